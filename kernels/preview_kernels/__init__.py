@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the kernels behind `preview`. Not a public interface."""

@@ -1,0 +1,134 @@
+"""What every back end computes, and the tables that it is handed.
+
+Images are C-contiguous float32, (rows, columns, channels). Spectral images have a multiple of
+`LANES` channels; XYZ images have four, the last unused. No result may depend on where in an
+array a pixel lies: that is what makes a render in tiles equal a render in one piece.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes: TypeAlias = NDArray[np.uint8]
+Floats: TypeAlias = NDArray[np.float32]
+Integers: TypeAlias = NDArray[np.int64]
+Array: TypeAlias = NDArray[Any]
+
+LANES = 16
+TINY = 1e-12  # stands in for zero under a logarithm or a division
+BELL = (1, 3, 3, 1)  # taps over half cells that make a smooth cell; back ends may tune for them
+
+
+def padded(values: Array, fill: float = 0.0) -> Floats:
+    """`values` as float32, with its last axis filled up to a multiple of `LANES`."""
+    channels = values.shape[-1]
+    out = np.full((*values.shape[:-1], -(-channels // LANES) * LANES), fill, np.float32)
+    out[..., :channels] = values
+    return out
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Packed bits, leftmost pixel in the highest bit.
+
+    A pixel's primary is the sum of `places` over the planes in which its bit is set. A bilevel
+    ink is one plane; an ink with several drop sizes has a plane for each bit of the drop number.
+    """
+
+    bits: Bytes  # (planes, rows, bytes)
+    places: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Taps:
+    """Weights along one axis: output i is the sum over k of weights[i, k] * input[first[i] + k].
+
+    `first` never decreases. Input beyond either end counts as zero. Where the input is bits,
+    one input is the sum of `grain` pixels.
+    """
+
+    first: Integers
+    weights: Floats
+    grain: int = 1
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @property
+    def span(self) -> range:
+        """The pixels that the taps reach."""
+        stop = int(self.first[-1]) + self.weights.shape[1]
+        return range(int(self.first[0]) * self.grain, stop * self.grain)
+
+    def part(self, outputs: range, origin: int = 0) -> "Taps":
+        """Some of the outputs, for input that starts at pixel `origin`, a multiple of the grain."""
+        rows = slice(outputs.start, outputs.stop)
+        return Taps(self.first[rows] - origin // self.grain, self.weights[rows], self.grain)
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """A second-order correction of a spectrum, in a few of its principal components.
+
+    With z = clip(spectrum @ basis - centre, low, high) and a 1 put before z, the products
+    z[i] * z[j] for i <= j weight the rows of `terms`, which are added to the spectrum. The
+    result is kept above `floor` times the spectrum.
+    """
+
+    basis: Array  # (bands, components)
+    centre: Array
+    low: Array
+    high: Array
+    terms: Array  # (products, bands)
+    floor: float
+
+
+@dataclass(frozen=True)
+class Shader:
+    """A printer model as tables: R = polynomial(u ** n) * curves(c) * grid(c), band by band.
+
+    The first `bands` channels of a mean hold u, the NPac times the primaries to the power 1/n.
+    The ink coverages c follow. `curves` and `grid` carry all else that the model knows, such
+    as dot gain. Their nodes are evenly spaced from 0 to 1; the grid is interpolated in simplices.
+    """
+
+    bands: int
+    n: Floats  # (padded bands,)
+    curves: Floats  # (inks or none, nodes, padded bands)
+    grid: Floats  # (nodes, padded bands), the first of `grid_inks` varying fastest
+    grid_inks: tuple[int, ...]
+    grid_shape: tuple[int, ...]
+    polynomial: Polynomial | None = None
+
+
+class Backend(Protocol):
+    """A module with these functions. `preview_kernels.reference` defines their results."""
+
+    def count(self, planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
+        """Weighted means of the rows of `table`, one row a primary: NPac @ table.
+
+        Weight that does not fall on an inked pixel goes to row 0, the paper.
+        """
+
+    def histogram(self, planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
+        """The NPac itself, with exactly `primaries` channels."""
+
+    def resample(self, image: Floats, x: Taps, y: Taps) -> Floats:
+        """A separable filter."""
+
+    def shade(self, means: Floats, shader: Shader, over: int | None) -> Floats:
+        """Spectra from means, divided by the means' channels from `over` on if that is given."""
+
+    def tristimulus(self, spectra: Floats, weights: Floats, times: Floats | None, at: int) -> Floats:
+        """XYZ by `weights` (3, padded bands) of spectra, times `times[..., at:]` if given."""
+
+    def encode(self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
+        """Display values (rows, columns, 3): `matrix`, clipping, and the nearest entry of `curve`.
+
+        Pixels more than `GAMUT_SLACK` outside 0-1 take the colour `warning` if that is given.
+        """
+
+
+GAMUT_SLACK = 0.002

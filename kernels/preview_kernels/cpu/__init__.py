@@ -1,0 +1,8 @@
+"""The contract in numba. Each call runs on one core without the GIL; callers bring the threads."""
+
+from preview_kernels.cpu.counting import count, histogram
+from preview_kernels.cpu.display import encode, tristimulus
+from preview_kernels.cpu.filters import resample
+from preview_kernels.cpu.shading import shade
+
+__all__ = ["count", "encode", "histogram", "resample", "shade", "tristimulus"]

@@ -1,0 +1,185 @@
+"""Means of table rows for a few bilevel inks, in cells one byte wide.
+
+The bits are never unpacked. One AND and one population count tell, for 256 pixels, where a set
+of inks is all present. Inclusion-exclusion would turn those counts into an NPac; being linear,
+it is applied to the table instead, once.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps
+from preview_kernels.cpu.filters import resample
+from preview_kernels.cpu.simd import (
+    both,
+    fill16,
+    fill32,
+    fma,
+    item,
+    load16,
+    load32,
+    popcount,
+    store,
+    to_float,
+    widen,
+)
+from preview_kernels.jit import compiled, inlined
+
+MOST_INKS = 6  # the sets of inks double with each ink; beyond this, summing rows is faster
+STEP = 32
+_BELL = np.array(BELL, np.float32)
+
+
+def _is_bell(taps: Taps) -> bool:
+    return (
+        taps.weights.shape[1] == len(BELL)
+        and bool((np.diff(taps.first) == 2).all())
+        and np.array_equal(taps.weights, taps.weights[:, :1] * _BELL)
+    )
+
+
+def suits(planes: Planes, x: Taps, y: Taps) -> bool:
+    """Whether these are plain cells a byte wide, or smooth ones, whose counts fit in a byte."""
+    inks = len(planes.places)
+    if not 0 < inks <= MOST_INKS or planes.places != tuple(1 << i for i in range(inks)):
+        return False
+    if x.grain == 8:
+        return y.grain <= 8
+    return x.grain == 4 and y.grain <= 4 and x.first[0] % 2 == 1 and _is_bell(x) and _is_bell(y)
+
+
+def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
+    inks = len(planes.places)
+    by_set = _by_set(table, inks)
+    if x.grain == 4:
+        # A smooth cell takes in half of each neighbour, hence one more byte on either side.
+        bits = _window(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
+        out = np.empty((len(y), len(x), table.shape[1]), np.float32)
+        _smooth_cells(bits, y.grain, by_set, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
+        return out
+
+    bits = _window(planes.bits, y.span, range(x.span.start // 8, x.span.stop // 8))
+    shape = (len(y.span) // y.grain, len(x.span) // 8)
+    out = np.empty((*shape, table.shape[1]), np.float32)
+    if all(t.weights.shape[1] == 1 and (np.diff(t.first) == 1).all() for t in (x, y)):
+        _plain_cells(bits, y.grain, by_set, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
+        return out
+    by_set[0] = 0
+    _plain_cells(bits, y.grain, by_set, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), out)
+    x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
+    return resample(out, x, y) + table[0]
+
+
+def _by_set(table: Floats, inks: int) -> Floats:
+    """What the presence of all inks of a set adds to a pixel's row, beyond its subsets."""
+    rows = table[: 1 << inks].astype(np.float64)
+    for ink in range(inks):
+        halves = rows.reshape(-1, 2, 1 << ink, rows.shape[1])
+        halves[:, 1] -= halves[:, 0]
+    return rows.astype(np.float32)
+
+
+def _window(bits: Bytes, rows: range, columns: range) -> Bytes:
+    """A copy with whole vectors to a row, blank where `bits` ends."""
+    out = np.zeros((len(bits), len(rows), -(-len(columns) // STEP) * STEP), np.uint8)
+    top, left = max(0, rows.start), max(0, columns.start)
+    part = bits[:, top : max(top, rows.stop), left : max(left, columns.stop)]
+    down, across = top - rows.start, left - columns.start
+    out[:, down : down + part.shape[1], across : across + part.shape[2]] = part
+    return out
+
+
+@inlined
+def _count_set(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes) -> Any:
+    """Pixels under all of the set `inks`, in the left and right half of each of 32 bytes.
+
+    `seen` holds eight rows for each set counted so far, so a set costs one AND.
+    """
+    last = 0
+    while inks >> (last + 1):
+        last += 1
+    others = (inks - (1 << last)) * 8 * STEP
+    size = bits.shape[2]
+    source = (last * bits.shape[1] + top) * size + at
+    left = right = fill32(np.uint8(0))
+    for r in range(rows):
+        common = both(load32(bits, source + r * size), load32(seen, others + r * STEP))
+        store(seen, (inks * 8 + r) * STEP, common)
+        left += popcount(common >> 4)
+        right += popcount(both(common, 15))
+    return left, right
+
+
+@inlined
+def _mix(counts: Floats, by_set: Floats, across: Floats, down: float, out: Floats, j: int) -> None:
+    """Row j of `out` from the counts of each set. Four pixels share each load of the table."""
+    sets, size = counts.shape
+    _, width, channels = out.shape
+    for block in range(0, channels, LANES):
+        paper = load16(by_set, block)
+        for i in range(0, width, 4):
+            a = b = c = d = fill16(np.float32(0))
+            for inks in range(1, sets):
+                row, at = load16(by_set, inks * channels + block), inks * size + i
+                a = fma(row, item(counts, at), a)
+                b = fma(row, item(counts, at + 1), b)
+                c = fma(row, item(counts, at + 2), c)
+                d = fma(row, item(counts, at + 3), d)
+            at = (j * width + i) * channels + block
+            store(out, at, fma(a, item(across, i) * down, paper))
+            if i + 1 < width:
+                store(out, at + channels, fma(b, item(across, i + 1) * down, paper))
+            if i + 2 < width:
+                store(out, at + 2 * channels, fma(c, item(across, i + 2) * down, paper))
+            if i + 3 < width:
+                store(out, at + 3 * channels, fma(d, item(across, i + 3) * down, paper))
+
+
+@compiled
+def _plain_cells(
+    bits: Bytes, grain: int, by_set: Floats, across: Floats, down: Floats, out: Floats
+) -> None:
+    sets, size = len(by_set), bits.shape[2]
+    seen = np.full((sets, 8, STEP), 255, np.uint8)
+    counts = np.empty((sets, size), np.float32)
+    for j in range(len(out)):
+        for at in range(0, size, STEP):
+            for inks in range(1, sets):
+                left, right = _count_set(bits, j * grain, grain, at, inks, seen)
+                store(counts, inks * size + at, to_float(widen(left + right)))
+        _mix(counts, by_set, across, down[j], out, j)
+
+
+@compiled
+def _smooth_cells(
+    bits: Bytes, grain: int, by_set: Floats, across: Floats, down: Floats, out: Floats
+) -> None:
+    sets, size = len(by_set), bits.shape[2]
+    seen = np.full((sets, 8, STEP), 255, np.uint8)
+    seen_below = np.full((sets, 8, STEP), 255, np.uint8)
+    counts = np.empty((sets, size), np.float32)
+    # Left and right half bytes, weighted downwards: whole, and the upper half of the next cell.
+    whole = np.zeros((sets, 2, size + STEP), np.uint8)
+    upper = np.zeros((sets, 2, size + STEP), np.uint8)
+    half = size + STEP
+    for j in range(-1, len(out)):
+        top = (2 * j + 2) * grain
+        for at in range(0, size, STEP):
+            for inks in range(1, sets):
+                left, right = _count_set(bits, top, grain, at, inks, seen)
+                left2, right2 = _count_set(bits, top + grain, grain, at, inks, seen_below)
+                to = inks * 2 * half + at
+                store(whole, to, load32(upper, to) + left * 3 + left2)
+                store(upper, to, left + left2 * 3)
+                store(whole, to + half, load32(upper, to + half) + right * 3 + right2)
+                store(upper, to + half, right + right2 * 3)
+        if j < 0:
+            continue
+        for inks in range(1, sets):
+            for at in range(0, size, STEP):
+                to = inks * 2 * half + at
+                inner = widen(load32(whole, to + 1)) + widen(load32(whole, to + half + 1))
+                outer = widen(load32(whole, to + half)) + widen(load32(whole, to + 2))
+                store(counts, inks * size + at, to_float(inner + (inner << 1) + outer))
+        _mix(counts, by_set, across, down[j], out, j)

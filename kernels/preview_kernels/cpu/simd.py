@@ -1,0 +1,229 @@
+"""Short vectors for numba, as LLVM vector types, which map to SSE, AVX or NEON alike.
+
+numba's own vectoriser gives up on table look-ups and short loops, and may round a loop's tail
+differently from its body. With explicit vectors every pixel takes the same instructions.
+
+`load` and `store` index the flat data of a C-contiguous array and check no bound. A scalar
+operand beside a vector is converted and repeated. numba's cache does not notice a change to
+this file: delete the `__pycache__` folders after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}x{lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(value, value, mask)
+
+
+def _widened(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    scalar = context.cast(builder, value, kind, vector.dtype)
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * vector.lanes)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    at = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(data, [at]), context.get_value_type(vector).as_pointer())
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    kind = args[0].type
+    element = "f32" if kind.element == ir.FloatType() else f"i{kind.element.width}"
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(kind, [kind] * len(args)), f"{name}.v{kind.count}{element}"
+    )
+    return builder.call(function, args)
+
+
+def _loader(lanes: int) -> Any:
+    @intrinsic
+    def load(typer: Any, array: Any, at: Any) -> Any:
+        vector = Vector(array.dtype, lanes)
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_pointer(context, builder, signature, args, vector), align=1)
+
+        return vector(array, at), build
+
+    return load
+
+
+def _filler(lanes: int) -> Any:
+    @intrinsic
+    def fill(typer: Any, value: Any) -> Any:
+        vector = Vector(value, lanes)
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _widened(context, builder, args[0], value, vector)
+
+        return vector(value), build
+
+    return fill
+
+
+load4, load16, load32 = _loader(4), _loader(16), _loader(32)
+fill4, fill16, fill32 = _filler(4), _filler(16), _filler(32)
+
+
+@intrinsic
+def item(typer: Any, array: Any, at: Any) -> Any:
+    """One element of the flat data, without numba's test for a negative index."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [context.cast(builder, args[1], at, types.intp)]))
+
+    return array.dtype(array, at), build
+
+
+@intrinsic
+def store(typer: Any, array: Any, at: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, signature, args, value), align=1)
+
+    return (types.void(array, at, value), build) if array.dtype == value.dtype else None
+
+
+@intrinsic
+def lane(typer: Any, vector: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return vector.dtype(vector, index), build
+
+
+def _binary(emit: Callable[[Any, Any, Any, bool], Any]) -> Any:
+    @intrinsic
+    def operation(typer: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, Vector) else right
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            a = _widened(context, builder, args[0], left, vector)
+            b = _widened(context, builder, args[1], right, vector)
+            return emit(builder, a, b, vector.dtype == types.float32)
+
+        return vector(left, right), build
+
+    return operation
+
+
+def _operator(functions: tuple[Any, ...], integer: str, real: str = "") -> None:
+    operation = _binary(lambda builder, a, b, is_real: getattr(builder, real if is_real else integer)(a, b))
+
+    def apply(left: Any, right: Any) -> Any:
+        return operation(left, right)
+
+    def choose(left: Any, right: Any) -> Any:
+        return apply if isinstance(left, Vector) or isinstance(right, Vector) else None
+
+    for function in functions:
+        overload(function)(choose)
+
+
+_operator((operator.add, operator.iadd), "add", "fadd")
+_operator((operator.sub,), "sub", "fsub")
+_operator((operator.mul, operator.imul), "mul", "fmul")
+_operator((operator.truediv,), "udiv", "fdiv")
+_operator((operator.lshift,), "shl")
+_operator((operator.rshift,), "lshr")
+
+# Of integers. numba reserves the operator & for its own types.
+both = _binary(lambda builder, a, b, _: builder.and_(a, b))
+# Of floats. A NaN on the left gives the value on the right.
+maximum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+# Of integers: b where a is not zero, and zero elsewhere.
+where_set = _binary(
+    lambda builder, a, b, _: builder.select(builder.icmp_unsigned("!=", a, a.type(None)), b, a)
+)
+
+
+@intrinsic
+def fma(typer: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, for a vector a."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        return _call(builder, "llvm.fmuladd", *(_widened(context, builder, *p, a) for p in pairs))
+
+    return a(a, b, c), build
+
+
+def _unary(dtype: Any, emit: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def operation(typer: Any, value: Any) -> Any:
+        result = Vector(dtype or value.dtype, value.lanes)
+
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return emit(builder, args[0], context.get_value_type(result))
+
+        return result(value), build
+
+    return operation
+
+
+popcount = _unary(None, lambda builder, value, _: _call(builder, "llvm.ctpop", value))
+widen = _unary(types.int32, lambda builder, value, kind: builder.zext(value, kind))
+to_float = _unary(types.float32, lambda builder, value, kind: builder.sitofp(value, kind))
+truncate = _unary(types.int32, lambda builder, value, kind: builder.fptosi(value, kind))
+float_bits = _unary(types.int32, lambda builder, value, kind: builder.bitcast(value, kind))
+bits_float = _unary(types.float32, lambda builder, value, kind: builder.bitcast(value, kind))
+
+
+@intrinsic
+def totals(typer: Any, a: Any, b: Any, c: Any) -> Any:
+    """The sums of three float vectors, and a zero, as one vector of four."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def folded(value: Any) -> Any:
+            while (half := value.type.count // 2) >= 4:
+                low = _shuffle(builder, value, list(range(half)))
+                value = builder.fadd(low, _shuffle(builder, value, list(range(half, 2 * half))))
+            return value
+
+        def paired(left: Any, right: Any) -> Any:
+            order = ir.VectorType(ir.IntType(32), 4)
+            even = builder.shuffle_vector(left, right, order([0, 2, 4, 6]))
+            return builder.fadd(even, builder.shuffle_vector(left, right, order([1, 3, 5, 7])))
+
+        x, y, z = map(folded, args)
+        return paired(paired(x, y), paired(z, z.type(None)))
+
+    return Vector(types.float32, 4)(a, b, c), build
+
+
+@intrinsic
+def local_array(typer: Any, dtype: Any) -> Any:
+    """A pointer to sixteen values on the stack, which LLVM can keep in registers."""
+    element = dtype.instance_type
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = context.get_value_type(element)
+        block = cgutils.alloca_once(builder, ir.ArrayType(kind, 16))
+        return builder.bitcast(block, kind.as_pointer())
+
+    return types.CPointer(element)(dtype), build

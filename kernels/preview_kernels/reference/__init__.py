@@ -1,0 +1,6 @@
+"""The contract in plain NumPy, in double precision: slow, and the meaning of every kernel."""
+
+from preview_kernels.reference.colour import encode, shade, tristimulus
+from preview_kernels.reference.counting import count, histogram, resample
+
+__all__ = ["count", "encode", "histogram", "resample", "shade", "tristimulus"]
