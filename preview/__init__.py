@@ -1,1 +1,62 @@
-"""x"""
+"""True-colour soft proofs from a RIP's halftone bitmaps. docs/library.md describes these names.
+
+Only they are public. Each is imported when first used, which keeps start-up short.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from preview.bitmaps.job import Job
+    from preview.bitmaps.opening import open
+    from preview.calibration.calibrating import calibrate
+    from preview.calibration.scoring import evaluate, predict
+    from preview.charts.chart import Chart
+    from preview.charts.reading import read_chart
+    from preview.errors import PreviewError
+    from preview.models.model import Model
+    from preview.models.storage import load_model, save_model
+    from preview.rendering.proof import Probe, Proof
+
+__version__ = "0.1.0"
+__all__ = [
+    "Chart",
+    "Job",
+    "Model",
+    "PreviewError",
+    "Probe",
+    "Proof",
+    "calibrate",
+    "evaluate",
+    "load_model",
+    "open",
+    "predict",
+    "read_chart",
+    "save_model",
+]
+
+_HOMES = {
+    "Chart": "charts.chart",
+    "Job": "bitmaps.job",
+    "Model": "models.model",
+    "PreviewError": "errors",
+    "Probe": "rendering.proof",
+    "Proof": "rendering.proof",
+    "calibrate": "calibration.calibrating",
+    "evaluate": "calibration.scoring",
+    "load_model": "models.storage",
+    "open": "bitmaps.opening",
+    "predict": "calibration.scoring",
+    "read_chart": "charts.reading",
+    "save_model": "models.storage",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'preview' has no attribute {name!r}")
+    return getattr(import_module(f"preview.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -121,7 +121,9 @@ class Backend(Protocol):
     def shade(self, means: Floats, shader: Shader, over: int | None) -> Floats:
         """Spectra from means, divided by the means' channels from `over` on if that is given."""
 
-    def tristimulus(self, spectra: Floats, weights: Floats, times: Floats | None, at: int) -> Floats:
+    def tristimulus(
+        self, spectra: Floats, weights: Floats, times: Floats | None, at: int
+    ) -> Floats:
         """XYZ by `weights` (3, padded bands) of spectra, times `times[..., at:]` if given."""
 
     def encode(self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:

@@ -41,7 +41,9 @@ def _widened(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) 
         return value
     scalar = context.cast(builder, value, kind, vector.dtype)
     empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * vector.lanes)
+    return _shuffle(
+        builder, builder.insert_element(empty, scalar, ir.IntType(32)(0)), [0] * vector.lanes
+    )
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
@@ -132,7 +134,9 @@ def _binary(emit: Callable[[Any, Any, Any, bool], Any]) -> Any:
 
 
 def _operator(functions: tuple[Any, ...], integer: str, real: str = "") -> None:
-    operation = _binary(lambda builder, a, b, is_real: getattr(builder, real if is_real else integer)(a, b))
+    operation = _binary(
+        lambda builder, a, b, is_real: getattr(builder, real if is_real else integer)(a, b)
+    )
 
     def apply(left: Any, right: Any) -> Any:
         return operation(left, right)

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+CHARTS ?= ../shared/measurements/charts
+
+.PHONY: demo test lint models
+
+demo: .venv/installed
+	$(BIN)/halftone-preview demo demo
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Refits the built-in models from the published charts in $(CHARTS).
+FIT = $(BIN)/halftone-preview calibrate
+models: .venv/installed
+	$(FIT) $(CHARTS)/FOGRA51_Spectral.txt -o preview/models/builtin/coated.json \
+		--source "FOGRA51 (Fogra), offset on premium coated paper"
+	$(FIT) $(CHARTS)/FOGRA52.txt -o preview/models/builtin/uncoated.json \
+		--source "FOGRA52 (Fogra), offset on wood-free uncoated paper"
+	$(FIT) $(CHARTS)/debian_TR002.ti3 -o preview/models/builtin/newsprint.json \
+		--source "ANSI CGATS/SNAP TR 002-2007, coldset on newsprint"
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@

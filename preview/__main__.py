@@ -1,0 +1,5 @@
+"""`python -m preview` is `halftone-preview`."""
+
+from preview.cli import main
+
+raise SystemExit(main())

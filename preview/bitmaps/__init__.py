@@ -1,0 +1,1 @@
+"""Halftone files to bands of packed bits."""

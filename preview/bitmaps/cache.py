@@ -1,0 +1,47 @@
+"""Decoded chunks, shared between threads and bounded in size."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import Future
+
+from preview_kernels.contract import Bytes
+
+
+class ChunkCache:
+    def __init__(self, limit_bytes: int) -> None:
+        self.limit_bytes = limit_bytes
+        self._chunks: OrderedDict[Hashable, Bytes] = OrderedDict()
+        self._coming: dict[Hashable, Future[Bytes]] = {}
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def fetch(self, wanted: Sequence[tuple[Hashable, Callable[[], Bytes]]]) -> list[Bytes]:
+        """Threads that need the same chunks share the work: each decodes those that no other has
+        begun, and only then waits for the rest."""
+        found = [self._begin(key, decode) for key, decode in wanted]
+        return [chunk.result() if isinstance(chunk, Future) else chunk for chunk in found]
+
+    def _begin(self, key: Hashable, decode: Callable[[], Bytes]) -> Bytes | Future[Bytes]:
+        with self._lock:
+            if key in self._chunks:
+                self._chunks.move_to_end(key)
+                return self._chunks[key]
+            if key in self._coming:
+                return self._coming[key]
+            future = self._coming[key] = Future()
+        try:
+            chunk = decode()
+        except BaseException as error:
+            with self._lock:
+                del self._coming[key]
+            future.set_exception(error)
+            raise
+        with self._lock:
+            del self._coming[key]
+            self._chunks[key] = chunk
+            self._bytes += chunk.nbytes
+            while self._bytes > self.limit_bytes:
+                self._bytes -= self._chunks.popitem(last=False)[1].nbytes
+        future.set_result(chunk)
+        return chunk

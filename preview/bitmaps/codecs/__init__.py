@@ -1,0 +1,1 @@
+"""Decoders that stream packed rows, which no library does for these compressions."""

@@ -1,0 +1,218 @@
+"""CCITT Group 3, Group 4 and modified Huffman, straight to packed bits.
+
+A row is decoded to the positions at which its colour changes. Anything that the standard does
+not allow is reported, where a fax machine would carry on with a wrong row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from preview.bitmaps.codecs.base import (
+    BAD_CODE,
+    CLOSED,
+    CUT,
+    OK,
+    SURPLUS,
+    TOO_LONG,
+    CompiledCodec,
+    DamageError,
+    Strips,
+)
+from preview.bitmaps.codecs.ccitt_codes import MODE_BITS, MODES, PASS, RUN_BITS, RUNS
+from preview.bitmaps.codecs.words import index, peek, swapped, top
+from preview_kernels.contract import Array, Bytes, Integers
+from preview_kernels.jit import compiled, inlined
+
+BYTE_ALIGNED, WORD_ALIGNED, GROUP3_1D, GROUP3_2D, GROUP4 = range(5)
+_SPARE = 8  # room in a list of changes for empty runs and the end marks
+
+
+@dataclass
+class Ccitt(CompiledCodec):
+    """Its state is the position, then the changes of the row above."""
+
+    width: int
+    scheme: int
+
+    def __post_init__(self) -> None:
+        self.row_bytes = -(-self.width // 8)
+
+    def start(self) -> Integers:
+        return np.array([0, *[self.width] * 4], np.int64)
+
+    def run(self, strips: Strips, state: Integers) -> tuple[Bytes, Integers]:
+        changes = np.empty((2, self.width + 2 * _SPARE), np.int32)
+        changes[0, : len(state) - 1] = state[1:]
+        out = np.zeros((int(strips.rows.sum()), self.width // 64 + 1), np.uint64)
+        pieces = (strips.data, strips.starts, strips.stops, strips.rows, strips.endings)
+        status, row, bit, count = _decode(
+            *pieces, state[0], self.width, self.scheme, RUNS, MODES, changes.reshape(-1), out
+        )
+        if status != OK:
+            raise DamageError(row, status)
+        return out.view(np.uint8), np.concatenate([[bit], changes[row % 2, : count + 4]])
+
+
+@inlined
+def _run(data: Bytes, bit: int, stop: int, runs: Array, black: int) -> tuple[int, int]:
+    """A run with its make-up codes, or -1, and the position after it."""
+    total = 0
+    while bit <= stop:
+        entry = np.int64(runs[index((black << RUN_BITS) + top(peek(data, bit), RUN_BITS))])
+        if entry == 0:
+            break
+        bit += entry & 15
+        total += entry >> 4
+        if entry < 64 << 4:
+            return total, bit
+    return -1, bit
+
+
+@inlined
+def _row_1d(
+    data: Bytes, bit: int, stop: int, width: int, runs: Array, changes: Array, row: int
+) -> tuple[int, int, int]:
+    """The status, the position after the row, and the number of changes."""
+    x = count = 0
+    while x < width:
+        run, bit = _run(data, bit, stop, runs, count & 1)
+        if run < 0 or count >= width + _SPARE:
+            return BAD_CODE, bit, 0
+        x += run
+        changes[index(row + count)] = min(x, width)
+        count += 1
+    return (OK if x == width else TOO_LONG), bit, count
+
+
+@inlined
+def _row_2d(
+    data: Bytes,
+    bit: int,
+    stop: int,
+    width: int,
+    runs: Array,
+    modes: Array,
+    changes: Array,
+    row: int,
+    above: int,
+) -> tuple[int, int, int]:
+    x, count, b1 = -1, 0, above
+    while x < width:
+        if bit > stop or count >= width + _SPARE:
+            return BAD_CODE, bit, 0
+        word = peek(data, bit)
+        if top(word, 3) == 1:  # horizontal mode, which is all that one-row strips hold
+            black = count & 1
+            word <<= index(3)
+            one = np.int64(runs[index((black << RUN_BITS) + top(word, RUN_BITS))])
+            word <<= index(one & 15)
+            two = np.int64(runs[index(((1 - black) << RUN_BITS) + top(word, RUN_BITS))])
+            if one and two and (one | two) < 64 << 4:
+                first, second = one >> 4, two >> 4
+                bit += 3 + (one & 15) + (two & 15)
+            else:
+                first, bit = _run(data, bit + 3, stop, runs, black)
+                second, bit = _run(data, bit, stop, runs, 1 - black)
+                if first < 0 or second < 0:
+                    return BAD_CODE, bit, 0
+            x = max(x, 0) + first
+            changes[index(row + count)] = x
+            x += second
+            changes[index(row + count + 1)] = x
+            count += 2
+            continue
+
+        entry = np.int64(modes[index(top(word, MODE_BITS))])
+        if entry == 0:
+            return BAD_CODE, bit, 0
+        bit += entry & 15
+        while changes[index(b1)] <= x:
+            b1 += 2
+        if entry >> 4 == PASS:
+            x = changes[index(b1 + 1)]
+            continue
+        change = changes[index(b1)] + (entry >> 4) - 3
+        if change < max(x, 0):
+            return BAD_CODE, bit, 0
+        x = change
+        changes[index(row + count)] = x
+        count += 1
+        b1 += -1 if b1 > above else 1
+    return (OK if x == width else TOO_LONG), bit, count
+
+
+@inlined
+def _after_line_end(data: Bytes, bit: int, stop: int) -> int:
+    """The position after fill bits and an end-of-line code, if there is one."""
+    if bit > stop or top(peek(data, bit), 11) != 0:
+        return bit
+    while bit <= stop and top(peek(data, bit), 1) == 0:
+        bit += 1
+    return bit + 1
+
+
+@inlined
+def _paint(changes: Array, row: int, count: int, out: Array, y: int) -> None:
+    """Each change flips the rest of its word; a word that ends black flips all of the next."""
+    for i in range(count):
+        x = index(changes[index(row + i)])
+        out[index(y), x >> index(6)] ^= ~index(0) >> (x & index(63))
+    carry = index(0)
+    for i in range(out.shape[1]):
+        word = out[index(y), i] ^ carry
+        carry = index(0) - (word & index(1))
+        out[index(y), i] = swapped(word)
+
+
+@compiled
+def _decode(
+    data: Bytes,
+    starts: Integers,
+    stops: Integers,
+    rows: Integers,
+    endings: Integers,
+    first_bit: int,
+    width: int,
+    scheme: int,
+    runs: Array,
+    modes: Array,
+    changes: Array,
+    out: Array,
+) -> tuple[int, int, int, int]:
+    """The status, the rows done, the position, and the number of changes in the last row."""
+    half = len(changes) // 2
+    y = bit = count = 0
+    for strip in range(len(starts)):
+        origin, stop = starts[strip] * 8, stops[strip] * 8
+        bit = origin if strip else origin + first_bit
+        for i in range(4 if strip else 0):
+            changes[y % 2 * half + i] = width
+        for _ in range(rows[strip]):
+            above, row = y % 2 * half, (y + 1) % 2 * half
+            two_dimensional = scheme == GROUP4
+            if scheme in (GROUP3_1D, GROUP3_2D):
+                bit = _after_line_end(data, bit, stop)
+                if scheme == GROUP3_2D and bit <= stop:
+                    two_dimensional = top(peek(data, bit), 1) == 0
+                    bit += 1
+            elif scheme != GROUP4:
+                bit += (origin - bit) % (8 if scheme == BYTE_ALIGNED else 16)
+            if two_dimensional:
+                result = _row_2d(data, bit, stop, width, runs, modes, changes, row, above)
+            else:
+                result = _row_1d(data, bit, stop, width, runs, changes, row)
+            status, bit, count = result
+            if bit > stop or (status == BAD_CODE and bit + RUN_BITS > stop):
+                status = CUT
+            if status != OK:
+                return status, y, bit, count
+            for i in range(4):
+                changes[row + count + i] = width
+            _paint(changes, row, count, out, y)
+            y += 1
+        # What follows the last row must be an end mark or filler, which both start with zeros.
+        ends = endings[strip] == CLOSED and scheme >= GROUP3_1D and bit + 16 <= stop
+        if ends and top(peek(data, bit), 11) != 0:
+            return SURPLUS, y - 1, bit, count
+    return OK, y, bit, count

@@ -1,0 +1,57 @@
+"""Word-sized reads and copies for the decoders, which numba's bounds checks still see."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from preview_kernels.contract import Bytes
+from preview_kernels.cpu.simd import load16, store
+from preview_kernels.jit import inlined
+
+# An unsigned index spares numba's test for counting from the end.
+index = np.uint64
+
+
+@intrinsic
+def swapped(typer: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bswap(args[0])
+
+    return types.uint64(types.uint64), build
+
+
+@intrinsic
+def _load_word(typer: Any, data: Any, at: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(data)(context, builder, args[0]).data, [args[1]])
+        return builder.load(builder.bitcast(first, ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(data, types.int64), build
+
+
+@inlined
+def _touch(data: Bytes, at: int, count: int) -> int:
+    """Optimised away, unless bounds checks are on."""
+    return data[index(at)] + data[index(at + count - 1)]
+
+
+@inlined
+def peek(data: Bytes, bit: int) -> Any:
+    """At least 57 bits from position `bit` on, the first in the highest place."""
+    _touch(data, bit >> 3, 8)
+    return swapped(_load_word(data, bit >> 3)) << index(bit & 7)
+
+
+@inlined
+def top(word: Any, count: int) -> int:
+    return np.int64(word >> index(64 - count))  # type: ignore[return-value]
+
+
+@inlined
+def copy16(source: Bytes, start: int, target: Bytes, at: int) -> None:
+    _touch(source, start, 16)
+    _touch(target, at, 16)
+    store(target, at, load16(source, start))

@@ -1,0 +1,151 @@
+"""PBM, PGM and PAM, with any number of images in a file."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from preview import inks, limits
+from preview.bitmaps import stored
+from preview.bitmaps.codecs.base import BAD_CODE, CUT, DamageError, Source, Stream
+from preview.bitmaps.codecs.library import Uncompressed
+from preview.bitmaps.rows import LongStrips, Shared
+from preview.bitmaps.stored import Channel, InputFile, NotScreenedError, Page, Rows
+from preview.errors import PreviewError
+from preview_kernels.contract import Bytes
+
+MAGIC = tuple(b"P%d%c" % (kind, gap) for kind in range(1, 8) for gap in b" \t\r\n#")
+_HEADER_BYTES = 1 << 14
+_NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,12})"
+_HEADERS = {count: re.compile(rb"P\d" + _NUMBER * count + rb"\s") for count in (2, 3)}
+
+
+def read(path: Path) -> list[Page]:
+    file = InputFile(path)
+    pages: list[Page] = []
+    at = 0
+    while head := file.gather([at], [count := min(_HEADER_BYTES, file.size - at)])[
+        :count
+    ].tobytes():
+        if not head.strip():
+            break
+        if len(pages) == limits.PAGES:
+            raise PreviewError(f"{path}: more than the limit of {limits.PAGES} pages")
+        gap = len(head) - len(head.lstrip())
+        page, at = _image(file, at + gap, head[gap:])
+        if b"device=pksm" in head[:200]:  # Ghostscript's separations: C, M, Y, K for each page
+            name = inks.PROCESS[len(pages) % 4]
+            page = replace(page, channels=(replace(page.channels[0], name=name),))
+        pages.append(page)
+    if pages[0].channels[0].name and len(pages[0].channels) == 1 and len(pages) % 4:
+        raise stored.damaged(path, 0, f"the {inks.PROCESS[len(pages) % 4]} plate is missing")
+    return pages
+
+
+def _header(path: Path, head: bytes) -> tuple[int, int, int, int, str, int]:
+    """Width, height, samples a pixel, largest value, tuple type, and the header's length."""
+    kind = head[:2]
+    if kind in (b"P3", b"P6"):
+        raise NotScreenedError(path, "an RGB picture")
+    if kind == b"P7" and (end := re.search(rb"\nENDHDR[ \r]*\n", head)):
+        fields = dict(re.findall(rb"(?m)^(\w+)[ \t]+(\S+)", head[: end.start()]))
+        numbers = [fields.get(name, b"") for name in (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL")]
+        if all(number.isdigit() and len(number) < 13 for number in numbers):
+            width, height, depth, top = map(int, numbers)
+            return (
+                width,
+                height,
+                depth,
+                top,
+                fields.get(b"TUPLTYPE", b"").decode("latin-1"),
+                end.end(),
+            )
+    elif kind in (b"P1", b"P4") and (match := _HEADERS[2].match(head)):
+        return int(match[1]), int(match[2]), 1, 1, "", match.end()
+    elif kind in (b"P2", b"P5") and (match := _HEADERS[3].match(head)):
+        return int(match[1]), int(match[2]), 1, int(match[3]), "GRAYSCALE", match.end()
+    raise PreviewError(f"{path}: a Netpbm header is cut off or damaged; copy or RIP the file again")
+
+
+def _image(file: InputFile, at: int, head: bytes) -> tuple[Page, int]:
+    path, kind = file.path, head[:2]
+    width, height, depth, top, tuple_type, length = _header(path, head)
+    if tuple_type.startswith("RGB"):
+        raise NotScreenedError(path, "an RGB picture")
+    if top > 255:
+        raise NotScreenedError(path, "a picture with 16 bits a sample")
+    colours = depth - tuple_type.endswith("_ALPHA")
+    if not (top and 1 <= colours <= limits.INKS):
+        raise PreviewError(f"{path}: {depth} samples of 0 to {top} are not a halftone's inks")
+    bits = 1 if kind == b"P4" else 8
+    stored.check_size(path, width, height, bits * depth)
+
+    row_bytes = -(-width * depth * bits // 8)
+    at += length
+    if kind in (b"P1", b"P2"):
+        end = file.size
+        begin = partial(_plain, file.source(at, end - at), width, kind == b"P1")
+    else:
+        end = at + row_bytes * height
+        if end > file.size:
+            raise stored.damaged(path, (file.size - at) // row_bytes, "the data ends too soon")
+        begin = partial(_raw, file.source(at, end - at), row_bytes)
+    rows: Rows = LongStrips(path, height, height, begin)
+    rows = Shared(rows) if colours > 1 else rows
+    light = tuple_type.startswith(("GRAYSCALE", "BLACKANDWHITE")) or (kind, depth) == (b"P7", 1)
+    amounts = stored.amounts(bits, not light, top)
+    names = inks.PROCESS if tuple_type.startswith("CMYK") and colours == 4 else [None] * colours
+    channels = (
+        Channel(rows, bits, amounts, i * bits, depth * bits, n) for i, n in enumerate(names)
+    )
+    return Page(path, width, height, tuple(channels)), end
+
+
+def _raw(source: Source, row_bytes: int, strip: int) -> Stream:
+    return Uncompressed(row_bytes).stream(source)
+
+
+def _plain(source: Source, width: int, single_digits: bool, strip: int) -> Stream:
+    return _Digits(source, width, single_digits, np.zeros(0, np.uint8))
+
+
+@dataclass
+class _Digits:
+    """The plain formats, in which samples are written as decimal numbers."""
+
+    source: Source
+    width: int
+    single_digits: bool
+    held: Bytes
+    at: int = 0
+
+    def read(self, rows: int, ending: int) -> Bytes:
+        parts, size = [self.held], rows * self.width
+        while (have := sum(map(len, parts))) < size:
+            if self.at >= self.source.size:
+                raise DamageError(have // self.width, CUT)
+            parts.append(self._block(have // self.width))
+        values = np.concatenate(parts)
+        self.held = values[size:].copy()
+        return values[:size].reshape(rows, self.width)
+
+    def _block(self, row: int) -> Bytes:
+        count = min(1 << 18, self.source.size - self.at)
+        text = self.source.read(self.at, count)[:count].tobytes()
+        if self.at + count < self.source.size:  # stop at the end of a line, or of a number
+            text = text[: text.rfind(b"\n") + 1 or text.rfind(b" ") + 1 or count]
+        self.at += len(text)
+        words = re.sub(rb"#[^\r\n]*", b" ", text).split()
+        digits = b"".join(words)
+        if digits and not digits.isdigit():
+            raise DamageError(row, BAD_CODE)
+        if self.single_digits:
+            return np.frombuffer(digits, np.uint8) - np.uint8(ord("0"))
+        if any(len(word) > 9 or int(word) > 255 for word in words):
+            raise DamageError(row, BAD_CODE)
+        return np.array([int(word) for word in words], np.uint8)
+
+    def fork(self) -> Stream:
+        return replace(self)

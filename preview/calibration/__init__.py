@@ -1,0 +1,1 @@
+"""Fitting and scoring printer models. The only user of scipy.optimize."""

@@ -1,0 +1,212 @@
+"""`calibrate`: from a chart to a scored model."""
+
+import itertools
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from preview import files, inks, limits, threads
+from preview.calibration import auto, outliers, recipes
+from preview.calibration import report as reports
+from preview.calibration.options import CURVES, ERRORS, KINDS, SPREADINGS, Options
+from preview.calibration.patches import Patches, check_sufficient, prepared
+from preview.calibration.recipes import Recipe
+from preview.calibration.scoring import scores
+from preview.calibration.validation import FOLDS, cross_validated, held_out
+from preview.charts.chart import Chart
+from preview.charts.reading import read_chart
+from preview.errors import PreviewError, plain
+from preview.files import PathLike
+from preview.models.clapper_yule import GEOMETRIES
+from preview.models.model import Model
+
+log = logging.getLogger("preview")
+_MOST_INKS, _MOST_PRIMARIES = 8, 3**8
+_SPREAD = {"spreading", "curves", "error"}
+# The options that mean something to each kind.
+_TAKES = {
+    "auto": set(),
+    "neugebauer": _SPREAD,
+    "yule-nielsen": _SPREAD | {"n"},
+    "cellular": {"spreading", "error", "n"},
+    "clapper-yule": _SPREAD | {"geometry"},
+    "low-scattering-clapper-yule": _SPREAD | {"geometry"},
+    "zuffi": {"error", "n"},
+    "ron": _SPREAD | {"n", "opacity"},
+    "ront": _SPREAD | {"n", "opacity"},
+}
+_FROM_NPACS = ("auto", "neugebauer", "yule-nielsen", "ron", "ront")
+
+
+def calibrate(
+    chart: Chart | PathLike,
+    kind: str = "auto",
+    *,
+    spreading: str | None = None,
+    curves: str | None = None,
+    error: str | None = None,
+    n: float | None = None,
+    geometry: str | None = None,
+    opacity: Mapping[str, float] | None = None,
+    levels: int | None = None,
+    keep_outliers: bool = False,
+    name: str | None = None,
+    source: str | None = None,
+    report: PathLike | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Model:
+    """Fit a model to a measured chart. docs/models.md explains the kinds and their options.
+
+    The model's `accuracy` is cross-validated, and its `method` says what was fitted. Bad readings
+    are logged as warnings and, unless `keep_outliers`, left out. `report` is a file for plots.
+    """
+    chart = chart if isinstance(chart, Chart) else read_chart(chart)
+    given = {
+        "spreading": spreading,
+        "curves": curves,
+        "error": error,
+        "n": n,
+        "geometry": geometry,
+        "opacity": opacity,
+    }
+    options = _options(
+        chart, kind, levels, {key: value for key, value in given.items() if value is not None}
+    )
+    if report is not None:
+        reports.check_name(Path(report))
+        files.check_output(Path(report), [chart.path])
+    steps, total = itertools.count(1), FOLDS + 2 + auto.STEPS * (kind == "auto")
+
+    def step() -> None:
+        if progress:
+            progress(next(steps) / total)
+
+    with threads.plain_algebra():
+        patches = prepared(chart, levels)
+        _check_size(patches, kind, options)
+        tints = options.spreading != "none" or (
+            kind != "neugebauer" and "clapper" not in kind and not n
+        )
+        check_sufficient(patches.distinct(), kind, tints)
+        patches = _screened(patches, keep_outliers).distinct()
+        step()
+        recipe: Recipe = partial(recipes.fit, kind, options)
+        method = None
+        if kind == "auto":
+            recipe, method = auto.choose(patches, step)
+        model = recipe(patches)
+        step()
+        predicted = cross_validated(recipe, patches, step)
+
+    spared = patches.take(held_out(patches))
+    gaps = None if chart.spectra is None else predicted - spared.spectra
+    model = replace(
+        model,
+        name=plain(name or chart.path.stem),
+        kind=kind,
+        spectra_estimated=chart.spectra is None,
+        source=plain(source or chart.path.name),
+        method=f"{method or _described(model, kind, options)}; {len(patches)} patches",
+        accuracy=scores(spared.lab, spared.viewing.lab(predicted), gaps) if len(spared) else {},
+    )
+    if report is not None:
+        reports.write_report(Path(report), model, spared, predicted)
+    return model
+
+
+def _one_of(what: str, value: object, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise PreviewError(f"there is no {what} {value!r}; choose from {', '.join(choices)}")
+
+
+def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, object]) -> Options:
+    _one_of("kind", kind, KINDS)
+    for option in given.keys() - _TAKES[kind]:
+        takers = ", ".join(other for other in KINDS if option in _TAKES[other])
+        raise PreviewError(f"--{option} does not apply to the kind {kind}; it is for {takers}")
+    usual = (
+        "none"
+        if chart.npacs is not None
+        else "basic"
+        if kind in ("ron", "ront", "cellular")
+        else "superposition"
+    )
+    options = replace(Options(usual), **given)  # type: ignore[arg-type]
+    _one_of("spreading", options.spreading, SPREADINGS[: 2 if kind == "cellular" else 3])
+    _one_of("curve", options.curves, CURVES)
+    _one_of("error", options.error, ERRORS)
+    _one_of("geometry", options.geometry, list(GEOMETRIES))
+    if options.n is not None and not 0.2 <= abs(options.n) <= 1e5:
+        raise PreviewError(
+            f"n must be from 0.2 to 100000, or the negative of that, not {options.n}"
+        )
+    for ink, value in options.opacity.items():
+        if inks.find(ink, chart.inks) is None or not 0 <= value < 1:
+            raise PreviewError(
+                f"{chart.path}: an opacity must be from 0 up to 1, and for one of "
+                f"{', '.join(chart.inks)}; {ink}={value} is not"
+            )
+    if levels is not None and (chart.npacs is not None or not 2 <= levels <= limits.LEVELS):
+        raise PreviewError(
+            f"{chart.path}: --levels is from 2 to {limits.LEVELS}, for a chart of ink values"
+        )
+    if chart.npacs is not None and (kind not in _FROM_NPACS or options.spreading != "none"):
+        raise PreviewError(
+            f"{chart.path}: its patches are NPacs, which calibrate {', '.join(_FROM_NPACS)}, "
+            "without ink spreading"
+        )
+    if kind in ("cellular", "zuffi") and (levels or 2) > 2:
+        raise PreviewError(f"the kind {kind} knows one drop size; leave out --levels")
+    return options
+
+
+def _check_size(patches: Patches, kind: str, options: Options) -> None:
+    chart = patches.chart
+    if len(chart.inks) > _MOST_INKS or math.prod(patches.levels) > _MOST_PRIMARIES:
+        raise PreviewError(
+            f"{chart.path}: {len(chart.inks)} inks and {math.prod(patches.levels)} primaries are "
+            f"beyond the limits of {_MOST_INKS} and {_MOST_PRIMARIES} for a fit"
+        )
+    specular = GEOMETRIES[options.geometry][0]
+    if "clapper" in kind and patches.spectra.mean(axis=1).min() < 0.8 * specular:
+        log.warning(
+            "%s: some patches reflect less than the surface alone would under %s; check --geometry",
+            chart.path,
+            options.geometry,
+        )
+
+
+def _screened(patches: Patches, keep: bool) -> Patches:
+    chart = patches.chart
+    found = outliers.find(patches)
+    for i, error in found.items():
+        log.warning(
+            "%s: patch %s (%s) is an outlier, dE00 %.1f from what the others predict; %s",
+            chart.path,
+            chart.ids[patches.rows[i]],
+            " ".join(f"{100 * c:.4g}" for c in patches.coverages[i]),
+            error,
+            "it is kept" if keep else "it is left out, unless you give --keep-outliers",
+        )
+    return patches if keep else patches.take(np.setdiff1d(np.arange(len(patches)), list(found)))
+
+
+def _described(model: Model, kind: str, options: Options) -> str:
+    n = np.atleast_1d(model.equation.n)
+    parts = [kind]
+    if "clapper" in kind:
+        parts.append(f"{options.geometry}, b = {2 - n[0]:.2f}")
+    elif kind != "neugebauer":
+        parts.append(
+            f"n = {n[0]:.3g}"
+            if np.ptp(n) == 0
+            else f"1/n = {(1 / n).min():.2f} to {(1 / n).max():.2f}"
+        )
+    if "curves" in _TAKES[kind] and options.spreading != "none":
+        parts.append(f"{options.spreading} spreading, {options.curves} curves")
+    return ", ".join([*parts, f"{options.error} error"])

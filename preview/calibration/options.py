@@ -1,0 +1,30 @@
+"""The choices that a user has about a fit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+KINDS = (
+    "auto",
+    "neugebauer",
+    "yule-nielsen",
+    "cellular",
+    "clapper-yule",
+    "low-scattering-clapper-yule",
+    "zuffi",
+    "ron",
+    "ront",
+)
+SPREADINGS = ("none", "basic", "superposition")
+CURVES = ("linear", "parabolic")
+ERRORS = ("spectral", "log", "de94")
+
+
+@dataclass(frozen=True)
+class Options:
+    spreading: str = "superposition"
+    curves: str = "linear"
+    error: str = "log"
+    n: float | None = None
+    geometry: str = "45:0"
+    opacity: Mapping[str, float] = field(default_factory=dict)
+    exact_solids: bool = True  # or let every patch have its say in the primaries

@@ -1,0 +1,47 @@
+"""From patches to a model, for each kind."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from preview.calibration import equations
+from preview.calibration.options import Options
+from preview.calibration.patches import Patches
+from preview.calibration.ront import fit_polynomial
+from preview.models.model import Equation, Model
+from preview_kernels.contract import Array
+
+Recipe = Callable[[Patches], Model]
+
+_FITS: dict[str, Callable[[Patches, Options], Equation]] = {
+    "neugebauer": lambda patches, options: equations.fit_yule_nielsen(
+        patches, replace(options, n=1)
+    ),
+    "yule-nielsen": equations.fit_yule_nielsen,
+    "cellular": equations.fit_cellular,
+    "clapper-yule": partial(equations.fit_clapper_yule, low_scattering=False),
+    "low-scattering-clapper-yule": partial(equations.fit_clapper_yule, low_scattering=True),
+    "zuffi": equations.fit_zuffi,
+    "ron": equations.fit_ron,
+    "ront": equations.fit_ron,
+}
+
+
+def model_of(patches: Patches, kind: str, equation: Equation) -> Model:
+    chart = patches.chart
+    return Model(chart.path.stem, kind, chart.inks, patches.levels, patches.wavelengths, equation)
+
+
+def predicted(model: Model, patches: Patches) -> Array:
+    if patches.npacs is None:
+        return model.reflectance(patches.coverages)
+    return model.npac_reflectance(patches.npacs)
+
+
+def fit(kind: str, options: Options, patches: Patches) -> Model:
+    model = model_of(patches, kind, _FITS[kind](patches, options))
+    return with_polynomial(model, patches) if kind == "ront" else model
+
+
+def with_polynomial(model: Model, patches: Patches) -> Model:
+    return replace(model, polynomial=fit_polynomial(predicted(model, patches), patches.spectra))

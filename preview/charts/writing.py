@@ -1,0 +1,64 @@
+"""Charts as CGATS.17."""
+
+from pathlib import Path
+
+import numpy as np
+
+from preview import files, inks
+from preview.charts.chart import Chart
+from preview.errors import plain
+from preview_kernels.contract import Array
+
+
+def quoted(text: str) -> str:
+    """A value that can neither end its line or its quotes, nor start a spreadsheet's formula."""
+    text = plain(text).replace('"', '""')
+    return f'"{" " * text.startswith(("=", "+", "-", "@"))}{text}"'
+
+
+def write_chart(chart: Chart, path: Path, description: str, lab: Array | None = None) -> None:
+    count = len(chart.inks)
+    head = ["CGATS.17", 'ORIGINATOR\t"halftone-preview"', f"FILE_DESCRIPTOR\t{quoted(description)}"]
+    columns: list[tuple[list[str], Array]] = []
+    if chart.npacs is not None and chart.levels:
+        used = np.flatnonzero(chart.npacs.any(axis=0))
+        drops = np.array(np.unravel_index(used, chart.levels, order="F")).T
+        names = ["NP_" + "".join(f"{drop:X}" for drop in primary) for primary in drops]
+        columns.append((names, 100 * chart.npacs[:, used]))
+    elif chart.coverages is not None:
+        names = [f"{count}CLR_{i}" for i in range(1, count + 1)]
+        names = [f"CMYK_{c}" for c in "CMYK"] if chart.inks == inks.PROCESS else names
+        columns.append((names, 100 * chart.coverages))
+    if chart.inks != inks.PROCESS or chart.npacs is not None:
+        head += [
+            f"PROCESSCOLOR_ID\t{quoted(f'{count} {i} {ink}')}"
+            for i, ink in enumerate(chart.inks, 1)
+        ]
+    if lab is not None:
+        head += [
+            f"ILLUMINATION_NAME\t{quoted(chart.illuminant)}",
+            f'OBSERVER_ANGLE\t"{chart.observer}"',
+        ]
+        columns.append((["LAB_L", "LAB_A", "LAB_B"], lab))
+    if chart.spectra is not None and chart.wavelengths is not None:
+        columns.append(([f"SPECTRAL_NM{band:g}" for band in chart.wavelengths], chart.spectra))
+
+    fields = ["SAMPLE_ID", *(name for names, _ in columns for name in names)]
+    values = np.hstack([numbers for _, numbers in columns]).round(6) + 0.0
+    rows = [
+        "\t".join(
+            [
+                name if name.isascii() and name.isalnum() else quoted(name),
+                *(np.format_float_positional(v, trim="-") for v in row),
+            ]
+        )
+        for name, row in zip(chart.ids, values, strict=True)
+    ]
+    head += [
+        f"NUMBER_OF_FIELDS\t{len(fields)}",
+        "BEGIN_DATA_FORMAT",
+        "\t".join(fields),
+        "END_DATA_FORMAT",
+    ]
+    lines = [*head, f"NUMBER_OF_SETS\t{len(rows)}", "BEGIN_DATA", *rows, "END_DATA", ""]
+    files.write_text(path, "\n".join(lines))

@@ -1,0 +1,72 @@
+"""The `halftone-preview` command. Each subcommand has a module with `add` and `run`."""
+
+import argparse
+import io
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import NoReturn
+
+import preview
+from preview.cli import calibrate, demo, evaluate, info, models, predict, render
+from preview.cli.terminal import Notes
+from preview.errors import PreviewError, plain
+
+_COMMANDS = (demo, render, info, calibrate, predict, evaluate, models)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, *args: str, **options: object) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(*args, **{**options, "allow_abbrev": False})  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"halftone-preview: error: {plain(message)}; see {self.prog} --help\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="halftone-preview", description="Soft proofs from a RIP's halftone bitmaps.")
+    top.add_argument("--version", action="version", version=f"%(prog)s {preview.__version__}")
+    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        name = command.__name__.rpartition(".")[2]
+        own = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
+        command.add(own)
+        own.set_defaults(run=command.run)
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that clean-up runs
+    notes, loggers = Notes(), [logging.getLogger(name) for name in ("preview", "preview_kernels")]
+    for logger in loggers:
+        logger.setLevel(logging.INFO)
+        logger.addHandler(notes)
+    try:
+        options.run(options)
+        sys.stdout.flush()
+    except PreviewError as error:
+        return _failed(f"error: {error}", 1)
+    except MemoryError:
+        return _failed("error: out of memory; lower the zoom, give a region, or write a TIFF", 1)
+    except KeyboardInterrupt:
+        return _failed("interrupted", 130)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        for logger in loggers:
+            logger.removeHandler(notes)
+    return 0
+
+
+def _failed(message: str, status: int) -> int:
+    print(f"halftone-preview: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,123 @@
+"""Options that several commands share."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from fractions import Fraction
+
+import preview
+
+
+def numbers(*counts: int) -> Callable[[str], list[float]]:
+    """A parser for so many numbers, with commas or an x between them."""
+
+    def parse(text: str) -> list[float]:
+        try:
+            values = [float(part) for part in re.split("[,x]", text)]
+        except ValueError:
+            values = []
+        if len(values) not in counts or not all(map(math.isfinite, values)):
+            wanted = " or ".join(map(str, counts))
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not {wanted} numbers with commas between"
+            )
+        return values
+
+    return parse
+
+
+def positive(text: str) -> float:
+    """A number above zero, which may be written 1/8 or 1:8."""
+    try:
+        over, _, under = text.replace(":", "/").partition("/")
+        value = float(Fraction(float(over)) / Fraction(float(under or 1)))
+    except (ValueError, ArithmeticError):
+        value = 0
+    if value <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
+    return value
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name.strip() and value.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like INK=VALUE")
+    return name.strip(), value.strip()
+
+
+def _names(text: str) -> list[str]:
+    names = list(text) if re.fullmatch("[CMYK]+", text) else text.split(",")
+    return [name.strip() for name in names]
+
+
+def _stored_values(text: str) -> list[int]:
+    if not re.fullmatch(r"[0-9]{1,3}(, *[0-9]{1,3})+", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list of whole numbers like 0,1,3")
+    return [int(part) for part in text.split(",")]
+
+
+def add_plates(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="plates: files, a folder or a pattern"
+    )
+    group = parser.add_argument_group("reading the plates")
+    group.add_argument(
+        "--inks", type=_names, metavar="INK,...", help="name the plates, in the order given"
+    )
+    group.add_argument(
+        "--page", type=int, metavar="N", help="the page, from 1, in files that hold several"
+    )
+    group.add_argument(
+        "--input-dpi", type=numbers(1, 2), metavar="X[,Y]", help="the plates' true resolution"
+    )
+    group.add_argument(
+        "--drops",
+        type=_stored_values,
+        metavar="V,...",
+        help="the stored values, from no ink to the largest drop",
+    )
+    group.add_argument("--negative", action="store_true", help="white is ink, as on film")
+    group.add_argument("--mirror", action="store_true", help="flip left to right")
+    group.add_argument(
+        "--rotate", type=int, default=0, metavar="DEGREES", help="clockwise: 90, 180 or 270"
+    )
+
+
+def open_job(options: argparse.Namespace) -> "preview.Job":
+    dpi = options.input_dpi and (options.input_dpi[0], options.input_dpi[-1])
+    same = {
+        name: getattr(options, name)
+        for name in ("inks", "page", "drops", "negative", "mirror", "rotate")
+    }
+    return preview.open(options.files, dpi=dpi, **same)
+
+
+def add_chart(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "chart", metavar="CHART", help="measurements: CGATS, .ti3, CxF, CSV or an ICC profile"
+    )
+    group = parser.add_argument_group("reading the chart")
+    group.add_argument(
+        "--inks", type=_names, metavar="INK,...", help="name its ink columns, in order"
+    )
+    group.add_argument(
+        "--condition",
+        type=str.upper,
+        choices=("M0", "M1", "M2", "M3"),
+        help="where it holds several",
+    )
+    group.add_argument(
+        "--chart-illuminant", metavar="NAME", help="the light that its Lab or XYZ is for"
+    )
+    group.add_argument("--chart-observer", type=int, choices=(2, 10), help="and the observer")
+
+
+def open_chart(options: argparse.Namespace) -> "preview.Chart":
+    return preview.read_chart(
+        options.chart,
+        inks=options.inks,
+        condition=options.condition,
+        illuminant=options.chart_illuminant,
+        observer=options.chart_observer,
+    )

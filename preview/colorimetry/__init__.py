@@ -1,0 +1,1 @@
+"""Spectra to XYZ, and XYZ to the display."""

@@ -1,0 +1,1 @@
+"""Printer models: one file for each equation, the model file, and the built-in models."""

@@ -1,0 +1,48 @@
+"""RON: Kubelka-Munk primaries from each ink's reflectance and opacity, and Yule-Nielsen's n.
+
+After Morovic et al., "Spectral and color prediction for arbitrary halftone patterns", equations
+1 to 3. RONT is this model with a `Model.polynomial`, their equations 4 to 6.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from preview.models.spreading import Spreading, areas
+from preview.models.yule_nielsen import yule_nielsen
+from preview_kernels.contract import Array
+
+
+def absorption_over_scattering(reflectance: Array) -> Array:
+    return (1 - reflectance) ** 2 / (2 * reflectance)
+
+
+@dataclass(frozen=True, eq=False)
+class Ron:
+    """An ink's opacity is its share of all the scattering in its solid, the paper's being 1."""
+
+    paper: Array  # (bands,)
+    solids: Array  # (drop sizes of the first ink, then of the second, ...; bands)
+    opacity: Array  # one for each solid, from 0 up to but not 1
+    n: float
+    spreading: Spreading | None = None
+
+    def primaries(self, levels: Sequence[int]) -> Array:
+        # Brighteners make paper reflect more than 1, which the theory cannot; scale that away.
+        scale = max(1.0, self.paper.max(), self.solids.max())
+        bare = absorption_over_scattering(self.paper / scale)
+        scattering = (self.opacity / (1 - self.opacity))[:, None]
+        absorption = absorption_over_scattering(self.solids / scale) * (1 + scattering) - bare
+        k, s, first = bare[None], np.ones((1, 1)), 0
+        for count in levels:
+            drops = range(first, first + count - 1)
+            k = np.concatenate([k, *(k + absorption[drop] for drop in drops)])
+            s = np.concatenate([s, *(s + scattering[drop] for drop in drops)])
+            first += count - 1
+        ratio = np.maximum(k / s, 0)
+        return scale / (1 + ratio + np.sqrt(ratio**2 + 2 * ratio))
+
+    def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:
+        npac = areas(coverages, levels, self.spreading)
+        return yule_nielsen(npac, self.primaries(levels), self.n)

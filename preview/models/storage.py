@@ -1,0 +1,178 @@
+"""The model file: versioned JSON, described in docs/model-file.md.
+
+Each part of a model is an object with a "type" and that dataclass's fields. So the names in
+`_PARTS` and the names of those fields are the format: to rename one, raise VERSION and migrate.
+"""
+
+import json
+import types
+import typing
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from preview import files, inks, limits
+from preview.errors import PreviewError
+from preview.files import PathLike
+from preview.models.blend import Blend
+from preview.models.cellular import Cellular
+from preview.models.clapper_yule import ClapperYule
+from preview.models.model import Equation, Model
+from preview.models.residual import Residual
+from preview.models.ron import Ron
+from preview.models.spot import Spot
+from preview.models.spreading import Spreading
+from preview.models.yule_nielsen import YuleNielsen
+from preview.models.zuffi import Zuffi
+from preview_kernels.contract import LANES, Array, Polynomial
+
+FORMAT, VERSION = "halftone-preview model", 1
+BUILT_IN = Path(__file__).with_name("builtin")
+_EQUATIONS: dict[str, type] = {
+    "yule-nielsen": YuleNielsen,
+    "cellular": Cellular,
+    "clapper-yule": ClapperYule,
+    "zuffi": Zuffi,
+    "ron": Ron,
+    "blend": Blend,
+}
+_PARTS: dict[str, type] = _EQUATIONS | {
+    "model": Model,
+    "spreading": Spreading,
+    "polynomial": Polynomial,
+    "residual": Residual,
+    "spot": Spot,
+}
+_TYPES = {part: name for name, part in _PARTS.items()}
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.json"))
+
+
+def locate(name: PathLike) -> Path:
+    if isinstance(name, str) and name in built_in_names():
+        return BUILT_IN / f"{name}.json"
+    if not Path(name).exists():
+        raise PreviewError(
+            f"{name}: no such model file; the built-in models are {', '.join(built_in_names())}"
+        )
+    return Path(name)
+
+
+def load_model(name: PathLike) -> Model:
+    """A built-in model by its name, or a model file."""
+    path = locate(name)
+    try:
+        document = json.loads(files.read_whole(path, limits.MODEL_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not JSON: {error}") from None
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise PreviewError(f"{path}: not a model file; `halftone-preview calibrate` makes one")
+    version = document.pop("version", None)
+    if type(version) is int and version > VERSION:
+        raise PreviewError(
+            f"{path}: the model file has format version {version}, and this program reads up to "
+            f"{VERSION}; upgrade halftone-preview"
+        )
+    try:
+        if version != VERSION:
+            raise ValueError("it has no format version")
+        model: Model = _decoded(document, Model)
+        _check(model)
+    except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
+        raise _damaged(path, error) from None
+    return model
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    """Write a model file."""
+    document = {"format": FORMAT, "version": VERSION} | _encoded(model)
+    lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    files.write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _damaged(path: Path, cause: object) -> PreviewError:
+    return PreviewError(
+        f"{path}: the model file is damaged ({cause}); restore it or calibrate again"
+    )
+
+
+def numbers(part: Any) -> list[Any]:
+    """Every value in a model, for telling two models apart."""
+    if is_dataclass(part):
+        return [value for f in fields(part) for value in numbers(getattr(part, f.name))]
+    return (
+        [value for item in part for value in numbers(item)] if isinstance(part, tuple) else [part]
+    )
+
+
+def _encoded(value: Any) -> Any:
+    if is_dataclass(value):
+        parts = {f.name: _encoded(getattr(value, f.name)) for f in fields(value)}
+        return {"type": _TYPES[type(value)]} | parts
+    if isinstance(value, tuple):
+        return [_encoded(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _decoded(value: Any, kind: Any) -> Any:
+    """`value` as the annotation `kind` wants it, or an error."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if kind == Array:
+        array = np.array(value)
+        if array.dtype.kind not in "if" or not array.ndim or not np.isfinite(array).all():
+            raise ValueError("a table holds something that is not a number")
+        return array.astype(float)
+    if origin in (types.UnionType, typing.Union):
+        return None if value is None else _decoded(value, arguments[0])
+    if origin is tuple and isinstance(value, list):
+        return tuple(_decoded(item, arguments[0]) for item in value)
+    if origin is dict and isinstance(value, dict):
+        return {key: _decoded(item, arguments[1]) for key, item in value.items()}
+    if isinstance(value, dict):
+        part = (_EQUATIONS if kind is Equation else _PARTS).get(value.get("type", ""))
+        if part is None or kind not in (part, Equation):
+            raise ValueError(f"a part has the unknown type {value.get('type')!r}")
+        wanted = typing.get_type_hints(part)
+        if odd := set(wanted) ^ (set(value) - {"type"}):
+            raise ValueError(f"{', '.join(sorted(odd))} is missing or unknown")
+        return part(**{name: _decoded(value[name], wanted[name]) for name in wanted})
+    if kind is float and type(value) in (int, float) and np.isfinite(float(value)):
+        return float(value)
+    if type(value) is not kind or kind is float:
+        raise ValueError(f"{str(value)[:40]!r} is in the wrong place")
+    return value
+
+
+def _check(model: Model) -> None:
+    count, bands = len(model.inks), model.wavelengths
+    if not 1 <= count <= limits.INKS or len({*map(inks.key, model.inks)}) != count:
+        raise ValueError(f"it needs 1 to {limits.INKS} different inks")
+    if (
+        len(model.levels) != count
+        or not 2 <= min(model.levels) <= max(model.levels) <= limits.LEVELS
+    ):
+        raise ValueError("the levels do not match the inks")
+    if np.prod(model.levels) > limits.PRIMARIES:
+        raise ValueError(f"it has more than {limits.PRIMARIES} primaries")
+    rising = bands.ndim == 1 and 3 < len(bands) <= limits.BANDS and (np.diff(bands) > 0).all()
+    if not (rising and 0 < bands[0] <= 450 and bands[-1] >= 650):
+        raise ValueError("the wavelengths must rise through the visible range, in nanometres")
+    if not 0 < model.optical_sigma_um <= 1000:
+        raise ValueError("optical_sigma_um is out of range")
+    if model.polynomial and len(model.polynomial.centre) > LANES:
+        raise ValueError(f"the polynomial has more than {LANES} components")
+    if not all(0 <= spot.opacity <= 1 for spot in model.spots) or len(model.spots) >= count:
+        raise ValueError("the spot inks are out of range")
+    # Tables of the wrong shape or sign show as soon as they are used.
+    tints = np.concatenate([np.eye(count), np.linspace(0, 1, 5)[:, None] * np.ones(count)])
+    with np.errstate(all="raise", under="ignore"):
+        spectra = model.reflectance(tints)
+        np.reciprocal(model.equation.n)
+    own = getattr(model.equation, "primaries", None)
+    negative = isinstance(own, np.ndarray) and not (own > 0).all()
+    if spectra.shape != (len(tints), len(bands)) or not (spectra < 10).all() or negative:
+        raise ValueError("its tables do not give reflectances at its wavelengths")

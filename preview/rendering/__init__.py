@@ -1,0 +1,1 @@
+"""Viewport geometry, the band pipeline, `Proof`, and the image writers."""

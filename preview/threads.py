@@ -1,0 +1,48 @@
+"""Work spread over the cores, with results in order and a bounded number of them in hand."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def plain_algebra() -> Iterator[None]:
+    """Keep NumPy's linear algebra to one thread, while threads of our own fill the cores."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+@contextmanager
+def pool(threads: int | None = None) -> Iterator[ThreadPoolExecutor]:
+    """Leaving it, for whatever reason, drops the tasks that have not begun."""
+    executor = ThreadPoolExecutor(threads or cores(), "halftone-preview")
+    try:
+        yield executor
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def in_order(
+    tasks: Iterable[Callable[[], T]], threads: int | None = None
+) -> Generator[T, None, None]:
+    pending: deque[Future[T]] = deque()
+    with pool(threads) as executor:
+        for task in tasks:
+            pending.append(executor.submit(task))
+            if len(pending) > 8 * (threads or cores()):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
