@@ -129,14 +129,8 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
     for option in given.keys() - _TAKES[kind]:
         takers = ", ".join(other for other in KINDS if option in _TAKES[other])
         raise PreviewError(f"--{option} does not apply to the kind {kind}; it is for {takers}")
-    usual = (
-        "none"
-        if chart.npacs is not None
-        else "basic"
-        if kind in ("ron", "ront", "cellular")
-        else "superposition"
-    )
-    options = replace(Options(usual), **given)  # type: ignore[arg-type]
+    usual = {} if chart.npacs is None else {"spreading": "none"}
+    options = Options.for_kind(kind, **{**usual, **given})
     _one_of("spreading", options.spreading, SPREADINGS[: 2 if kind == "cellular" else 3])
     _one_of("curve", options.curves, CURVES)
     _one_of("error", options.error, ERRORS)

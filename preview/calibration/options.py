@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 KINDS = (
     "auto",
@@ -23,8 +24,13 @@ ERRORS = ("spectral", "log", "de94")
 class Options:
     spreading: str = "superposition"
     curves: str = "linear"
-    error: str = "log"
+    error: str = "de94"
     n: float | None = None
     geometry: str = "45:0"
     opacity: Mapping[str, float] = field(default_factory=dict)
     exact_solids: bool = True  # or let every patch have its say in the primaries
+
+    @classmethod
+    def for_kind(cls, kind: str, **given: Any) -> "Options":
+        usual = "basic" if kind in ("ron", "ront", "cellular") else "superposition"
+        return cls(**{"spreading": usual, **given})

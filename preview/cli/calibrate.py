@@ -36,7 +36,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--curves", choices=CURVES, help="the shape of those curves (linear)")
     group.add_argument(
-        "--error", type=str.lower, choices=ERRORS, help="what the fit minimises (log)"
+        "--error", type=str.lower, choices=ERRORS, help="what the fit minimises (de94)"
     )
     group.add_argument("--n", type=float, help="Yule-Nielsen's n (fitted)")
     group.add_argument(
