@@ -24,6 +24,9 @@ models: .venv/installed
 		--source "FOGRA52 (Fogra), offset on wood-free uncoated paper"
 	$(FIT) $(CHARTS)/debian_TR002.ti3 -o preview/models/builtin/newsprint.json \
 		--source "ANSI CGATS/SNAP TR 002-2007, coldset on newsprint"
+	$(FIT) $(CHARTS)/FOGRA51_Spectral.txt -o preview/models/builtin/coated-dots.json \
+		--kind two-by-two --lpi 150 --dpi 2400 \
+		--source "FOGRA51 (Fogra), assumed to be a 150 lpi round dot at 2400 dpi"
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -74,7 +74,9 @@ def table(folder: Path, kinds: list[str] | None) -> None:
         cells = []
         for name, parts in zip(CHARTS, splits, strict=True):
             sizes = ["train.txt"] if name == "FOGRA55" else ["train.txt", "small.txt"]
-            cells.append(" / ".join(score(kind, options, parts / s, parts / "test.txt") for s in sizes))
+            cells.append(
+                " / ".join(score(kind, options, parts / s, parts / "test.txt") for s in sizes)
+            )
         flags = "".join(f" --{option} {value}" for option, value in options.items())
         print(f"| `{kind}{flags}` | " + " | ".join(cells) + " |", flush=True)
 
@@ -85,12 +87,23 @@ def against_colprof(folder: Path) -> None:
     parts = split(CHARTS["FOGRA51"], folder)
     for size in ("train.txt", "small.txt"):
         start = time.perf_counter()
-        command = [sys.executable, "-m", "preview", "calibrate", parts / size, "-o", folder / "m.json"]
+        command = [
+            sys.executable,
+            "-m",
+            "preview",
+            "calibrate",
+            parts / size,
+            "-o",
+            folder / "m.json",
+        ]
         subprocess.run(list(map(str, command)), check=True, capture_output=True)
         ours = time.perf_counter() - start
         figures = peer.score("colprof", peer.read(parts / size), peer.read(parts / "test.txt"))
         theirs = float(figures.split()[-1].rstrip("s"))
-        print(f"FOGRA51 {size}: auto {ours:.1f} s, colprof {theirs:.0f} s, ratio {ours / theirs:.2f}", flush=True)
+        print(
+            f"FOGRA51 {size}: auto {ours:.1f} s, colprof {theirs:.0f} s, ratio {ours / theirs:.2f}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

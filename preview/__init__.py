@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
     from preview.bitmaps.opening import open
+    from preview.calibration.blur_analysis import analyse_blur
     from preview.calibration.calibrating import calibrate
+    from preview.calibration.dot_fits import dot_model
     from preview.calibration.scoring import evaluate, predict
+    from preview.calibration.target import write_target
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
     from preview.errors import PreviewError
     from preview.models.model import Model
     from preview.models.storage import load_model, save_model
-    from preview.rendering.proof import Probe, Proof
+    from preview.rendering.proof import Probe, Proof, pattern_classes
 
 __version__ = "0.1.0"
 __all__ = [
@@ -26,13 +29,17 @@ __all__ = [
     "PreviewError",
     "Probe",
     "Proof",
+    "analyse_blur",
     "calibrate",
+    "dot_model",
     "evaluate",
     "load_model",
     "open",
+    "pattern_classes",
     "predict",
     "read_chart",
     "save_model",
+    "write_target",
 ]
 
 _HOMES = {
@@ -42,13 +49,17 @@ _HOMES = {
     "PreviewError": "errors",
     "Probe": "rendering.proof",
     "Proof": "rendering.proof",
+    "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
+    "dot_model": "calibration.dot_fits",
     "evaluate": "calibration.scoring",
     "load_model": "models.storage",
     "open": "bitmaps.opening",
+    "pattern_classes": "rendering.proof",
     "predict": "calibration.scoring",
     "read_chart": "charts.reading",
     "save_model": "models.storage",
+    "write_target": "calibration.target",
 }
 
 

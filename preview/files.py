@@ -43,6 +43,13 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
             raise PreviewError(f"{path}: this is one of the inputs; choose another output name")
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise PreviewError(f"{path}: cannot make this folder: {error.strerror}") from error
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it has been written whole.

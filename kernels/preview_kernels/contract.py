@@ -5,6 +5,7 @@ Images are C-contiguous float32, (rows, columns, channels). Spectral images have
 array a pixel lies: that is what makes a render in tiles equal a render in one piece.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -18,15 +19,38 @@ Array: TypeAlias = NDArray[Any]
 
 LANES = 16
 TINY = 1e-12  # stands in for zero under a logarithm or a division
+FINE = 8
+BLUR_SUM = 1 << 10
 BELL = (1, 3, 3, 1)  # taps over half cells that make a smooth cell; back ends may tune for them
+
+
+def aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    room = np.empty(size + 16, np.float32)
+    start = -room.__array_interface__["data"][0] % 64 // 4
+    return room[start : start + size].reshape(shape)
 
 
 def padded(values: Array, fill: float = 0.0) -> Floats:
     """`values` as float32, with its last axis filled up to a multiple of `LANES`."""
     channels = values.shape[-1]
-    out = np.full((*values.shape[:-1], -(-channels // LANES) * LANES), fill, np.float32)
-    out[..., :channels] = values
+    out = aligned((*values.shape[:-1], -(-channels // LANES) * LANES))
+    out[..., :channels], out[..., channels:] = values, fill
     return out
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """Asks that each pixel count as the class of the 2x2 pattern of which it is the top left.
+
+    `columns` and `rows` are the page, counted from the corner of the bits. Its last column and
+    row are their own neighbours, and pixels off it have class 0.
+    """
+
+    primaries: int
+    columns: range
+    rows: range
 
 
 @dataclass(frozen=True)
@@ -39,6 +63,22 @@ class Planes:
 
     bits: Bytes  # (planes, rows, bytes)
     places: tuple[int, ...]
+    patterns: Patterns | None = None
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """How printed pixels ink a grid that is FINE times as fine.
+
+    `words[ink, row % 2, reach + dy, reach + dx]` is what a dot in that row adds to the pixel dx
+    to its right and dy below it: a byte for each fine row, the top one lowest. If there are more
+    than two `levels`, the result is then blurred, and rounded to that many thicknesses.
+    """
+
+    words: NDArray[np.uint64]
+    levels: int
+    blur_x: Integers  # an odd number of weights that sum to BLUR_SUM
+    blur_y: Integers
 
 
 @dataclass(frozen=True)
@@ -61,6 +101,10 @@ class Taps:
         """The pixels that the taps reach."""
         stop = int(self.first[-1]) + self.weights.shape[1]
         return range(int(self.first[0]) * self.grain, stop * self.grain)
+
+    def by_pixel(self) -> "Taps":
+        """The same weights, with a grain of 1."""
+        return Taps(self.first * self.grain, np.repeat(self.weights, self.grain, axis=1))
 
     def part(self, outputs: range, origin: int = 0) -> "Taps":
         """Some of the outputs, for input that starts at pixel `origin`, a multiple of the grain."""
@@ -113,7 +157,10 @@ class Backend(Protocol):
         """
 
     def histogram(self, planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
-        """The NPac itself, with exactly `primaries` channels."""
+        """The NPac itself, or the shares of the classes, with exactly `primaries` channels."""
+
+    def stamp(self, bits: Bytes, stamps: Stamps) -> Bytes:
+        """The planes of the fine grid, those of each ink together, from a plane for each ink."""
 
     def resample(self, image: Floats, x: Taps, y: Taps) -> Floats:
         """A separable filter."""

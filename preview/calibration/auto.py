@@ -11,7 +11,6 @@ from preview.calibration import recipes, solver
 from preview.calibration.options import Options
 from preview.calibration.patches import Patches
 from preview.calibration.recipes import Recipe
-from preview.calibration.smoothing import fit_residual
 from preview.calibration.validation import FOLDS, cross_validated, held_out
 from preview.models.blend import Blend
 from preview.models.model import Model
@@ -50,7 +49,7 @@ STEPS = len(_BASES) * FOLDS
 def _blended(weights: dict[str, float], patches: Patches) -> Model:
     parts = tuple(recipes.fit(*_BASES[name], patches).equation for name in weights)
     model = recipes.model_of(patches, "auto", Blend(parts, np.array(list(weights.values()))))
-    return replace(model, residual=fit_residual(patches, partial(recipes.predicted, model)))
+    return recipes.with_residual(model, patches)
 
 
 def choose(patches: Patches, step: Callable[[], object]) -> tuple[Recipe, str]:

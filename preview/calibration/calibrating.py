@@ -7,13 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from preview import files, inks, limits, threads
-from preview.calibration import auto, outliers, recipes
+from preview.bitmaps.job import checked_dpi
+from preview.calibration import auto, dot_fits, outliers, recipes
 from preview.calibration import report as reports
-from preview.calibration.options import CURVES, ERRORS, KINDS, SPREADINGS, Options
+from preview.calibration.options import CURVES, DOT_KINDS, ERRORS, GRIDS, KINDS, SPREADINGS, Options
 from preview.calibration.patches import Patches, check_sufficient, prepared
 from preview.calibration.recipes import Recipe
 from preview.calibration.scoring import scores
@@ -23,6 +25,7 @@ from preview.charts.reading import read_chart
 from preview.errors import PreviewError, plain
 from preview.files import PathLike
 from preview.models.clapper_yule import GEOMETRIES
+from preview.models.dots import OnDotGrid
 from preview.models.model import Model
 
 log = logging.getLogger("preview")
@@ -39,6 +42,9 @@ _TAKES = {
     "zuffi": {"error", "n"},
     "ron": _SPREAD | {"n", "opacity"},
     "ront": _SPREAD | {"n", "opacity"},
+    "dot-grid": {"error", "n", "geometry", "dpi", "lpi", "radius_um", "blur_um", "grid"},
+    "emmel": {"dpi", "lpi", "radius_um", "grid"},
+    "two-by-two": {"error", "n", "dpi", "lpi"},
 }
 _FROM_NPACS = ("auto", "neugebauer", "yule-nielsen", "ron", "ront")
 
@@ -53,6 +59,11 @@ def calibrate(
     n: float | None = None,
     geometry: str | None = None,
     opacity: Mapping[str, float] | None = None,
+    dpi: float | tuple[float, float] | None = None,
+    lpi: float | None = None,
+    radius_um: float | Sequence[float] | None = None,
+    blur_um: float | None = None,
+    grid: str | None = None,
     levels: int | None = None,
     keep_outliers: bool = False,
     name: str | None = None,
@@ -73,7 +84,13 @@ def calibrate(
         "n": n,
         "geometry": geometry,
         "opacity": opacity,
+        "dpi": dpi,
+        "lpi": lpi,
+        "radius_um": radius_um,
+        "blur_um": blur_um,
+        "grid": grid,
     }
+    kind = "two-by-two" if kind == "auto" and chart.patterns is not None else kind
     options = _options(
         chart, kind, levels, {key: value for key, value in given.items() if value is not None}
     )
@@ -128,13 +145,19 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
     _one_of("kind", kind, KINDS)
     for option in given.keys() - _TAKES[kind]:
         takers = ", ".join(other for other in KINDS if option in _TAKES[other])
-        raise PreviewError(f"--{option} does not apply to the kind {kind}; it is for {takers}")
+        raise PreviewError(
+            f"--{option.removesuffix('_um')} does not apply to the kind {kind}; it is for {takers}"
+        )
+    if chart.patterns is not None and kind != "two-by-two":
+        raise PreviewError(f"{chart.path}: its patches are 2x2 patterns; use --kind two-by-two")
+    if kind in DOT_KINDS:
+        given = given | _dot_options(chart, kind, given)
     usual = {} if chart.npacs is None else {"spreading": "none"}
     options = Options.for_kind(kind, **{**usual, **given})
     _one_of("spreading", options.spreading, SPREADINGS[: 2 if kind == "cellular" else 3])
     _one_of("curve", options.curves, CURVES)
     _one_of("error", options.error, ERRORS)
-    _one_of("geometry", options.geometry, list(GEOMETRIES))
+    _one_of("geometry", options.geometry or "45:0", list(GEOMETRIES))
     if options.n is not None and not 0.2 <= abs(options.n) <= 1e5:
         raise PreviewError(
             f"n must be from 0.2 to 100000, or the negative of that, not {options.n}"
@@ -154,9 +177,24 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
             f"{chart.path}: its patches are NPacs, which calibrate {', '.join(_FROM_NPACS)}, "
             "without ink spreading"
         )
-    if kind in ("cellular", "zuffi") and (levels or 2) > 2:
+    if kind in ("cellular", "zuffi", *DOT_KINDS) and (levels or 2) > 2:
         raise PreviewError(f"the kind {kind} knows one drop size; leave out --levels")
     return options
+
+
+def _dot_options(chart: Chart, kind: str, given: dict[str, Any]) -> dict[str, Any]:
+    dpi, lpi = given.get("dpi", chart.dpi), given.get("lpi", chart.lpi)
+    if dpi is None or lpi is None:
+        raise PreviewError(
+            f"{chart.path}: the kind {kind} must know how the chart was printed; give its "
+            "resolution with --dpi and its screen ruling with --lpi"
+        )
+    _one_of("grid", given.get("grid", "square"), GRIDS)
+    found = {"dpi": checked_dpi(dpi), "lpi": lpi}
+    radii = dot_fits.checked(
+        len(chart.inks), found["dpi"], lpi, given.get("radius_um"), given.get("blur_um")
+    )
+    return found | {"radius_um": radii}
 
 
 def _check_size(patches: Patches, kind: str, options: Options) -> None:
@@ -166,7 +204,7 @@ def _check_size(patches: Patches, kind: str, options: Options) -> None:
             f"{chart.path}: {len(chart.inks)} inks and {math.prod(patches.levels)} primaries are "
             f"beyond the limits of {_MOST_INKS} and {_MOST_PRIMARIES} for a fit"
         )
-    specular = GEOMETRIES[options.geometry][0]
+    specular = GEOMETRIES[options.geometry or "45:0"][0]
     if "clapper" in kind and patches.spectra.mean(axis=1).min() < 0.8 * specular:
         log.warning(
             "%s: some patches reflect less than the surface alone would under %s; check --geometry",
@@ -194,13 +232,21 @@ def _described(model: Model, kind: str, options: Options) -> str:
     n = np.atleast_1d(model.equation.n)
     parts = [kind]
     if "clapper" in kind:
-        parts.append(f"{options.geometry}, b = {2 - n[0]:.2f}")
-    elif kind != "neugebauer":
+        parts.append(f"{options.geometry or '45:0'}, b = {2 - n[0]:.2f}")
+    elif kind not in ("neugebauer", "emmel"):
         parts.append(
             f"n = {n[0]:.3g}"
             if np.ptp(n) == 0
             else f"1/n = {(1 / n).min():.2f} to {(1 / n).max():.2f}"
         )
+    if isinstance(model.equation, OnDotGrid):
+        dots = model.equation.dots
+        radii = ", ".join(f"{radius:.2f}" for radius in dots.radius_um)
+        parts.append(
+            f"radii {radii} um, blur {dots.blur_um:.2f} um, {dots.lpi:g} lpi at {dots.dpi[0]:g} dpi"
+        )
+    if model.residual:
+        parts.append("a smooth residual")
     if "curves" in _TAKES[kind] and options.spreading != "none":
         parts.append(f"{options.spreading} spreading, {options.curves} curves")
-    return ", ".join([*parts, f"{options.error} error"])
+    return ", ".join(parts + [f"{options.error} error"] * ("error" in _TAKES[kind]))

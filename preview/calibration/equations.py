@@ -63,7 +63,10 @@ def fit_clapper_yule(patches: Patches, options: Options, low_scattering: bool) -
 
     def equation(values: Values) -> ClapperYule:
         return ClapperYule(
-            primaries, options.geometry, float(values.get("b", 0)), curves.spreading(values)
+            primaries,
+            options.geometry or "45:0",
+            float(values.get("b", 0)),
+            curves.spreading(values),
         )
 
     blocks = curves.blocks | ({"b": Block(np.array(0.2), 0, 1, 5)} if low_scattering else {})

@@ -14,7 +14,12 @@ KINDS = (
     "zuffi",
     "ron",
     "ront",
+    "dot-grid",
+    "emmel",
+    "two-by-two",
 )
+DOT_KINDS = KINDS[-3:]
+GRIDS = ("square", "hexagonal")
 SPREADINGS = ("none", "basic", "superposition")
 CURVES = ("linear", "parabolic")
 ERRORS = ("spectral", "log", "de94")
@@ -26,8 +31,13 @@ class Options:
     curves: str = "linear"
     error: str = "de94"
     n: float | None = None
-    geometry: str = "45:0"
+    geometry: str | None = None  # 45:0 for Clapper-Yule; a dot grid without one is Yule-Nielsen
     opacity: Mapping[str, float] = field(default_factory=dict)
+    dpi: tuple[float, float] = (2400, 2400)
+    lpi: float = 150
+    radius_um: tuple[float, ...] | None = None
+    blur_um: float | None = None
+    grid: str = "square"
     exact_solids: bool = True  # or let every patch have its say in the primaries
 
     @classmethod

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from preview.calibration import recipes
+from preview.calibration import patterns, recipes
 from preview.calibration.options import Options
 from preview.calibration.patches import Patches
 from preview.calibration.smoothing import likeliest
@@ -21,9 +21,12 @@ _MOST_SHARE = 0.1
 def find(patches: Patches) -> dict[int, float]:
     """The places of the bad readings, each with its dE00 from what the others predict."""
     found: dict[int, float] = {}
+    judged = np.arange(len(patches))
+    if patches.patterns is not None:  # the few tints among patterns have nothing to be held against
+        judged = judged[patches.patterns[:, 0] >= 0]
     # A gross error bends the first fit, and can hide a lesser one until the next.
-    for _ in range(3 if len(patches) >= _FEWEST else 0):
-        left = np.setdiff1d(np.arange(len(patches)), list(found))
+    for _ in range(3 if len(judged) >= _FEWEST else 0):
+        left = np.setdiff1d(judged, list(found))
         more = _once(patches.take(left))
         found |= {int(left[i]): error for i, error in more.items()}
         if not more:
@@ -31,18 +34,26 @@ def find(patches: Patches) -> dict[int, float]:
     return dict(sorted(found.items()))
 
 
-def _once(patches: Patches) -> dict[int, float]:
+def _baseline(patches: Patches) -> tuple[Array, Array]:
+    """A quick model's spectra, and where the patches lie for the purpose of being alike."""
+    if patches.patterns is not None:
+        return patterns.baseline(patches)
     spreading = "basic" if patches.npacs is None else "none"
-    options = Options(spreading, "parabolic", n=2, exact_solids=False)
+    options = Options(spreading, "parabolic", "log", n=2, exact_solids=False)
     model = recipes.fit("yule-nielsen", options, patches.distinct())
-    errors = patches.lab - patches.viewing.lab(recipes.predicted(model, patches))
+    return recipes.predicted(model, patches), patches.coverages
+
+
+def _once(patches: Patches) -> dict[int, float]:
+    spectra, places = _baseline(patches)
+    errors = patches.lab - patches.viewing.lab(spectra)
     order = np.random.default_rng(0).permutation(len(patches))
     sizes = np.linalg.norm(errors, axis=1)
     calm = order[sizes[order] <= 6 * np.median(sizes)][:400]
-    warp, noise = likeliest(patches.coverages[calm], errors[calm])
+    warp, noise = likeliest(places[calm], errors[calm])
     found = {}
     for part in np.array_split(order, -(-len(order) // _MOST_AT_ONCE)):
-        points = warped(patches.coverages[part], warp)
+        points = warped(places[part], warp)
         covariance = matern(points, points) + max(noise, 1e-3) * np.eye(len(part))
         for i, error in _contradicted(covariance, errors[part], patches.lab[part]).items():
             found[int(part[i])] = error

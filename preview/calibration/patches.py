@@ -33,6 +33,10 @@ class Patches:
     def __len__(self) -> int:
         return len(self.rows)
 
+    @property
+    def patterns(self) -> Array | None:
+        return None if self.chart.patterns is None else self.chart.patterns[self.rows]
+
     def take(self, which: Array) -> "Patches":
         npacs = None if self.npacs is None else self.npacs[which]
         return replace(
@@ -64,6 +68,8 @@ class Patches:
     def distinct(self) -> "Patches":
         """With repeated patches averaged."""
         given = self.coverages if self.npacs is None else self.npacs
+        if self.patterns is not None:
+            given = np.hstack([given, self.patterns])
         _, first, group = np.unique(given.round(6), axis=0, return_index=True, return_inverse=True)
         sums = np.zeros((len(first), len(self.wavelengths)))
         np.add.at(sums, group.ravel(), self.spectra)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from preview.calibration import equations
+from preview.calibration import dot_fits, equations, patterns
 from preview.calibration.options import Options
 from preview.calibration.patches import Patches
 from preview.calibration.ront import fit_polynomial
+from preview.calibration.smoothing import fit_residual
 from preview.models.model import Equation, Model
 from preview_kernels.contract import Array
 
@@ -24,6 +25,9 @@ _FITS: dict[str, Callable[[Patches, Options], Equation]] = {
     "zuffi": equations.fit_zuffi,
     "ron": equations.fit_ron,
     "ront": equations.fit_ron,
+    "dot-grid": partial(dot_fits.fit_dot_grid, small=False),
+    "emmel": dot_fits.fit_emmel,
+    "two-by-two": partial(dot_fits.fit_dot_grid, small=True),
 }
 
 
@@ -33,15 +37,25 @@ def model_of(patches: Patches, kind: str, equation: Equation) -> Model:
 
 
 def predicted(model: Model, patches: Patches) -> Array:
+    if patches.patterns is not None:
+        return patterns.predicted(model, patches.patterns, patches.coverages)
     if patches.npacs is None:
         return model.reflectance(patches.coverages)
     return model.npac_reflectance(patches.npacs)
 
 
 def fit(kind: str, options: Options, patches: Patches) -> Model:
+    if patches.patterns is not None:
+        return model_of(patches, kind, patterns.fit_table(patches, options))
     model = model_of(patches, kind, _FITS[kind](patches, options))
+    if kind in ("dot-grid", "two-by-two"):  # so that the chart's own screen comes out as measured
+        return with_residual(model, patches)
     return with_polynomial(model, patches) if kind == "ront" else model
 
 
 def with_polynomial(model: Model, patches: Patches) -> Model:
     return replace(model, polynomial=fit_polynomial(predicted(model, patches), patches.spectra))
+
+
+def with_residual(model: Model, patches: Patches) -> Model:
+    return replace(model, residual=fit_residual(patches, partial(predicted, model)))

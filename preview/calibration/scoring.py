@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from preview import files, inks
+from preview.calibration import patterns
 from preview.charts.chart import Chart
 from preview.charts.reading import read_chart
 from preview.charts.writing import write_chart
@@ -70,6 +71,10 @@ def _spectra(model: Model, chart: Chart) -> Array:
     given = chart.coverages if chart.levels is None else lattice(chart.levels)
     coverages = np.zeros((len(given), len(model.inks)))
     coverages[:, places] = given
+    if chart.patterns is not None:
+        own = np.where(chart.patterns[:, :1] < 0, -1, np.zeros(coverages.shape, int))
+        own[:, places] = chart.patterns
+        return patterns.predicted(model, own, coverages)
     if chart.npacs is None or chart.levels is None:
         return model.reflectance(coverages)
     levels = np.array(model.levels)[places]

@@ -21,6 +21,9 @@ class Chart:
     observer: int = 2
     npacs: Array | None = None  # (patches, primaries), where the patches are given so
     levels: tuple[int, ...] | None = None  # of `npacs`
+    patterns: Array | None = None  # (patches, inks): each ink's 2x2 pattern, or -1 in a tint
+    dpi: tuple[float, float] | None = None  # at which it was printed
+    lpi: float | None = None  # of its tints
 
     def __repr__(self) -> str:
         return f"<Chart {self.path.name}: {len(self.ids)} patches of {', '.join(self.inks)}>"

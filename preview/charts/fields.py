@@ -30,6 +30,7 @@ class Fields:
     lab: list[int] = field(default_factory=list)
     xyz: list[int] = field(default_factory=list)
     identifier: int | None = None
+    pattern: int | None = None
     rgb: bool = False
 
     @property
@@ -53,6 +54,7 @@ def recognise(headings: list[str]) -> Fields:
     names = [name.upper() for name in written]
     found = Fields(lab=_triple(names, "LAB", "LAB"), xyz=_triple(names, "XYZ", "XYZ"))
     found.identifier = next((names.index(name) for name in _IDS if name in names), None)
+    found.pattern = names.index("PATTERN") if "PATTERN" in names else None
     found.rgb = bool(_triple(names, "RGB", "RGB"))
     bare: dict[int, str | int] = {}
     for i, name in enumerate(names):

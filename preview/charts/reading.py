@@ -4,6 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from preview import inks as ink_names
 from preview.charts import cxf, icc, text
 from preview.charts.chart import Chart
 from preview.charts.fields import Fields, recognise
-from preview.charts.table import Table, decoded
+from preview.charts.table import Table, decoded, number
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.files import PathLike
@@ -31,11 +32,13 @@ def read_chart(
     condition: str | None = None,
     illuminant: str | None = None,
     observer: int | None = None,
+    reference: PathLike | None = None,
 ) -> Chart:
     """Read CGATS, ISO 28178, IT8, .ti3, CxF3, CSV, or the measurements in an ICC profile.
 
     `inks` names the ink columns. `condition` picks M0, M1, M2 or M3 where the file has several.
     `illuminant` and `observer` say what its Lab or XYZ is for, where it does not or is wrong.
+    `reference` is the file with the patches' ink values, where the measurements lack them.
     """
     path = Path(path)
     table = _chosen(_tables(path), condition)
@@ -53,8 +56,12 @@ def read_chart(
         light, angle = (illuminant or _illuminant(table)).upper(), observer or _observer(table)
         lab = _lab(table, fields, light, angle)
 
-    npacs, levels, coverages = None, None, None
-    names = _ink_names(table, fields, inks)
+    at = fields.identifier
+    ids = tuple(
+        str(i) if at is None or not row[at] else row[at] for i, row in enumerate(table.rows, 1)
+    )
+    npacs, levels, coverages, patterns = None, None, None, None
+    names = _ink_names(table, fields, None if reference else inks)
     if fields.primaries:
         npacs, levels, coverages = _npacs(table, fields)
     elif fields.inks:
@@ -62,13 +69,71 @@ def read_chart(
     if coverages is not None and not fields.primaries:
         order = sorted(range(len(names)), key=lambda i: ink_names.rank(names[i]))
         names, coverages = [names[i] for i in order], coverages[:, order]
-    at = fields.identifier
-    ids = tuple(
-        str(i) if at is None or not row[at] else row[at] for i, row in enumerate(table.rows, 1)
+        if fields.pattern is not None:
+            patterns = _patterns(table, fields.pattern, len(names))[:, order]
+    colours = (wavelengths, spectra, lab, light, angle)
+    chart = Chart(
+        path, ids, tuple(names), coverages, *colours, npacs, levels, patterns, *_screen(table)
     )
-    return Chart(
-        path, ids, tuple(names), coverages, wavelengths, spectra, lab, light, angle, npacs, levels
+    return chart if reference is None else _joined(chart, read_chart(reference, inks=inks))
+
+
+def _patterns(table: Table, column: int, inks: int) -> Array:
+    found = []
+    for place, row in zip(table.places, table.rows, strict=True):
+        label = row[column].upper()
+        if not re.fullmatch(f"TINT|P[0-9A-F]{{{inks}}}", label):
+            raise PreviewError(
+                f"{table.path}: {place} has the pattern {row[column][:40]!r}, which is neither TINT "
+                "nor P and a digit for each ink; use the reference file as it was written"
+            )
+        found.append([-1] * inks if label == "TINT" else [int(digit, 16) for digit in label[1:]])
+    return np.array(found)
+
+
+def _screen(table: Table) -> tuple[tuple[float, float] | None, float | None]:
+    dpi, lpi = (
+        [
+            value
+            for text in table.values(keyword)[:1]
+            for value in map(number, text.split())
+            if value > 0
+        ]
+        for keyword in ("PRINT_DPI", "SCREEN_LPI")
     )
+    return (dpi[0], dpi[-1]) if dpi else None, lpi[0] if lpi else None
+
+
+def _joined(measured: Chart, reference: Chart) -> Chart:
+    """By the patches' names where both files use the same, and otherwise in order."""
+    places = {name: i for i, name in enumerate(reference.ids)}
+    if len(places) == len(reference.ids) and set(measured.ids) <= set(places):
+        rows = [places[name] for name in measured.ids]
+    else:
+        rows = list(range(len(reference.ids)))
+    given, own = reference.coverages, measured.coverages
+    if given is None:
+        raise PreviewError(
+            f"{reference.path}: a reference file needs ink values, and this has none"
+        )
+    if len(rows) != len(measured.ids) or (
+        own is not None
+        and own.shape[1] == given.shape[1]
+        and np.abs(own - given[rows]).max() > 0.01
+    ):
+        raise PreviewError(
+            f"{measured.path}: its {len(measured.ids)} patches are not the {len(reference.ids)} of "
+            f"{reference.path}; give the reference file of the chart that was measured"
+        )
+    if len(rows) < len(reference.ids):
+        log.warning(
+            "%s: only %d of the %d patches are measured", measured.path, len(rows), len(places)
+        )
+    npacs, patterns = (
+        None if part is None else part[rows] for part in (reference.npacs, reference.patterns)
+    )
+    stated = {name: getattr(reference, name) for name in ("inks", "levels", "dpi", "lpi")}
+    return replace(measured, coverages=given[rows], npacs=npacs, patterns=patterns, **stated)
 
 
 def _parsed(path: Path, data: bytes) -> list[Table]:

@@ -1,5 +1,6 @@
 """Charts as CGATS.17."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,18 @@ def quoted(text: str) -> str:
     return f'"{" " * text.startswith(("=", "+", "-", "@"))}{text}"'
 
 
-def write_chart(chart: Chart, path: Path, description: str, lab: Array | None = None) -> None:
+def write_chart(
+    chart: Chart,
+    path: Path,
+    description: str,
+    lab: Array | None = None,
+    places: Sequence[str] = (),
+    more: Sequence[str] = (),
+) -> None:
+    """`places` say where the patches are on the sheet; `more` are lines for the header."""
     count = len(chart.inks)
     head = ["CGATS.17", 'ORIGINATOR\t"halftone-preview"', f"FILE_DESCRIPTOR\t{quoted(description)}"]
+    head += more
     columns: list[tuple[list[str], Array]] = []
     if chart.npacs is not None and chart.levels:
         used = np.flatnonzero(chart.npacs.any(axis=0))
@@ -43,17 +53,19 @@ def write_chart(chart: Chart, path: Path, description: str, lab: Array | None = 
     if chart.spectra is not None and chart.wavelengths is not None:
         columns.append(([f"SPECTRAL_NM{band:g}" for band in chart.wavelengths], chart.spectra))
 
-    fields = ["SAMPLE_ID", *(name for names, _ in columns for name in names)]
+    texts = {"SAMPLE_ID": chart.ids, **({"SAMPLE_NAME": places} if places else {})}
+    if chart.patterns is not None:
+        labels = ("P" + "".join(f"{own:X}" for own in patch) for patch in chart.patterns)
+        texts["PATTERN"] = ["TINT" if "-" in label else label for label in labels]
+    if chart.dpi and chart.lpi:
+        head += ['KEYWORD\t"PRINT_DPI"', f'PRINT_DPI\t"{chart.dpi[0]:g} {chart.dpi[1]:g}"']
+        head += ['KEYWORD\t"SCREEN_LPI"', f'SCREEN_LPI\t"{chart.lpi:g}"']
+    fields = [*texts, *(name for names, _ in columns for name in names)]
     values = np.hstack([numbers for _, numbers in columns]).round(6) + 0.0
-    rows = [
-        "\t".join(
-            [
-                name if name.isascii() and name.isalnum() else quoted(name),
-                *(np.format_float_positional(v, trim="-") for v in row),
-            ]
-        )
-        for name, row in zip(chart.ids, values, strict=True)
-    ]
+    rows = []
+    for words, row in zip(zip(*texts.values(), strict=True), values, strict=True):
+        cells = [word if word.isascii() and word.isalnum() else quoted(word) for word in words]
+        rows.append("\t".join(cells + [np.format_float_positional(v, trim="-") for v in row]))
     head += [
         f"NUMBER_OF_FIELDS\t{len(fields)}",
         "BEGIN_DATA_FORMAT",

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import preview
-from preview.cli import calibrate, demo, evaluate, info, models, predict, render
+from preview.cli import calibrate, demo, evaluate, info, models, predict, render, target
 from preview.cli.terminal import Notes
 from preview.errors import PreviewError, plain
 
-_COMMANDS = (demo, render, info, calibrate, predict, evaluate, models)
+_COMMANDS = (demo, render, info, target, calibrate, predict, evaluate, models)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -46,7 +46,7 @@ def assignment(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def _names(text: str) -> list[str]:
+def ink_list(text: str) -> list[str]:
     names = list(text) if re.fullmatch("[CMYK]+", text) else text.split(",")
     return [name.strip() for name in names]
 
@@ -63,7 +63,7 @@ def add_plates(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading the plates")
     group.add_argument(
-        "--inks", type=_names, metavar="INK,...", help="name the plates, in the order given"
+        "--inks", type=ink_list, metavar="INK,...", help="name the plates, in the order given"
     )
     group.add_argument(
         "--page", type=int, metavar="N", help="the page, from 1, in files that hold several"
@@ -99,7 +99,7 @@ def add_chart(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading the chart")
     group.add_argument(
-        "--inks", type=_names, metavar="INK,...", help="name its ink columns, in order"
+        "--inks", type=ink_list, metavar="INK,...", help="name its ink columns, in order"
     )
     group.add_argument(
         "--condition",
@@ -107,6 +107,7 @@ def add_chart(parser: argparse.ArgumentParser) -> None:
         choices=("M0", "M1", "M2", "M3"),
         help="where it holds several",
     )
+    group.add_argument("--reference", metavar="FILE", help="the patches' ink values, if kept apart")
     group.add_argument(
         "--chart-illuminant", metavar="NAME", help="the light that its Lab or XYZ is for"
     )
@@ -120,4 +121,5 @@ def open_chart(options: argparse.Namespace) -> "preview.Chart":
         condition=options.condition,
         illuminant=options.chart_illuminant,
         observer=options.chart_observer,
+        reference=options.reference,
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import preview
 from preview import files
-from preview.calibration.options import CURVES, ERRORS, KINDS, SPREADINGS
+from preview.calibration.options import CURVES, ERRORS, GRIDS, KINDS, SPREADINGS
 from preview.cli import arguments
 from preview.cli.terminal import print_scores, progress_bar
 from preview.errors import PreviewError, plain
@@ -49,24 +49,53 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="INK=O",
         help="for RON and RONT (fitted)",
     )
+    dots = parser.add_argument_group("for dot-grid, emmel and two-by-two")
+    dots.add_argument(
+        "--lpi", type=arguments.positive, help="the round-dot screen of the chart's tints"
+    )
+    dots.add_argument(
+        "--dpi", type=arguments.numbers(1, 2), metavar="X[,Y]", help="at which it was printed"
+    )
+    dots.add_argument(
+        "--radius",
+        type=arguments.numbers(1, 2, 3, 4),
+        metavar="UM,...",
+        help="of a dot, for all inks or each (fitted)",
+    )
+    dots.add_argument("--blur", type=float, metavar="UM", help="the sigma of a dot's edge (fitted)")
+    dots.add_argument("--grid", choices=GRIDS, help="on which the dots lie (square)")
     arguments.add_chart(parser)
 
 
 def run(options: argparse.Namespace) -> None:
     output, chart = options.output, arguments.open_chart(options)
-    files.check_output(output, [chart.path])
+    files.check_output(output, [chart.path, Path(options.reference or chart.path)])
     report = (
         output.with_name(f"{output.stem}-report.png") if options.report == "" else options.report
     )
     if report and Path(report).resolve() == output.resolve():
         raise PreviewError(f"{output}: the model and the report need different names")
-    names = ("spreading", "curves", "error", "n", "geometry", "levels", "keep_outliers", "source")
+    names = (
+        "spreading",
+        "curves",
+        "error",
+        "n",
+        "geometry",
+        "levels",
+        "keep_outliers",
+        "source",
+        "lpi",
+        "grid",
+    )
     with progress_bar("fitting") as progress:
         model = preview.calibrate(
             chart,
             options.kind,
             opacity=options.opacity and dict(options.opacity),
             name=options.name or output.stem,
+            dpi=options.dpi and (options.dpi[0], options.dpi[-1]),
+            radius_um=options.radius,
+            blur_um=options.blur,
             report=report,
             progress=progress,
             **{name: getattr(options, name) for name in names},

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import preview
 from preview import files
-from preview.errors import PreviewError, plain
+from preview.errors import plain
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -20,21 +20,15 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from PIL import Image
-
+    from preview.bitmaps.writing import write_plate
     from preview.cli import demo_page
 
     folder = options.folder
-    try:
-        (folder / "plates").mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise PreviewError(f"{folder}: cannot make this folder: {error.strerror}") from error
+    files.make_folder(folder / "plates")
     paths = []
     for ink, bits in demo_page.plates():
         paths.append(path := folder / "plates" / f"page({ink}).tif")
-        with files.replacing(path) as file:
-            plate = Image.frombytes("1", demo_page.SIZE, (~bits).tobytes())
-            plate.save(file, "TIFF", compression="group4", dpi=(demo_page.DPI,) * 2)
+        write_plate(path, bits, demo_page.SIZE[0], (demo_page.DPI,) * 2, ink)
         print(plain(f"{path}: a plate, {demo_page.LPI} lpi at {demo_page.DPI} dpi"), flush=True)
 
     proof = preview.Proof(preview.open(paths))

@@ -18,6 +18,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from preview.models.storage import locate
 
-    files.check_output(options.output, [locate(options.model)])
+    files.check_output(
+        options.output, [locate(options.model), Path(options.reference or options.chart)]
+    )
     chart = preview.predict(options.model, arguments.open_chart(options), options.output)
     print(plain(f"{options.output}: {len(chart.ids)} patches"))

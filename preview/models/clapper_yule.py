@@ -14,6 +14,20 @@ GEOMETRIES = {"45:0": (0.0, 0.95 * 0.43), "di:8": (0.04, 0.91 * 0.43), "de:8": (
 INTERNAL = 0.6  # of the light from the paper, the surface reflects this much back
 
 
+def transmittances(primaries: Array, geometry: str) -> tuple[Array, Array]:
+    """The paper's own reflectance (equation 8), and what each primary lets through (9)."""
+    specular, through = GEOMETRIES[geometry]
+    body = np.maximum(primaries - specular, TINY)
+    intrinsic = body / (through + INTERNAL * body)
+    return intrinsic[0], np.sqrt(intrinsic / intrinsic[0])
+
+
+def scattered(paper: Array, mean_t: Array, mean_t_squared: Array, geometry: str) -> Array:
+    """Equation 6."""
+    specular, through = GEOMETRIES[geometry]
+    return specular + through * paper * mean_t**2 / (1 - INTERNAL * paper * mean_t_squared)
+
+
 @dataclass(frozen=True, eq=False)
 class ClapperYule:
     primaries: Array  # (primaries, bands), as measured
@@ -31,11 +45,7 @@ class ClapperYule:
         return 2 - self.b
 
     def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:
-        specular, through = GEOMETRIES[self.geometry]
-        body = np.maximum(self.primaries - specular, TINY)
-        intrinsic = body / (through + INTERNAL * body)
-        paper = intrinsic[0]  # equation 8
-        t = np.sqrt(intrinsic / paper)  # equation 9
+        paper, t = transmittances(self.primaries, self.geometry)
         a = areas(coverages, levels, self.spreading)
-        scattered = specular + through * paper * (a @ t) ** 2 / (1 - INTERNAL * paper * (a @ t**2))
-        return self.b * (a @ self.primaries) + (1 - self.b) * scattered
+        far = scattered(paper, a @ t, a @ t**2, self.geometry)
+        return self.b * (a @ self.primaries) + (1 - self.b) * far  # equation 10

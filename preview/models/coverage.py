@@ -23,13 +23,20 @@ def shares(coverage: Array, levels: int) -> Array:
     return np.maximum(0, 1 - np.abs(coverage[..., None] * (levels - 1) - np.arange(levels)))
 
 
+def product(parts: Sequence[Array], patches: int = 1) -> Array:
+    """The joint shares of independent things, each (..., states), the first varying fastest."""
+    joint = np.ones((*(parts[0].shape[:-1] if parts else (patches,)), 1))
+    for part in parts:
+        size = part.shape[-1] * joint.shape[-1]
+        joint = (part[..., None] * joint[..., None, :]).reshape(*part.shape[:-1], size)
+    return joint
+
+
 def demichel(coverages: Array, levels: Sequence[int]) -> Array:
     """The NPac of independent screens: (..., inks) to (..., primaries)."""
-    npac = np.ones((*coverages.shape[:-1], 1))
-    for ink, count in enumerate(levels):
-        product = shares(coverages[..., ink], count)[..., None] * npac[..., None, :]
-        npac = product.reshape(*coverages.shape[:-1], count * npac.shape[-1])
-    return npac
+    if not len(levels):
+        return np.ones((*coverages.shape[:-1], 1))
+    return product([shares(coverages[..., ink], count) for ink, count in enumerate(levels)])
 
 
 def steps(coverages: Array, levels: Sequence[int]) -> tuple[Array, Array]:

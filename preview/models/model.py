@@ -1,25 +1,23 @@
 """A printer model: an equation, its corrections, and what it is a model of."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from preview import inks as ink_names
-from preview import threads
 from preview.errors import PreviewError
-from preview.models.coverage import demichel, lattice
+from preview.models.coverage import lattice
+from preview.models.dots import DotEquation
+from preview.models.overlap import Overlap, in_batches
 from preview.models.residual import Residual
 from preview.models.spot import Spot, solid_of
-from preview.models.yule_nielsen import yule_nielsen
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
 
-_LARGEST_N = 50.0  # beyond this, overlap changes no colour further, and float32 loses it
-_BATCH = 1024
 DARKEST = 1e-5
 
 
@@ -61,15 +59,14 @@ class Model:
     def reflectance(self, coverages: ArrayLike) -> Array:
         """Spectra of tints: nominal coverages (..., inks), 0 to 1, to (..., bands)."""
         tints = self._checked(coverages, len(self.inks), f"coverages of {', '.join(self.inks)}")
-        return _in_batches(self._tints, tints.clip(0, 1))
+        return in_batches(self._tints, tints.clip(0, 1))
 
     def npac_reflectance(self, npac: ArrayLike) -> Array:
         """Spectra of areas whose dots overlap in any way: (..., primaries) to (..., bands)."""
-        corners = lattice(self.levels)
-        areas = self._checked(npac, len(corners), "area coverages of the primaries")
+        areas = self._checked(npac, math.prod(self.levels), "area coverages of the primaries")
         if np.abs(areas.sum(axis=-1) - 1).max(initial=0) > 1e-3:
             raise PreviewError("the area coverages of an NPac must sum to 1")
-        return _in_batches(self._overlap(corners, self.levels).reflectance, areas)
+        return in_batches(self._overlap(range(len(self.inks)), self.levels).reflectance, areas)
 
     def with_ink(self, name: str, colour: str | ArrayLike, opacity: float = 0.0) -> "Model":
         """This model with a spot ink printed last. `colour` is that of the solid on this paper:
@@ -77,6 +74,11 @@ class Model:
         if ink_names.find(name, self.inks) is not None or not name.strip():
             raise PreviewError(
                 f"the model {self.name} has the ink {name!r} already; pick another name"
+            )
+        if isinstance(self.equation, DotEquation):
+            raise PreviewError(
+                f"the model {self.name} predicts from the shapes of its own inks' dots, and takes "
+                f"no spot ink; use another model, or leave {name} out with --hide"
             )
         if not 0 <= opacity <= 1:
             raise PreviewError(f"the opacity of {name} must be from 0 to 1, not {opacity}")
@@ -116,62 +118,17 @@ class Model:
         solids, halves = (paper - np.sqrt(self._tints(singles * c)) for c in (1, 0.5))
         return float(np.clip((solids * halves).sum() / max((solids**2).sum(), 1e-9), 0.3, 0.75))
 
-    def _overlap(self, corners: Array, levels: Sequence[int]) -> "Overlap":
-        n = np.broadcast_to(self.equation.n, self.wavelengths.shape)
+    def _overlap(self, inks: Sequence[int], levels: Sequence[int]) -> Overlap:
+        """For plates of some of the inks, with so many levels each."""
+        spread = np.eye(len(self.inks))[list(inks)]
         polynomial = None if self.spots else self.polynomial
-        primaries = _in_batches(lambda c: self._tints(c, polynomial is None), corners)
-        return Overlap(
-            self, corners, tuple(levels), primaries, n.clip(-_LARGEST_N, _LARGEST_N), polynomial
-        )
+        corners = lattice(levels) @ spread
+        primaries = in_batches(lambda c: self._tints(c, polynomial is None), corners)
+        n = np.broadcast_to(self.equation.n, self.wavelengths.shape)
+        return Overlap(lambda c: self._tints(c @ spread), tuple(levels), primaries, n, polynomial)
 
     def _checked(self, values: ArrayLike, size: int, what: str) -> Array:
         array = np.asarray(values, float)
         if array.shape[-1:] != (size,) or not ((array > -1e-4) & (array < 1 + 1e-4)).all():
             raise PreviewError(f"the model {self.name} takes {size} {what}, each from 0 to 1")
         return array
-
-
-@dataclass(frozen=True, eq=False)
-class Overlap:
-    """Any model on real dots: R = gain(c) * plain(a), for an NPac a with ink coverages c.
-
-    `plain` is Yule-Nielsen on the model's primaries, and `gain` is whatever makes the product
-    equal the model for independent screens. So a chart's tints come out exactly, other overlaps
-    differ from them as their primaries do, and reflectance stays positive.
-    """
-
-    model: Model
-    corners: Array  # the model's coverages at each primary of some plates
-    levels: tuple[int, ...]  # of those plates
-    primaries: Array
-    n: Array
-    polynomial: Polynomial | None
-
-    def plain(self, npac: Array) -> Array:
-        spectra = yule_nielsen(npac, self.primaries, self.n)
-        return corrected(spectra, self.polynomial) if self.polynomial else spectra
-
-    def gain(self, coverages: Array) -> Array:
-        """For coverages of the plates, (..., plates)."""
-
-        def batch(some: Array) -> Array:
-            npac = demichel(some, self.levels)
-            return self.model._tints((npac @ self.corners).clip(0, 1)) / self.plain(npac)
-
-        return _in_batches(batch, coverages)
-
-    def reflectance(self, npac: Array) -> Array:
-        return self.gain((npac @ lattice(self.levels)).clip(0, 1)) * self.plain(npac)
-
-
-def _in_batches(function: Callable[[Array], Array], values: Array) -> Array:
-    rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-    batches = [
-        partial(function, rows[at : at + _BATCH]) for at in range(0, max(1, len(rows)), _BATCH)
-    ]
-    if len(batches) < 8:
-        parts = [batch() for batch in batches]
-    else:
-        with threads.plain_algebra():
-            parts = list(threads.in_order(batches))
-    return np.concatenate(parts).reshape(*values.shape[:-1], parts[0].shape[-1])

@@ -19,11 +19,15 @@ from preview.files import PathLike
 from preview.models.blend import Blend
 from preview.models.cellular import Cellular
 from preview.models.clapper_yule import ClapperYule
+from preview.models.dot_grid import DotGrid
+from preview.models.dots import Dots
+from preview.models.emmel import Emmel
 from preview.models.model import Equation, Model
 from preview.models.residual import Residual
 from preview.models.ron import Ron
 from preview.models.spot import Spot
 from preview.models.spreading import Spreading
+from preview.models.two_by_two import TwoByTwo
 from preview.models.yule_nielsen import YuleNielsen
 from preview.models.zuffi import Zuffi
 from preview_kernels.contract import LANES, Array, Polynomial
@@ -37,6 +41,9 @@ _EQUATIONS: dict[str, type] = {
     "zuffi": Zuffi,
     "ron": Ron,
     "blend": Blend,
+    "dot-grid": DotGrid,
+    "emmel": Emmel,
+    "two-by-two": TwoByTwo,
 }
 _PARTS: dict[str, type] = _EQUATIONS | {
     "model": Model,
@@ -44,6 +51,7 @@ _PARTS: dict[str, type] = _EQUATIONS | {
     "polynomial": Polynomial,
     "residual": Residual,
     "spot": Spot,
+    "dots": Dots,
 }
 _TYPES = {part: name for name, part in _PARTS.items()}
 

@@ -14,6 +14,7 @@ from preview_kernels.contract import Array, Floats, Planes, Taps
 
 Counter = Callable[[Planes, Taps, Taps], Floats]
 _TILE = (256, 128)  # output pixels, at most
+_MOST_VALUES = 1 << 22  # in a tile, however many channels it has
 _BLOCK = (4096, 1024)  # halftone pixels that are in hand at once
 
 
@@ -24,12 +25,13 @@ def bands(
     count: Counter,
     finish: Callable[[Floats], Array],
     workers: int | None,
+    channels: int,
 ) -> Bands:
     """The output from the top down, as `finish` makes it from what `count` gives."""
-    sizes = (
-        max(1, min(t, int(b / a.pitch))) for t, b, a in zip(_TILE, _BLOCK, (x, y), strict=True)
-    )
-    columns, rows = (pieces(a.pixels, size) for a, size in zip((x, y), sizes, strict=True))
+    x, y = x.finer(plates.scale), y.finer(plates.scale)
+    tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
+    columns = pieces(x.pixels, max(1, min(_TILE[0], int(_BLOCK[0] / x.pitch))))
+    rows = pieces(y.pixels, max(1, min(tall, int(_BLOCK[1] / y.pitch))))
     across = [box_taps(Axis(x.extent, x.pitch, part)) for part in columns]
 
     def tile(x_taps: Taps, y_taps: Taps) -> Array:

@@ -32,6 +32,10 @@ class Axis:
     pitch: float  # halftone pixels an output pixel
     pixels: range
 
+    def finer(self, scale: int) -> "Axis":
+        """The same pixels, over a grid with `scale` points to a halftone pixel."""
+        return Axis(self.extent * scale, self.pitch * scale, self.pixels)
+
 
 def checked_region(job: Job, region: Region | None) -> tuple[float, float, float, float]:
     if region is None:
@@ -99,7 +103,7 @@ def area_taps(low: Array, high: Array, count: int) -> Taps:
 
 @dataclass(frozen=True)
 class Cells:
-    """A working grid along one axis, `pitch` halftone pixels apart: 1, 2, 4 or 8.
+    """A working grid along one axis, `pitch` halftone pixels apart: a power of two.
 
     Cells overlap their neighbours with a bell-shaped weight. Plain blocks would beat against
     screens whose harmonics lie near the grid, such as 200 lpi at 45 degrees, and no later filter
@@ -111,7 +115,7 @@ class Cells:
 
     @classmethod
     def up_to(cls, extent: int, pitch: float) -> "Cells":
-        return cls(extent, max(size for size in (1, 2, 4, 8) if size <= max(1, pitch)))
+        return cls(extent, 1 << int(math.log2(max(1, pitch))))
 
     def __len__(self) -> int:
         return -(-self.extent // self.pitch)
@@ -124,7 +128,8 @@ class Cells:
         grain, first, bell = self.pitch // 2, 2 * index - 1, np.array(BELL, np.float32)
         edges = ((first[:, None] + np.arange(len(bell) + 1)) * grain).clip(0, self.extent)
         scale = (1 / (np.diff(edges) @ bell)).astype(np.float32)
-        return Taps(first, scale[:, None] * bell, grain)
+        pieces = max(1, grain // 8)  # the kernels count a byte at a time
+        return Taps(first * pieces, scale[:, None] * np.repeat(bell, pieces), grain // pieces)
 
     def gaussian(self, centres: Array, sigma: float) -> Taps:
         """Means around `centres` whose weights, the cells' own included, have about this sigma.

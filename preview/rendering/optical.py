@@ -20,9 +20,11 @@ from preview import threads
 from preview.rendering.geometry import DISPLAY_SIGMA, Axis, Bands, Cells, pieces
 from preview.rendering.plates import Plates
 from preview.rendering.tables import Tables
-from preview_kernels.contract import Array, Backend, Floats, Taps
+from preview_kernels.contract import Array, Floats, Taps
 
-_TILE = (256, 128)  # cells
+_TILE = (247, 128)  # cells; with their margins, rows of bits are then whole vectors
+_BLOCK = (4096, 2048)  # at most so many points of the grid that is counted
+_SLACK = 4 / 3  # cells may be this much larger than pixels: a little softer, and far fewer
 
 
 @dataclass(frozen=True)
@@ -38,14 +40,15 @@ class _Span:
     outputs: range  # counted from the first pixel of the render
 
 
-def _spans(axis: Axis, sigma: float, tile: int) -> Iterator[_Span]:
+def _spans(axis: Axis, sigma: float, tile: int, block: int) -> Iterator[_Span]:
     coarse = Cells.up_to(axis.extent, 1.1 * sigma)
-    fine = Cells.up_to(axis.extent, min(coarse.pitch, axis.pitch))
+    fine = Cells.up_to(axis.extent, min(coarse.pitch, _SLACK * axis.pitch))
     centres = (np.arange(axis.pixels.start, axis.pixels.stop) + 0.5) * axis.pitch
     display = fine.gaussian(centres, DISPLAY_SIGMA * axis.pitch)
     reach = display.weights.shape[1]
     # Close up, few cells make many pixels.
-    for cells in pieces(fine.reached(display), max(1, int(tile * min(1, 2 * axis.pitch)))):
+    size = min(int(tile * min(1, 2 * axis.pitch)), max(16, block // fine.pitch))
+    for cells in pieces(fine.reached(display), max(1, size)):
         between = coarse.linear(fine.centres(cells))
         nodes = cells if fine == coarse else coarse.reached(between)
         blur = coarse.gaussian(coarse.centres(nodes), sigma)
@@ -62,8 +65,9 @@ def _spans(axis: Axis, sigma: float, tile: int) -> Iterator[_Span]:
         )
 
 
-def _tile(plates: Plates, tables: Tables, kernels: Backend, x: _Span, y: _Span) -> Floats:
+def _tile(plates: Plates, tables: Tables, x: _Span, y: _Span) -> Floats:
     """A tile's share of the XYZ of the pixels that it reaches."""
+    kernels = plates.kernels
 
     def count(across: Taps, down: Taps) -> Floats:
         planes, across, down = plates.under(across, down)
@@ -97,14 +101,14 @@ def bands(
     x: Axis,
     y: Axis,
     tables: Tables,
-    kernels: Backend,
     sigma_um: float,
     finish: Callable[[Floats], Array],
     workers: int | None,
 ) -> Bands:
     """The output from the top down, as `finish` makes it from XYZ."""
-    sigma_x, sigma_y = (sigma_um / 25400 * dpi for dpi in plates.job.dpi)
-    columns = list(_spans(x, sigma_x, _TILE[0]))
+    x, y = x.finer(plates.scale), y.finer(plates.scale)
+    sigma_x, sigma_y = (sigma_um / 25400 * dpi * plates.scale for dpi in plates.job.dpi)
+    columns = list(_spans(x, sigma_x, _TILE[0], _BLOCK[0]))
     width, height = len(x.pixels), len(y.pixels)
 
     def band(shares: Sequence[_Share], rows: range) -> Array:
@@ -117,11 +121,11 @@ def bands(
         ahead = 1 + 2 * (workers or threads.cores()) // len(columns)
         recent: deque[Future[Floats]] = deque()
         done = 0
-        for row in _spans(y, sigma_y, _TILE[1]):
+        for row in _spans(y, sigma_y, _TILE[1], _BLOCK[1]):
             earlier = shares
             shares = [share for share in earlier if share[0].stop > row.outputs.start]
             for column in columns:
-                tile = pool.submit(_tile, plates, tables, kernels, column, row)
+                tile = pool.submit(_tile, plates, tables, column, row)
                 shares.append((row.outputs, column.outputs, tile))
             if row.outputs.start > done:  # no later tile reaches the rows above this one's
                 finished.append(pool.submit(band, earlier, range(done, row.outputs.start)))

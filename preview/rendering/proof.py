@@ -2,26 +2,30 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from preview import files, inks, limits
-from preview.bitmaps.job import Job, Placed
+from preview import files, limits
+from preview.bitmaps.job import Job
 from preview.colorimetry import cie, display
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models.coverage import lattice
-from preview.models.model import Model, Overlap
+from preview.models.model import Model
 from preview.models.storage import load_model
 from preview.rendering import box, geometry, optical, tables, writers
+from preview.rendering.choosing import Shifts, chosen
 from preview.rendering.geometry import Axis, Bands, Region
-from preview.rendering.plates import Plates
-from preview_kernels import backends
+from preview.rendering.plates import PatternPlates, Plates
+from preview.rendering.routes import Route, Routes
+from preview_kernels import backends, patterns
 from preview_kernels.contract import Array, Floats, Planes, Taps
 
 log = logging.getLogger("preview")
@@ -39,6 +43,11 @@ class Probe:
     reflectance: Array
     lab: Array
 
+    @property
+    def total_ink(self) -> float:
+        """The sum of the coverages: 3.0 is 300%."""
+        return sum(self.coverages.values())
+
 
 class Proof:
     """Renders a job. It never changes, and any number of threads may use it at once.
@@ -54,7 +63,7 @@ class Proof:
         model: Model | PathLike = "coated",
         mode: str = "optical",
         backend: str = "auto",
-        shift: Mapping[str, tuple[float, float]] | None = None,
+        shift: Shifts | None = None,
         *,
         hide: Iterable[str] = (),
         illuminant: str = "D50",
@@ -69,9 +78,21 @@ class Proof:
             raise PreviewError(f"the number of threads must be at least 1, not {threads}")
         self.job, self.mode = job, mode
         self.model = model if isinstance(model, Model) else load_model(model)
-        self._threads, self._gamut_warning = threads, gamut_warning
-        self._plates = _chosen(job, self.model, shift or {}, hide)
-        self.inks = tuple(job.inks[p.plate] for p in self._plates.placed)
+        self._settings: dict[str, Any] = {
+            "job": job,
+            "model": self.model,
+            "mode": mode,
+            "backend": backend,
+            "shift": dict(shift or {}),
+            "hide": (hide,) if isinstance(hide, str) else tuple(hide),
+            "illuminant": illuminant,
+            "observer": observer,
+            "intent": intent,
+            "gamut_warning": gamut_warning,
+            "threads": threads,
+        }
+        placed, numbers, shifts = chosen(job, self.model, shift or {}, self._settings["hide"])
+        self.inks = tuple(job.inks[p.plate] for p in placed)
         self._viewing = cie.viewing(self.model.wavelengths, illuminant, observer)
         self._matrix = display.matrix(self._viewing, self._viewing.xyz(self.model._paper()), intent)
         if self.model.spectra_estimated and (illuminant.strip().upper(), observer) != ("D50", 2):
@@ -84,6 +105,14 @@ class Proof:
             self._kernels = backends.choose(backend)
         except backends.UnavailableError as error:
             raise PreviewError(str(error)) from None
+        self._plates = Plates(job, placed, self._kernels)
+        self._routes = Routes(self._plates, self.model, numbers, shifts)
+        self._tables: dict[Route, tables.Tables] = {}
+        self._lock = threading.Lock()
+
+    def changed(self, **settings: Any) -> "Proof":
+        """A proof with some other arguments. It shares the plates that are decoded already."""
+        return Proof(**(self._settings | settings))
 
     def size(self, zoom: float, region: Region | None = None) -> tuple[int, int]:
         """The width and height that a render will have."""
@@ -100,8 +129,7 @@ class Proof:
     ) -> Array:
         """sRGB, (height, width, 3), as uint8 or uint16."""
         view = geometry.viewport(self.job, zoom, region)
-        bands = self._bands(*view, self._encoder(bits))
-        return _joined(bands, view, 3, f"uint{bits}", progress)
+        return _joined(self._bands(*view, self._encoder(bits)), view, 3, f"uint{bits}", progress)
 
     def xyz(
         self, zoom: float, region: Region | None = None, *, progress: Progress | None = None
@@ -111,23 +139,38 @@ class Proof:
         return _joined(self._bands(*view, lambda xyz: xyz[..., :3]), view, 3, "float32", progress)
 
     def npac(
+        self,
+        zoom: float,
+        region: Region | None = None,
+        *,
+        printed: bool = False,
+        progress: Progress | None = None,
+    ) -> Array:
+        """Each pixel's share under each primary of `inks`, the first ink varying fastest.
+
+        With `printed`, the overlaps are those of the model's round dots, on its dot grid.
+        """
+        return self._shares(
+            self._routes.printed() if printed else self._plates, zoom, region, progress
+        )
+
+    def patterns(
         self, zoom: float, region: Region | None = None, *, progress: Progress | None = None
     ) -> Array:
-        """The share of each pixel's area under each primary of `inks`, the first varying fastest."""
-        view = geometry.viewport(self.job, zoom, region)
-        bands = box.bands(self._plates, *view, self._histogram, lambda npac: npac, self._threads)
-        return _joined(bands, view, math.prod(self._plates.levels), "float32", progress)
+        """Each pixel's share in each class of 2x2 pattern, as `pattern_classes` lists them."""
+        if set(self._plates.levels) != {2} or self._plates.rows > patterns.MOST_PRIMARIES:
+            raise PreviewError("2x2 patterns are counted for 1 to 4 plates of one drop size")
+        return self._shares(
+            PatternPlates(self.job, self._plates.placed, self._kernels), zoom, region, progress
+        )
 
     def probe(self, region: Region | None = None) -> Probe:
         """The dots of an area, and the colour that the model gives them as one tint."""
-        x, y, width, height = geometry.checked_region(self.job, region)
-        taps = (
-            geometry.area_taps(np.array([start]), np.array([start + size]), math.ceil(size) + 1)
-            for start, size in ((x, width), (y, height))
+        area, route = geometry.checked_region(self.job, region), self._routes.exact()
+        npac = self._area_shares(self._plates, area)
+        reflectance = route.reflectance(
+            npac if route.plates is self._plates else self._area_shares(route.plates, area)
         )
-        npac = box.means(self._plates, *taps, self._histogram)[0, 0].astype(float).clip(0)
-        npac /= npac.sum()
-        reflectance = self._overlap.reflectance(npac)
         coverages = dict(
             zip(self.inks, (npac @ lattice(self._plates.levels)).tolist(), strict=True)
         )
@@ -156,30 +199,55 @@ class Proof:
         with closing(_reported(self._bands(x, y, self._encoder(bits)), size[1], progress)) as bands:
             writers.write(path, picture, bands)
 
-    @cached_property
-    def _overlap(self) -> Overlap:
-        own = lattice(self._plates.levels)
-        corners = np.zeros((len(own), len(self.model.inks)))
-        corners[:, [inks.find(ink, self.model.inks) for ink in self.inks]] = own
-        return self.model._overlap(corners, self._plates.levels)
+    def _histogram(self, plates: Plates, planes: Planes, x: Taps, y: Taps) -> Floats:
+        return self._kernels.histogram(planes, plates.rows, x, y)
 
-    @cached_property
-    def _tables(self) -> tables.Tables:
-        return tables.build(self._overlap, self._viewing.weights, self.mode == "optical")
+    def _shares(
+        self, plates: Plates, zoom: float, region: Region | None, progress: Progress | None
+    ) -> Array:
+        view = geometry.viewport(self.job, zoom, region)
+        count = partial(self._histogram, plates)
+        bands = box.bands(
+            plates, *view, count, lambda shares: shares, self._settings["threads"], plates.rows
+        )
+        return _joined(bands, view, plates.rows, "float32", progress)
 
-    def _histogram(self, planes: Planes, x: Taps, y: Taps) -> Floats:
-        return self._kernels.histogram(planes, math.prod(self._plates.levels), x, y)
+    def _area_shares(self, plates: Plates, area: tuple[float, float, float, float]) -> Array:
+        x, y, width, height = (side * plates.scale for side in area)
+        taps = (
+            geometry.area_taps(np.array([start]), np.array([start + size]), math.ceil(size) + 1)
+            for start, size in ((x, width), (y, height))
+        )
+        shares = (
+            box.means(plates, *taps, partial(self._histogram, plates))[0, 0].astype(float).clip(0)
+        )
+        return shares / shares.sum()
 
     def _encoder(self, bits: int) -> Callable[[Floats], Array]:
         curve = display.curve(bits)
-        warning = (display.WARNING * curve[-1]).astype(curve.dtype) if self._gamut_warning else None
+        warning = (
+            (display.WARNING * curve[-1]).astype(curve.dtype)
+            if self._settings["gamut_warning"]
+            else None
+        )
         return lambda xyz: self._kernels.encode(xyz, self._matrix, curve, warning)
 
     def _bands(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Bands:
-        made, kernels = self._tables, self._kernels
+        route, kernels, workers = (
+            self._routes.at(1 / x.pitch),
+            self._kernels,
+            self._settings["threads"],
+        )
+        with self._lock:
+            if route not in self._tables:
+                self._tables[route] = tables.build(
+                    self.model, route, self._viewing.weights, self.mode == "optical"
+                )
+        made = self._tables[route]
         if self.mode == "optical":
-            sigma = self.model.optical_sigma_um
-            return optical.bands(self._plates, x, y, made, kernels, sigma, finish, self._threads)
+            return optical.bands(
+                route.plates, x, y, made, self.model.optical_sigma_um, finish, workers
+            )
 
         def count(planes: Planes, across: Taps, down: Taps) -> Floats:
             return kernels.count(planes, made.rows, across, down)
@@ -188,61 +256,14 @@ class Proof:
             spectra = kernels.shade(means, made.shader, None)
             return finish(kernels.tristimulus(spectra, made.weights, None, 0))
 
-        return box.bands(self._plates, x, y, count, shade, self._threads)
+        return box.bands(route.plates, x, y, count, shade, workers, made.rows.shape[1])
 
 
-def _plate_of(job: Job, ink: str, verb: str) -> int:
-    if (plate := inks.find(ink, job.inks)) is None:
-        raise PreviewError(
-            f"there is no plate {ink!r} to {verb}; the job has {', '.join(job.inks)}"
-        )
-    return plate
-
-
-def _chosen(
-    job: Job, model: Model, shift: Mapping[str, tuple[float, float]], hide: Iterable[str]
-) -> Plates:
-    hidden = {_plate_of(job, ink, "hide") for ink in ([hide] if isinstance(hide, str) else hide)}
-    moves = {_plate_of(job, ink, "shift"): _whole_pixels(ink, by) for ink, by in shift.items()}
-    placed, unsettled = [], []
-    for i, plate in enumerate(job._plates):
-        if i in hidden:
-            continue
-        if (ink := inks.find(plate.ink, model.inks)) is None:
-            raise PreviewError(
-                f"{plate.label}: the model {model.name} has no ink {plate.ink}, only "
-                f'{", ".join(model.inks)}; give its colour with --ink "{plate.ink}=L,a,b" (or a hex '
-                f'colour or a measurement file), or leave it out with --hide "{plate.ink}"'
-            )
-        levels = model.levels[ink]
-        if levels > plate.levels:
-            raise PreviewError(
-                f"{plate.label}: the plate has {plate.levels} levels but the model {model.name} has "
-                f"{levels}; use a model of this printer, or list the stored values with --drops"
-            )
-        # A model of one drop size takes a smaller drop for that share of a tint.
-        unsettled += [i] * (levels == 2)
-        placed.append(Placed(i, *moves.get(i, (0, 0)), levels if levels > 2 else None))
-    job._doubt_levels(unsettled)
-    plates = Plates(job, placed)
-    if math.prod(plates.levels) > limits.PRIMARIES:
-        raise PreviewError(
-            f"these plates make {math.prod(plates.levels)} primaries, and the limit is "
-            f"{limits.PRIMARIES}; hide a plate, or list the values in use with --drops"
-        )
-    return plates
-
-
-def _whole_pixels(ink: str, by: tuple[float, float]) -> tuple[int, int]:
-    try:
-        dx, dy = map(float, by)
-    except (TypeError, ValueError):
-        dx = dy = math.nan
-    if not (abs(dx) <= limits.PLATE_SIDE and abs(dy) <= limits.PLATE_SIDE):
-        raise PreviewError(f"the shift of {ink} must be two numbers of pixels, not {by!r}")
-    if max(abs(dx - round(dx)), abs(dy - round(dy))) > 1e-6:
-        log.warning("the shift of %s is rounded to %d,%d whole pixels", ink, round(dx), round(dy))
-    return round(dx), round(dy)
+def pattern_classes(inks: int) -> Array:
+    """One pattern of each class that `Proof.patterns` counts: (classes, 2, 2) of primaries."""
+    if inks not in range(1, 5):
+        raise PreviewError(f"2x2 patterns are counted for 1 to 4 inks, not {inks}")
+    return patterns.corners(patterns.classes(2**inks)[1], 2**inks).reshape(-1, 2, 2)
 
 
 def _reported(bands: Bands, height: int, progress: Progress | None) -> Bands:

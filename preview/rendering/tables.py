@@ -7,8 +7,10 @@ import numpy as np
 from preview import cache
 from preview.colorimetry import cie
 from preview.models.coverage import demichel, lattice
-from preview.models.model import Overlap
+from preview.models.model import Model
+from preview.models.overlap import Overlap
 from preview.models.storage import numbers
+from preview.rendering.routes import Route
 from preview_kernels.contract import LANES, Array, Floats, Shader, padded
 from preview_kernels.reference.colour import interpolated
 
@@ -27,23 +29,25 @@ class Tables:
     weights: Floats  # (3, padded bands), to XYZ
 
 
-def build(overlap: Overlap, weights: Array, optical: bool) -> Tables:
+def build(model: Model, route: Route, weights: Array, optical: bool) -> Tables:
     """`weights` is (bands, 3). The optical mode may need a second set of roots."""
-    levels, model = overlap.levels, overlap.model
-    probe = overlap.gain(np.random.default_rng(0).random((4, len(levels))))
-    key = (*numbers(model), overlap.corners, levels, probe.astype(np.float32))
-    few = cache.remembered((*key, weights), lambda: _few_bands(overlap, weights))
+    overlap = route.overlap
+    # The probe tells which inks the plates are, and notices a change to a model's code.
+    probe = overlap.gain(np.random.default_rng(0).random((4, len(overlap.levels))))
+    key = (*numbers(model), overlap.primaries, overlap.levels, probe.astype(np.float32))
+    few = cache.remembered((*key, weights), lambda: _few_bands(overlap, model.wavelengths, weights))
     bands, spread = few["bands"], few["spread"]
     made = cache.remembered((*key, "gain", bands), lambda: _gain_tables(overlap, bands))
 
+    spectra, amounts = route.rows()
     n = overlap.n[bands]
-    rows = padded(np.hstack([overlap.primaries[:, bands] ** (1 / n), lattice(levels)]))
+    rows = padded(np.hstack([spectra[:, bands] ** (1 / n), amounts]))
     detail = 0
     if optical and not ((n >= 1) & (n <= 2)).all():
         # Light leaves through a dot once, whatever n a chart has asked for. A large n would wash
         # the dots out, and a negative one would show them inverted.
         detail = rows.shape[1]
-        rows = np.hstack([rows, padded(np.sqrt(overlap.primaries[:, bands]))])
+        rows = padded(np.hstack([rows, np.sqrt(spectra[:, bands])]))
     polynomial = overlap.polynomial and replace(
         overlap.polynomial,
         basis=spread @ overlap.polynomial.basis,
@@ -105,7 +109,7 @@ def _samples(overlap: Overlap) -> Array:
     return np.concatenate([spectra, overlap.reflectance(dots), mixed, close])
 
 
-def _few_bands(overlap: Overlap, weights: Array) -> dict[str, Array]:
+def _few_bands(overlap: Overlap, wavelengths: Array, weights: Array) -> dict[str, Array]:
     """Bands that tell the rest, and the matrix that gives all bands from them.
 
     Inks have smooth spectra, so a dozen bands carry the colour, and with the coverages they fill
@@ -113,7 +117,7 @@ def _few_bands(overlap: Overlap, weights: Array) -> dict[str, Array]:
     The order is that for D50, so that another light can mostly use the same tables.
     """
     samples, inks = _samples(overlap), len(overlap.levels)
-    total, daylight = samples.shape[1], cie.viewing(overlap.model.wavelengths).weights
+    total, daylight = samples.shape[1], cie.viewing(wavelengths).weights
     xyz = samples @ weights
     emphasis = np.maximum((samples @ daylight).min(axis=1), 1e-3) ** (-2 / 3)
     emphasis[0] *= 100

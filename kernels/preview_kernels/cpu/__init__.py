@@ -4,5 +4,6 @@ from preview_kernels.cpu.counting import count, histogram
 from preview_kernels.cpu.display import encode, tristimulus
 from preview_kernels.cpu.filters import resample
 from preview_kernels.cpu.shading import shade
+from preview_kernels.cpu.stamping import stamp
 
-__all__ = ["count", "encode", "histogram", "resample", "shade", "tristimulus"]
+__all__ = ["count", "encode", "histogram", "resample", "shade", "stamp", "tristimulus"]

@@ -1,148 +1,222 @@
-"""Means of table rows for any inks, drop sizes and taps.
+"""Means of table rows for any inks, drop sizes, patterns and taps.
 
 Each pixel's primary picks a row of the table, and rows are summed as vectors, so the cost does
-not grow with the number of primaries. `popcounts` takes the common cases faster.
+not grow with the number of primaries. Columns are summed first, four at a time in registers,
+which makes fractional weights free. `popcounts` takes the common cases faster still.
 """
+
+from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, Array, Bytes, Floats, Integers, Planes, Taps, padded
+from preview_kernels import patterns
+from preview_kernels.contract import LANES, Array, Floats, Integers, Planes, Taps, aligned, padded
 from preview_kernels.cpu import popcounts
-from preview_kernels.cpu.filters import reach
+from preview_kernels.cpu.filters import filter_row
 from preview_kernels.cpu.simd import both, fill16, fma, item, load16, store, where_set
 from preview_kernels.jit import compiled, inlined
 
 # The bit of each of 16 pixels in two bytes, the first byte low.
 _PIXEL_BITS = np.array([0x80 >> i for i in range(8)] + [0x8000 >> i for i in range(8)], np.uint16)
+_SLAB = 16  # rows of primaries in hand
+
+
+def _source(planes: Planes) -> tuple[Array, Array, Array, Integers, Array]:
+    """The bits as 16-bit words, four to a step; the places; the classes and the page, if any;
+    and room for a slab of rows and two more."""
+    bits, page = planes.bits, planes.patterns
+    if bits.shape[2] % 8:
+        bits = np.pad(bits, ((0, 0), (0, 0), (0, -bits.shape[2] % 8)))
+    classes, bounds = np.zeros(0, np.uint16), np.zeros(5, np.int64)
+    if page:
+        classes = patterns.classes(page.primaries)[0]
+        bounds[:] = (
+            page.primaries,
+            page.columns.start,
+            page.columns.stop,
+            page.rows.start,
+            page.rows.stop,
+        )
+    room = np.zeros((_SLAB + 2, bits.shape[2] * 8 + 32), np.uint16)
+    words = np.ascontiguousarray(bits).view(np.uint16)
+    return words, np.array(planes.places, np.uint16), classes, bounds, room
 
 
 def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     if popcounts.suits(planes, x, y):
         return popcounts.count(planes, table, x, y)
-    bits = np.ascontiguousarray(planes.bits)
-    out = np.empty((len(y), len(x), table.shape[1]), np.float32)
-    columns = -(-bits.shape[2] * 8 // x.grain)
-    primaries = np.zeros((y.grain, columns * x.grain + 16), np.uint16)
-    cells = np.empty((columns, LANES), np.float32)
-    line = np.empty((len(x), LANES), np.float32)
-    places = np.array(planes.places, np.uint16)
-    taps = (x.grain, x.first, x.weights, y.first, y.weights)
-    _sum_rows(bits, places, table - table[0], table[0], *taps, primaries, cells, line, out)
+    source, x, y = _source(planes), x.by_pixel(), y.by_pixel()
+    blocks = _blocks(table)
+    sums = aligned((len(blocks), source[0].shape[2] * 16, LANES))
+    out = aligned((len(y), len(x), table.shape[1]))
+    _sum_rows(*source, blocks, table[0], x.first, x.weights, y.first, y.weights, sums, out)
     return out
+
+
+_last_blocks: tuple[Any, Any] = (None, None)
+
+
+def _blocks(table: Floats) -> Floats:
+    """The table less the paper, a vector of each row at a time. A render has just one table."""
+    global _last_blocks
+    known, blocks = _last_blocks
+    if known is not table:
+        blocks = aligned((table.shape[1] // LANES, len(table), LANES))
+        blocks[:] = (table - table[0]).reshape(len(table), -1, LANES).transpose(1, 0, 2)
+        _last_blocks = table, blocks
+    return blocks
 
 
 def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
     if primaries <= 2 * LANES:
         return count(planes, padded(np.eye(primaries)), x, y)[..., :primaries].clip(0, 1)
-    bits = np.ascontiguousarray(planes.bits)
-    out = np.zeros((len(y), len(x), primaries))
-    row = np.zeros(bits.shape[2] * 8 + 16, np.uint16)
-    taps = (x.grain, x.first, x.weights, y.grain, y.first, y.weights)
-    _tally(bits, np.array(planes.places, np.uint16), *taps, row, out)
-    out[..., 0] = 1 - out[..., 1:].sum(axis=-1)
-    return out.astype(np.float32).clip(0, 1)
+    x, y = x.by_pixel(), y.by_pixel()
+    out = np.empty((len(y), len(x), primaries), np.float32)
+    _tally(*_source(planes), x.first, x.weights, y.first, y.weights, out)
+    return out
 
 
 @inlined
-def _read_primaries(bits: Bytes, places: Array, y: int, out: Array, at: int) -> None:
-    """The primary of each pixel of row y, sixteen pixels a step."""
-    planes, rows, size = bits.shape
-    masks = load16(_PIXEL_BITS, 0)
-    for byte in range(0, size, 2):
-        primary = fill16(np.uint16(0))
-        second = 256 if byte + 1 < size else 0
-        for plane in range(planes if y < rows else 0):
-            source = (plane * rows + y) * size + byte
-            pair = item(bits, source) + item(bits, source + second // 256) * second
-            primary += where_set(both(masks, pair), item(places, plane))
-        store(out, at + byte * 8, primary)
+def _read_primaries(words: Array, places: Array, y: int, room: Array, slot: int) -> None:
+    """The primary of each pixel of row y, sixty-four pixels a step."""
+    planes, rows, size = words.shape
+    masks, at = load16(_PIXEL_BITS, 0), slot * room.shape[1]
+    for word in range(0, size, 4):
+        a = b = c = d = fill16(np.uint16(0))
+        for plane in range(planes if 0 <= y < rows else 0):
+            source, place = (plane * rows + y) * size + word, item(places, plane)
+            a += where_set(both(masks, item(words, source)), place)
+            b += where_set(both(masks, item(words, source + 1)), place)
+            c += where_set(both(masks, item(words, source + 2)), place)
+            d += where_set(both(masks, item(words, source + 3)), place)
+        store(room, at + word * 16, a)
+        store(room, at + word * 16 + 16, b)
+        store(room, at + word * 16 + 32, c)
+        store(room, at + word * 16 + 48, d)
+
+
+@compiled
+def _read_row(
+    words: Array, places: Array, classes: Array, page: Integers, y: int, room: Array, slot: int
+) -> None:
+    """The table row that each pixel of row y uses: its primary, or the class of its pattern."""
+    if not len(classes):
+        _read_primaries(words, places, y, room, slot)
+        return
+    n, stride, width = page[0], room.shape[1], words.shape[2] * 16
+    left, right = max(0, page[1]), min(width, page[2])
+    on_page = max(0, page[3]) <= y < min(words.shape[1], page[4]) and left < right
+    for k in range(2 if on_page else 0):
+        _read_primaries(words, places, min(y + k, page[4] - 1), room, _SLAB + k)
+        if right == page[2]:
+            room[_SLAB + k, right] = room[_SLAB + k, right - 1]
+    row = room[slot]
+    for x in range(0, width if on_page else 0, 16):
+        above, below = _SLAB * stride + x, (_SLAB + 1) * stride + x
+        lower = load16(room, below) + load16(room, below + 1) * n
+        store(row, x, load16(room, above) + (load16(room, above + 1) + lower * n) * n)
+    if not on_page:
+        left = right = 0
+    for x in range(left, right):
+        row[np.uint64(x)] = item(classes, item(row, x))
+    row[:left] = 0
+    row[right:] = 0
 
 
 @compiled
 def _sum_rows(
-    bits: Bytes,
+    words: Array,
     places: Array,
-    table: Floats,
+    classes: Array,
+    page: Integers,
+    room: Array,
+    blocks: Floats,
     paper: Floats,
-    x_grain: int,
     x_first: Integers,
     x_weights: Floats,
     y_first: Integers,
     y_weights: Floats,
-    primaries: Array,
-    cells: Floats,
-    line: Floats,
+    sums: Floats,
     out: Floats,
 ) -> None:
-    y_grain, stride = primaries.shape
-    height, width, channels = out.shape
-    x_taps, y_taps = x_weights.shape[1], y_weights.shape[1]
+    _, width, channels = out.shape
+    columns, stride = sums.shape[1], room.shape[1]
+    left, right = max(0, x_first[0]) // 4 * 4, min(columns, x_first[-1] + x_weights.shape[1])
+    held = np.full(_SLAB, -1 << 60)
+    starts, weights = np.empty(_SLAB, np.int64), np.empty(_SLAB, np.float32)
     zero = fill16(np.float32(0))
-    for pixel in range(height * width):
-        for block in range(0, channels, LANES):
-            store(out, pixel * channels + block, load16(paper, block))
-
-    begun = ended = 0  # the output rows that the input has reached, and has left behind
-    for row in range(max(0, y_first[0]), min(y_first[-1] + y_taps, -(-bits.shape[1] // y_grain))):
-        while begun < height and y_first[begun] <= row:
-            begun += 1
-        while y_first[ended] + y_taps <= row:
-            ended += 1
-        for r in range(y_grain):
-            _read_primaries(bits, places, row * y_grain + r, primaries, r * stride)
-        for block in range(0, channels, LANES):
-            if x_grain == 1 and y_grain == 1:
-                for i in range(width):
-                    first = item(x_first, i)
-                    low, high = reach(first, x_taps, len(cells))
-                    total = zero
-                    for k in range(low, high):
-                        value = load16(table, item(primaries, first + k) * channels + block)
-                        total = fma(value, item(x_weights, i * x_taps + k), total)
-                    store(line, i * LANES, total)
-            else:
-                for cell in range(len(cells)):
-                    total = zero
-                    for r in range(y_grain):
-                        at = r * stride + cell * x_grain
-                        for k in range(x_grain):
-                            total += load16(table, item(primaries, at + k) * channels + block)
-                    store(cells, cell * LANES, total)
-                for i in range(width):
-                    first = item(x_first, i)
-                    low, high = reach(first, x_taps, len(cells))
-                    total = zero
-                    for k in range(low, high):
-                        value = load16(cells, (first + k) * LANES)
-                        total = fma(value, item(x_weights, i * x_taps + k), total)
-                    store(line, i * LANES, total)
-            for j in range(ended, begun):
-                weight = y_weights[j, row - y_first[j]]
-                for i in range(width if weight else 0):
-                    at = (j * width + i) * channels + block
-                    store(out, at, fma(load16(line, i * LANES), weight, load16(out, at)))
+    for j in range(len(y_first)):
+        for slab in range(0, y_weights.shape[1], _SLAB):
+            rows = 0
+            for k in range(slab, min(slab + _SLAB, y_weights.shape[1])):
+                y = y_first[j] + k
+                if y_weights[j, k]:
+                    if held[y % _SLAB] != y:
+                        _read_row(words, places, classes, page, y, room, y % _SLAB)
+                        held[y % _SLAB] = y
+                    starts[rows], weights[rows] = y % _SLAB * stride, y_weights[j, k]
+                    rows += 1
+            for block in range(len(blocks)):
+                table, line = blocks[block], sums[block]
+                for x in range(left, right, 4):
+                    a = b = c = d = zero
+                    if slab:
+                        a, b = load16(line, x * LANES), load16(line, (x + 1) * LANES)
+                        c, d = load16(line, (x + 2) * LANES), load16(line, (x + 3) * LANES)
+                    for r in range(rows):
+                        at, weight = item(starts, r) + x, item(weights, r)
+                        a = fma(load16(table, item(room, at) * LANES), weight, a)
+                        b = fma(load16(table, item(room, at + 1) * LANES), weight, b)
+                        c = fma(load16(table, item(room, at + 2) * LANES), weight, c)
+                        d = fma(load16(table, item(room, at + 3) * LANES), weight, d)
+                    store(line, x * LANES, a)
+                    store(line, (x + 1) * LANES, b)
+                    store(line, (x + 2) * LANES, c)
+                    store(line, (x + 3) * LANES, d)
+        for block in range(len(blocks)):
+            target, start = j * width * channels + block * LANES, load16(paper, block * LANES)
+            filter_row(
+                sums,
+                block * columns * LANES,
+                LANES,
+                columns,
+                x_first,
+                x_weights,
+                start,
+                out,
+                target,
+                channels,
+            )
 
 
 @compiled
 def _tally(
-    bits: Bytes,
+    words: Array,
     places: Array,
-    x_grain: int,
+    classes: Array,
+    page: Integers,
+    room: Array,
     x_first: Integers,
     x_weights: Floats,
-    y_grain: int,
     y_first: Integers,
     y_weights: Floats,
-    primaries: Array,
-    out: Array,
+    out: Floats,
 ) -> None:
+    sums = np.empty(out.shape[1:])
     for j in range(len(y_first)):
-        top = y_first[j] * y_grain
-        for y in range(max(0, top), min(bits.shape[1], top + y_weights.shape[1] * y_grain)):
-            _read_primaries(bits, places, y, primaries, 0)
-            down = np.float64(y_weights[j, (y - top) // y_grain])
+        sums[:] = 0
+        for r in range(y_weights.shape[1]):
+            _read_row(words, places, classes, page, y_first[j] + r, room, 0)
+            down = np.float64(y_weights[j, r])
             for i in range(len(x_first)):
-                for k in range(x_weights.shape[1]):
-                    left = (x_first[i] + k) * x_grain
-                    for x in range(max(0, left), min(bits.shape[2] * 8, left + x_grain)):
-                        out[j, i, primaries[x]] += down * x_weights[i, k]
+                first = x_first[i]
+                for k in range(
+                    max(0, -first), min(x_weights.shape[1], words.shape[2] * 16 - first)
+                ):
+                    sums[i, item(room, first + k)] += down * x_weights[i, k]
+        for i in range(len(x_first)):
+            paper = 1.0
+            for primary in range(1, out.shape[2]):
+                paper -= sums[i, primary]
+                out[j, i, primary] = min(sums[i, primary], 1.0)
+            out[j, i, 0] = max(paper, 0.0)

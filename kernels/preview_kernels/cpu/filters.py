@@ -1,24 +1,63 @@
 """Separable filters. A pixel's channels are one vector, so any taps run at full width."""
 
+from typing import Any
+
 import numpy as np
 
-from preview_kernels.contract import LANES, Floats, Integers, Taps
-from preview_kernels.cpu.simd import fill4, fill16, fma, item, load4, load16, store
+from preview_kernels.contract import LANES, Floats, Integers, Taps, aligned
+from preview_kernels.cpu.simd import fill4, fill16, fma, item, load_like, store
 from preview_kernels.jit import compiled, inlined
 
 
 def resample(image: Floats, x: Taps, y: Taps) -> Floats:
     _, columns, channels = image.shape
-    out = np.empty((len(y), len(x), channels), np.float32)
-    line = np.empty(columns * channels, np.float32)
+    out, line = aligned((len(y), len(x), channels)), aligned((columns * channels,))
     _resample(np.ascontiguousarray(image), x.first, x.weights, y.first, y.weights, line, out)
     return out
 
 
 @inlined
-def reach(first: int, taps: int, size: int) -> tuple[int, int]:
-    """The taps that fall on an input of `size`."""
-    return max(0, -first), min(taps, size - first)
+def filter_row(
+    line: Floats,
+    origin: int,
+    step: int,
+    size: int,
+    first: Integers,
+    weights: Floats,
+    start: Any,
+    out: Floats,
+    target: int,
+    out_step: int,
+) -> None:
+    """Taps along `size` vectors like `start`, which lie `step` apart from `origin` on.
+
+    Away from the ends, four sums at a time hide the latency of the additions.
+    """
+    count, taps = weights.shape
+    i = 0
+    while i < count:
+        if i + 4 <= count and item(first, i) >= 0 and item(first, i + 3) + taps <= size:
+            a = b = c = d = start
+            at_a, at_b = origin + item(first, i) * step, origin + item(first, i + 1) * step
+            at_c, at_d = origin + item(first, i + 2) * step, origin + item(first, i + 3) * step
+            for k in range(taps):
+                w, along = i * taps + k, k * step
+                a = fma(load_like(line, at_a + along, start), item(weights, w), a)
+                b = fma(load_like(line, at_b + along, start), item(weights, w + taps), b)
+                c = fma(load_like(line, at_c + along, start), item(weights, w + 2 * taps), c)
+                d = fma(load_like(line, at_d + along, start), item(weights, w + 3 * taps), d)
+            store(out, target + i * out_step, a)
+            store(out, target + (i + 1) * out_step, b)
+            store(out, target + (i + 2) * out_step, c)
+            store(out, target + (i + 3) * out_step, d)
+            i += 4
+        else:
+            a, at = start, item(first, i)
+            for k in range(max(0, -at), min(taps, size - at)):
+                value = load_like(line, origin + (at + k) * step, start)
+                a = fma(value, item(weights, i * taps + k), a)
+            store(out, target + i * out_step, a)
+            i += 1
 
 
 @compiled
@@ -32,21 +71,20 @@ def _resample(
     out: Floats,
 ) -> None:
     rows, columns, channels = image.shape
-    length, x_taps, y_taps = len(line), x_weights.shape[1], y_weights.shape[1]
+    length, taps = len(line), y_weights.shape[1]
     zero4, zero16 = fill4(np.float32(0)), fill16(np.float32(0))
+    wide = length - length % (4 * LANES)
     for j in range(len(y_first)):
-        low, high = reach(y_first[j], y_taps, rows)
+        low, high = max(0, -y_first[j]), min(taps, rows - y_first[j])
         top = y_first[j] * length
-        # Four sums at a time hide the latency of the additions.
-        wide = length - length % (4 * LANES)
         for at in range(0, wide, 4 * LANES):
             a = b = c = d = zero16
             for k in range(low, high):
-                weight, source = item(y_weights, j * y_taps + k), top + k * length + at
-                a = fma(load16(image, source), weight, a)
-                b = fma(load16(image, source + LANES), weight, b)
-                c = fma(load16(image, source + 2 * LANES), weight, c)
-                d = fma(load16(image, source + 3 * LANES), weight, d)
+                weight, source = item(y_weights, j * taps + k), top + k * length + at
+                a = fma(load_like(image, source, a), weight, a)
+                b = fma(load_like(image, source + LANES, b), weight, b)
+                c = fma(load_like(image, source + 2 * LANES, c), weight, c)
+                d = fma(load_like(image, source + 3 * LANES, d), weight, d)
             store(line, at, a)
             store(line, at + LANES, b)
             store(line, at + 2 * LANES, c)
@@ -54,25 +92,24 @@ def _resample(
         for at in range(wide, length, 4):
             e = zero4
             for k in range(low, high):
-                e = fma(load4(image, top + k * length + at), item(y_weights, j * y_taps + k), e)
+                e = fma(
+                    load_like(image, top + k * length + at, e), item(y_weights, j * taps + k), e
+                )
             store(line, at, e)
 
         target = j * len(x_first) * channels
         if channels == 4:
-            for i in range(len(x_first)):
-                first = item(x_first, i)
-                low, high = reach(first, x_taps, columns)
-                e = zero4
-                for k in range(low, high):
-                    e = fma(load4(line, (first + k) * 4), item(x_weights, i * x_taps + k), e)
-                store(out, target + i * 4, e)
-            continue
-        for block in range(0, channels, LANES):
-            for i in range(len(x_first)):
-                first = item(x_first, i)
-                low, high = reach(first, x_taps, columns)
-                a = zero16
-                for k in range(low, high):
-                    value = load16(line, (first + k) * channels + block)
-                    a = fma(value, item(x_weights, i * x_taps + k), a)
-                store(out, target + i * channels + block, a)
+            filter_row(line, 0, 4, columns, x_first, x_weights, zero4, out, target, 4)
+        for block in range(0, channels - LANES + 1, LANES):
+            filter_row(
+                line,
+                block,
+                channels,
+                columns,
+                x_first,
+                x_weights,
+                zero16,
+                out,
+                target + block,
+                channels,
+            )

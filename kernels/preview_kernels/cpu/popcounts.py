@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps
+from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps, aligned
 from preview_kernels.cpu.filters import resample
 from preview_kernels.cpu.simd import (
     both,
@@ -42,7 +42,11 @@ def _is_bell(taps: Taps) -> bool:
 def suits(planes: Planes, x: Taps, y: Taps) -> bool:
     """Whether these are plain cells a byte wide, or smooth ones, whose counts fit in a byte."""
     inks = len(planes.places)
-    if not 0 < inks <= MOST_INKS or planes.places != tuple(1 << i for i in range(inks)):
+    if (
+        planes.patterns
+        or not 0 < inks <= MOST_INKS
+        or planes.places != tuple(1 << i for i in range(inks))
+    ):
         return False
     if x.grain == 8:
         return y.grain <= 8
@@ -55,13 +59,13 @@ def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     if x.grain == 4:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
         bits = _window(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
-        out = np.empty((len(y), len(x), table.shape[1]), np.float32)
+        out = aligned((len(y), len(x), table.shape[1]))
         _smooth_cells(bits, y.grain, by_set, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
         return out
 
     bits = _window(planes.bits, y.span, range(x.span.start // 8, x.span.stop // 8))
     shape = (len(y.span) // y.grain, len(x.span) // 8)
-    out = np.empty((*shape, table.shape[1]), np.float32)
+    out = aligned((*shape, table.shape[1]))
     if all(t.weights.shape[1] == 1 and (np.diff(t.first) == 1).all() for t in (x, y)):
         _plain_cells(bits, y.grain, by_set, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
         return out
@@ -81,8 +85,11 @@ def _by_set(table: Floats, inks: int) -> Floats:
 
 
 def _window(bits: Bytes, rows: range, columns: range) -> Bytes:
-    """A copy with whole vectors to a row, blank where `bits` ends."""
-    out = np.zeros((len(bits), len(rows), -(-len(columns) // STEP) * STEP), np.uint8)
+    """Those bits with whole vectors to a row, blank where `bits` ends. Mostly they come so."""
+    shape = (len(bits), len(rows), -(-len(columns) // STEP) * STEP)
+    if bits.shape == shape and rows.start == columns.start == 0:
+        return np.ascontiguousarray(bits)
+    out = np.zeros(shape, np.uint8)
     top, left = max(0, rows.start), max(0, columns.start)
     part = bits[:, top : max(top, rows.stop), left : max(left, columns.stop)]
     down, across = top - rows.start, left - columns.start

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, TINY, Floats, Polynomial, Shader, padded
+from preview_kernels.contract import LANES, TINY, Floats, Polynomial, Shader, aligned, padded
 from preview_kernels.cpu.simd import (
     bits_float,
     fill16,
@@ -24,7 +24,7 @@ from preview_kernels.jit import compiled, inlined
 
 def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
     means = np.ascontiguousarray(means)
-    out = np.empty((*means.shape[:2], len(shader.n)), np.float32)
+    out = aligned((*means.shape[:2], len(shader.n)))
     squared = bool((shader.n == 2).all())
     raised = not squared or shader.polynomial is not None
     if raised:

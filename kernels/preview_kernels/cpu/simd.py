@@ -92,6 +92,14 @@ fill4, fill16, fill32 = _filler(4), _filler(16), _filler(32)
 
 
 @intrinsic
+def load_like(typer: Any, array: Any, at: Any, like: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args, like), align=1)
+
+    return like(array, at, like), build
+
+
+@intrinsic
 def item(typer: Any, array: Any, at: Any) -> Any:
     """One element of the flat data, without numba's test for a negative index."""
 
@@ -192,6 +200,7 @@ def _unary(dtype: Any, emit: Callable[[Any, Any, Any], Any]) -> Any:
 
 popcount = _unary(None, lambda builder, value, _: _call(builder, "llvm.ctpop", value))
 widen = _unary(types.int32, lambda builder, value, kind: builder.zext(value, kind))
+narrow = _unary(types.uint8, lambda builder, value, kind: builder.trunc(value, kind))
 to_float = _unary(types.float32, lambda builder, value, kind: builder.sitofp(value, kind))
 truncate = _unary(types.int32, lambda builder, value, kind: builder.fptosi(value, kind))
 float_bits = _unary(types.int32, lambda builder, value, kind: builder.bitcast(value, kind))

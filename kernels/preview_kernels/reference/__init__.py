@@ -2,5 +2,6 @@
 
 from preview_kernels.reference.colour import encode, shade, tristimulus
 from preview_kernels.reference.counting import count, histogram, resample
+from preview_kernels.reference.stamping import stamp
 
-__all__ = ["count", "encode", "histogram", "resample", "shade", "tristimulus"]
+__all__ = ["count", "encode", "histogram", "resample", "shade", "stamp", "tristimulus"]

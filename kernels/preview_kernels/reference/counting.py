@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from preview_kernels import patterns
 from preview_kernels.contract import Array, Floats, Planes, Taps
 
 
@@ -18,14 +19,37 @@ def _filtered(image: Array, x: Taps, y: Taps) -> Array:
     return _matrix(x, image.shape[1]) @ rows
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
+def _rows_used(planes: Planes) -> Array:
+    """The primary of each pixel, or the class of its pattern."""
     primary = np.tensordot(planes.places, np.unpackbits(planes.bits, axis=2), axes=1)
+    if (page := planes.patterns) is None:
+        return primary
+    y, x = np.ogrid[: primary.shape[0], : primary.shape[1]]
+    on_page = np.isin(y, page.rows) & np.isin(x, page.columns)
+    below, right = y + np.isin(y + 1, page.rows), x + np.isin(x + 1, page.columns)
+    primary, n = np.pad(primary, (0, 1)), page.primaries
+    pattern = (
+        primary[y, x]
+        + n * primary[y, right]
+        + n**2 * primary[below, x]
+        + n**3 * primary[below, right]
+    )
+    return patterns.classes(n)[0][pattern * on_page]
+
+
+def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     paper = table[0].astype(np.float64)
-    return (paper + _filtered(table[primary] - paper, x, y)).astype(np.float32)
+    return (paper + _filtered(table[_rows_used(planes)] - paper, x, y)).astype(np.float32)
 
 
 def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
-    return count(planes, np.eye(primaries, dtype=np.float32), x, y).clip(0, 1)
+    used = _rows_used(planes)
+    across, down = _matrix(x, used.shape[1]), _matrix(y, used.shape[0])
+    shares = np.zeros((len(y), len(x), primaries))
+    for primary in np.unique(used[used > 0]):
+        shares[..., primary] = down @ (used == primary) @ across.T
+    shares[..., 0] = 1 - shares.sum(axis=-1)
+    return shares.astype(np.float32).clip(0, 1)
 
 
 def resample(image: Floats, x: Taps, y: Taps) -> Floats:

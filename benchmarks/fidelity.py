@@ -1,0 +1,188 @@
+"""How true the pictures and the dot models are: the figures in docs/rendering.md and docs/dots.md.
+
+    python benchmarks/fidelity.py
+
+The tests hold the same measurements to their limits. Nothing here is timed.
+"""
+
+import logging
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from accuracy import CHARTS, split
+
+import preview
+from preview.bitmaps.screening import ANGLES, screened
+from preview.colorimetry import cie
+from preview.models.coverage import lattice
+from preview_kernels.contract import Array
+
+D50 = cie.viewing(np.arange(380, 731, 10))
+TINTS = [(0, 0, 0, 0.5), (0.5, 0.4, 0.4, 0), (0.2, 0.7, 0.9, 0.1), (0.1, 0, 0, 0), (0.7, 0.7, 0, 0.8)]
+
+
+def tint(
+    coverages: Sequence[float], lpi: float = 150, side: int = 1024, dpi: float = 2400, angles: Mapping[str, float] = ANGLES
+) -> preview.Job:
+    plates = {ink: screened(c, (side, side), dpi, lpi, angle) for (ink, angle), c in zip(angles.items(), coverages, strict=True)}
+    return preview.Job.from_arrays(plates, dpi)
+
+
+def mean_lab(proof: preview.Proof, zoom: float, margin: int = 64) -> Array:
+    side = proof.job.width - 2 * margin
+    return D50.lab_of_xyz(proof.xyz(zoom, (margin, margin, side, side)).mean(axis=(0, 1), dtype=float))
+
+
+def rendered_chart_errors(model: preview.Model | str, test: Path) -> Array:
+    """Each patch screened at 150 lpi and the usual angles, rendered, against its measurement."""
+    chart = preview.read_chart(test)
+    assert chart.coverages is not None
+    assert chart.spectra is not None
+    side, columns = 768, 20
+    tones = np.resize(chart.coverages, (-(-len(chart.ids) // columns), columns, 4))
+    plates = {}
+    for i, (ink, angle) in enumerate(ANGLES.items()):
+        rows = (screened(np.repeat(row[:, i], side), (side, side * columns), 2400, 150, angle, j * side) for j, row in enumerate(tones))
+        plates[ink] = np.concatenate(list(rows))
+    xyz = preview.Proof(preview.Job.from_arrays(plates), model).xyz(1 / 8)
+    patches = xyz.reshape(len(tones), side // 8, columns, side // 8, 3)[:, 8:-8, :, 8:-8]
+    found = patches.mean(axis=(1, 3), dtype=float).reshape(-1, 3)[: len(chart.ids)]
+    return cie.difference(D50.lab(chart.spectra), D50.lab_of_xyz(found))
+
+
+def zoom_drift(lpi: float, model: str = "coated") -> float:
+    """The largest dE00 between any two zooms from 1.5:1 to 1:32, over several tints."""
+    worst = 0.0
+    for coverages in TINTS:
+        proof = preview.Proof(tint(coverages, lpi, 896), model)
+        labs = np.array([mean_lab(proof, z) for z in (1.5, 1, 0.6, 1 / 3, 1 / 5, 1 / 8, 0.09, 1 / 16, 1 / 32)])
+        worst = max(worst, cie.difference(labs[:, None], labs[None]).max())
+    return worst
+
+
+def lightness_spread(job: preview.Job, dpi: float, mode: str = "optical") -> float:
+    """The standard deviation of L*."""
+    return float(D50.lab_of_xyz(preview.Proof(job, mode=mode).xyz(dpi / job.dpi[0]))[..., 0].std())
+
+
+def false_moire(lpi: float, coverage: float, mode: str = "optical") -> float:
+    """The worst over a black tint at four angles, and at 48, 72, 96 and 120 dpi."""
+    jobs = (tint([coverage], lpi, 2400, angles={"Black": angle}) for angle in ANGLES.values())
+    return max(lightness_spread(job, dpi, mode) for job in jobs for dpi in (48, 72, 96, 120))
+
+
+def real_moire() -> float:
+    return lightness_spread(tint([0.5, 0.5], 150, 2400, angles={"Cyan": 15, "Magenta": 18}), 72)
+
+
+def frequency_modulated(coverage: float, side: int) -> Array:
+    """Dots of 2 x 2 pixels, by error diffusion."""
+    return np.kron(diffused(coverage, side // 2), np.ones((2, 2), bool))
+
+
+def diffused(coverage: float, side: int, seed: int = 0) -> Array:
+    """Floyd and Steinberg's error diffusion, with a little noise in the threshold."""
+    thresholds = np.random.default_rng(seed).uniform(0.3, 0.7, (side, side)).tolist()
+    dots, below = np.zeros((side, side), bool), [0.0] * (side + 2)
+    for y in range(side):
+        carried, below, right = below, [0.0] * (side + 2), 0.0
+        for x in range(side):
+            value = coverage + carried[x + 1] + right
+            dots[y, x] = inked = value > thresholds[y][x]
+            right = (error := value - inked) * 7 / 16
+            below[x] += error * 3 / 16
+            below[x + 1] += error * 5 / 16
+            below[x + 2] += error / 16
+    return dots
+
+
+def screens_compared(residual: bool = True) -> tuple[float, float]:
+    """For 40% black: coated-dots from coated at 150 lpi in dE00, and how much darker FM is in L*."""
+    model = preview.load_model("coated-dots")
+    model = model if residual else replace(model, residual=None)
+    am = tint([0.4], angles={"Black": 45})
+    fm = preview.Job.from_arrays({"Black": frequency_modulated(0.4, 1024)})
+    plain, dots, fine = (mean_lab(preview.Proof(j, m), 1 / 8) for j, m in ((am, "coated"), (am, model), (fm, model)))
+    return float(cie.difference(plain, dots)), float(dots[0] - fine[0])
+
+
+def half_cell_shift(magenta_angle: float, model: str) -> float:
+    """dE00 when 40% magenta slips eight pixels on 40% cyan at 0 degrees."""
+    job = tint([0.4, 0.4], angles={"Cyan": 0, "Magenta": magenta_angle})
+    labs = (mean_lab(preview.Proof(job, model, shift={"Magenta": (dx, 0)}), 1 / 8) for dx in (0, 8))
+    return float(cie.difference(*labs))
+
+
+def simulated_printer() -> preview.Model:
+    """Three inks at 600 dpi, with Clapper-Yule optics and dots that reach past 2x2 patterns."""
+    full = preview.load_model("coated")
+    solids = full.reflectance(np.pad(lattice([2] * 3), ((0, 0), (0, 1))))
+    equation = replace(full.equation.parts[0], primaries=solids, spreading=None)  # type: ignore[attr-defined]
+    three = replace(full, inks=full.inks[:3], levels=(2, 2, 2), equation=equation, residual=None)
+    return preview.dot_model(three, 600, (35, 37, 33), 8, geometry="45:0", lpi=100)
+
+
+def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
+    """Write a target, print and measure it in simulation, calibrate, and predict other screens.
+
+    Returns the number of patterns, and dE94 on clustered and on error-diffused tints.
+    """
+    printer, random = simulated_printer(), np.random.default_rng(0)
+    *plates, reference = preview.write_target(folder, "two-by-two", printer.inks, 600, 100, patch_mm=5)
+    chart, sheet = preview.read_chart(reference), preview.Proof(preview.open(plates), printer)
+    step, across = 5.8 / 25.4 * 600, 32
+    lines = ["SAMPLE_ID," + ",".join(f"{band:g}" for band in printer.wavelengths)]
+    for i, name in enumerate(chart.ids):
+        x, y = (round(12 / 25.4 * 600 + k * step) + 12 for k in (i % across, i // across))
+        spectrum = sheet.probe((x, y, 96, 96)).reflectance
+        noisy = spectrum * (1 + random.normal(0, 0.004)) + random.normal(0, 0.001, spectrum.shape)
+        lines.append(",".join([name, *(f"{value:.5f}" for value in noisy)]))
+    (folder / "measured.csv").write_text("\n".join(lines))
+    model = preview.calibrate(preview.read_chart(folder / "measured.csv", reference=reference), "two-by-two")
+
+    errors: dict[str, list[float]] = {"clustered": [], "diffused": []}
+    for number, tones in enumerate(random.random((20, 3))):
+        for screen, found in errors.items():
+            dots = {
+                ink: screened(tone, (136, 136), 600, 85, ANGLES[ink]) if screen == "clustered" else diffused(tone, 136, 3 * number + i)
+                for i, (ink, tone) in enumerate(zip(printer.inks, tones, strict=True))
+            }
+            job = preview.Job.from_arrays(dots, 600)
+            true, predicted = (preview.Proof(job, m).probe((4, 4, 128, 128)).lab for m in (printer, model))
+            found.append(float(cie.difference(true, predicted, "dE94")))
+    assert chart.patterns is not None
+    return int((chart.patterns[:, 0] >= 0).sum()), np.array(errors["clustered"]), np.array(errors["diffused"])
+
+
+def main(folder: Path) -> None:
+    parts = split(CHARTS["FOGRA51"], folder)
+    errors = rendered_chart_errors(preview.calibrate(parts / "train.txt"), parts / "test.txt")
+    print(f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest {errors.max():.2f}")
+    for lpi in (85, 150):
+        print(f"zoom drift at {lpi} lpi: {zoom_drift(lpi):.2f}; coated-dots {zoom_drift(lpi, 'coated-dots'):.2f}")
+    print(f"false moire, 50% at 150 lpi: {false_moire(150, 0.5):.2f}; box {false_moire(150, 0.5, 'box'):.2f}")
+    print(f"false moire, 25% at 175 and 200 lpi: {false_moire(175, 0.25):.2f}, {false_moire(200, 0.25):.2f}")
+    print(f"real moire: {real_moire():.2f}")
+    for residual in (True, False):
+        print("coated-dots, residual {}: dE00 {:.2f} from coated; FM darker by {:.1f}".format(residual, *screens_compared(residual)))
+    for model in ("coated", "coated-dots"):
+        print(f"half a cell, {model}: dot on dot {half_cell_shift(0, model):.2f}, rotated {half_cell_shift(30, model):.2f}")
+    count, clustered, scattered = simulated_loop(folder / "target")
+    print(f"simulated 2x2 loop, {count} patterns: clustered {clustered.mean():.2f}, diffused {scattered.mean():.2f}")
+    for sigma in (0.01, 0.05, 0.1, 0.15, 0.2):
+        yn, cy = (preview.analyse_blur("coated", "Cyan", sigma, geometry=g) for g in (None, "45:0"))
+        darker = cie.difference(D50.lab(cy.sharp[9]), D50.lab(cy.blurred[9]), "dE94")
+        print(
+            f"blur {sigma}: dE94 at 50% {darker:.2f}; Clapper-Yule gain {cy.dot_gain.max():.3f} at "
+            f"{cy.coverages[cy.dot_gain.argmax()]}, error {cy.dot_gain_errors.max():.2f}; Yule-Nielsen gain "
+            f"{yn.dot_gain.max():.3f}, error {yn.dot_gain_errors.max():.2f}; n {yn.n:.1f}, error {yn.n_errors.max():.2f}"
+        )
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,27 @@
+"""2x2 patterns, and their classes under mirroring.
+
+A pattern of N primaries is numbered a + N * b + N ** 2 * c + N ** 3 * d, for the pixels
+a b above c d. A class is named by its lowest pattern, and classes stand in that order.
+"""
+
+import functools
+
+import numpy as np
+
+from preview_kernels.contract import Array
+
+MOST_PRIMARIES = 16
+
+
+def corners(patterns: Array, primaries: int) -> Array:
+    """The primaries a, b, c and d of each pattern, along a new last axis."""
+    return patterns[..., None] // primaries ** np.arange(4) % primaries
+
+
+@functools.cache
+def classes(primaries: int) -> tuple[Array, Array]:
+    """The class of each pattern, and the pattern that names each class."""
+    mirrors = [[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]]
+    images = corners(np.arange(primaries**4), primaries)[:, mirrors] @ primaries ** np.arange(4)
+    names, of_pattern = np.unique(images.min(axis=1), return_inverse=True)
+    return of_pattern.astype(np.uint16), names

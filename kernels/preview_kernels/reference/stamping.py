@@ -1,0 +1,31 @@
+"""From printed pixels to ink on a finer grid."""
+
+import numpy as np
+
+from preview_kernels.contract import BLUR_SUM, FINE, Array, Bytes, Stamps
+
+
+def _blurred(image: Array, weights: Array) -> Array:
+    """Down the columns, with nothing beyond the ends."""
+    room = np.pad(image, ((len(weights) // 2,) * 2, (0, 0)))
+    return np.sum([weight * room[k : k + len(image)] for k, weight in enumerate(weights)], axis=0)
+
+
+def stamp(bits: Bytes, stamps: Stamps) -> Bytes:
+    side = stamps.words.shape[2]
+    margin = side // 2 * FINE
+    planes = []
+    for dots, words in zip(np.unpackbits(bits, axis=2), stamps.words, strict=True):
+        blocks = np.unpackbits(words.astype("<u8")[..., None].view(np.uint8)[..., None], axis=-1)
+        discs = blocks.transpose(0, 1, 3, 2, 4).reshape(2, side * FINE, side * FINE)
+        inked = np.zeros(np.array(dots.shape) * FINE + 2 * margin, np.int64)
+        for y, x in np.argwhere(dots):
+            inked[y * FINE : (y + side) * FINE, x * FINE : (x + side) * FINE] |= discs[y % 2]
+        level = inked[margin : len(inked) - margin, margin : inked.shape[1] - margin]
+        if stamps.levels > 2:
+            thickness = _blurred(_blurred(level, stamps.blur_y).T, stamps.blur_x).T
+            level = (thickness * (stamps.levels - 1) + BLUR_SUM**2 // 2) // BLUR_SUM**2
+        planes += [
+            np.packbits(level >> bit & 1, axis=1) for bit in range((stamps.levels - 1).bit_length())
+        ]
+    return np.stack(planes)
