@@ -12,28 +12,44 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from accuracy import CHARTS, split
 
 import preview
+from accuracy import CHARTS, split
 from preview.bitmaps.screening import ANGLES, screened
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
+from preview.models.emmel import ink_and_surround
 from preview_kernels.contract import Array
 
 D50 = cie.viewing(np.arange(380, 731, 10))
-TINTS = [(0, 0, 0, 0.5), (0.5, 0.4, 0.4, 0), (0.2, 0.7, 0.9, 0.1), (0.1, 0, 0, 0), (0.7, 0.7, 0, 0.8)]
+TINTS = [
+    (0, 0, 0, 0.5),
+    (0.5, 0.4, 0.4, 0),
+    (0.2, 0.7, 0.9, 0.1),
+    (0.1, 0, 0, 0),
+    (0.7, 0.7, 0, 0.8),
+]
 
 
 def tint(
-    coverages: Sequence[float], lpi: float = 150, side: int = 1024, dpi: float = 2400, angles: Mapping[str, float] = ANGLES
+    coverages: Sequence[float],
+    lpi: float = 150,
+    side: int = 1024,
+    dpi: float = 2400,
+    angles: Mapping[str, float] = ANGLES,
 ) -> preview.Job:
-    plates = {ink: screened(c, (side, side), dpi, lpi, angle) for (ink, angle), c in zip(angles.items(), coverages, strict=True)}
+    plates = {
+        ink: screened(c, (side, side), dpi, lpi, angle)
+        for (ink, angle), c in zip(angles.items(), coverages, strict=True)
+    }
     return preview.Job.from_arrays(plates, dpi)
 
 
 def mean_lab(proof: preview.Proof, zoom: float, margin: int = 64) -> Array:
     side = proof.job.width - 2 * margin
-    return D50.lab_of_xyz(proof.xyz(zoom, (margin, margin, side, side)).mean(axis=(0, 1), dtype=float))
+    return D50.lab_of_xyz(
+        proof.xyz(zoom, (margin, margin, side, side)).mean(axis=(0, 1), dtype=float)
+    )
 
 
 def rendered_chart_errors(model: preview.Model | str, test: Path) -> Array:
@@ -45,7 +61,10 @@ def rendered_chart_errors(model: preview.Model | str, test: Path) -> Array:
     tones = np.resize(chart.coverages, (-(-len(chart.ids) // columns), columns, 4))
     plates = {}
     for i, (ink, angle) in enumerate(ANGLES.items()):
-        rows = (screened(np.repeat(row[:, i], side), (side, side * columns), 2400, 150, angle, j * side) for j, row in enumerate(tones))
+        rows = (
+            screened(np.repeat(row[:, i], side), (side, side * columns), 2400, 150, angle, j * side)
+            for j, row in enumerate(tones)
+        )
         plates[ink] = np.concatenate(list(rows))
     xyz = preview.Proof(preview.Job.from_arrays(plates), model).xyz(1 / 8)
     patches = xyz.reshape(len(tones), side // 8, columns, side // 8, 3)[:, 8:-8, :, 8:-8]
@@ -58,7 +77,9 @@ def zoom_drift(lpi: float, model: str = "coated") -> float:
     worst = 0.0
     for coverages in TINTS:
         proof = preview.Proof(tint(coverages, lpi, 896), model)
-        labs = np.array([mean_lab(proof, z) for z in (1.5, 1, 0.6, 1 / 3, 1 / 5, 1 / 8, 0.09, 1 / 16, 1 / 32)])
+        labs = np.array(
+            [mean_lab(proof, z) for z in (1.5, 1, 0.6, 1 / 3, 1 / 5, 1 / 8, 0.09, 1 / 16, 1 / 32)]
+        )
         worst = max(worst, cie.difference(labs[:, None], labs[None]).max())
     return worst
 
@@ -105,7 +126,9 @@ def screens_compared(residual: bool = True) -> tuple[float, float]:
     model = model if residual else replace(model, residual=None)
     am = tint([0.4], angles={"Black": 45})
     fm = preview.Job.from_arrays({"Black": frequency_modulated(0.4, 1024)})
-    plain, dots, fine = (mean_lab(preview.Proof(j, m), 1 / 8) for j, m in ((am, "coated"), (am, model), (fm, model)))
+    plain, dots, fine = (
+        mean_lab(preview.Proof(j, m), 1 / 8) for j, m in ((am, "coated"), (am, model), (fm, model))
+    )
     return float(cie.difference(plain, dots)), float(dots[0] - fine[0])
 
 
@@ -114,6 +137,88 @@ def half_cell_shift(magenta_angle: float, model: str) -> float:
     job = tint([0.4, 0.4], angles={"Cyan": 0, "Magenta": magenta_angle})
     labs = (mean_lab(preview.Proof(job, model, shift={"Magenta": (dx, 0)}), 1 / 8) for dx in (0, 8))
     return float(cie.difference(*labs))
+
+
+# Table 1 of Emmel et al. (1995): the share inked, then XYZ of ink and surround, cyan and magenta.
+# Its first row gives the solids.
+_EMMEL_PAPER = np.array([95.2791, 100.282, 109.251])
+_EMMEL_SOLIDS = np.array([(17.4345, 27.1474, 74.875), (38.2067, 17.4017, 61.4551)])
+_EMMEL_ROWS = [
+    (
+        0.966484,
+        (17.4558, 27.8869, 76.0336),
+        (115.56, 119.149, 117.908),
+        (39.3373, 18.1228, 63.7838),
+        (84.878, 85.0611, 100.704),
+    ),
+    (
+        0.908047,
+        (17.518, 28.8443, 77.5869),
+        (96.5077, 101.411, 109.751),
+        (40.6759, 18.9175, 66.3894),
+        (91.5012, 94.7185, 106.175),
+    ),
+    (
+        0.810391,
+        (17.5819, 29.8686, 79.2269),
+        (87.6939, 93.4081, 106.32),
+        (42.4873, 20.0235, 69.9803),
+        (90.0973, 92.4724, 105.283),
+    ),
+    (
+        0.712422,
+        (17.7139, 30.9295, 81.0412),
+        (89.6094, 95.2128, 107.189),
+        (43.9898, 20.9654, 73.0081),
+        (88.9258, 90.5268, 104.646),
+    ),
+    (
+        0.592578,
+        (17.7792, 32.0646, 82.8083),
+        (91.3982, 96.8661, 107.927),
+        (45.3559, 21.7752, 75.6446),
+        (91.4871, 94.3966, 106.572),
+    ),
+    (
+        0.494766,
+        (17.8315, 33.8054, 85.3725),
+        (95.3937, 100.381, 109.287),
+        (47.5659, 23.063, 79.8489),
+        (93.574, 97.6107, 108.059),
+    ),
+    (
+        0.248672,
+        (17.5991, 34.2342, 85.4681),
+        (94.1999, 99.3646, 108.921),
+        (48.0452, 23.3831, 80.8524),
+        (92.9924, 96.6477, 107.735),
+    ),
+]
+
+
+def emmel_table_errors() -> tuple[float, float, float]:
+    """Each patch is put together by equation 1 and taken apart again. The largest error in XYZ
+    for cyan, for magenta, and for magenta with the paper white that its own rows point to."""
+    shares = np.array([row[0] for row in _EMMEL_ROWS])
+    cyan, magenta = np.reshape([row[1:] for row in _EMMEL_ROWS], (-1, 2, 2, 3)).swapaxes(0, 1)
+
+    def error(rows: Array, paper: Array, solid: Array) -> float:
+        found = [
+            ink_and_surround(share * ink + (1 - share) * surround, share, paper, solid, np.eye(3))
+            for share, (ink, surround) in zip(shares, rows, strict=True)
+        ]
+        return float(np.abs(found - rows).max())
+
+    # Ink, surround and paper lie on one line, so the lines of all rows meet in the paper.
+    along = magenta[:, 1] - magenta[:, 0]
+    across = np.eye(3) - along[:, None] * along[..., None] / (along**2).sum(axis=1)[:, None, None]
+    own = np.linalg.lstsq(np.vstack(list(across)), (across @ magenta[:, 0, :, None]).ravel())[0]
+    solids = _EMMEL_SOLIDS
+    return (
+        error(cyan, _EMMEL_PAPER, solids[0]),
+        error(magenta, _EMMEL_PAPER, solids[1]),
+        error(magenta, own, solids[1]),
+    )
 
 
 def simulated_printer() -> preview.Model:
@@ -131,7 +236,9 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
     Returns the number of patterns, and dE94 on clustered and on error-diffused tints.
     """
     printer, random = simulated_printer(), np.random.default_rng(0)
-    *plates, reference = preview.write_target(folder, "two-by-two", printer.inks, 600, 100, patch_mm=5)
+    *plates, reference = preview.write_target(
+        folder, "two-by-two", printer.inks, 600, 100, patch_mm=5
+    )
     chart, sheet = preview.read_chart(reference), preview.Proof(preview.open(plates), printer)
     step, across = 5.8 / 25.4 * 600, 32
     lines = ["SAMPLE_ID," + ",".join(f"{band:g}" for band in printer.wavelengths)]
@@ -141,37 +248,68 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
         noisy = spectrum * (1 + random.normal(0, 0.004)) + random.normal(0, 0.001, spectrum.shape)
         lines.append(",".join([name, *(f"{value:.5f}" for value in noisy)]))
     (folder / "measured.csv").write_text("\n".join(lines))
-    model = preview.calibrate(preview.read_chart(folder / "measured.csv", reference=reference), "two-by-two")
+    model = preview.calibrate(
+        preview.read_chart(folder / "measured.csv", reference=reference), "two-by-two"
+    )
 
     errors: dict[str, list[float]] = {"clustered": [], "diffused": []}
     for number, tones in enumerate(random.random((20, 3))):
         for screen, found in errors.items():
             dots = {
-                ink: screened(tone, (136, 136), 600, 85, ANGLES[ink]) if screen == "clustered" else diffused(tone, 136, 3 * number + i)
+                ink: screened(tone, (136, 136), 600, 85, ANGLES[ink])
+                if screen == "clustered"
+                else diffused(tone, 136, 3 * number + i)
                 for i, (ink, tone) in enumerate(zip(printer.inks, tones, strict=True))
             }
             job = preview.Job.from_arrays(dots, 600)
-            true, predicted = (preview.Proof(job, m).probe((4, 4, 128, 128)).lab for m in (printer, model))
+            true, predicted = (
+                preview.Proof(job, m).probe((4, 4, 128, 128)).lab for m in (printer, model)
+            )
             found.append(float(cie.difference(true, predicted, "dE94")))
     assert chart.patterns is not None
-    return int((chart.patterns[:, 0] >= 0).sum()), np.array(errors["clustered"]), np.array(errors["diffused"])
+    return (
+        int((chart.patterns[:, 0] >= 0).sum()),
+        np.array(errors["clustered"]),
+        np.array(errors["diffused"]),
+    )
 
 
 def main(folder: Path) -> None:
     parts = split(CHARTS["FOGRA51"], folder)
     errors = rendered_chart_errors(preview.calibrate(parts / "train.txt"), parts / "test.txt")
-    print(f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest {errors.max():.2f}")
+    print(
+        f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest {errors.max():.2f}"
+    )
     for lpi in (85, 150):
-        print(f"zoom drift at {lpi} lpi: {zoom_drift(lpi):.2f}; coated-dots {zoom_drift(lpi, 'coated-dots'):.2f}")
-    print(f"false moire, 50% at 150 lpi: {false_moire(150, 0.5):.2f}; box {false_moire(150, 0.5, 'box'):.2f}")
-    print(f"false moire, 25% at 175 and 200 lpi: {false_moire(175, 0.25):.2f}, {false_moire(200, 0.25):.2f}")
+        print(
+            f"zoom drift at {lpi} lpi: {zoom_drift(lpi):.2f}; coated-dots {zoom_drift(lpi, 'coated-dots'):.2f}"
+        )
+    print(
+        f"false moire, 50% at 150 lpi: {false_moire(150, 0.5):.2f}; box {false_moire(150, 0.5, 'box'):.2f}"
+    )
+    print(
+        f"false moire, 25% at 175 and 200 lpi: {false_moire(175, 0.25):.2f}, {false_moire(200, 0.25):.2f}"
+    )
     print(f"real moire: {real_moire():.2f}")
     for residual in (True, False):
-        print("coated-dots, residual {}: dE00 {:.2f} from coated; FM darker by {:.1f}".format(residual, *screens_compared(residual)))
+        print(
+            "coated-dots, residual {}: dE00 {:.2f} from coated; FM darker by {:.1f}".format(
+                residual, *screens_compared(residual)
+            )
+        )
     for model in ("coated", "coated-dots"):
-        print(f"half a cell, {model}: dot on dot {half_cell_shift(0, model):.2f}, rotated {half_cell_shift(30, model):.2f}")
+        print(
+            f"half a cell, {model}: dot on dot {half_cell_shift(0, model):.2f}, rotated {half_cell_shift(30, model):.2f}"
+        )
     count, clustered, scattered = simulated_loop(folder / "target")
-    print(f"simulated 2x2 loop, {count} patterns: clustered {clustered.mean():.2f}, diffused {scattered.mean():.2f}")
+    print(
+        f"simulated 2x2 loop, {count} patterns: clustered {clustered.mean():.2f}, diffused {scattered.mean():.2f}"
+    )
+    print(
+        "Emmel's Table 1: cyan {:.4f}, magenta {:.4f}, on its own white {:.4f}".format(
+            *emmel_table_errors()
+        )
+    )
     for sigma in (0.01, 0.05, 0.1, 0.15, 0.2):
         yn, cy = (preview.analyse_blur("coated", "Cyan", sigma, geometry=g) for g in (None, "45:0"))
         darker = cie.difference(D50.lab(cy.sharp[9]), D50.lab(cy.blurred[9]), "dE94")

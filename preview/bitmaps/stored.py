@@ -59,6 +59,10 @@ def amounts(bits: int, high_is_ink: bool, top: int | None = None) -> tuple[int, 
 def palette_amounts(bits: int, colours: Bytes) -> tuple[int, ...]:
     """`Channel.amounts` for RGB colours: the darker of two is ink, and so is a share of grey."""
     light = colours[: 1 << bits].astype(int)
+    listed = np.trim_zeros(light.sum(axis=1), "b")  # a TIFF fills its palette up with black
+    if len(np.unique(light[: len(listed)], axis=0)) == 2 and len(light) - len(listed) > 1:
+        two = light[: len(listed)]
+        light = two if np.ptp(two, axis=1).max() > 2 else light
     tones = np.unique(light, axis=0)
     if len(tones) == 2:
         found = (light.sum(axis=1) < tones.sum(axis=1).max()).astype(int)

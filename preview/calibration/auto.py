@@ -24,14 +24,17 @@ _BASES = {
         "yule-nielsen",
         replace(_FREE, spreading="basic", curves="parabolic"),
     ),
-    "Yule-Nielsen with a free curve an ink": ("yule-nielsen", replace(_FREE, spreading="basic")),
+    "Yule-Nielsen with a free curve an ink": (
+        "yule-nielsen",
+        replace(_FREE, spreading="basic", curves="smooth"),
+    ),
     "Yule-Nielsen with superposition-dependent spreading": (
         "yule-nielsen",
-        replace(_FREE, curves="parabolic"),
+        replace(_FREE, curves="smooth"),
     ),
     "low-scattering Clapper-Yule": (
         "low-scattering-clapper-yule",
-        replace(_FREE, spreading="basic"),
+        replace(_FREE, spreading="basic", curves="smooth"),
     ),
 }
 _PLAIN = replace(_FREE, spreading="none")

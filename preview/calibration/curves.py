@@ -10,6 +10,7 @@ from preview.models.spreading import Spreading
 from preview_kernels.contract import Array
 
 _KNOTS = np.arange(1, 8) / 8
+_FINE = np.arange(1, 32) / 32  # for the smooth curves of the kind `auto`
 _QUARTERS = np.arange(1, 4) / 4
 _MOST_WITH_OWN_CURVES = 4
 
@@ -38,7 +39,13 @@ class Curves:
     def __init__(self, patches: Patches, options: Options) -> None:
         inks = len(patches.levels)
         self._parabolic = options.curves == "parabolic"
-        self._knots = np.array([0.5]) if self._parabolic else _KNOTS
+        self._knots = {"parabolic": np.array([0.5]), "linear": _KNOTS, "smooth": _FINE}[
+            options.curves
+        ]
+        self._shapes = np.eye(len(_KNOTS))
+        if options.curves == "smooth":
+            waves = np.arange(2, 9)[:, None]
+            self._shapes = np.sin(np.pi * waves * _FINE) * (2 / waves) ** 1.5
         self._black = 3 if patches.chart.inks == ("Cyan", "Magenta", "Yellow", "Black") else None
         self._under: list[Array] = []
         self.blocks: dict[str, Block] = {}
@@ -51,7 +58,7 @@ class Curves:
             self._under = [conditions(inks, ink, self._black) for ink in range(inks)]
             count = sum(under.shape[1] for under in self._under)
             self.blocks["under"] = Block(np.zeros(count), -0.4, 0.4, 0.1)
-            if not self._parabolic and inks <= _MOST_WITH_OWN_CURVES:
+            if options.curves == "linear" and inks <= _MOST_WITH_OWN_CURVES:
                 self.blocks["under shape"] = Block(np.zeros((count, 2)), -0.3, 0.3, 0.02)
 
     def spreading(self, values: Values) -> Spreading | None:
@@ -59,7 +66,8 @@ class Curves:
             return None
         knots = self._knots
         hump = 4 * knots * (1 - knots)
-        effective = (knots + values["gain"][:, None] * hump + values.get("shape", 0))[:, None]
+        departures = 0 if self._parabolic else values["shape"] @ self._shapes
+        effective = (knots + values["gain"][:, None] * hump + departures)[:, None]
         if self._under:
             changes = values["under"][:, None] * hump
             if "under shape" in values:  # with the hump, the paper's three knots a curve

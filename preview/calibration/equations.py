@@ -15,6 +15,7 @@ from preview.calibration.curves import Curves, conditions
 from preview.calibration.options import Options
 from preview.calibration.patches import Patches, single_ink_primaries
 from preview.calibration.primaries import Regression, layered
+from preview.calibration.ront import roughly_corrected
 from preview.calibration.solver import Block, Values
 from preview.models.cellular import Cellular, spread_in_cells
 from preview.models.clapper_yule import ClapperYule
@@ -128,16 +129,16 @@ def fit_zuffi(patches: Patches, options: Options) -> Zuffi:
     # The centre and width on an overprint are the means of those that make it up.
     mean = under / np.maximum(1, under.sum(axis=1, keepdims=True))
     changes = np.zeros((inks, under.shape[1]))
-    start = parabola(_SPLINE_KNOTS[1:-1], plain.spreading.effective[:, 0]).clip(0.001, 0.999)
     blocks = {
-        "on paper": Block(start, 0, 1, 0.05),
+        "gain": Block(plain.spreading.effective[:, 0], 0.05, 0.95, 1),
+        "shape": Block(np.zeros((inks, len(_SPLINE_KNOTS) - 2)), -0.3, 0.3, 0.03),
         "height": Block(changes, -2, 2, 0.3),
         "centre": Block(changes, -0.5, 0.5, 0.15),
         "log width": Block(changes, -3, 3, 0.7),
     }
     if not options.n:  # a smooth curve, since neighbouring bands tell much the same
         blocks["1/n"] = Block(np.array(np.clip(1 / plain.n, -0.99, 0.99)), -1, 1, 5)
-        blocks["by band"] = Block(np.zeros(min(bands, 9)), -0.5, 0.5, 0.1)
+        blocks["by band"] = Block(np.zeros(min(bands, 9)), -0.5, 0.5, 0.3)
 
     def equation(values: Values) -> Zuffi:
         n = np.full(bands, options.n or 1.0)
@@ -147,7 +148,7 @@ def fit_zuffi(patches: Patches, options: Options) -> Zuffi:
         return Zuffi(
             plain.primaries,
             n,
-            np.pad(values["on paper"], ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1))),
+            parabola(_SPLINE_KNOTS, values["gain"]) + np.pad(values["shape"], ((0, 0), (1, 1))),
             values["height"] @ under.T,
             0.5 + values["centre"] @ mean.T,
             0.3 * np.exp(values["log width"] @ mean.T),
@@ -158,8 +159,11 @@ def fit_zuffi(patches: Patches, options: Options) -> Zuffi:
     )
 
 
-def fit_ron(patches: Patches, options: Options) -> Ron:
-    """Solids that the chart lacks are regressed; opacities that the user lacks are fitted."""
+def fit_ron(patches: Patches, options: Options, corrected: bool) -> Ron:
+    """Solids that the chart lacks are regressed; opacities that the user lacks are fitted.
+
+    With `corrected`, the parameters are those that RONT's polynomial can make the most of.
+    """
     singles = single_ink_primaries(patches.levels)
     measured = patches.nominal[patches.solid].argmax(axis=1)
     if np.isin([0, *singles], measured).all():
@@ -182,9 +186,8 @@ def fit_ron(patches: Patches, options: Options) -> Ron:
 
     def misfit(values: Values) -> Array:
         ron = equation(values)
-        return error(
-            yule_nielsen(_effective(some, ron.spreading), ron.primaries(some.levels), ron.n)
-        )
+        spectra = yule_nielsen(_effective(some, ron.spreading), ron.primaries(some.levels), ron.n)
+        return error(roughly_corrected(spectra, some.spectra) if corrected else spectra)
 
     opacity = {"opacity": Block(np.full(np.isnan(fixed).sum(), 0.02), 0, 0.99, 1.0)}
     return equation(solver.solve(curves.blocks | solver.exponent(options.n) | opacity, misfit))

@@ -1,0 +1,59 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import preview
+from preview.cli import main
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["HALFTONE_PREVIEW_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        assert not os.environ.get("CI"), "CI must have the shared samples"
+        pytest.skip("needs the samples in ../shared, which are not part of the repository")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def fogra51(shared, tmp_path_factory):
+    """The folder of train.txt, small.txt and test.txt."""
+    from accuracy import CHARTS, split
+
+    return split(CHARTS["FOGRA51"], tmp_path_factory.mktemp("split"))
+
+
+@pytest.fixture(scope="session")
+def coated():
+    return preview.load_model("coated")
+
+
+@pytest.fixture
+def run(capsys):
+    """Runs the command in this process: its status, its output, and its messages."""
+
+    def command(*arguments):
+        capsys.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        return (
+            status,
+            out,
+            "".join(line for line in err.splitlines(True) if "compiling" not in line),
+        )
+
+    return command
