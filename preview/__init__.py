@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from preview.errors import PreviewError
     from preview.models.model import Model
     from preview.models.storage import load_model, save_model
+    from preview.rendering.cluster import dask_array
     from preview.rendering.proof import Probe, Proof, pattern_classes
+    from preview.rendering.pyramid import Pyramid
 
 __version__ = "0.1.0"
 __all__ = [
@@ -29,8 +31,10 @@ __all__ = [
     "PreviewError",
     "Probe",
     "Proof",
+    "Pyramid",
     "analyse_blur",
     "calibrate",
+    "dask_array",
     "dot_model",
     "evaluate",
     "load_model",
@@ -49,8 +53,10 @@ _HOMES = {
     "PreviewError": "errors",
     "Probe": "rendering.proof",
     "Proof": "rendering.proof",
+    "Pyramid": "rendering.pyramid",
     "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
+    "dask_array": "rendering.cluster",
     "dot_model": "calibration.dot_fits",
     "evaluate": "calibration.scoring",
     "load_model": "models.storage",

@@ -1,5 +1,5 @@
 """`python -m preview` is `halftone-preview`."""
 
-from preview.cli import main
+from preview.cli import program
 
-raise SystemExit(main())
+raise SystemExit(program())

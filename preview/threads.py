@@ -36,13 +36,14 @@ def pool(threads: int | None = None) -> Iterator[ThreadPoolExecutor]:
 
 
 def in_order(
-    tasks: Iterable[Callable[[], T]], threads: int | None = None
+    tasks: Iterable[Callable[[], T]], threads: int | None = None, ahead: int = 8
 ) -> Generator[T, None, None]:
+    """The tasks' results. Each thread may be so many tasks `ahead` of the reader."""
     pending: deque[Future[T]] = deque()
     with pool(threads) as executor:
         for task in tasks:
             pending.append(executor.submit(task))
-            if len(pending) > 8 * (threads or cores()):
+            if len(pending) > ahead * (threads or cores()):
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

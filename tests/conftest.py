@@ -6,6 +6,7 @@ from hypothesis import settings
 
 import preview
 from preview.cli import main
+from preview_kernels import backends
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -15,7 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    os.environ["HALFTONE_PREVIEW_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ.setdefault("HALFTONE_PREVIEW_CACHE", str(tmp_path_factory.mktemp("cache")))
 
 
 @pytest.fixture(scope="session")
@@ -57,3 +58,19 @@ def run(capsys):
         )
 
     return command
+
+
+@pytest.fixture
+def cupy():
+    if fault := backends.cuda_fault():
+        assert not fault[1], fault[0]
+        assert "EMULATOR_BUILD" not in os.environ, fault[0]
+        pytest.skip("needs a GPU; test_cuda.py runs this under the emulator")
+    return pytest.importorskip("cupy")
+
+
+@pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])
+def backend(request):
+    if request.param == "cuda":
+        request.getfixturevalue("cupy")
+    return request.param

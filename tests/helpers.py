@@ -9,11 +9,12 @@ import tifffile
 from PIL import Image
 
 import preview
-from preview.bitmaps.job import Placed
+from preview.bitmaps.plate import Placed
 from preview.charts.chart import Chart
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
 from preview.models.model import Model
+from preview_kernels import cpu
 
 WAVELENGTHS = np.arange(380.0, 731, 10)
 D50 = cie.viewing(WAVELENGTHS)
@@ -22,7 +23,9 @@ CMYK = ("Cyan", "Magenta", "Yellow", "Black")
 
 def drops(job, ink=0):
     """A plate's drop numbers, a byte a pixel."""
-    planes = job._window([Placed(ink)], range(job.height), range(-(-job.width // 8)))
+    planes = job._chunks.window(
+        [Placed(ink)], range(job.height), range(-(-job.width // 8)), cpu
+    ).bits()
     bits = np.unpackbits(planes, axis=2)
     assert not bits[..., job.width :].any()
     return sum(plane[:, : job.width] << bit for bit, plane in enumerate(bits))

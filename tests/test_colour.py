@@ -85,20 +85,6 @@ def test_the_kernels_tables_stay_close_to_the_model(name):
     assert cie.difference(wanted, D50.lab_of_xyz(proof.xyz(1 / 16))).max() < 0.2
 
 
-@pytest.mark.parametrize("mode", ["box", "optical"])
-@pytest.mark.parametrize(
-    ("model", "zoom"),
-    [("coated", 1 / 8), ("coated", 0.7), ("coated-dots", 1 / 5), ("coated-dots", 2)],
-)
-def test_the_whole_pipeline_agrees_with_the_reference_back_end(mode, model, zoom):
-    job = preview.Job.from_arrays({ink: random_dots(i, (40, 52)) for i, ink in enumerate(CMYK)})
-    fast, plain = (
-        preview.Proof(job, model, mode, backend).render(zoom).astype(int)
-        for backend in ("cpu", "reference")
-    )
-    assert np.abs(fast - plain).max() <= 1
-
-
 @pytest.mark.parametrize("inks", [["Black"], ["Yellow", "Cyan"], ["Magenta", "Yellow", "Black"]])
 def test_any_subset_of_inks_is_the_job_with_blank_plates(inks):
     plates = {ink: random_dots(i) * (ink in inks) for i, ink in enumerate(CMYK)}

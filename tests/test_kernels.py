@@ -1,11 +1,52 @@
 """Every fast kernel against its plain NumPy twin."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from preview_kernels import cpu, reference
-from preview_kernels.contract import BELL, Planes, Polynomial, Shader, Taps, padded
+from preview_kernels import backends, reference
+from preview_kernels.contract import (
+    BELL,
+    BLUR_SUM,
+    Patterns,
+    Piece,
+    Planes,
+    Polynomial,
+    Shader,
+    Stamps,
+    Taps,
+    padded,
+)
 from preview_kernels.cpu import popcounts
+
+
+class OnHost:
+    """A back end's kernels with NumPy arrays going in and coming out."""
+
+    def __init__(self, kernels):
+        self._kernels = kernels
+
+    def _sent(self, value):
+        if isinstance(value, Planes | Piece):
+            return replace(value, bits=self._kernels.upload(value.bits))
+        if isinstance(value, list):
+            return [self._sent(item) for item in value]
+        return self._kernels.upload(value) if getattr(value, "ndim", 0) == 3 else value
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            with self._kernels.task():
+                return self._kernels.download(
+                    getattr(self._kernels, name)(*map(self._sent, arguments))
+                )
+
+        return call
+
+
+@pytest.fixture
+def fast(backend):
+    return OnHost(backends.choose(backend))
 
 
 def random_taps(rng, size, grain):
@@ -39,21 +80,21 @@ LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,)
 
 @pytest.mark.parametrize("levels", LEVELS)
 @pytest.mark.parametrize("grain", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8)])
-def test_count_and_histogram(levels, grain):
+def test_count_and_histogram(fast, levels, grain):
     rng = np.random.default_rng([*levels, *grain])
     for _ in range(3):
         planes, primaries, (rows, columns) = random_planes(rng, levels)
         x, y = random_taps(rng, columns, grain[0]), random_taps(rng, rows, grain[1])
         table = padded(rng.random((primaries, rng.choice([5, 20]))))
         expected = reference.count(planes, table, x, y)
-        np.testing.assert_allclose(cpu.count(planes, table, x, y), expected, atol=2e-5)
+        np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
     expected = reference.histogram(planes, primaries, x, y)
-    np.testing.assert_allclose(cpu.histogram(planes, primaries, x, y), expected, atol=1e-5)
+    np.testing.assert_allclose(fast.histogram(planes, primaries, x, y), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("inks", [1, 2, 4, 6])
 @pytest.mark.parametrize("y_grain", [1, 2, 4])
-def test_smooth_cells_by_population_count(inks, y_grain):
+def test_smooth_cells_by_population_count(fast, inks, y_grain):
     rng = np.random.default_rng([inks, y_grain])
     for _ in range(6):
         planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
@@ -61,17 +102,17 @@ def test_smooth_cells_by_population_count(inks, y_grain):
         table = padded(rng.random((primaries, 20)))
         assert popcounts.suits(planes, x, y)
         expected = reference.count(planes, table, x, y)
-        np.testing.assert_allclose(cpu.count(planes, table, x, y), expected, atol=2e-5)
+        np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
 
 
 @pytest.mark.parametrize("channels", [4, 16, 48])
-def test_resample(channels):
+def test_resample(fast, channels):
     rng = np.random.default_rng(channels)
     for _ in range(20):
         image = rng.random((rng.integers(1, 40), rng.integers(1, 40), channels), np.float32)
         x, y = random_taps(rng, image.shape[1], 1), random_taps(rng, image.shape[0], 1)
         expected = reference.resample(image, x, y)
-        np.testing.assert_allclose(cpu.resample(image, x, y), expected, atol=1e-6)
+        np.testing.assert_allclose(fast.resample(image, x, y), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("n", [1, 2, 1.7, 30, -3, "per band"])
@@ -84,7 +125,7 @@ def test_resample(channels):
         (20, 5, (4, 3, 2, 6), True, True),
     ],
 )
-def test_shade(n, bands, inks, grid_shape, curves, polynomial):
+def test_shade(fast, n, bands, inks, grid_shape, curves, polynomial):
     rng = np.random.default_rng(bands)
     n = rng.uniform(1, 5, bands) if n == "per band" else np.full(bands, float(n))
     roots = rng.uniform(0.003, 1.1, (9, 11, bands)) ** (1 / n)
@@ -110,31 +151,78 @@ def test_shade(n, bands, inks, grid_shape, curves, polynomial):
     )
     for over in (None, 0):
         expected = reference.shade(means, shader, over)[..., :bands]
-        found = cpu.shade(means, shader, over)
+        found = fast.shade(means, shader, over)
         assert np.isfinite(found).all()
         np.testing.assert_allclose(found[..., :bands], expected, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("bands", [16, 48])
-def test_tristimulus(bands):
+def test_tristimulus(fast, bands):
     rng = np.random.default_rng(bands)
     spectra, weights = rng.random((7, 9, bands), np.float32), rng.random((3, bands), np.float32)
-    window = rng.random((11, 15, bands + 16), np.float32)[2:9, 3:12]
-    for times, at in [(None, 0), (window, 0), (window, 16), (window[::-1], 16)]:
+    image = rng.random((11, 15, bands + 16), np.float32)
+    for times, at in [(None, (0, 0, 0)), (image, (0, 0, 0)), (image, (4, 6, 16))]:
         expected = reference.tristimulus(spectra, weights, times, at)
-        np.testing.assert_allclose(cpu.tristimulus(spectra, weights, times, at), expected, 1e-5)
+        np.testing.assert_allclose(fast.tristimulus(spectra, weights, times, at), expected, 1e-5)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 @pytest.mark.parametrize("warn", [False, True])
-def test_encode(dtype, warn):
+def test_encode(fast, dtype, warn):
     rng = np.random.default_rng(0)
     xyz = rng.uniform(-0.1, 1.1, (30, 31, 4)).astype(np.float32)
     matrix = (np.eye(3) + rng.normal(0, 0.1, (3, 3))).astype(np.float32)
     curve = np.linspace(0, np.iinfo(dtype).max, 1 << 17).astype(dtype)
     warning = np.array([9, 200, 77], dtype) if warn else None
     expected = reference.encode(xyz, matrix, curve, warning)
-    found = cpu.encode(xyz, matrix, curve, warning)
+    found = fast.encode(xyz, matrix, curve, warning)
     assert found.dtype == dtype
     assert np.abs(found.astype(int) - expected).max() <= 1
     assert (found == [9, 200, 77]).all(axis=-1).any() == warn
+
+
+@pytest.mark.parametrize("inks", [1, 2, 3, 4])
+def test_patterns(fast, inks):
+    rng = np.random.default_rng(inks)
+    for _ in range(4):
+        planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
+        page = (range(rng.integers(-4, 4), size + rng.integers(-4, 4)) for size in (columns, rows))
+        planes = replace(planes, patterns=Patterns(primaries, *page))
+        x, y = random_taps(rng, columns, 1), random_taps(rng, rows, 2)
+        classes = (primaries**4 + 3 * primaries**2) // 4
+        table = padded(rng.random((classes, 5)))
+        np.testing.assert_allclose(
+            fast.count(planes, table, x, y), reference.count(planes, table, x, y), atol=2e-5
+        )
+    np.testing.assert_allclose(
+        fast.histogram(planes, classes, x, y), reference.histogram(planes, classes, x, y), atol=1e-5
+    )
+
+
+def test_window(fast):
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        bits = rng.integers(0, 256, (2, 9, rng.integers(1, 90)), np.uint8)[
+            :, :: rng.choice([1, -1])
+        ]
+        shape, left = (
+            (3, 7, 4 * int(rng.integers(1, 25))),
+            int(rng.integers(-30, 8 * bits.shape[2])),
+        )
+        start = max(0, -left) + int(rng.choice([0, 3, 40]))
+        columns = range(
+            start, min(shape[2] * 8, bits.shape[2] * 8 - left) - int(rng.choice([0, 5]))
+        )
+        places = [(0, 2, range(7), columns, 1), (2, 1, range(int(rng.integers(2)), 7), columns, 2)]
+        pieces = [Piece(bits, *place, left) for place in places if columns]
+        np.testing.assert_array_equal(fast.window(shape, pieces), reference.window(shape, pieces))
+
+
+@pytest.mark.parametrize(("side", "levels", "taps"), [(1, 2, 1), (3, 8, 3), (5, 2, 1), (3, 4, 13)])
+def test_stamp(fast, side, levels, taps):
+    rng = np.random.default_rng(side)
+    bits = np.packbits(rng.random((2, 7, 64)) < 0.15, axis=2)
+    words = rng.integers(0, 2**64, (2, 2, side, side), np.uint64)
+    blurs = (rng.multinomial(BLUR_SUM, np.full(count, 1 / count)) for count in (taps, taps + 2))
+    stamps = Stamps(words, levels, *blurs)
+    np.testing.assert_array_equal(fast.stamp(bits, stamps), reference.stamp(bits, stamps))

@@ -6,7 +6,10 @@ array a pixel lies: that is what makes a render in tiles equal a render in one p
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -16,6 +19,7 @@ Bytes: TypeAlias = NDArray[np.uint8]
 Floats: TypeAlias = NDArray[np.float32]
 Integers: TypeAlias = NDArray[np.int64]
 Array: TypeAlias = NDArray[Any]
+Corner: TypeAlias = tuple[int, int, int]  # a row, a column and a channel
 
 LANES = 16
 TINY = 1e-12  # stands in for zero under a logarithm or a division
@@ -32,12 +36,38 @@ def aligned(shape: tuple[int, ...]) -> Floats:
     return room[start : start + size].reshape(shape)
 
 
-def padded(values: Array, fill: float = 0.0) -> Floats:
-    """`values` as float32, with its last axis filled up to a multiple of `LANES`."""
+def padded(values: Array, fill: float = 0.0, lanes: int = LANES) -> Floats:
+    """`values` as float32, with its last axis filled up to a multiple of `lanes`."""
     channels = values.shape[-1]
-    out = aligned((*values.shape[:-1], -(-channels // LANES) * LANES))
+    out = aligned((*values.shape[:-1], max(1, -(-channels // lanes)) * lanes))
     out[..., :channels], out[..., channels:] = values, fill
     return out
+
+
+def by_set(table: Floats, inks: int) -> Floats:
+    """What the presence of all inks of a set adds to a pixel's row, beyond its subsets."""
+    rows = table[: 1 << inks].astype(np.float64)
+    for ink in range(inks):
+        halves = rows.reshape(-1, 2, 1 << ink, rows.shape[1])
+        halves[:, 1] -= halves[:, 0]
+    return rows.astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some `rows` and `columns` (pixels) of some planes of a window, and the bits that fill them.
+
+    The first of those rows is row `top` of `bits`, and the window's pixel x is their pixel
+    x + `left`. No two pieces share a row of a plane.
+    """
+
+    bits: Bytes  # from `upload`
+    plane: int
+    planes: int
+    rows: range
+    columns: range
+    top: int
+    left: int
 
 
 @dataclass(frozen=True)
@@ -64,6 +94,11 @@ class Planes:
     bits: Bytes  # (planes, rows, bytes)
     places: tuple[int, ...]
     patterns: Patterns | None = None
+
+    @property
+    def bilevel(self) -> bool:
+        """Whether the planes are simply the bits of the primary's number."""
+        return not self.patterns and all(place == 1 << i for i, place in enumerate(self.places))
 
 
 @dataclass(frozen=True)
@@ -128,6 +163,12 @@ class Polynomial:
     terms: Array  # (products, bands)
     floor: float
 
+    @cached_property
+    def tables(self) -> tuple[Floats, Floats, Floats]:
+        """Padded for the kernels: the basis; the centre, low and high; and the terms."""
+        limits = np.stack([self.centre, self.low, self.high])
+        return padded(self.basis), padded(limits), padded(self.terms)
+
 
 @dataclass(frozen=True)
 class Shader:
@@ -148,7 +189,26 @@ class Shader:
 
 
 class Backend(Protocol):
-    """A module with these functions. `preview_kernels.reference` defines their results."""
+    """A module with these functions. `preview_kernels.reference` defines their results.
+
+    Images and bits live on the back end's device; tables and taps are NumPy arrays.
+    """
+
+    def device_bytes(self) -> int:
+        """The memory that the device had free at the start, or 0 if it is the host."""
+
+    def task(self) -> AbstractContextManager[object]:
+        """Around one thread's calls. Once it is left, any thread may use their results."""
+
+    def zeros(self, shape: tuple[int, ...], dtype: str) -> Array: ...
+
+    def upload(self, array: Array) -> Array:
+        """An image or planes of bits, to the device. Rows of bits may gain blank bytes."""
+
+    def download(self, array: Array) -> Array: ...
+
+    def window(self, shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
+        """Planes that are blank but for the pieces. A row is a multiple of four bytes."""
 
     def count(self, planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
         """Weighted means of the rows of `table`, one row a primary: NPac @ table.
@@ -169,9 +229,9 @@ class Backend(Protocol):
         """Spectra from means, divided by the means' channels from `over` on if that is given."""
 
     def tristimulus(
-        self, spectra: Floats, weights: Floats, times: Floats | None, at: int
+        self, spectra: Floats, weights: Floats, times: Floats | None, corner: Corner
     ) -> Floats:
-        """XYZ by `weights` (3, padded bands) of spectra, times `times[..., at:]` if given."""
+        """XYZ by `weights` (3, padded bands) of spectra, times `times` from `corner` on if given."""
 
     def encode(self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
         """Display values (rows, columns, 3): `matrix`, clipping, and the nearest entry of `curve`.
@@ -181,3 +241,7 @@ class Backend(Protocol):
 
 
 GAMUT_SLACK = 0.002
+
+
+class DeviceError(Exception):
+    """The GPU ran out of memory or failed. The CPU can still do the work."""

@@ -2,23 +2,37 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("preview_kernels")
 
 
+class _QuickCache(FunctionCache):
+    """Before it reads a cached kernel, numba imports all that it would need to compile one, SciPy
+    included. That takes 0.3 s, and running a kernel needs only the allocator."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged cache, or a numba that has changed inside
+            return super().load_overload(signature, context)
+
+
 def compiled(function: Function) -> Function:
     """An entry point. Callers run it on threads of their own, so it holds no lock."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return cast(Function, numba.njit(**options)(function))
+    kernel = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        kernel._cache = _QuickCache(function)
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:

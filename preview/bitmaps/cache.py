@@ -4,25 +4,32 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Future
+from typing import Generic, Protocol, TypeVar
 
-from preview_kernels.contract import Bytes
+
+class _Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
 
 
-class ChunkCache:
+T = TypeVar("T", bound=_Sized)
+
+
+class ChunkCache(Generic[T]):
     def __init__(self, limit_bytes: int) -> None:
         self.limit_bytes = limit_bytes
-        self._chunks: OrderedDict[Hashable, Bytes] = OrderedDict()
-        self._coming: dict[Hashable, Future[Bytes]] = {}
+        self._chunks: OrderedDict[Hashable, T] = OrderedDict()
+        self._coming: dict[Hashable, Future[T]] = {}
         self._bytes = 0
         self._lock = threading.Lock()
 
-    def fetch(self, wanted: Sequence[tuple[Hashable, Callable[[], Bytes]]]) -> list[Bytes]:
+    def fetch(self, wanted: Sequence[tuple[Hashable, Callable[[], T]]]) -> list[T]:
         """Threads that need the same chunks share the work: each decodes those that no other has
         begun, and only then waits for the rest."""
         found = [self._begin(key, decode) for key, decode in wanted]
         return [chunk.result() if isinstance(chunk, Future) else chunk for chunk in found]
 
-    def _begin(self, key: Hashable, decode: Callable[[], Bytes]) -> Bytes | Future[Bytes]:
+    def _begin(self, key: Hashable, decode: Callable[[], T]) -> T | Future[T]:
         with self._lock:
             if key in self._chunks:
                 self._chunks.move_to_end(key)

@@ -2,53 +2,22 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from preview import inks, limits, threads
-from preview.bitmaps.cache import ChunkCache
-from preview.bitmaps.raster import ArrayRaster, Raster, depth, shifted
+from preview.bitmaps.chunks import Chunks
+from preview.bitmaps.plate import Plate
+from preview.bitmaps.raster import ArrayRaster, DeviceRaster, Raster, highest_drop
 from preview.errors import PreviewError
-from preview_kernels.contract import Bytes
 
 log = logging.getLogger("preview")
-_CACHE_BYTES = 160 << 20
-_CACHE_ROWS = 3072  # a render has about two bands of tiles under way
-
-
-@dataclass(frozen=True)
-class Plate:
-    ink: str
-    raster: Raster
-    levels: int = 2
-    levels_assumed: bool = False
-    path: Path | None = None
-    left: int = 0
-    top: int = 0
-
-    @property
-    def size(self) -> tuple[int, int]:
-        return self.raster.width, int(self.raster.cuts[-1])
-
-    @property
-    def label(self) -> str:
-        """What an error message calls the plate."""
-        return str(self.path or f"the {self.ink} array")
-
-
-@dataclass(frozen=True)
-class Placed:
-    """A plate of a job as one render wants it: moved, and with at most so many levels."""
-
-    plate: int
-    dx: int = 0
-    dy: int = 0
-    levels: int | None = None
+CACHE_MB = 256
 
 
 class Job:
@@ -58,7 +27,9 @@ class Job:
     order C, M, Y, K, then the others, and `levels` gives each one's drop sizes plus one.
     """
 
-    def __init__(self, plates: Sequence[Plate], dpi: tuple[float, float]) -> None:
+    def __init__(
+        self, plates: Sequence[Plate], dpi: tuple[float, float], cache_mb: float = CACHE_MB
+    ) -> None:
         if not 1 <= len(plates) <= limits.INKS:
             raise PreviewError(f"a job needs 1 to {limits.INKS} plates, not {len(plates)}")
         for i, plate in enumerate(plates):
@@ -75,12 +46,20 @@ class Job:
                 f"{plates[0].label}: the page is over {limits.PLATE_SIDE} pixels long"
             )
         self.dpi = dpi
+        self._reopen: Callable[[], Job] | None = None
         self.inks = tuple(plate.ink for plate in self._plates)
         self.levels = tuple(plate.levels for plate in self._plates)
-        rows = _CACHE_ROWS + 2 * max(int(np.diff(plate.raster.cuts).max()) for plate in plates)
-        self._cache = ChunkCache(
-            max(_CACHE_BYTES, rows * sum(map(depth, self.levels)) * self.width // 8)
-        )
+        self._chunks = Chunks(self._plates, self.width, self.height, int(cache_mb * 2**20))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A job of files travels as their names, so the other side must see the same files."""
+        if self._reopen:
+            return self._reopen, ()
+        if any(isinstance(plate.raster, DeviceRaster) for plate in self._plates):
+            raise PreviewError(
+                "a job of CuPy arrays cannot leave its GPU; make it from NumPy arrays"
+            )
+        return Job, (self._plates, self.dpi)
 
     def __repr__(self) -> str:
         return f"<Job {self.width} x {self.height} at {self.dpi} dpi: {', '.join(self.inks)}>"
@@ -94,12 +73,16 @@ class Job:
     ) -> "Job":
         """A job from a 2-D array for each ink, in which 0 is no ink and 1, 2, ... are drop sizes.
 
-        The arrays are copied into packed bits.
+        The arrays are copied into packed bits; those of CuPy stay on the device.
         """
         made = []
         for ink, dots in plates.items():
             count = levels.get(ink, 2) if isinstance(levels, Mapping) else levels
-            raster = ArrayRaster.of(_checked_drops(ink, np.asarray(dots), count), count)
+            raster: Raster
+            if hasattr(dots, "__cuda_array_interface__"):
+                raster = DeviceRaster.of(_checked_drops(ink, dots, count), count)
+            else:
+                raster = ArrayRaster.of(_checked_drops(ink, np.asarray(dots), count), count)
             made.append(Plate(inks.canonical(ink), raster, count))
         check_sizes(made)
         return cls(made, checked_dpi(dpi))
@@ -136,7 +119,7 @@ class Job:
         for chunk in range(max((len(plate.raster.cuts) - 1 for plate in doubtful), default=0)):
             for plate in (plate for plate in doubtful if chunk < len(plate.raster.cuts) - 1):
                 bits = plate.raster.decode(chunk)
-                if _at_least(bits, plate.levels - 1).any():
+                if highest_drop(bits) == plate.levels - 1:
                     return
                 inked = plate if bits.any() else inked
         if inked:
@@ -147,77 +130,15 @@ class Job:
                 inked.levels - 1,
             )
 
-    def _window(self, placed: Sequence[Placed], rows: range, columns: range) -> Bytes:
-        """The planes of some plates, (planes, rows, bytes); `columns` counts bytes.
 
-        Whatever lies off a plate or off the page is blank.
-        """
-        depths = [depth(p.levels or self.levels[p.plate]) for p in placed]
-        out = np.zeros((sum(depths), len(rows), len(columns)), np.uint8)
-        top, bottom = max(0, rows.start), min(self.height, rows.stop)
-        parts = []
-        for p, first, count in zip(placed, np.cumsum([0, *depths]), depths, strict=False):
-            plate = self._plates[p.plate]
-            cuts = plate.raster.cuts + (plate.top + p.dy)
-            low, high = np.searchsorted(cuts, (top + 1, bottom)).tolist()
-            for k in range(max(0, low - 1), min(high, len(cuts) - 1) if top < bottom else 0):
-                y0, y1 = max(top, cuts[k]), min(bottom, cuts[k + 1])
-                target = out[first : first + count, y0 - rows.start : y1 - rows.start]
-                parts.append((y0, p, k, slice(y0 - cuts[k], y1 - cuts[k]), target))
-        # From the top down, since one-strip files decode only in that order.
-        parts.sort(key=lambda part: part[0])
-        chunks = self._cache.fetch(
-            [
-                ((p.plate, k), partial(self._plates[p.plate].raster.decode, k))
-                for _, p, k, _, _ in parts
-            ]
-        )
-        for (_, p, _, inner, target), chunk in zip(parts, chunks, strict=True):
-            plate = self._plates[p.plate]
-            bits = _columns(chunk[:, inner], columns.start * 8 - plate.left - p.dx, target)
-            if p.levels and p.levels < plate.levels and _at_least(bits, p.levels).any():
-                raise PreviewError(
-                    f"{plate.label}: the plate uses more drop sizes than the model's "
-                    f"{p.levels - 1}; use another model, or list the stored values with --drops"
-                )
-        if any(p.dx for p in placed):
-            x = np.arange(columns.start * 8, columns.stop * 8)
-            out &= np.packbits((x >= 0) & (x < self.width))
-        return out
-
-
-def _columns(bits: Bytes, left: int, target: Bytes) -> Bytes:
-    """Fill `target` from pixel `left` on, and return all the planes of that stretch."""
-    first, spare = divmod(left, 8)
-    low, high = max(0, first), max(0, min(bits.shape[2], first + target.shape[2] + bool(spare)))
-    part = bits[..., low:high]
-    if not part.size:
-        return part
-    if spare:
-        room = np.zeros((*part.shape[:2], target.shape[2] + 1), np.uint8)
-        room[..., low - first : high - first] = part
-        target[:] = shifted(room[: len(target)], spare)
-    else:
-        target[..., low - first : high - first] = part[: len(target)]
-    return part
-
-
-def _at_least(planes: Bytes, drop: int) -> Bytes:
-    """The pixels whose drop number is `drop` or more."""
-    found = np.full(planes.shape[1:], 255, np.uint8)
-    for bit, plane in enumerate(planes):
-        found = found & plane if drop >> bit & 1 else found | plane
-    return found
-
-
-def _checked_drops(ink: str, dots: np.ndarray, levels: int) -> np.ndarray:
+def _checked_drops(ink: str, dots: Any, levels: int) -> Any:
     if not isinstance(levels, int | np.integer) or not 2 <= levels <= limits.LEVELS:
         raise PreviewError(f"levels must be a whole number from 2 to {limits.LEVELS}, not {levels}")
     if dots.ndim != 2 or not dots.size or dots.dtype.kind not in "biuf":
         raise PreviewError(f"the {ink} array must hold numbers in two dimensions, not {dots.shape}")
     if dots.dtype == bool:
         return dots.view(np.uint8)
-    whole = dots.dtype.kind != "f" or np.array_equal(dots, np.rint(dots))
+    whole = dots.dtype.kind != "f" or bool((dots == dots.round()).all())
     if whole and dots.min() >= 0 and dots.max() < levels:
         return dots.astype(np.uint8, copy=False)
     if levels == 2 and ((dots == 0) | (dots == 255)).all():

@@ -4,10 +4,12 @@ import logging
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from preview import inks as ink_names
 from preview.bitmaps import finding, levels, names
-from preview.bitmaps.job import Job, Plate, check_sizes, checked_dpi
+from preview.bitmaps.job import CACHE_MB, Job, check_sizes, checked_dpi
+from preview.bitmaps.plate import Plate
 from preview.bitmaps.raster import FileRaster
 from preview.bitmaps.stored import Channel, Page
 from preview.bitmaps.turning import Turn
@@ -28,13 +30,15 @@ def open(
     negative: bool = False,
     mirror: bool = False,
     rotate: int = 0,
+    cache_mb: float = CACHE_MB,
 ) -> Job:
     """Open the plates of one page: a path, a folder or a pattern, or a list of these.
 
     Pixels are decoded when they are needed. `inks` names the plates in the order given; `page`,
     from 1, picks among the pages of a file; `dpi` overrides the files' resolution; and `drops`
     lists the stored values from no ink to the largest drop. `negative`, `mirror` and `rotate`
-    (clockwise, in degrees) are applied in that order.
+    (clockwise, in degrees) are applied in that order. `cache_mb` bounds the decoded rows that are
+    kept, though never below what one pass down the page needs.
     """
     if rotate % 90:
         raise PreviewError(f"a plate turns by 90, 180 or 270 degrees, not by {rotate}")
@@ -55,7 +59,13 @@ def open(
     upright = _resolution(pages, dpi)
     turn = Turn.of(1, mirror, rotate)
     resolution = upright[::-1] if turn.transposed else upright
-    return Job(_positioned(plates, pages, turn, resolution), resolution)
+    job = Job(_positioned(plates, pages, turn, resolution), resolution, cache_mb)
+    settled = {"inks": found, "page": page, "dpi": upright, "drops": drops, "cache_mb": cache_mb}
+    absolute = [document[0].path.absolute() for document in documents]
+    job._reopen = partial(
+        open, absolute, negative=negative, mirror=mirror, rotate=rotate, **settled
+    )  # type: ignore[arg-type]
+    return job
 
 
 def _tagged_name(channel: Channel) -> str | None:

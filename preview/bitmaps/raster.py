@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from preview.bitmaps.rows import even_cuts
+from preview.bitmaps.rows import Shared, even_cuts
 from preview.bitmaps.stored import Channel
 from preview.errors import PreviewError
 from preview_kernels.contract import Array, Bytes, Integers
@@ -29,6 +29,15 @@ class Raster(Protocol):
 def depth(levels: int) -> int:
     """The number of planes that hold so many levels."""
     return (levels - 1).bit_length()
+
+
+def highest_drop(planes: Bytes) -> int:
+    drop, among = 0, None
+    for bit in reversed(range(len(planes))):
+        found = planes[bit] if among is None else planes[bit] & among
+        if found.any():
+            drop, among = drop | 1 << bit, found
+    return drop
 
 
 def trimmed(planes: Bytes, width: int) -> Bytes:
@@ -57,6 +66,30 @@ class ArrayRaster:
 
 
 @dataclass(frozen=True)
+class DeviceRaster:
+    """Bits that were packed on the GPU, and come down only if the CPU asks for them."""
+
+    bits: Bytes
+    width: int
+    highest: int
+
+    @classmethod
+    def of(cls, drops: Array, levels: int) -> "DeviceRaster":
+        from preview_kernels import cuda
+
+        return cls(cuda.pack(drops, depth(levels)), drops.shape[1], int(drops.max()))
+
+    @cached_property
+    def cuts(self) -> Integers:
+        return np.array([0, self.bits.shape[1]])
+
+    def decode(self, chunk: int) -> Bytes:
+        from preview_kernels import cuda
+
+        return trimmed(cuda.download(self.bits), self.width)
+
+
+@dataclass(frozen=True)
 class FileRaster:
     path: Path
     channel: Channel
@@ -73,7 +106,9 @@ class FileRaster:
         rows = channel.rows.read(chunk)[:, channel.first_bit // 8 :]
         step = channel.step_bits or channel.bits
         if step == 1 and self.drops in ((0, 1), (1, 0)):
-            return trimmed((~rows if self.drops[0] else rows)[None], self.width)
+            if isinstance(channel.rows, Shared) or not rows.flags.writeable:
+                rows = rows.copy()
+            return trimmed((np.invert(rows, out=rows) if self.drops[0] else rows)[None], self.width)
         planes = np.zeros((depth(self.levels) + 1, len(rows), -(-self.width // 8)), np.uint8)
         _split(np.ascontiguousarray(rows), *self._tables, step, planes)
         trimmed(planes, self.width)
@@ -111,8 +146,3 @@ def _split(rows: Bytes, places: Integers, tables: Array, step: int, planes: Byte
                 word |= tables[i, rows[y, np.uint64(min(x * step + places[i], last))]]
             for plane in range(len(planes)):
                 planes[plane, y, x] = word >> np.uint64(8 * plane)
-
-
-def shifted(bits: Bytes, by: int) -> Bytes:
-    """Packed rows moved 1 to 7 pixels to the left. The last byte is lost."""
-    return bits[..., :-1] << by | bits[..., 1:] >> (8 - by)

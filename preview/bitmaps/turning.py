@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from preview.bitmaps.raster import Raster, shifted
+from preview.bitmaps.raster import Raster
 from preview.bitmaps.rows import even_cuts
 from preview.bitmaps.stored import CHUNK_ROWS, REVERSED
 from preview.errors import PreviewError
@@ -59,7 +59,8 @@ class _Flipped:
         if self.flip_x:
             bits = REVERSED.take(bits[..., ::-1])
             if self.width % 8:
-                bits = shifted(np.pad(bits, ((0, 0), (0, 0), (0, 1))), -self.width % 8)
+                following = np.pad(bits[..., 1:], ((0, 0), (0, 0), (0, 1)))
+                bits = bits << -self.width % 8 | following >> self.width % 8
         return bits[:, ::-1] if self.flip_y else bits
 
 

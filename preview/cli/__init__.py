@@ -1,6 +1,7 @@
 """The `halftone-preview` command. Each subcommand has a module with `add` and `run`."""
 
 import argparse
+import gc
 import io
 import logging
 import os
@@ -11,11 +12,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import preview
-from preview.cli import calibrate, demo, evaluate, info, models, predict, render, target
+from preview.cli import calibrate, demo, doctor, evaluate, info, models, predict, render, target
 from preview.cli.terminal import Notes
 from preview.errors import PreviewError, plain
 
-_COMMANDS = (demo, render, info, target, calibrate, predict, evaluate, models)
+_COMMANDS = (demo, render, info, target, calibrate, predict, evaluate, models, doctor)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,6 +66,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for logger in loggers:
             logger.removeHandler(notes)
     return 0
+
+
+def program() -> int:
+    """`main`, for a process of its own. Collecting garbage among the objects that importing numba
+    makes, at the start and again at the end, would be a fifth of a small job's time."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _failed(message: str, status: int) -> int:

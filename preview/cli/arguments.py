@@ -84,13 +84,13 @@ def add_plates(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def open_job(options: argparse.Namespace) -> "preview.Job":
+def open_job(options: argparse.Namespace, cache_mb: float = 0) -> "preview.Job":
     dpi = options.input_dpi and (options.input_dpi[0], options.input_dpi[-1])
     same = {
         name: getattr(options, name)
         for name in ("inks", "page", "drops", "negative", "mirror", "rotate")
     }
-    return preview.open(options.files, dpi=dpi, **same)
+    return preview.open(options.files, dpi=dpi, cache_mb=cache_mb, **same)
 
 
 def add_chart(parser: argparse.ArgumentParser) -> None:

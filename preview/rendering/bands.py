@@ -81,7 +81,10 @@ def few_bands(
                 bands = np.sort(chosen)
                 spread = np.linalg.solve(gram[np.ix_(bands, bands)], gram[bands])
                 found = samples[:, bands] @ spread
-                if colour_errors(samples @ weights, found @ weights, weights.sum(axis=0)).max() < _TOLERANCE:
+                if (
+                    colour_errors(samples @ weights, found @ weights, weights.sum(axis=0)).max()
+                    < _TOLERANCE
+                ):
                     return {"bands": bands, "spread": spread}
                 # The worst samples count for more next time.
                 errors = colour_errors(samples @ daylight, found @ daylight, white)

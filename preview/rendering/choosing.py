@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from preview import inks, limits
-from preview.bitmaps.job import Job, Placed
+from preview.bitmaps.job import Job
+from preview.bitmaps.plate import Placed
 from preview.errors import PreviewError
 from preview.models.model import Model
 from preview_kernels.contract import Array

@@ -5,7 +5,8 @@ pixel that it serves. So a pixel has one value, whatever it is rendered with.
 """
 
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from numbers import Real
 
@@ -21,6 +22,7 @@ _REACH = 3.3  # sigmas
 _NARROWEST = 0.39  # cells; a narrower Gaussian would show the cells themselves
 
 Region = Sequence[float]
+Progress = Callable[[float], object]
 Bands = Generator[Array, None, None]  # rows of the output, from the top down
 
 
@@ -54,13 +56,19 @@ def checked_region(job: Job, region: Region | None) -> tuple[float, float, float
     return x, y, width, height
 
 
-def viewport(job: Job, zoom: float, region: Region | None) -> tuple[Axis, Axis]:
+def axes(job: Job, zoom: float, region: Region | None) -> tuple[Axis, Axis]:
     """The output pixels whose top left corners lie in the region, so that tiles fit together."""
     if not isinstance(zoom, Real) or not 0 < zoom <= limits.ZOOM:
         raise PreviewError(f"the zoom must be above 0 and at most {limits.ZOOM:g}, not {zoom}")
     x, y, width, height = checked_region(job, region)
     across = _axis(job.width, 1 / float(zoom), x, width)
     down = _axis(job.height, job.dpi[1] / job.dpi[0] / float(zoom), y, height)
+    return across, down
+
+
+def viewport(job: Job, zoom: float, region: Region | None) -> tuple[Axis, Axis]:
+    """The `axes` of a picture that is to be made whole."""
+    across, down = axes(job, zoom, region)
     sides = len(across.pixels), len(down.pixels)
     if max(sides) > limits.OUTPUT_SIDE or math.prod(sides) > limits.OUTPUT_PIXELS:
         raise PreviewError(
@@ -178,3 +186,13 @@ def pieces(whole: range, size: int) -> list[range]:
     """`whole`, cut at the multiples of `size`."""
     starts = range(whole.start - whole.start % size, whole.stop, size)
     return [range(max(start, whole.start), min(start + size, whole.stop)) for start in starts]
+
+
+def reported(bands: Bands, height: int, progress: Progress | None) -> Bands:
+    done = 0
+    with closing(bands):
+        for band in bands:
+            done += len(band)
+            if progress:
+                progress(done / height)
+            yield band

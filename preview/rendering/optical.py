@@ -10,19 +10,20 @@ on the zoom.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from preview import threads
 from preview.rendering.geometry import DISPLAY_SIGMA, Axis, Bands, Cells, pieces
-from preview.rendering.plates import Plates
+from preview.rendering.plates import Area, Plates, Repeats, signature
 from preview.rendering.tables import Tables
 from preview_kernels.contract import Array, Floats, Taps
 
-_TILE = (247, 128)  # cells; with their margins, rows of bits are then whole vectors
+_TILE = (503, 128)  # cells; with their margins, rows of bits are then whole vectors
 _BLOCK = (4096, 2048)  # at most so many points of the grid that is counted
 _SLACK = 4 / 3  # cells may be this much larger than pixels: a little softer, and far fewer
 
@@ -33,11 +34,16 @@ class _Span:
 
     tone: Taps  # halftone pixels to the cells of the tone grid
     blur: Taps  # those to the neighbourhoods
-    within: slice | None  # where the working cells are among the tone grid's, if the grids agree
+    within: int | None  # where the working cells start among the tone grid's, if the grids agree
     cells: Taps  # halftone pixels to working cells
     between: Taps  # neighbourhoods to working cells
     display: Taps  # working cells to `outputs`
     outputs: range  # counted from the first pixel of the render
+
+    @cached_property
+    def shape(self) -> Hashable:
+        offsets = (self.within, self.blur.first[0], self.between.first[0])
+        return offsets, signature(self.tone, self.blur, self.cells, self.between)
 
 
 def _spans(axis: Axis, sigma: float, tile: int, block: int) -> Iterator[_Span]:
@@ -57,7 +63,7 @@ def _spans(axis: Axis, sigma: float, tile: int, block: int) -> Iterator[_Span]:
         yield _Span(
             coarse.taps(tone),
             blur.part(range(len(blur)), tone.start),
-            slice(cells.start - tone.start, cells.stop - tone.start) if fine == coarse else None,
+            cells.start - tone.start if fine == coarse else None,
             fine.taps(cells),
             between.part(range(len(between)), nodes.start),
             display.part(outputs, cells.start),
@@ -65,29 +71,43 @@ def _spans(axis: Axis, sigma: float, tile: int, block: int) -> Iterator[_Span]:
         )
 
 
-def _tile(plates: Plates, tables: Tables, x: _Span, y: _Span) -> Floats:
-    """A tile's share of the XYZ of the pixels that it reaches."""
-    kernels = plates.kernels
+def _count(plates: Plates, table: Floats, area: Area) -> Floats:
+    return plates.kernels.count(area.planes(), table, area.x, area.y)
 
-    def count(across: Taps, down: Taps) -> Floats:
-        planes, across, down = plates.under(across, down)
-        return kernels.count(planes, tables.rows, across, down)
 
-    tone = count(x.tone, y.tone)
-    light = kernels.shade(kernels.resample(tone, x.blur, y.blur), tables.shader, tables.detail)
-    if x.within and y.within:
-        cells = tone[y.within, x.within]
-    else:
-        cells, light = count(x.cells, y.cells), kernels.resample(light, x.between, y.between)
-    xyz = kernels.tristimulus(light, tables.weights, cells, tables.detail)
-    return kernels.resample(xyz, x.display, y.display)
+def colours(plates: Plates, tables: Tables, around: Area, x: _Span, y: _Span) -> Floats:
+    """The XYZ of a tile's working cells. `around` is the area of its tone grid."""
+    kernels, cells = plates.kernels, _count(plates, tables.rows, around)
+    light = kernels.shade(kernels.resample(cells, x.blur, y.blur), tables.shader, tables.detail)
+    if x.within is not None and y.within is not None:
+        return kernels.tristimulus(
+            light, tables.weights, cells, (y.within, x.within, tables.detail)
+        )
+    cells = _count(plates, tables.rows, plates.under(x.cells, y.cells))
+    light = kernels.resample(light, x.between, y.between)
+    return kernels.tristimulus(light, tables.weights, cells, (0, 0, tables.detail))
+
+
+def means(plates: Plates, table: Floats, around: Area, x: _Span, y: _Span) -> Floats:
+    """In place of `colours`: plain means of a table's rows."""
+    return _count(plates, table, plates.under(x.cells, y.cells))
+
+
+_Cells = Callable[[Area, _Span, _Span], Floats]
+
+
+def _tile(plates: Plates, cells: _Cells, repeats: Repeats, x: _Span, y: _Span) -> Floats:
+    """A tile's share of the pixels that it reaches."""
+    with plates.kernels.task():
+        around = plates.under(x.tone, y.tone)
+        values = repeats.result(around, (x.shape, y.shape), lambda: cells(around, x, y))
+        return plates.kernels.resample(values, x.display, y.display)
 
 
 _Share = tuple[range, range, Future[Floats]]
 
 
-def _gathered(shares: Sequence[_Share], rows: range, width: int) -> Floats:
-    xyz = np.zeros((len(rows), width, 4), np.float32)
+def _gathered(shares: Sequence[_Share], rows: range, xyz: Floats) -> Floats:
     for down, across, share in shares:
         top, bottom = max(down.start, rows.start), min(down.stop, rows.stop)
         if top < bottom:
@@ -100,19 +120,22 @@ def bands(
     plates: Plates,
     x: Axis,
     y: Axis,
-    tables: Tables,
     sigma_um: float,
+    cells: _Cells,
     finish: Callable[[Floats], Array],
     workers: int | None,
 ) -> Bands:
-    """The output from the top down, as `finish` makes it from XYZ."""
+    """The output from the top down, as `finish` makes it from the means of `cells`."""
     x, y = x.finer(plates.scale), y.finer(plates.scale)
     sigma_x, sigma_y = (sigma_um / 25400 * dpi * plates.scale for dpi in plates.job.dpi)
-    columns = list(_spans(x, sigma_x, _TILE[0], _BLOCK[0]))
+    kernels, growth, repeats = plates.kernels, plates.tile_growth, Repeats(plates.kernels)
+    columns = list(_spans(x, sigma_x, _TILE[0] * growth, _BLOCK[0] * growth))
     width, height = len(x.pixels), len(y.pixels)
 
     def band(shares: Sequence[_Share], rows: range) -> Array:
-        return finish(_gathered(shares, rows, width))
+        shape = (len(rows), width, shares[-1][2].result().shape[2])
+        with kernels.task():
+            return finish(_gathered(shares, rows, kernels.zeros(shape, "float32")))
 
     with threads.pool(workers) as pool:
         shares: list[_Share] = []
@@ -121,11 +144,11 @@ def bands(
         ahead = 1 + 2 * (workers or threads.cores()) // len(columns)
         recent: deque[Future[Floats]] = deque()
         done = 0
-        for row in _spans(y, sigma_y, _TILE[1], _BLOCK[1]):
+        for row in _spans(y, sigma_y, _TILE[1] * growth, _BLOCK[1] * growth):
             earlier = shares
             shares = [share for share in earlier if share[0].stop > row.outputs.start]
             for column in columns:
-                tile = pool.submit(_tile, plates, tables, column, row)
+                tile = pool.submit(_tile, plates, cells, repeats, column, row)
                 shares.append((row.outputs, column.outputs, tile))
             if row.outputs.start > done:  # no later tile reaches the rows above this one's
                 finished.append(pool.submit(band, earlier, range(done, row.outputs.start)))

@@ -71,7 +71,7 @@ class Routes:
         """Patterns are as good as the fine grid, and far faster, until single dots can be seen."""
         equation = self._equation
         if not self._inks or not isinstance(equation, DotEquation):
-            return self._pixels
+            return self.pixels
         if isinstance(equation, OnDotGrid) and (
             zoom > 1 or not self._whole or not equation.dots.small(self._dpi)
         ):
@@ -90,7 +90,7 @@ class Routes:
         return self._dot_plates(self._equation, blurred=False) if self._inks else self._plates
 
     @cached_property
-    def _pixels(self) -> Route:
+    def pixels(self) -> Route:
         overlap = self._model._overlap(self._inks, self._plates.levels)
         return Route(
             self._plates,
@@ -116,7 +116,7 @@ class Routes:
     @cached_property
     def _dot_overlap(self) -> Overlap:
         """Over amounts of ink on the paper: the gain is what the model adds to Yule-Nielsen there."""
-        equation, overlap = self._equation, self._pixels.overlap
+        equation, overlap = self._equation, self.pixels.overlap
         if not isinstance(equation, OnDotGrid):
 
             def unity(amounts: Array) -> Array:  # measured patterns need no gain
@@ -157,7 +157,7 @@ class Routes:
 
     @cached_property
     def _pattern_rows(self) -> tuple[Array, Array]:
-        equation, count, n = self._equation, len(self._inks), self._pixels.overlap.n
+        equation, count, n = self._equation, len(self._inks), self.pixels.overlap.n
         own = two_by_two.by_ink(patterns.classes(2**count)[1], count)
         if isinstance(equation, TwoByTwo):
             total = len(self._model.inks)

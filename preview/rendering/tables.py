@@ -78,7 +78,10 @@ def _gain_tables(overlap: Overlap, bands: Array, weights: Array) -> dict[str, Ar
         whole = overlap.gain(points)
         spectra, grid = in_batches(overlap.tints, tints), whole[:, bands]
         found = spectra * interpolated(whole, shape, tints) / exact
-        if colour_errors(spectra @ weights, found @ weights, weights.sum(axis=0)).max() > _GRID_ERROR:
+        if (
+            colour_errors(spectra @ weights, found @ weights, weights.sum(axis=0)).max()
+            > _GRID_ERROR
+        ):
             # Inks act much like filters, so their gains nearly multiply; the grid takes the rest.
             ramps = np.linspace(0, 1, _CURVE_NODES)[:, None] * np.eye(inks)[:, None]
             curves = overlap.gain(ramps)[..., bands]

@@ -1,11 +1,12 @@
 """Proofs as image files."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
@@ -15,6 +16,7 @@ from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
 _PILLOW = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
+TILE = 256
 _JPEG_SIDE = 65_500
 _STRIP_BYTES = 1 << 20
 BIGTIFF_BYTES = (1 << 32) - (1 << 25)  # leaves room for the tags
@@ -26,17 +28,17 @@ class Picture:
     height: int
     bits: int
     dpi: float
-    profile: bytes
+    profile: bytes | None  # None for Lab
 
 
-def check(path: Path, picture: Picture) -> None:
+def check(path: Path, picture: Picture, pyramid: bool) -> None:
     suffix = path.suffix.lower()
     if suffix in (".tif", ".tiff"):
         return
     if suffix not in _PILLOW:
         raise PreviewError(f"{path}: the name must end in .tif, .png or .jpg")
-    if picture.bits != 8:
-        raise PreviewError(f"{path}: 16 bits are written to TIFF only; name the output .tif")
+    if picture.bits != 8 or picture.profile is None or pyramid:
+        raise PreviewError(f"{path}: 16 bits, Lab and pyramids need a TIFF; name the output .tif")
     too_long = _PILLOW[suffix] == "JPEG" and max(picture.width, picture.height) > _JPEG_SIDE
     if too_long or picture.width * picture.height * 4 > limits.ARRAY_BYTES:
         raise PreviewError(
@@ -53,23 +55,62 @@ def write(path: Path, picture: Picture, bands: Iterable[Array]) -> None:
             _write_tiff(file, picture, bands)
 
 
-def _write_tiff(file: BinaryIO, picture: Picture, bands: Iterable[Array]) -> None:
-    row_bytes = picture.width * 3 * picture.bits // 8
+def write_pyramid(
+    path: Path, base: Picture, levels: Iterable[tuple[Picture, Iterable[Array]]]
+) -> None:
+    """Each level is a tiled page of the file, which is the form that OpenSlide reads too."""
+    with (
+        files.replacing(path) as file,
+        tifffile.TiffWriter(file, bigtiff=_is_big(base, 1.5)) as tiff,
+    ):
+        for number, (picture, bands) in enumerate(levels):
+            options = {"compression": "zlib", "compressionargs": {"level": 1}, "predictor": True}
+            tiles = _as_tiles(bands)
+            tiff.write(
+                tiles,
+                tile=(TILE, TILE),
+                subfiletype=min(1, number),
+                buffersize=1 << 24,
+                **options,
+                **_tags(picture),
+            )  # type: ignore[arg-type]
+
+
+def _is_big(picture: Picture, growth: float) -> bool:
+    return (
+        picture.width + TILE * (growth > 1)
+    ) * picture.height * 3 * picture.bits / 8 * growth > BIGTIFF_BYTES
+
+
+def _tags(picture: Picture) -> dict[str, Any]:
     most = max(1, min(10**6, int(4e9 / math.ceil(picture.dpi))))
     dpi = max(Fraction(picture.dpi).limit_denominator(most), Fraction(1, most))
-    with tifffile.TiffWriter(file, bigtiff=row_bytes * picture.height > BIGTIFF_BYTES) as tiff:
-        tiff.write(
-            _as_bytes(bands),
-            shape=(picture.height, picture.width, 3),
-            dtype=f"uint{picture.bits}",
-            photometric="rgb",
-            rowsperstrip=max(1, _STRIP_BYTES // row_bytes),
-            resolution=(dpi.as_integer_ratio(), dpi.as_integer_ratio()),
-            resolutionunit="inch",
-            iccprofile=picture.profile,
-            software="halftone-preview",
-            metadata=None,
-        )
+    return {
+        "shape": (picture.height, picture.width, 3),
+        "dtype": f"uint{picture.bits}",
+        "photometric": "cielab" if picture.profile is None else "rgb",
+        "resolution": (dpi.as_integer_ratio(),) * 2,
+        "resolutionunit": "inch",
+        "iccprofile": picture.profile,
+        "software": "halftone-preview",
+        "metadata": None,
+    }
+
+
+def _write_tiff(file: BinaryIO, picture: Picture, bands: Iterable[Array]) -> None:
+    rows = max(1, _STRIP_BYTES // (picture.width * 3 * picture.bits // 8))
+    with tifffile.TiffWriter(file, bigtiff=_is_big(picture, 1)) as tiff:
+        tiff.write(_as_bytes(bands), rowsperstrip=rows, **_tags(picture))
+
+
+def _as_tiles(bands: Iterable[Array]) -> Iterator[Array]:
+    held: list[Array] = []
+    for band in itertools.chain(bands, [None]):
+        held += [] if band is None else [band]
+        while held and (band is None or sum(map(len, held)) >= TILE):
+            rows = np.concatenate(held)
+            held = [rows[TILE:]] if len(rows) > TILE else []
+            yield from (rows[:TILE, left : left + TILE] for left in range(0, rows.shape[1], TILE))
 
 
 def _as_bytes(bands: Iterable[Array]) -> Iterator[bytes]:

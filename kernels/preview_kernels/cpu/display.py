@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from preview_kernels.contract import GAMUT_SLACK, LANES, Array, Floats
+from preview_kernels.contract import GAMUT_SLACK, LANES, Array, Corner, Floats, aligned
 from preview_kernels.cpu.simd import (
     fill16,
     fma,
@@ -19,20 +19,13 @@ from preview_kernels.cpu.simd import (
 from preview_kernels.jit import compiled
 
 
-def tristimulus(spectra: Floats, weights: Floats, times: Floats | None, at: int) -> Floats:
-    out = np.empty((*spectra.shape[:2], 4), np.float32)
+def tristimulus(spectra: Floats, weights: Floats, times: Floats | None, corner: Corner) -> Floats:
+    out = aligned((*spectra.shape[:2], 4))
     spectra = np.ascontiguousarray(spectra)
-    if times is None:
-        _tristimulus(spectra, weights, spectra.reshape(-1), 0, 0, -1, out)
-        return out
-    # `times` is usually a window of a larger image; index that rather than copy the window.
-    if times.strides[1:] != (4 * times.shape[2], 4) or times.strides[0] < 0:
-        times = np.ascontiguousarray(times)
-    rows, columns, channels = times.shape
-    step = times.strides[0] // 4
-    length = (rows - 1) * step + columns * channels
-    flat = np.lib.stride_tricks.as_strided(times, (length,), (4,))
-    _tristimulus(spectra, weights, flat, step, channels, at, out)
+    other = spectra if times is None else np.ascontiguousarray(times)
+    _, columns, channels = other.shape
+    at = -1 if times is None else (corner[0] * columns + corner[1]) * channels + corner[2]
+    _tristimulus(spectra, weights, other, columns * channels, channels, at, out)
     return out
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps, aligned
+from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps, aligned, by_set
 from preview_kernels.cpu.filters import resample
 from preview_kernels.cpu.simd import (
     both,
@@ -41,12 +41,7 @@ def _is_bell(taps: Taps) -> bool:
 
 def suits(planes: Planes, x: Taps, y: Taps) -> bool:
     """Whether these are plain cells a byte wide, or smooth ones, whose counts fit in a byte."""
-    inks = len(planes.places)
-    if (
-        planes.patterns
-        or not 0 < inks <= MOST_INKS
-        or planes.places != tuple(1 << i for i in range(inks))
-    ):
+    if not planes.bilevel or not 0 < len(planes.places) <= MOST_INKS:
         return False
     if x.grain == 8:
         return y.grain <= 8
@@ -55,33 +50,24 @@ def suits(planes: Planes, x: Taps, y: Taps) -> bool:
 
 def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     inks = len(planes.places)
-    by_set = _by_set(table, inks)
+    sets = by_set(table, inks)
     if x.grain == 4:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
         bits = _window(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
         out = aligned((len(y), len(x), table.shape[1]))
-        _smooth_cells(bits, y.grain, by_set, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
+        _smooth_cells(bits, y.grain, sets, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
         return out
 
     bits = _window(planes.bits, y.span, range(x.span.start // 8, x.span.stop // 8))
     shape = (len(y.span) // y.grain, len(x.span) // 8)
     out = aligned((*shape, table.shape[1]))
     if all(t.weights.shape[1] == 1 and (np.diff(t.first) == 1).all() for t in (x, y)):
-        _plain_cells(bits, y.grain, by_set, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
+        _plain_cells(bits, y.grain, sets, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
         return out
-    by_set[0] = 0
-    _plain_cells(bits, y.grain, by_set, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), out)
+    sets[0] = 0
+    _plain_cells(bits, y.grain, sets, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), out)
     x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
     return resample(out, x, y) + table[0]
-
-
-def _by_set(table: Floats, inks: int) -> Floats:
-    """What the presence of all inks of a set adds to a pixel's row, beyond its subsets."""
-    rows = table[: 1 << inks].astype(np.float64)
-    for ink in range(inks):
-        halves = rows.reshape(-1, 2, 1 << ink, rows.shape[1])
-        halves[:, 1] -= halves[:, 0]
-    return rows.astype(np.float32)
 
 
 def _window(bits: Bytes, rows: range, columns: range) -> Bytes:
@@ -119,16 +105,16 @@ def _count_set(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes
 
 
 @inlined
-def _mix(counts: Floats, by_set: Floats, across: Floats, down: float, out: Floats, j: int) -> None:
+def _mix(counts: Floats, rows: Floats, across: Floats, down: float, out: Floats, j: int) -> None:
     """Row j of `out` from the counts of each set. Four pixels share each load of the table."""
     sets, size = counts.shape
     _, width, channels = out.shape
     for block in range(0, channels, LANES):
-        paper = load16(by_set, block)
+        paper = load16(rows, block)
         for i in range(0, width, 4):
             a = b = c = d = fill16(np.float32(0))
             for inks in range(1, sets):
-                row, at = load16(by_set, inks * channels + block), inks * size + i
+                row, at = load16(rows, inks * channels + block), inks * size + i
                 a = fma(row, item(counts, at), a)
                 b = fma(row, item(counts, at + 1), b)
                 c = fma(row, item(counts, at + 2), c)
@@ -145,9 +131,9 @@ def _mix(counts: Floats, by_set: Floats, across: Floats, down: float, out: Float
 
 @compiled
 def _plain_cells(
-    bits: Bytes, grain: int, by_set: Floats, across: Floats, down: Floats, out: Floats
+    bits: Bytes, grain: int, rows: Floats, across: Floats, down: Floats, out: Floats
 ) -> None:
-    sets, size = len(by_set), bits.shape[2]
+    sets, size = len(rows), bits.shape[2]
     seen = np.full((sets, 8, STEP), 255, np.uint8)
     counts = np.empty((sets, size), np.float32)
     for j in range(len(out)):
@@ -155,14 +141,14 @@ def _plain_cells(
             for inks in range(1, sets):
                 left, right = _count_set(bits, j * grain, grain, at, inks, seen)
                 store(counts, inks * size + at, to_float(widen(left + right)))
-        _mix(counts, by_set, across, down[j], out, j)
+        _mix(counts, rows, across, down[j], out, j)
 
 
 @compiled
 def _smooth_cells(
-    bits: Bytes, grain: int, by_set: Floats, across: Floats, down: Floats, out: Floats
+    bits: Bytes, grain: int, rows: Floats, across: Floats, down: Floats, out: Floats
 ) -> None:
-    sets, size = len(by_set), bits.shape[2]
+    sets, size = len(rows), bits.shape[2]
     seen = np.full((sets, 8, STEP), 255, np.uint8)
     seen_below = np.full((sets, 8, STEP), 255, np.uint8)
     counts = np.empty((sets, size), np.float32)
@@ -189,4 +175,4 @@ def _smooth_cells(
                 inner = widen(load32(whole, to + 1)) + widen(load32(whole, to + half + 1))
                 outer = widen(load32(whole, to + half)) + widen(load32(whole, to + 2))
                 store(counts, inks * size + at, to_float(inner + (inner << 1) + outer))
-        _mix(counts, by_set, across, down[j], out, j)
+        _mix(counts, rows, across, down[j], out, j)

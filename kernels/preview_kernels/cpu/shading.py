@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, TINY, Floats, Polynomial, Shader, aligned, padded
+from preview_kernels.contract import LANES, TINY, Floats, Shader, aligned
 from preview_kernels.cpu.simd import (
     bits_float,
     fill16,
@@ -21,6 +21,8 @@ from preview_kernels.cpu.simd import (
 )
 from preview_kernels.jit import compiled, inlined
 
+_BITS = 20  # of a position between two nodes
+
 
 def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
     means = np.ascontiguousarray(means)
@@ -30,19 +32,14 @@ def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
     if raised:
         _raise(means, shader.n, out)
     if shader.polynomial is not None:
-        _correct(out, shader.bands, *_tables(shader.polynomial))
+        (basis, limits, terms), components = shader.polynomial.tables, len(shader.polynomial.centre)
+        _correct(out, shader.bands, basis, limits, components, terms, shader.polynomial.floor)
     # The length of a tuple is a constant to the compiler, which unrolls the loops over inks.
     channels = tuple(shader.bands + ink for ink in shader.grid_inks) or (0,)
     shape = shader.grid_shape or (0,)
     divisor = -1 if over is None else over
     _scale(means, raised, shader.bands, shader.curves, shader.grid, channels, shape, divisor, out)
     return out
-
-
-def _tables(polynomial: Polynomial) -> tuple[Floats, Floats, int, Floats, float]:
-    limits = padded(np.stack([polynomial.centre, polynomial.low, polynomial.high]))
-    basis, terms = padded(polynomial.basis), padded(polynomial.terms)
-    return basis, limits, len(polynomial.centre), terms, polynomial.floor
 
 
 @inlined
@@ -122,7 +119,7 @@ def _scale(
 ) -> None:
     """Square (unless `out` is raised already), apply the curves and the grid, and divide."""
     channels, width, axes = means.shape[2], out.shape[2], len(grid_shape)
-    fractions, strides = local_array(np.float32), local_array(np.int64)
+    keys, strides = local_array(np.int64), local_array(np.int64)
     stride = width
     for axis in range(axes):
         strides[axis] = stride
@@ -139,23 +136,22 @@ def _scale(
                 low = load16(curves, row)
                 value *= fma(load16(curves, row + width) - low, fraction, low)
             if grid_shape[0]:
-                corner = block
+                node = block
                 for axis in range(axes):
-                    coverage = item(means, at + grid_channels[axis])
-                    node, fractions[axis] = _locate(coverage, grid_shape[axis])
-                    corner += node * strides[axis]
-                gain = load16(grid, corner)
-                # Each axis finds its own edge of the simplex, so nothing is sorted or branches.
+                    coverage, last = item(means, at + grid_channels[axis]), grid_shape[axis] - 1
+                    position = np.int64(coverage * np.float32(last << _BITS))
+                    position = min(max(position, 0), (last << _BITS) - 1)
+                    node += (position >> _BITS) * strides[axis]
+                    # One number holds the fraction and the axis, so the sort needs no branch.
+                    keys[axis] = (position & (1 << _BITS) - 1) << 32 | strides[axis]
+                for axis in range(1, axes):
+                    for i in range(axis, 0, -1):
+                        keys[i - 1], keys[i] = max(keys[i - 1], keys[i]), min(keys[i - 1], keys[i])
+                gain, before = fill16(np.float32(0)), 1 << _BITS
                 for axis in range(axes):
-                    start = corner
-                    for other in range(axes):
-                        if other < axis:
-                            start += strides[other] * (fractions[other] >= fractions[axis])
-                        elif other > axis:
-                            start += strides[other] * (fractions[other] > fractions[axis])
-                    edge = load16(grid, start + strides[axis]) - load16(grid, start)
-                    gain = fma(edge, fractions[axis], gain)
-                value *= gain
+                    gain = fma(load16(grid, node), before - (keys[axis] >> 32), gain)
+                    node, before = node + (keys[axis] & 0xFFFFFFFF), keys[axis] >> 32
+                value *= fma(load16(grid, node), before, gain) * (1 / (1 << _BITS))
             if over >= 0:
                 value = value / maximum(load16(means, at + over + block), TINY)
             store(out, pixel * width + block, value)

@@ -119,6 +119,20 @@ def store(typer: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(typer: Any, array: Any, at: Any) -> Any:
+    """Asks for a cache line. It cannot fault, wherever that is."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _pointer(context, builder, signature, args, Vector(types.uint8, 16))
+        pointer, word = builder.bitcast(pointer, cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(3), word(1)])
+
+    return types.void(array, at), build
+
+
+@intrinsic
 def lane(typer: Any, vector: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(*args)

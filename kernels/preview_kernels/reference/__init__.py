@@ -2,6 +2,21 @@
 
 from preview_kernels.reference.colour import encode, shade, tristimulus
 from preview_kernels.reference.counting import count, histogram, resample
+from preview_kernels.reference.memory import device_bytes, download, task, upload, window, zeros
 from preview_kernels.reference.stamping import stamp
 
-__all__ = ["count", "encode", "histogram", "resample", "shade", "stamp", "tristimulus"]
+__all__ = [
+    "count",
+    "device_bytes",
+    "download",
+    "encode",
+    "histogram",
+    "resample",
+    "shade",
+    "stamp",
+    "task",
+    "tristimulus",
+    "upload",
+    "window",
+    "zeros",
+]

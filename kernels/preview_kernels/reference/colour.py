@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from preview_kernels.contract import GAMUT_SLACK, TINY, Array, Floats, Polynomial, Shader
+from preview_kernels.contract import GAMUT_SLACK, TINY, Array, Corner, Floats, Polynomial, Shader
 
 
 def products(spectra: Array, polynomial: Polynomial) -> Array:
@@ -51,10 +51,12 @@ def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
     return spectra.astype(np.float32)
 
 
-def tristimulus(spectra: Floats, weights: Floats, times: Floats | None, at: int) -> Floats:
+def tristimulus(spectra: Floats, weights: Floats, times: Floats | None, corner: Corner) -> Floats:
     light = spectra.astype(np.float64)
     if times is not None:
-        light *= times[..., at : at + weights.shape[1]]
+        light *= times[
+            tuple(slice(at, at + size) for at, size in zip(corner, light.shape, strict=True))
+        ]
     xyz = np.zeros((*spectra.shape[:2], 4), np.float32)
     xyz[..., :3] = light @ weights.T
     return xyz

@@ -19,7 +19,15 @@ from preview.bitmaps.codecs.base import (
     DamageError,
     Strips,
 )
-from preview.bitmaps.codecs.ccitt_codes import MODE_BITS, MODES, PASS, RUN_BITS, RUNS
+from preview.bitmaps.codecs.ccitt_codes import (
+    MODE_BITS,
+    MODES,
+    PASS,
+    RUN_BITS,
+    RUNS,
+    SHORT,
+    SHORT_BITS,
+)
 from preview.bitmaps.codecs.words import index, peek, swapped, top
 from preview_kernels.contract import Array, Bytes, Integers
 from preview_kernels.jit import compiled, inlined
@@ -47,7 +55,7 @@ class Ccitt(CompiledCodec):
         out = np.zeros((int(strips.rows.sum()), self.width // 64 + 1), np.uint64)
         pieces = (strips.data, strips.starts, strips.stops, strips.rows, strips.endings)
         status, row, bit, count = _decode(
-            *pieces, state[0], self.width, self.scheme, RUNS, MODES, changes.reshape(-1), out
+            *pieces, state[0], self.width, self.scheme, RUNS, SHORT, MODES, changes.reshape(-1), out
         )
         if status != OK:
             raise DamageError(row, status)
@@ -92,6 +100,7 @@ def _row_2d(
     stop: int,
     width: int,
     runs: Array,
+    short: Array,
     modes: Array,
     changes: Array,
     row: int,
@@ -102,25 +111,41 @@ def _row_2d(
         if bit > stop or count >= width + _SPARE:
             return BAD_CODE, bit, 0
         word = peek(data, bit)
-        if top(word, 3) == 1:  # horizontal mode, which is all that one-row strips hold
-            black = count & 1
-            word <<= index(3)
-            one = np.int64(runs[index((black << RUN_BITS) + top(word, RUN_BITS))])
-            word <<= index(one & 15)
-            two = np.int64(runs[index(((1 - black) << RUN_BITS) + top(word, RUN_BITS))])
-            if one and two and (one | two) < 64 << 4:
-                first, second = one >> 4, two >> 4
-                bit += 3 + (one & 15) + (two & 15)
-            else:
+        if top(word, 3) == 1:
+            black, x = count & 1, max(x, 0)
+            # Horizontal mode is all that Ghostscript's one-row strips hold. Its speed is that of
+            # the chain from one code's length to the next code, so a word serves two pairs.
+            one, two = black << SHORT_BITS, (1 - black) << SHORT_BITS
+            while x + 256 < width and bit + 64 < stop and count + 4 < width:
+                a = np.int64(short[index(one + (top(word, 15) & 0xFFF))])
+                rest = word << index(3) << index(a & 63)
+                b = np.int64(short[index(two + top(rest, SHORT_BITS))])
+                rest <<= index(b & 63)
+                if top(word, 3) != 1 or not (a and b):
+                    break
+                changes[index(row + count)] = x + (a >> 6)
+                x += (a >> 6) + (b >> 6)
+                changes[index(row + count + 1)] = x
+                count, bit, word = count + 2, bit + 3 + ((a + b) & 63), rest
+                a = np.int64(short[index(one + (top(word, 15) & 0xFFF))])
+                rest = word << index(3) << index(a & 63)
+                b = np.int64(short[index(two + top(rest, SHORT_BITS))])
+                if top(word, 3) != 1 or not (a and b):
+                    break
+                changes[index(row + count)] = x + (a >> 6)
+                x += (a >> 6) + (b >> 6)
+                changes[index(row + count + 1)] = x
+                count, bit = count + 2, bit + 3 + ((a + b) & 63)
+                word = peek(data, bit)
+            if top(word, 3) == 1:
                 first, bit = _run(data, bit + 3, stop, runs, black)
                 second, bit = _run(data, bit, stop, runs, 1 - black)
                 if first < 0 or second < 0:
                     return BAD_CODE, bit, 0
-            x = max(x, 0) + first
-            changes[index(row + count)] = x
-            x += second
-            changes[index(row + count + 1)] = x
-            count += 2
+                changes[index(row + count)] = x + first
+                x += first + second
+                changes[index(row + count + 1)] = x
+                count += 2
             continue
 
         entry = np.int64(modes[index(top(word, MODE_BITS))])
@@ -155,14 +180,17 @@ def _after_line_end(data: Bytes, bit: int, stop: int) -> int:
 @inlined
 def _paint(changes: Array, row: int, count: int, out: Array, y: int) -> None:
     """Each change flips the rest of its word; a word that ends black flips all of the next."""
+    line, flips, last = out[index(y)], index(0), index(0)
     for i in range(count):
         x = index(changes[index(row + i)])
-        out[index(y), x >> index(6)] ^= ~index(0) >> (x & index(63))
+        flips = (flips if x >> index(6) == last else index(0)) ^ ~index(0) >> (x & index(63))
+        last = x >> index(6)
+        line[last] = flips
     carry = index(0)
     for i in range(out.shape[1]):
-        word = out[index(y), i] ^ carry
+        word = line[i] ^ carry
         carry = index(0) - (word & index(1))
-        out[index(y), i] = swapped(word)
+        line[i] = swapped(word)
 
 
 @compiled
@@ -176,6 +204,7 @@ def _decode(
     width: int,
     scheme: int,
     runs: Array,
+    short: Array,
     modes: Array,
     changes: Array,
     out: Array,
@@ -199,7 +228,7 @@ def _decode(
             elif scheme != GROUP4:
                 bit += (origin - bit) % (8 if scheme == BYTE_ALIGNED else 16)
             if two_dimensional:
-                result = _row_2d(data, bit, stop, width, runs, modes, changes, row, above)
+                result = _row_2d(data, bit, stop, width, runs, short, modes, changes, row, above)
             else:
                 result = _row_1d(data, bit, stop, width, runs, changes, row)
             status, bit, count = result

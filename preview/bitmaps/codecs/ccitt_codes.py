@@ -58,4 +58,8 @@ RUNS = np.concatenate(
         for colour in (_WHITE, _BLACK)
     ]
 )
+# Only the codes that end a run, as run * 64 + length: the entry itself is then a shift count.
+SHORT_BITS = 12
+_ENDING = RUNS[::2].astype(np.int64)
+SHORT = np.where(_ENDING < 64 << 4, _ENDING >> 4 << 6 | _ENDING & 15, 0).astype(np.uint16)
 MODES = _table({code: offset + 3 for code, offset in _VERTICAL.items()} | {"0001": PASS}, MODE_BITS)

@@ -1,0 +1,79 @@
+"""A small tile through every kernel of a back end, against the NumPy reference."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from preview_kernels import reference
+from preview_kernels.contract import (
+    BELL,
+    BLUR_SUM,
+    Array,
+    Backend,
+    Patterns,
+    Piece,
+    Planes,
+    Polynomial,
+    Shader,
+    Stamps,
+    Taps,
+    padded,
+)
+
+TOLERANCE = 1e-4  # of the largest value, or of 1
+
+
+def errors(backend: Backend) -> dict[str, float]:
+    found = {}
+    for name, case in _cases().items():
+        with backend.task():
+            result = backend.download(case(backend)).astype(float)
+        wanted = case(reference).astype(float)
+        found[name] = float(np.abs(result - wanted).max() / max(1, np.abs(wanted).max()))
+    return found
+
+
+def _cases() -> dict[str, Callable[[Backend], Array]]:
+    random = np.random.default_rng(0)
+    bits = random.integers(0, 256, (2, 24, 12), np.uint8)
+    image, xyz = (padded(random.uniform(0.1, 1, (5, 37, lanes)), lanes=lanes) for lanes in (16, 4))
+    table = padded(random.random((76, 16)))
+    bell = Taps(np.array([-1, 1, 3]), np.tile(np.array(BELL, np.float32) / 32, (3, 1)), 4)
+    odd = Taps(np.array([-1, 2, 3]), random.random((3, 5), np.float32) / 5)
+    page = Patterns(4, range(90), range(20))
+    polynomial = Polynomial(
+        random.normal(0, 0.3, (12, 2)),
+        np.zeros(2),
+        -np.ones(2),
+        np.ones(2),
+        random.normal(0, 0.05, (6, 12)),
+        0.25,
+    )
+    curves, grid = (padded(random.uniform(0.5, 1, shape)) for shape in ((2, 5, 16), (12, 16)))
+    shader = Shader(12, padded(np.full(12, 2.5), 2), curves, grid, (0, 1), (3, 4), polynomial)
+    blur = np.array([1, 2, 1]) * BLUR_SUM // 4
+    stamps = Stamps(
+        random.integers(0, 1 << 63, (2, 2, 3, 3), np.uint64) & np.uint64(0x1122448811224488),
+        8,
+        blur,
+        blur,
+    )
+    steps = np.arange(4, dtype=np.uint8)
+
+    def planes(kernels: Backend, patterns: Patterns | None = None) -> Planes:
+        return Planes(kernels.upload(bits), (1, 2), patterns)
+
+    return {
+        "window": lambda k: k.window(
+            (2, 9, 8), [Piece(k.upload(bits), 0, 2, range(1, 8), range(3, 60), 2, 5)]
+        ),
+        "population counts": lambda k: k.count(planes(k), table[:4], bell, bell),
+        "table rows": lambda k: k.count(planes(k), table[:4], odd, odd),
+        "2x2 patterns": lambda k: k.count(planes(k, page), table, odd, bell),
+        "histogram": lambda k: k.histogram(planes(k), 4, odd, bell),
+        "dot grid": lambda k: k.stamp(k.upload(bits[:, :4, :4]), stamps),
+        "filters": lambda k: k.resample(k.upload(image), odd, odd),
+        "spectra": lambda k: k.shade(k.upload(image), shader, 0)[..., :12],
+        "XYZ": lambda k: k.tristimulus(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
+        "display": lambda k: k.encode(k.upload(xyz), np.eye(3, dtype=np.float32), steps, None),
+    }

@@ -1,0 +1,103 @@
+// Packed bits: packing them, cutting windows, and stamping dots on the fine grid.
+// The leftmost pixel is the highest bit of the first byte, and rows are whole 32-bit words.
+
+typedef unsigned char u8;
+typedef unsigned int u32;
+typedef unsigned long long u64;
+
+#define EACH(i, count) \
+    for (long long i = blockIdx.x * (long long)blockDim.x + threadIdx.x; i < (count); \
+         i += gridDim.x * (long long)blockDim.x)
+
+// A word with its leftmost pixel highest, or back again.
+__device__ inline u32 swapped(u32 word) { return __byte_perm(word, 0, 0x0123); }
+
+__device__ inline u32 word_or_blank(const u32* row, int at, int words) {
+    return at >= 0 && at < words ? swapped(row[at]) : 0;
+}
+
+// The pixels of a word from `first` on, which may lie before or after the word.
+__device__ inline u32 from_pixel(int first) {
+    return first <= 0 ? ~0u : first >= 32 ? 0u : ~0u >> first;
+}
+
+// A thread makes one byte of every plane.
+extern "C" __global__ void pack(const u8* drops, int rows, int width, int planes, int bytes, u8* out) {
+    EACH(i, (long long)rows * bytes) {
+        const u8* row = drops + i / bytes * width;
+        int left = i % bytes * 8;
+        u32 spread = 0;
+        for (int k = 0; k < 8 && left + k < width; k++) {
+            u32 drop = row[left + k];
+            spread |= ((drop & 1) | (drop & 2) << 7 | (drop & 4) << 14 | (drop & 8) << 21) << (7 - k);
+        }
+        for (int plane = 0; plane < planes; plane++)
+            out[plane * (long long)rows * bytes + i] = spread >> 8 * plane;
+    }
+}
+
+// A thread makes one word of a window; neighbouring threads read neighbouring words.
+extern "C" __global__ void place(const u32* source, int source_rows, int source_words, int top,
+                                 int left, int planes, int rows, int start, int stop, u32* out,
+                                 int out_plane, int out_top, int out_rows, int out_words) {
+    EACH(i, (long long)planes * rows * out_words) {
+        int word = i % out_words, row = i / out_words % rows, plane = i / out_words / rows;
+        const u32* line = source + ((long long)plane * source_rows + top + row) * source_words;
+        int x = word * 32, at = (x + left) >> 5;
+        u32 bits = __funnelshift_l(word_or_blank(line, at + 1, source_words),
+                                   word_or_blank(line, at, source_words), left & 31);
+        bits &= from_pixel(start - x) & ~from_pixel(stop - x);
+        out[((long long)(out_plane + plane) * out_rows + out_top + row) * out_words + word] = swapped(bits);
+    }
+}
+
+// A thread gathers the 8 x 8 samples of one pixel from the dots around it.
+extern "C" __global__ void stamp(const u8* bits, int inks, int rows, int bytes, const u64* words,
+                                 int side, u8* out) {
+    int width = bytes * 8, reach = side / 2;
+    EACH(i, (long long)inks * rows * width) {
+        int x = i % width, y = i / width % rows, ink = i / width / rows;
+        u64 samples = 0;
+        for (int j = 0; j < side; j++) {
+            int dot_y = y + reach - j;
+            if (dot_y < 0 || dot_y >= rows) continue;
+            const u8* line = bits + ((long long)ink * rows + dot_y) * bytes;
+            for (int k = 0; k < side; k++) {
+                int dot_x = x + reach - k;
+                if (dot_x >= 0 && dot_x < width && (line[dot_x >> 3] << (dot_x & 7) & 128))
+                    samples |= words[((ink * 2 + (dot_y & 1)) * side + j) * side + k];
+            }
+        }
+        for (int row = 0; row < 8; row++)
+            out[(((long long)ink * rows + y) * 8 + row) * width + x] = samples >> 8 * row;
+    }
+}
+
+// A thread blurs one byte of the fine grid, and rounds its eight samples to `levels` thicknesses.
+// The weights of each axis sum to 1 << 10.
+extern "C" __global__ void blur(const u8* inked, int inks, int rows, int bytes, const int* across,
+                                int x_taps, const int* down, int y_taps, int levels, int planes,
+                                u8* out) {
+    EACH(i, (long long)inks * rows * bytes) {
+        int byte = i % bytes, y = i / bytes % rows, ink = i / bytes / rows;
+        int sums[8] = {};
+        for (int k = 0; k < x_taps + 7; k++) {
+            int x = byte * 8 - x_taps / 2 + k, column = 0;
+            if (x < 0 || x >= bytes * 8) continue;
+            for (int j = max(0, y_taps / 2 - y); j < min(y_taps, rows + y_taps / 2 - y); j++) {
+                u8 eight = inked[((long long)ink * rows + y - y_taps / 2 + j) * bytes + (x >> 3)];
+                column += (eight >> (7 - (x & 7)) & 1) * down[j];
+            }
+#pragma unroll
+            for (int sample = 0; sample < 8; sample++)
+                if (k >= sample && k - sample < x_taps) sums[sample] += column * across[k - sample];
+        }
+        for (int plane = 0; plane < planes; plane++) {
+            u32 eight = 0;
+#pragma unroll
+            for (int sample = 0; sample < 8; sample++)
+                eight = eight << 1 | ((sums[sample] * (levels - 1) + (1 << 19)) >> (20 + plane) & 1);
+            out[(((long long)ink * planes + plane) * rows + y) * bytes + byte] = eight;
+        }
+    }
+}
