@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
     from preview.errors import PreviewError
+    from preview.inspection.differences import compare, moire
+    from preview.inspection.ink import total_ink
+    from preview.inspection.maps import Map
+    from preview.inspection.register import shift_sensitivity
+    from preview.inspection.screens import Screen, measure_screens
+    from preview.inspection.small_dots import small_dots
     from preview.models.model import Model
     from preview.models.storage import load_model, save_model
     from preview.rendering.cluster import dask_array
@@ -27,44 +33,60 @@ __version__ = "0.1.0"
 __all__ = [
     "Chart",
     "Job",
+    "Map",
     "Model",
     "PreviewError",
     "Probe",
     "Proof",
     "Pyramid",
+    "Screen",
     "analyse_blur",
     "calibrate",
+    "compare",
     "dask_array",
     "dot_model",
     "evaluate",
     "load_model",
+    "measure_screens",
+    "moire",
     "open",
     "pattern_classes",
     "predict",
     "read_chart",
     "save_model",
+    "shift_sensitivity",
+    "small_dots",
+    "total_ink",
     "write_target",
 ]
 
 _HOMES = {
     "Chart": "charts.chart",
     "Job": "bitmaps.job",
+    "Map": "inspection.maps",
     "Model": "models.model",
     "PreviewError": "errors",
     "Probe": "rendering.proof",
     "Proof": "rendering.proof",
     "Pyramid": "rendering.pyramid",
+    "Screen": "inspection.screens",
     "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
+    "compare": "inspection.differences",
     "dask_array": "rendering.cluster",
     "dot_model": "calibration.dot_fits",
     "evaluate": "calibration.scoring",
     "load_model": "models.storage",
+    "measure_screens": "inspection.screens",
+    "moire": "inspection.differences",
     "open": "bitmaps.opening",
     "pattern_classes": "rendering.proof",
     "predict": "calibration.scoring",
     "read_chart": "charts.reading",
     "save_model": "models.storage",
+    "shift_sensitivity": "inspection.register",
+    "small_dots": "inspection.small_dots",
+    "total_ink": "inspection.ink",
     "write_target": "calibration.target",
 }
 

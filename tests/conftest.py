@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from helpers import needs
 from hypothesis import settings
 
 import preview
@@ -21,9 +22,7 @@ def own_cache(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def shared():
-    if not SHARED.is_dir():
-        assert not os.environ.get("CI"), "CI must have the shared samples"
-        pytest.skip("needs the samples in ../shared, which are not part of the repository")
+    needs(SHARED.is_dir(), "the samples in ../shared, which are not part of the repository")
     return SHARED
 
 

@@ -1,10 +1,12 @@
 """Files and models for the tests to work on."""
 
 import io
+import os
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
+import pytest
 import tifffile
 from PIL import Image
 
@@ -19,6 +21,12 @@ from preview_kernels import cpu
 WAVELENGTHS = np.arange(380.0, 731, 10)
 D50 = cie.viewing(WAVELENGTHS)
 CMYK = ("Cyan", "Magenta", "Yellow", "Black")
+
+
+def needs(available, what):
+    if not available:
+        assert not os.environ.get("CI"), f"CI must have {what}"
+        pytest.skip(f"needs {what}")
 
 
 def drops(job, ink=0):

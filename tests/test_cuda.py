@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from helpers import needs
 
 from preview_kernels import backends
 
@@ -24,12 +25,6 @@ first = proof.backend
 difference = np.abs(proof.render(1).astype(int) - proof.changed(backend="cpu").render(1)).max()
 print(first, proof.backend, difference <= 1)
 """
-
-
-def needs(available, what):
-    if not available:
-        assert not os.environ.get("CI"), f"CI must have {what}"
-        pytest.skip(f"needs {what}")
 
 
 @pytest.fixture(scope="module")

@@ -71,6 +71,16 @@ def _pages(path: Path) -> list[Page]:
     raise PreviewError(f"{path}: {what}; give the halftone plates from the RIP")
 
 
+def is_proof(path: Path) -> bool:
+    """Whether a file that is no plate could be an earlier proof, which a new one may replace."""
+    magic = _magic(path)
+    return (
+        tiff.is_proof(path)
+        if magic.startswith(tiff.MAGIC)
+        else path.suffix.lower() in (".png", ".jpg", ".jpeg")
+    )
+
+
 def read_all(paths: list[Path]) -> list[list[Page]]:
     """The pages of each file, less the pictures and composites that lie among separate plates."""
     documents, pictures = [], []

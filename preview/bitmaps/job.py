@@ -46,6 +46,7 @@ class Job:
                 f"{plates[0].label}: the page is over {limits.PLATE_SIDE} pixels long"
             )
         self.dpi = dpi
+        self._set_aside: list[Path] = []  # given, but no plates
         self._reopen: Callable[[], Job] | None = None
         self.inks = tuple(plate.ink for plate in self._plates)
         self.levels = tuple(plate.levels for plate in self._plates)
@@ -106,7 +107,8 @@ class Job:
         }
 
     def _paths(self) -> list[Path]:
-        return [plate.path for plate in self._plates if plate.path]
+        """The files that no output may replace."""
+        return [plate.path for plate in self._plates if plate.path] + self._set_aside
 
     def _drops_in(self, plate: int, chunk: int) -> int:
         planes = self._plates[plate].raster.decode(chunk)

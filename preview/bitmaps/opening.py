@@ -42,7 +42,7 @@ def open(
     """
     if rotate % 90:
         raise PreviewError(f"a plate turns by 90, 180 or 270 degrees, not by {rotate}")
-    documents = finding.read_all(finding.expand(paths))
+    documents = finding.read_all(given := finding.expand(paths))
     named = inks is not None and sum(len(p.channels) for d in documents for p in d) == len(inks)
     sheets = [d if named and page is None else _one_page(d, page) for d in documents]
     channels = [(p, channel) for sheet in sheets for p in sheet for channel in p.channels]
@@ -62,6 +62,7 @@ def open(
     job = Job(_positioned(plates, pages, turn, resolution), resolution, cache_mb)
     settled = {"inks": found, "page": page, "dpi": upright, "drops": drops, "cache_mb": cache_mb}
     absolute = [document[0].path.absolute() for document in documents]
+    job._set_aside = [p for p in given if p not in job._paths() and not finding.is_proof(p)]
     job._reopen = partial(
         open, absolute, negative=negative, mirror=mirror, rotate=rotate, **settled
     )  # type: ignore[arg-type]

@@ -28,7 +28,10 @@ def screened(
     degrees: float,
     top: int = 0,
 ) -> Array:
-    """Dots, (rows, columns) from row `top` on, for a tone of 0 to 1: one value, or one a pixel."""
+    """Dots, (rows, columns) from row `top` on, for a tone of 0 to 1: one value, or one a pixel.
+
+    The angle is clockwise.
+    """
     across, down = np.broadcast_to(dpi, 2)
     # A ruling that divides the resolution would repeat one cell, and so have only its few tones.
     cells = lpi * 1.0013
@@ -40,5 +43,5 @@ def screened(
         column, row = ((part % 1 * 65535).astype(np.uint16) for part in (by_column, by_row))
         return (column + row[:, None]) >> (16 - _CELL_BITS)
 
-    place = phase(x * cos, -y * sin) << _CELL_BITS | phase(x * sin, y * cos)
+    place = phase(x * cos, y * sin) << _CELL_BITS | phase(-x * sin, y * cos)
     return _thresholds().take(place) < tone

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from preview import files, inks, limits, threads
+from preview import inks, limits, plots, threads
 from preview.bitmaps.job import checked_dpi
 from preview.calibration import auto, dot_fits, outliers, recipes
 from preview.calibration import report as reports
@@ -95,8 +95,7 @@ def calibrate(
         chart, kind, levels, {key: value for key, value in given.items() if value is not None}
     )
     if report is not None:
-        reports.check_name(Path(report))
-        files.check_output(Path(report), [chart.path])
+        plots.check_output(Path(report), [chart.path])
     steps, total = itertools.count(1), FOLDS + 2 + auto.STEPS * (kind == "auto")
 
     def step() -> None:

@@ -5,24 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from preview import files
+from preview import plots
 from preview.calibration.patches import Patches
 from preview.colorimetry import cie, display
-from preview.errors import PreviewError
 from preview.models.model import Model
 from preview_kernels.contract import Array
 
 
-def check_name(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise PreviewError(f"{path}: a report's name must end in .png, .pdf or .svg")
-
-
 def write_report(path: Path, model: Model, patches: Patches, predicted: Array) -> None:
     """`predicted` are spectra for `patches`, from fits that did not see them."""
-    from matplotlib.figure import Figure
+    with plots.figure(path, (12, 8.5)) as figure:
+        _draw(figure, model, patches, predicted)
 
-    figure = Figure(figsize=(12, 8.5), layout="constrained")
+
+def _draw(figure: Any, model: Model, patches: Patches, predicted: Array) -> None:
     figure.suptitle(
         f"{model.name}: {model.kind}\n{model.method}", wrap=True, parse_math=False, size=11
     )
@@ -52,8 +48,6 @@ def write_report(path: Path, model: Model, patches: Patches, predicted: Array) -
     )
     if picks:
         spectra.legend(fontsize=8)
-    with files.replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
 def _colours(model: Model, spectra: Array) -> Array:

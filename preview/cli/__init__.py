@@ -9,14 +9,19 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
 import preview
-from preview.cli import calibrate, demo, doctor, evaluate, info, models, predict, render, target
 from preview.cli.terminal import Notes
 from preview.errors import PreviewError, plain
 
-_COMMANDS = (demo, render, info, target, calibrate, predict, evaluate, models, doctor)
+_COMMANDS = (
+    *("demo", "render", "view", "info"),
+    *("probe", "ink", "screens", "dots", "moire", "compare", "shifts"),
+    *("target", "calibrate", "predict", "evaluate", "models"),
+    *("doctor", "bench"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,8 +37,8 @@ def parser() -> argparse.ArgumentParser:
     top = _Parser(prog="halftone-preview", description="Soft proofs from a RIP's halftone bitmaps.")
     top.add_argument("--version", action="version", version=f"%(prog)s {preview.__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in _COMMANDS:
-        name = command.__name__.rpartition(".")[2]
+    for name in _COMMANDS:
+        command = import_module(f"preview.cli.{name}")
         own = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
         command.add(own)
         own.set_defaults(run=command.run)

@@ -57,9 +57,12 @@ def _stored_values(text: str) -> list[int]:
     return [int(part) for part in text.split(",")]
 
 
-def add_plates(parser: argparse.ArgumentParser) -> None:
+def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="plates: files, a folder or a pattern"
+        "files",
+        nargs="+" if needed else "*",
+        metavar="FILE",
+        help="plates: files, a folder or a pattern",
     )
     group = parser.add_argument_group("reading the plates")
     group.add_argument(

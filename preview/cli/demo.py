@@ -1,6 +1,7 @@
 """Screen a test page, and render it whole and close up."""
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 import preview
@@ -19,16 +20,24 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace) -> None:
+def write_plates(folder: Path) -> Iterator[Path]:
     from preview.bitmaps.writing import write_plate
     from preview.cli import demo_page
 
-    folder = options.folder
-    files.make_folder(folder / "plates")
-    paths = []
+    files.make_folder(folder)
     for ink, bits in demo_page.plates():
-        paths.append(path := folder / "plates" / f"page({ink}).tif")
-        write_plate(path, bits, demo_page.SIZE[0], (demo_page.DPI,) * 2, ink)
+        write_plate(
+            path := folder / f"page({ink}).tif", bits, demo_page.SIZE[0], (demo_page.DPI,) * 2, ink
+        )
+        yield path
+
+
+def run(options: argparse.Namespace) -> None:
+    from preview.cli import demo_page
+
+    folder, paths = options.folder, []
+    for path in write_plates(folder / "plates"):
+        paths.append(path)
         print(plain(f"{path}: a plate, {demo_page.LPI} lpi at {demo_page.DPI} dpi"), flush=True)
 
     proof = preview.Proof(preview.open(paths))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import preview
+from preview import inks
 from preview.cli.arguments import assignment
 from preview.errors import PreviewError
 
@@ -76,12 +77,16 @@ def inputs(options: argparse.Namespace) -> list[Path]:
     return [locate(options.model), *(Path(spot) for spot in spots if os.path.isfile(spot))]  # noqa: PTH113
 
 
-def make(job: "preview.Job", options: argparse.Namespace) -> "preview.Proof":
+def make(job: "preview.Job", options: argparse.Namespace, any_ink: bool = False) -> "preview.Proof":
+    """With `any_ink`, plates of unknown inks are taken for grey."""
     model = preview.load_model(options.model)
     for name, value in options.ink:
         stated = _OPACITY.search(value)
         opacity = float(stated[1]) / (100 if stated[2] else 1) if stated else 0.0
         model = model.with_ink(name, _colour(name, _OPACITY.sub("", value), model), opacity)
+    for name in job.inks if any_ink else ():
+        if inks.find(name, model.inks) is None:
+            model = model.with_ink(name, model._paper() / 3)
     shift = {ink: _shift(ink, value, job.dpi) for ink, value in options.shift}
     names = ("hide", "illuminant", "observer", "intent", "gamut_warning", "threads")
     same = {name: getattr(options, name) for name in names}

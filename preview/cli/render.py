@@ -1,13 +1,14 @@
 """Write a soft proof of the plates."""
 
 import argparse
+import re
 from pathlib import Path
 
 import preview
 from preview import files
 from preview.cli import arguments, proofing
 from preview.cli.terminal import progress_bar
-from preview.errors import plain
+from preview.errors import PreviewError, plain
 
 _USUAL_DPI = 300
 _SIDES = (1000, 6000)  # pixels along the longer side, when no size is given
@@ -32,6 +33,18 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bits", type=int, choices=(8, 16), default=8, help="a sample; 16 for TIFF (8)"
     )
+    space = parser.add_mutually_exclusive_group()
+    space.add_argument(
+        "--profile", type=Path, metavar="ICC", help="a monitor's profile, in place of sRGB"
+    )
+    space.add_argument("--lab", action="store_true", help="a CIELab TIFF, in place of sRGB")
+    parser.add_argument(
+        "--pyramid", action="store_true", help="a tiled TIFF with all smaller levels"
+    )
+    parser.add_argument(
+        "--batch", action="store_true", help="each FILE is a job, and {} in OUT its name"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to render on")
     proofing.add(parser)
     arguments.add_plates(parser)
 
@@ -47,12 +60,44 @@ def _zoom(job: "preview.Job", options: argparse.Namespace) -> float:
     return min(max(usual, min(4, _SIDES[0] / longer)), _SIDES[1] / longer)
 
 
+def _outputs(options: argparse.Namespace) -> dict[Path, list[str]]:
+    """Each proof to write, with the files of its job."""
+    if not options.batch:
+        return {options.output: options.files}
+    names = (
+        re.split(r"[*?(]", Path(given).resolve().stem)[0].rstrip("_-. ") for given in options.files
+    )
+    outputs = [Path(str(options.output).replace("{}", name)) for name in names]
+    if len(set(outputs)) < len(outputs):
+        raise PreviewError(
+            f"{options.output}: two jobs would have the same proof; put {{}} in its name, and give "
+            "each job as one folder, file or quoted pattern of a name of its own"
+        )
+    return {output: [given] for output, given in zip(outputs, options.files, strict=True)}
+
+
 def run(options: argparse.Namespace) -> None:
-    # A pattern may catch an earlier proof, which is left out and may be replaced; a plate may not.
-    files.check_output(options.output, proofing.inputs(options))
-    job = arguments.open_job(options)
-    proof, zoom = proofing.make(job, options), _zoom(job, options)
-    with progress_bar("rendering") as progress:
-        proof.save(options.output, zoom, options.region, bits=options.bits, progress=progress)
-    width, height = proof.size(zoom, options.region)
-    print(plain(f"{options.output}: {width} x {height} pixels at {zoom * job.dpi[0]:.5g} dpi"))
+    outputs = _outputs(options)
+    # A fault in any job shows before the first has taken its time.
+    jobs = [
+        arguments.open_job(argparse.Namespace(**vars(options) | {"files": f}))
+        for f in outputs.values()
+    ]
+    # An earlier proof that a pattern has caught is left out of the job, and so may be replaced.
+    inputs = [*proofing.inputs(options), *(path for job in jobs for path in job._paths())]
+    for output in outputs:
+        files.check_output(output, inputs)
+    work = [
+        (output, proofing.make(job, options), _zoom(job, options))
+        for output, job in zip(outputs, jobs, strict=True)
+    ]
+    jobs.clear()
+    same = {
+        name: getattr(options, name) for name in ("bits", "profile", "lab", "pyramid", "scheduler")
+    }
+    while work:  # a job's decoded rows go when it is done
+        output, proof, zoom = work.pop(0)
+        with progress_bar("rendering") as progress:
+            proof.save(output, zoom, options.region, progress=progress, **same)
+        width, height = proof.size(zoom, options.region)
+        print(plain(f"{output}: {width} x {height} pixels at {zoom * proof.job.dpi[0]:.5g} dpi"))

@@ -31,8 +31,13 @@ class Engine:
         self.plates, self.kernels = plates, plates.kernels
         self.routes = Routes(plates, model, inks, shifts)
         self._model, self._viewing, self._mode, self._workers = model, viewing, mode, workers
+        self._placing = inks, shifts
         self._tables: dict[Route, tables.Tables] = {}
         self._lock = threading.Lock()
+
+    def on(self, plates: Plates) -> "Engine":
+        """The same, through another back end."""
+        return Engine(plates, self._model, *self._placing, self._viewing, self._mode, self._workers)
 
     def _tables_of(self, route: Route) -> tables.Tables:
         with self._lock:

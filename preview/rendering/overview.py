@@ -63,9 +63,7 @@ class Overview:
             if self._failure:
                 raise self._failure
             if self.done < len(self.xyz) and not self._filler:
-                self._filler = threading.Thread(
-                    target=self._fill, name="halftone-preview"
-                )
+                self._filler = threading.Thread(target=self._fill, name="halftone-preview")
                 self._filler.start()
 
     def stop(self) -> None:

@@ -102,14 +102,11 @@ class Proof:
                 model.name,
             )
 
-        def engine(name: str) -> Engine:
-            try:
-                plates = Plates(job, placed, backends.choose(name))
-            except backends.UnavailableError as error:
-                raise PreviewError(str(error)) from None
-            return Engine(plates, model, numbers, shifts, viewing, mode, threads)
-
-        self._engine, self._make_engine = engine(backend), engine
+        try:
+            plates = Plates(job, placed, backends.choose(backend))
+        except backends.UnavailableError as error:
+            raise PreviewError(str(error)) from None
+        self._engine = Engine(plates, model, numbers, shifts, viewing, mode, threads)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Proof, **self._settings), ()
@@ -267,7 +264,7 @@ class Proof:
         if self._settings["backend"] != "auto":
             raise PreviewError(f"{error}; use --backend cpu") from error
         log.warning("%s; going on with the CPU", error)
-        self._engine = self._make_engine("cpu")
+        self._engine = self._engine.on(replace(self._engine.plates, kernels=backends.choose("cpu")))
 
     def _bands(self, work: _Work, x: Axis, y: Axis, on_device: bool = False) -> Bands:
         engine = self._engine

@@ -89,18 +89,15 @@ class Pyramid:
         if self._overview:
             self._overview.stop()
 
-    def _so_far(self, level: int) -> Array | None:
-        """A small level as far down as it is known, without waiting."""
+    def _so_far(self, level: int) -> tuple[float, Array]:
+        """The share that is known of a small level, and the level: RGBA, clear below that."""
         if self._overview is None:
-            return None
+            return 1.0, Level(self, min(level, self.level_count - 1))[:]
         share, view = self.prepare(), self._views[min(level, self._kept)]
-        picture = self.proof._encoded(
-            backends.choose("cpu"), 8, self._overview.at(*view, wait=False)
-        )
-        alpha = np.arange(len(picture)) < (share * len(picture) - 2 if share < 1 else math.inf)
-        return np.dstack(
-            [picture, np.broadcast_to(alpha[:, None] * np.uint8(255), picture.shape[:2])]
-        )
+        picture = self._encoded(self._overview.at(*view, wait=False))
+        known = np.arange(len(picture)) < (share * len(picture) - 2 if share < 1 else math.inf)
+        alpha = np.broadcast_to(known[:, None] * np.uint8(255), picture.shape[:2])
+        return share, np.dstack([picture, alpha])
 
     def _pixels(self, level: int, columns: range, rows: range) -> Array:
         x, y = (

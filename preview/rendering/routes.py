@@ -44,7 +44,8 @@ class Routes:
         self._whole = bool(np.abs(shifts - np.rint(shifts)).max(initial=0) < 1e-6)
         if isinstance(self._equation, DotEquation):
             self._check_plates()
-        if not self._whole and not isinstance(self._equation, OnDotGrid):
+        self.takes_fractions = isinstance(self._equation, OnDotGrid)
+        if not self._whole and not self.takes_fractions:
             log.warning(
                 "shifts are rounded to whole pixels; a model with a dot grid, such as coated-dots, "
                 "takes fractions"

@@ -59,6 +59,11 @@ def read(path: Path) -> list[Page]:
 _PLAIN_TIFF: dict[str, Any] = {"is_lsm": False, "is_ndpi": False, "is_scanimage": False}
 
 
+def is_proof(path: Path) -> bool:
+    with _complaints(), tifffile.TiffFile(path, **_PLAIN_TIFF) as tiff:
+        return tiff.pages.first.software == "halftone-preview"
+
+
 def _unreadable(path: Path, cause: object) -> PreviewError:
     return PreviewError(
         f"{path}: the TIFF directory is cut off or damaged ({cause}); copy or RIP the file again"

@@ -1,0 +1,51 @@
+"""Map the colour difference from another job, model or light."""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import preview
+from preview import files
+from preview.cli import arguments, inspecting, proofing
+from preview.errors import PreviewError
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--against", nargs="+", metavar="FILE", help="the other job's plates")
+    parser.add_argument("--against-model", metavar="NAME|FILE", help="the other model")
+    parser.add_argument("--against-illuminant", metavar="NAME", help="the other light")
+    parser.add_argument(
+        "--threshold", type=arguments.positive, default=2, metavar="DE00", help="(2)"
+    )
+    parser.add_argument(
+        "--dpi", type=arguments.positive, default=50, metavar="N", help="of the map (50)"
+    )
+    inspecting.add(parser, "a picture with the changes marked")
+
+
+def _describe(summary: dict[str, Any]) -> None:
+    print("dE00: mean {mean:.2f}, 95th percentile {p95:.2f}, largest {max:.2f}".format(**summary))
+
+
+def run(options: argparse.Namespace) -> None:
+    given = {
+        "files": options.against,
+        "model": options.against_model,
+        "illuminant": options.against_illuminant,
+    }
+    if not any(given.values()):
+        raise PreviewError(
+            "say what to compare with: --against, --against-model or --against-illuminant"
+        )
+    other = argparse.Namespace(
+        **vars(options) | {name: value for name, value in given.items() if value}
+    )
+    first = inspecting.open_proof(options)
+    second = inspecting.open_proof(other) if options.against else proofing.make(first.job, other)
+    if options.output:
+        files.check_output(Path(options.output), proofing.inputs(other))
+    find = partial(
+        preview.compare, first, second, options.region, threshold=options.threshold, dpi=options.dpi
+    )
+    inspecting.show_map(options, first, find, _describe)

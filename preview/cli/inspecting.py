@@ -1,0 +1,64 @@
+"""What the commands that inspect a job have in common."""
+
+import argparse
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import preview
+from preview import files
+from preview.cli import arguments, proofing
+from preview.cli.terminal import print_table, progress_bar
+
+_CACHE_MB = 512  # several of these read the plates twice
+
+
+def add(parser: argparse.ArgumentParser, output: str | None, colour: bool = True) -> None:
+    """Without `colour`, the command needs no colours for the job's spot inks."""
+    parser.set_defaults(any_ink=not colour)
+    parser.add_argument(
+        "--region", type=arguments.numbers(4), metavar="X,Y,W,H", help="in halftone pixels"
+    )
+    parser.add_argument("--json", action="store_true", help="for programs")
+    if output:
+        parser.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
+    proofing.add(parser)
+    arguments.add_plates(parser)
+
+
+def open_proof(options: argparse.Namespace, plot: bool = False) -> "preview.Proof":
+    from preview import plots
+
+    job = arguments.open_job(options, _CACHE_MB)
+    if output := getattr(options, "output", None):
+        (plots if plot else files).check_output(output, [*job._paths(), *proofing.inputs(options)])
+    return proofing.make(job, options, options.any_ink)
+
+
+def show_map(
+    options: argparse.Namespace,
+    proof: "preview.Proof",
+    find: Callable[..., "preview.Map"],
+    describe: Callable[[dict[str, Any]], None],
+    unit: str = "{:.1f}",
+) -> None:
+    """`find` takes `progress`; `describe` prints what is particular to the map."""
+    from preview.inspection.pictures import write_map
+
+    with progress_bar("measuring") as progress:
+        found = find(progress=progress)
+    if options.output:
+        write_map(options.output, found, proof, options.region)
+    summary = found.summary()
+    if options.json:
+        print(json.dumps(summary))
+        return
+    describe(summary)
+    print(f"{summary['share_marked']:.2%} of the area is marked")
+    rows = [
+        (",".join(map(str, area["region"])), unit.format(area["peak"]))
+        for area in summary["areas"][:10]
+    ]
+    if rows:
+        print_table([("largest stretches", "peak"), *rows])

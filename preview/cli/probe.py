@@ -1,0 +1,29 @@
+"""Show an area's dot percentages, overlaps, total ink and colour."""
+
+import argparse
+import json
+
+from preview.cli import inspecting
+from preview.cli.terminal import print_table
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    inspecting.add(parser, "a plot of the spectrum: .png, .pdf or .svg")
+
+
+def run(options: argparse.Namespace) -> None:
+    from preview.inspection import pictures, reports
+
+    proof = inspecting.open_proof(options, plot=True)
+    report = reports.probe_report(proof, options.region)
+    if options.output:
+        pictures.plot_spectrum(options.output, report)
+    if options.json:
+        print(json.dumps(report))
+        return
+    shares = [*report["coverages"].items(), ("total ink", report["total_ink"])]
+    print_table([(name, f"{share:.1%}") for name, share in shares])
+    print("\nL* {:.2f}  a* {:.2f}  b* {:.2f}\n".format(*report["lab"]))
+    print_table(
+        [("primary", "area"), *((p["name"], f"{p['area']:.1%}") for p in report["npac"][:16])]
+    )

@@ -1,0 +1,36 @@
+"""Open the job in a viewer, in the browser."""
+
+import argparse
+from importlib import util
+
+from preview.cli import arguments, proofing
+from preview.errors import PreviewError
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=int, default=0, metavar="N", help="on this computer (any that is free)"
+    )
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument("--against", nargs="+", metavar="FILE", help="another job, to compare with")
+    parser.add_argument(
+        "--cache",
+        type=arguments.positive,
+        default=1024,
+        metavar="MB",
+        help="for decoded plates (1024)",
+    )
+    proofing.add(parser)
+    arguments.add_plates(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    if not (util.find_spec("fastapi") and util.find_spec("uvicorn")):
+        raise PreviewError('the viewer is not installed; pip install "halftone-preview[viewer]"')
+    from preview.viewer import serving, session
+
+    proof = proofing.make(arguments.open_job(options, options.cache), options)
+    other = None
+    if options.against:
+        other = arguments.open_job(argparse.Namespace(**vars(options) | {"files": options.against}))
+    serving.serve(session.Session(proof, other), options.port, not options.no_browser)

@@ -1,0 +1,1 @@
+"""What an operator checks before signing a job off."""

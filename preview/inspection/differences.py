@@ -1,0 +1,126 @@
+"""Colour differences over the page: between two proofs, and within one as moire."""
+
+import numpy as np
+from scipy import ndimage
+
+from preview.colorimetry import cie
+from preview.errors import PreviewError
+from preview.inspection import maps
+from preview.inspection.maps import Map
+from preview.rendering.geometry import Progress, Region
+from preview.rendering.proof import Proof
+from preview_kernels.contract import Array
+
+_MOIRE_DPI = 60  # a rosette is gone at this, and a beat of a millimetre is still there
+_BLOCK, _WINDOW = 4, 1.5  # pixels, and a sigma in such blocks: 2.5 mm
+_GRAIN = 0.004  # coverages vary this much in a flat tint, which must explain nothing
+_FLAT = 0.06  # the most that a coverage may change between neighbouring pixels of a tint
+_ROWS = 256
+
+
+def _seen(proof: Proof, xyz: Array) -> Array:
+    """Lab of what the display shows, unclipped: after the intent and the adaptation to the light."""
+    daylight = cie.viewing(proof.model.wavelengths)
+    return daylight.lab_of_xyz(xyz @ np.linalg.solve(daylight.to_srgb, proof._matrix).T)
+
+
+def compare(
+    first: Proof,
+    second: Proof,
+    region: Region | None = None,
+    *,
+    threshold: float = 2.0,
+    dpi: float = 50,
+    progress: Progress | None = None,
+) -> Map:
+    """dE00 between two proofs of pages of one size: two jobs, two models or two lights.
+
+    `region` is in the first one's pixels. Each is seen as its intent shows it.
+    """
+    a, b = first.job, second.job
+    inches = [(job.width / job.dpi[0], job.height / job.dpi[1]) for job in (a, b)]
+    zoom = maps.zoom_for(first, maps.checked("the map's dpi", dpi, 1, 10_000), region)
+    maps.checked("the threshold", threshold, 0, 200)
+    if np.abs(np.subtract(*inches)).max() > max(0.01, 1 / min(*a.dpi, *b.dpi)):
+        sizes = (
+            f"{job._plates[0].label} is {w * 25.4:.1f} x {h * 25.4:.1f} mm"
+            for job, (w, h) in zip((a, b), inches, strict=True)
+        )
+        raise PreviewError(f"{' but '.join(sizes)}; compare pages of one size")
+    there = None
+    if region is not None:
+        x, y, width, height = np.multiply(region, np.tile(np.divide(b.dpi, a.dpi), 2))
+        there = x, y, min(width, b.width - x), min(height, b.height - y)
+    one = first.xyz(zoom, region, progress=progress and (lambda share: progress(share / 2)))
+    two = second.xyz(
+        dpi / b.dpi[0], there, progress=progress and (lambda share: progress(0.5 + share / 2))
+    )
+    # Two resolutions may round the page's edge to different pixels.
+    two = (
+        np.pad(two, ((0, len(one)), (0, 0), (0, 0)), "edge")[: len(one)]
+        if len(two) != len(one)
+        else two
+    )
+    two = two[:, np.minimum(np.arange(one.shape[1]), two.shape[1] - 1)]
+    parts = [
+        cie.difference(_seen(first, one[at : at + _ROWS]), _seen(second, two[at : at + _ROWS]))
+        for at in range(0, len(one), _ROWS)
+    ]
+    return Map(
+        np.concatenate(parts).astype(np.float32), threshold, zoom, maps.covered(first, zoom, region)
+    )
+
+
+def moire(
+    proof: Proof,
+    region: Region | None = None,
+    *,
+    threshold: float = 1.0,
+    progress: Progress | None = None,
+) -> Map:
+    """How much colour varies within a few millimetres beyond what the ink percentages explain,
+    as a root mean square of dE76. Edges and fine detail are passed over."""
+    proof, zoom = proof.changed(mode="optical"), maps.zoom_for(proof, _MOIRE_DPI, region)
+    maps.checked("the threshold", threshold, 0, 200)
+    xyz = proof.xyz(zoom, region, progress=progress and (lambda share: progress(share / 2)))
+    coverages = proof._coverages(
+        zoom, region, progress and (lambda share: progress(0.5 + share / 2))
+    )
+    unexplained = (_seen(proof, xyz) - _seen(proof, proof._engine.tints(coverages))).astype(
+        np.float32
+    )
+
+    # Light and ink add differently across an edge, which is no moire.
+    steps = ndimage.maximum_filter(coverages, (3, 3, 1)) - ndimage.minimum_filter(
+        coverages, (3, 3, 1)
+    )
+    screened = ((coverages > 0.02) & (coverages < 0.98)).sum(axis=-1) >= 2
+    tints = screened & (steps.max(axis=-1, initial=0) < _FLAT)
+    # Where two screens lie dot on dot, their overlap is the lesser of their coverages.
+    a, b = np.triu_indices(min(coverages.shape[2], 4), 1)
+    causes = np.dstack([coverages, np.minimum(coverages[..., a], coverages[..., b])])
+    values = _local_scatter(unexplained, causes, tints) * tints
+    return Map(values.astype(np.float32), threshold, zoom, maps.covered(proof, zoom, region))
+
+
+def _local_scatter(values: Array, coverages: Array, counted: Array) -> Array:
+    """What is left of `values` near each pixel, once a linear fit to the coverages has taken its
+    part. Screens that lie dot on dot differ from the model too, but in step with the tone."""
+    rows, columns, inks = coverages.shape
+    spare = ((0, -rows % _BLOCK), (0, -columns % _BLOCK), (0, 0))
+    both = np.pad(np.dstack([counted, coverages, values]) * counted[..., None], spare)
+    blocks = both.reshape(len(both) // _BLOCK, _BLOCK, -1, _BLOCK, both.shape[2]).swapaxes(1, 2)
+    blocks = blocks.reshape(*blocks.shape[:2], _BLOCK**2, -1)
+    sums = ndimage.gaussian_filter(
+        blocks.swapaxes(2, 3) @ blocks / _BLOCK**2, (_WINDOW, _WINDOW, 0, 0)
+    )
+    share, totals = sums[..., :1, :1], sums[..., :1, 1:]
+    scatter = (
+        sums[..., 1:, 1:] - totals.swapaxes(2, 3) * totals / np.maximum(share, 1e-6)
+    ) / np.maximum(share, 0.25)
+    related = scatter[..., :inks, inks:]
+    slopes = np.linalg.solve(scatter[..., :inks, :inks] + _GRAIN**2 * np.eye(inks), related)
+    left = np.trace(scatter[..., inks:, inks:], axis1=2, axis2=3) - (slopes * related).sum(
+        axis=(2, 3)
+    )
+    return np.sqrt(left.clip(0)).repeat(_BLOCK, axis=0).repeat(_BLOCK, axis=1)[:rows, :columns]

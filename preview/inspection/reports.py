@@ -1,0 +1,30 @@
+"""A probe as plain values, for the command line and the viewer alike."""
+
+from typing import Any
+
+import numpy as np
+
+from preview.rendering.geometry import Region
+from preview.rendering.proof import Proof
+
+
+def probe_report(proof: Proof, region: Region | None) -> dict[str, Any]:
+    probe, levels = proof.probe(region), proof._engine.plates.levels
+
+    def name(primary: int) -> str:
+        drops = np.unravel_index(primary, levels, order="F") if levels else ()
+        pairs = zip(proof.inks, drops, levels, strict=True)
+        return (
+            " + ".join(ink if count == 2 else f"{ink} {drop}" for ink, drop, count in pairs if drop)
+            or "paper"
+        )
+
+    largest = [p for p in np.argsort(-probe.npac, kind="stable").tolist() if probe.npac[p] > 1e-7]
+    return {
+        "coverages": probe.coverages,
+        "total_ink": probe.total_ink,
+        "lab": probe.lab.tolist(),
+        "npac": [{"primary": p, "name": name(p), "area": float(probe.npac[p])} for p in largest],
+        "wavelengths": probe.wavelengths.tolist(),
+        "reflectance": probe.reflectance.tolist(),
+    }

@@ -1,0 +1,1 @@
+"""A local web viewer for one job."""

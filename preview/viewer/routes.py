@@ -1,0 +1,211 @@
+"""The viewer's HTTP routes. docs/viewer.md lists them."""
+
+import base64
+import io
+import math
+import tempfile
+import threading
+from collections.abc import Awaitable, Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, FastAPI, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from PIL import Image
+
+import preview
+from preview import threads
+from preview.errors import PreviewError
+from preview.rendering.geometry import checked_region
+from preview.viewer.session import LEVELS_PAST_ONE_TO_ONE, Session, Settings
+from preview_kernels.contract import Array
+
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+_MOST_PIXELS = 36_000_000  # an 8K screen
+_MOST_URL = 2000
+_NUMBERS = r"^[-0-9.,e+]*$"
+
+
+def _png(pixels: Array) -> bytes:
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(
+        file, "PNG", compress_level=0
+    )  # it goes no further than this computer
+    return file.getvalue()
+
+
+def _numbers(text: str, count: int | None = None) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(",") if part]
+    except ValueError:
+        values = [math.nan]
+    if not all(map(math.isfinite, values)) or count not in (None, len(values)):
+        raise PreviewError(f"{text!r} is not a list of {count or 'some'} numbers")
+    return values
+
+
+def _refusal(status: int, message: str) -> Response:
+    return JSONResponse({"error": message}, status, _HEADERS)
+
+
+def application(session: Session, port: int) -> FastAPI:
+    app = FastAPI(openapi_url=None)
+    hosts = {
+        f"{name}{suffix}"
+        for name in ("127.0.0.1", "localhost")
+        for suffix in (f":{port}", *[""] * (port == 80))
+    }
+    # However many ask at once, only so many pictures and tools are under way and in memory.
+    tiles, small_tiles = threading.Semaphore(2 * threads.cores()), threading.Semaphore(4)
+    frames, tools = threading.Semaphore(2), threading.Semaphore(1)
+
+    @app.middleware("http")
+    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        # A web page elsewhere could point a name of its own at this computer, or embed our routes.
+        if request.headers.get("host", "").lower() not in hosts:
+            return _refusal(400, "this viewer answers only as 127.0.0.1 or localhost")
+        if (
+            request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
+            and request.url.path != "/"
+        ):
+            return _refusal(403, "this viewer answers only its own page")
+        if len(str(request.url)) > _MOST_URL:
+            return _refusal(414, "the request is too long")
+        response = await answer(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    app.add_exception_handler(PreviewError, lambda _, error: _refusal(400, str(error)))
+    app.add_exception_handler(
+        RequestValidationError, lambda *_: _refusal(400, "a value is out of range")
+    )
+
+    def settings(
+        model: Annotated[int, Query(ge=0)] = 0,
+        illuminant: Annotated[int, Query(ge=0)] = 0,
+        paper: bool = session.start.paper,
+        gamut: bool = session.start.gamut,
+        hidden: Annotated[str | None, Query(pattern=r"^[0-9,]{0,40}$")] = None,
+        shifts: Annotated[str | None, Query(pattern=_NUMBERS)] = None,
+    ) -> Settings:
+        found = replace(session.start, model=model, illuminant=illuminant, paper=paper, gamut=gamut)
+        if hidden is not None:
+            found = replace(found, hidden=frozenset(map(int, _numbers(hidden))))
+        if shifts is not None:
+            moves = _numbers(shifts, 2 * len(session.job.inks))
+            found = replace(found, shifts=tuple(zip(moves[::2], moves[1::2], strict=True)))
+        return found
+
+    def area(region: Annotated[str | None, Query(pattern=_NUMBERS)] = None) -> list[float]:
+        return list(checked_region(session.job, _numbers(region, 4) if region else None))
+
+    Seen, Region = Annotated[Settings, Depends(settings)], Annotated[list[float], Depends(area)]
+
+    def bounded(seen: Settings, zoom: float, region: list[float]) -> "preview.Pyramid":
+        pyramid = session.pyramid(seen)
+        if math.prod(pyramid.proof.size(zoom, region)) > _MOST_PIXELS:
+            raise PreviewError("that view is too large for the viewer; use halftone-preview render")
+        return pyramid
+
+    for file in _STATIC.iterdir():
+        if file.suffix in _TYPES:
+            route = "/" if file.name == "index.html" else f"/{file.name}"
+            app.add_api_route(route, _constant(file.read_bytes(), _TYPES[file.suffix]))
+
+    @app.get("/job.json")
+    def job() -> Any:
+        return session.description()
+
+    @app.get("/proof.dzi")
+    def descriptor(seen: Seen) -> Response:
+        pyramid = session.pyramid(seen)
+        text = pyramid.descriptor(level=pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE)
+        return Response(text, media_type="application/xml")
+
+    @app.get("/proof_files/{level}/{column:int}_{row:int}.png")
+    def tile(level: int, column: int, row: int, seen: Seen) -> Response:
+        pyramid = session.pyramid(seen)
+        width, height = pyramid.size(level) if 0 <= level < pyramid.level_count else (0, 0)
+        if column * pyramid.tile_size >= width or row * pyramid.tile_size >= height:
+            return _refusal(404, "there is no such tile")
+        with small_tiles if level <= pyramid._kept else tiles:
+            return Response(_png(pyramid.tile(level, column, row)), media_type="image/png")
+
+    @app.get("/overview.png")
+    def overview(seen: Seen) -> Response:
+        pyramid = session.pyramid(seen)
+        with frames:
+            done, picture = pyramid._so_far(10)
+        return Response(_png(picture), media_type="image/png", headers={"X-Done": str(done)})
+
+    @app.get("/view.png")
+    def frame(zoom: float, region: Region, seen: Seen) -> Response:
+        with frames:
+            return Response(
+                _png(bounded(seen, zoom, region).render(zoom, region)), media_type="image/png"
+            )
+
+    @app.get("/view.tif")
+    def download(zoom: float, region: Region, seen: Seen) -> Response:
+        with frames, tempfile.TemporaryDirectory() as folder:
+            bounded(seen, zoom, region).proof.save(path := Path(folder, "view.tif"), zoom, region)
+            saving = {"Content-Disposition": 'attachment; filename="view.tif"'}
+            return Response(path.read_bytes(), media_type="image/tiff", headers=saving)
+
+    @app.get("/probe.json")
+    def probe(region: Region, seen: Seen) -> Any:
+        from preview.inspection.reports import probe_report
+
+        with frames:
+            return probe_report(session.pyramid(seen).proof, region)
+
+    @app.get("/screens.json")
+    def screens(region: Region, seen: Seen) -> Any:
+        with tools:
+            return [
+                asdict(screen)
+                for screen in preview.measure_screens(session.pyramid(seen).proof, region)
+            ]
+
+    @app.get("/maps/{tool}.json")
+    def mapped(
+        tool: Literal["ink", "dots", "moire", "compare"],
+        value: float,
+        region: Region,
+        seen: Seen,
+        against: Annotated[str, Query(pattern=r"^(job|(model|illuminant):[0-9]{1,2})$")] = "job",
+    ) -> Any:
+        proof = session.pyramid(seen).proof
+        with tools:
+            if tool == "ink":
+                found = preview.total_ink(proof, value / 100, region)
+            elif tool == "dots":
+                found = preview.small_dots(proof, value, region)
+            elif tool == "moire":
+                found = preview.moire(proof, region, threshold=value)
+            else:
+                found = preview.compare(
+                    proof, session.rival(seen, against), region, threshold=value
+                )
+            overlay = "data:image/png;base64," + base64.b64encode(_png(found.overlay())).decode()
+            return found.summary() | {"region": found.region, "overlay": overlay}
+
+    return app
+
+
+def _constant(content: bytes, media_type: str) -> Callable[[], Response]:
+    return lambda: Response(content, media_type=media_type)

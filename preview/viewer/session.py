@@ -1,0 +1,145 @@
+"""The opened job, and the few ways of seeing it that are in use."""
+
+import itertools
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from preview import inks
+from preview.bitmaps.job import Job
+from preview.errors import PreviewError
+from preview.models.dots import DotEquation
+from preview.models.model import Model
+from preview.models.storage import built_in_names, load_model
+from preview.rendering.proof import Proof
+from preview.rendering.pyramid import Pyramid
+
+LEVELS_PAST_ONE_TO_ONE = 4
+_KEPT = 3
+_ILLUMINANTS = ("D50", "D65", "D75", "A", "FL2", "FL7", "FL11", "LED-B3", "LED-B5")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Models and lights are picked from lists, and plates by number, so no request names a file."""
+
+    model: int
+    illuminant: int
+    paper: bool
+    gamut: bool
+    hidden: frozenset[int]
+    shifts: tuple[tuple[float, float], ...]
+
+
+def _common_start(names: list[str]) -> str:
+    same = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in same)
+
+
+class Session:
+    def __init__(self, proof: Proof, other: Job | None = None) -> None:
+        self.job, self.other, self._first = proof.job, other, proof
+        given, own = proof._settings, proof.model
+        self._model_names = [own.name, *(name for name in built_in_names() if name != own.name)]
+        self._illuminants = list(dict.fromkeys([given["illuminant"].upper(), *_ILLUMINANTS]))
+        self._model = cache(self._load)
+        moves = {inks.key(ink): by for ink, by in given["shift"].items()}
+        self.start = Settings(
+            0,
+            0,
+            given["intent"] == "absolute",
+            given["gamut_warning"],
+            frozenset(i for i, ink in enumerate(self.job.inks) if ink not in proof.inks),
+            tuple(moves.get(inks.key(ink), (0, 0)) for ink in self.job.inks),
+        )
+        self._pyramids: OrderedDict[Settings, Pyramid] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def _load(self, number: int) -> Model:
+        """A built-in model takes over the spot inks that the user gave."""
+        own = self._first.model
+        if not number:
+            return own
+        model = load_model(self._model_names[number])
+        for name, spot in zip(own.inks[len(own.inks) - len(own.spots) :], own.spots, strict=True):
+            if not isinstance(model.equation, DotEquation):
+                through = np.interp(model.wavelengths, own.wavelengths, spot.solid / own._paper())
+                model = model.with_ink(name, through * model._paper(), spot.opacity)
+        return replace(model, spectra_estimated=model.spectra_estimated or bool(own.spots))
+
+    def proof(self, settings: Settings) -> Proof:
+        names = self.job.inks
+        listed = settings.model < len(self._model_names) and settings.illuminant < len(
+            self._illuminants
+        )
+        if (
+            not listed
+            or len(settings.shifts) != len(names)
+            or settings.hidden - {*range(len(names))}
+        ):
+            raise PreviewError("there is no such model, light or plate")
+        return self._first.changed(
+            model=self._model(settings.model),
+            illuminant=self._illuminants[settings.illuminant],
+            intent="absolute" if settings.paper else "relative",
+            gamut_warning=settings.gamut,
+            hide=[names[i] for i in settings.hidden],
+            shift=dict(zip(names, settings.shifts, strict=True)),
+        )
+
+    def rival(self, settings: Settings, against: str) -> Proof:
+        """What to compare with: "job", or another "model:N" or "illuminant:N"."""
+        if against != "job":
+            name, number = against.split(":")
+            return self.proof(replace(settings, **{name: int(number)}))  # type: ignore[arg-type]
+        if self.other is None:
+            raise PreviewError("there is no other job; start the viewer with --against")
+        proof = self.proof(settings)
+        hidden = [ink for ink in proof._settings["hide"] if ink in self.other.inks]
+        return proof.changed(job=self.other, hide=hidden, shift=None)
+
+    def pyramid(self, settings: Settings) -> Pyramid:
+        with self._lock:
+            if settings not in self._pyramids:
+                made = Pyramid(self.proof(settings), 2**LEVELS_PAST_ONE_TO_ONE)
+                self.close()  # the cores go to the newest
+                self._pyramids[settings] = made
+                if len(self._pyramids) > _KEPT:
+                    self._pyramids.popitem(last=False)
+            self._pyramids.move_to_end(settings)
+            return self._pyramids[settings]
+
+    def close(self) -> None:
+        for pyramid in list(self._pyramids.values()):
+            pyramid.cancel()
+
+    def description(self) -> dict[str, Any]:
+        job, pyramid = self.job, self.pyramid(self.start)
+        names = [plate.path.stem for plate in job._plates if plate.path]
+        return {
+            "name": _common_start(names).rstrip("(_-. ") or (names[0] if names else "job"),
+            "width": job.width,
+            "height": job.height,
+            "dpi": job.dpi,
+            "inks": [{"name": ink, "colour": self._swatch(ink)} for ink in job.inks],
+            "models": self._model_names,
+            "illuminants": self._illuminants,
+            "other": self.other is not None,
+            "tile": pyramid.tile_size,
+            "levels": pyramid.level_count,
+            "one_to_one": pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE,
+            "small": pyramid._kept,
+            "start": vars(self.start) | {"hidden": sorted(self.start.hidden)},
+        }
+
+    def _swatch(self, ink: str) -> str | None:
+        proof = self._first
+        if (number := inks.find(ink, proof.model.inks)) is None:
+            return None
+        solid = proof.model.reflectance(np.eye(len(proof.model.inks))[number])
+        linear = (proof._matrix @ proof._viewing.xyz(solid)).clip(0, 1)
+        return "#" + bytes(np.rint(255 * linear ** (1 / 2.2)).astype(np.uint8)).hex()

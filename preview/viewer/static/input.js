@@ -1,0 +1,89 @@
+// Mouse, touch and keyboard.
+
+import { $ } from "./dom.js";
+
+export function listen(stage, probe) {
+  const { canvas, job } = stage, pointers = new Map();
+  let picking = false, corner = null;
+  const at = (event) => {
+    const box = canvas.getBoundingClientRect();
+    return [(event.clientX - box.left) * devicePixelRatio, (event.clientY - box.top) * devicePixelRatio];
+  };
+  const grip = () => {
+    const [a, b = a] = pointers.values();
+    return { middle: [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], spread: Math.hypot(a[0] - b[0], a[1] - b[1]) };
+  };
+  const panned = ({ x, y, zoom }, dx, dy) => ({ x: x + dx / zoom, y: y + dy / zoom, zoom });
+
+  canvas.onpointerdown = (event) => {
+    if (event.button) return;
+    canvas.setPointerCapture(event.pointerId);
+    pointers.set(event.pointerId, at(event));
+    corner = pointers.size === 1 && (picking || event.shiftKey) ? at(event) : null;
+  };
+  canvas.onpointermove = (event) => {
+    if (!pointers.has(event.pointerId)) return;
+    const before = grip();
+    pointers.set(event.pointerId, at(event));
+    const { middle, spread } = grip();
+    if (corner) {
+      stage.marks.probe = stage.between(stage.toPage(corner), stage.toPage(middle));
+      return stage.redraw();
+    }
+    stage.goal = null;
+    const camera = stage.zoomed(before.spread && spread ? spread / before.spread : 1, before.middle);
+    stage.move(panned(camera, before.middle[0] - middle[0], before.middle[1] - middle[1]));
+  };
+  canvas.onpointerup = canvas.onpointercancel = (event) => {
+    pointers.delete(event.pointerId);
+    if (!corner) return;
+    let ends = [corner, at(event)].map((point) => stage.toPage(point));
+    if (corner.some((value, i) => Math.abs(value - at(event)[i]) < 4)) {
+      // A click takes the 3 mm that a densitometer would.
+      ends = [-1.5, 1.5].map((mm) => ends[0].map((value, i) => value + (mm * job.dpi[i]) / 25.4));
+    }
+    corner = null;
+    probe(stage.between(...ends));
+  };
+  canvas.ondblclick = (event) => stage.glide(stage.zoomed(event.altKey ? 1 / 2 : 2, at(event)), at(event));
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    const turn = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 4 : 1);
+    stage.glide(stage.zoomed(2 ** (-turn / 240), at(event)), at(event));
+  }, { passive: false });
+
+  const pick = (on) => () => {
+    picking = on;
+    canvas.classList.toggle("picking", on);
+    $("pick").ariaPressed = on;
+    $("pan").ariaPressed = !on;
+  };
+  const zoomTo = (zoom) => stage.glide({ ...(stage.goal ?? stage.camera), zoom });
+  const buttons = {
+    in: () => stage.glide(stage.zoomed(2)),
+    out: () => stage.glide(stage.zoomed(1 / 2)),
+    fit: () => stage.glide(stage.fitted()),
+    print: () => zoomTo((96 * devicePixelRatio) / job.dpi[0]),
+    pixels: () => zoomTo(1),
+    pick: pick(true),
+    pan: pick(false),
+  };
+  for (const [id, action] of Object.entries(buttons)) $(id).onclick = action;
+  const keys = { "+": "in", "=": "in", "-": "out", 0: "fit", p: "print", 1: "pixels", i: "pick", h: "pan" };
+  const arrows = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+  document.onkeydown = (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, input:not([type=checkbox])")) return;
+    const arrow = arrows[event.key], button = keys[event.key.toLowerCase()];
+    if (arrow) stage.glide(panned(stage.goal ?? stage.camera, ...arrow.map((way) => (way * canvas.height) / 5)));
+    if (button) buttons[button]();
+    if (arrow || button) event.preventDefault();
+  };
+
+  const map = $("navigator");
+  map.onpointerdown = map.onpointermove = (event) => {
+    if (event.buttons !== 1) return;
+    map.setPointerCapture(event.pointerId);
+    const scale = stage.size[0] / map.clientWidth;
+    stage.move({ ...stage.camera, x: event.offsetX * scale, y: event.offsetY * scale });
+  };
+}
