@@ -74,7 +74,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
                 temporary.chmod(target.stat().st_mode & 0o777)
         temporary.replace(target)
     except OSError as error:
-        raise PreviewError(f"{path}: cannot be written: {error.strerror or error}") from error
+        if error.errno is None:  # not the system's, but perhaps a caller's way to cancel
+            raise
+        raise PreviewError(f"{path}: cannot be written: {error.strerror}") from error
     finally:
         with suppress(OSError):
             temporary.unlink()

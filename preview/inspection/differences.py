@@ -11,10 +11,10 @@ from preview.rendering.geometry import Progress, Region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
 
-_MOIRE_DPI = 60  # a rosette is gone at this, and a beat of a millimetre is still there
-_BLOCK, _WINDOW = 4, 1.5  # pixels, and a sigma in such blocks: 2.5 mm
+_MOIRE_DPI = 45  # a rosette and yellow's usual beat are gone at this; a beat of 2 mm is not
+_BLOCK, _WINDOW = 4, 1.5  # pixels, and a sigma in such blocks: 3.4 mm
 _GRAIN = 0.004  # coverages vary this much in a flat tint, which must explain nothing
-_FLAT = 0.06  # the most that a coverage may change between neighbouring pixels of a tint
+_FLAT = 0.04  # the most that a coverage may change between neighbouring pixels of a tint
 _ROWS = 256
 
 
@@ -91,11 +91,13 @@ def moire(
     )
 
     # Light and ink add differently across an edge, which is no moire.
-    steps = ndimage.maximum_filter(coverages, (3, 3, 1)) - ndimage.minimum_filter(
-        coverages, (3, 3, 1)
-    )
-    screened = ((coverages > 0.02) & (coverages < 0.98)).sum(axis=-1) >= 2
-    tints = screened & (steps.max(axis=-1, initial=0) < _FLAT)
+    def flat(side: int) -> Array:
+        high, low = (
+            f(coverages, (side, side, 1)) for f in (ndimage.maximum_filter, ndimage.minimum_filter)
+        )
+        return (high - low).max(axis=-1, initial=0) < _FLAT * (side - 1)
+
+    tints = (((coverages > 0.02) & (coverages < 0.98)).sum(axis=-1) >= 2) & flat(3) & flat(5)
     # Where two screens lie dot on dot, their overlap is the lesser of their coverages.
     a, b = np.triu_indices(min(coverages.shape[2], 4), 1)
     causes = np.dstack([coverages, np.minimum(coverages[..., a], coverages[..., b])])

@@ -105,17 +105,11 @@ def _peak(pixels: Array, dpi: tuple[float, float]) -> tuple[float, float] | None
     lowest = max(_COARSEST_LPI, 4 * dpi[0] / pixels.shape[1])
     # The page's own edges and type fall off with frequency; weigh them down.
     score = np.where(lpi > lowest, power * np.minimum(1, lpi / (4 * _COARSEST_LPI)) ** 2, 0)
-    row, column = np.unravel_index(score.argmax(), score.shape)
-    if not score[row, column] or math.hypot(down[row, 0], across[column]) > 1 / _SHORTEST_PERIOD:
+    # In a light tint the harmonics are as strong as the screen itself.
+    strong = (score > 0.4 * score.max()) & (ndimage.maximum_filter(score, 9, mode="wrap") == score)
+    row, column = np.unravel_index(np.where(strong, lpi, np.inf).argmin(), score.shape)
+    if not strong.any() or math.hypot(down[row, 0], across[column]) > 1 / _SHORTEST_PERIOD:
         return None
-    # In a light tint a harmonic can be as strong as the screen itself.
-    strong = (
-        (score > 0.4 * score.max())
-        & (ndimage.maximum_filter(score, 9, mode="wrap") == score)
-        & (lpi < 0.8 * lpi[row, column])
-    )
-    if strong.any():
-        row, column = np.unravel_index(np.where(strong, score, 0).argmax(), score.shape)
     ring = power[np.abs(lpi / lpi[row, column] - 1) < 0.15]
     if power[row, column] < _PROMINENCE * np.quantile(ring, 0.8):
         return None

@@ -16,7 +16,7 @@ from preview.rendering.source import Source
 from preview_kernels import backends
 from preview_kernels.contract import Array, Floats, Taps
 
-LEAST_RATIO = 1.3  # nearer than this, the Gaussian that is left to apply would be too narrow
+LEAST_RATIO = 2  # nearer than this, the Gaussian that is left to apply would be too narrow
 _MOST_PIXELS = 12_000_000
 _FINEST_DPI = 160  # pixels are then well above the optical neighbourhood
 

@@ -1,0 +1,301 @@
+"""Speed and memory on large prints, beside libvips and libtiff in the same run.
+
+    python benchmarks/suite.py [--only PART,...] [--rounds N]
+
+It makes its jobs, prints tables, and writes results.json and results.png to benchmarks/work.
+Times are medians of whole processes with warm caches, and the rivals take turns, since a
+machine's speed drifts. Runs on Linux and macOS; needs what jobs.py does, and the extra `bench`.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+WORK, SHARED = HERE / "work", HERE.parents[1] / "shared"
+Command = Sequence[object]
+Runner = Callable[[], tuple[float, float]]  # seconds and peak megabytes
+Row = dict[str, Any]
+
+
+def process(command: Command, **environment: str) -> tuple[float, float]:
+    """This script imports nothing large, since a child's peak memory starts from its parent's."""
+    start = time.perf_counter()
+    child = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, env=os.environ | environment
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = status
+    if status:
+        sys.exit(f"failed: {command}")
+    return time.perf_counter() - start, usage.ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 976.6
+    )
+
+
+def answer(*command: object) -> Any:
+    return json.loads(subprocess.check_output([sys.executable, *map(str, command)]))
+
+
+def ours(job: str, dpi: float, mode: str, *options: object, **environment: str) -> Runner:
+    command = [
+        "render",
+        WORK / job,
+        "-o",
+        WORK / "proof.tif",
+        "--dpi",
+        dpi,
+        "--mode",
+        mode,
+        *options,
+    ]
+    backend = [] if "--backend" in options else ["--backend", "cpu"]
+    return partial(process, [sys.executable, "-m", "preview", *command, *backend], **environment)
+
+
+def vips(job: str, dpi: float, mode: str) -> Runner:
+    kernel = "box" if mode == "box" else "lanczos"
+    script = SHARED / "tools/vips_proof.py"
+    return partial(
+        process,
+        [
+            sys.executable,
+            script,
+            WORK / job / "job(%s).tif",
+            2400 / dpi,
+            kernel,
+            WORK / "proof.tif",
+        ],
+    )
+
+
+def floor(job: str) -> Runner:
+    def decode() -> tuple[float, float]:
+        start = time.perf_counter()
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            done = list(
+                pool.map(
+                    process,
+                    (["tiffinfo", "-D", "-M", "0", path] for path in (WORK / job).glob("*.tif")),
+                )
+            )
+        return time.perf_counter() - start, max(peak for _, peak in done)
+
+    return decode
+
+
+def in_turns(runners: Mapping[str, Runner], rounds: int) -> dict[str, Row]:
+    for name, runner in runners.items():
+        if not name.startswith("libvips"):  # it has no caches, and ours has just read the files
+            runner()
+    runs = [[runner() for runner in runners.values()] for _ in range(rounds)]
+    return {
+        name: {
+            "case": name,
+            "seconds": statistics.median(t for t, _ in own),
+            "MB": max(mb for _, mb in own),
+        }
+        for name, own in zip(runners, zip(*runs, strict=True), strict=True)
+    }
+
+
+def against_libvips(cases: Sequence[tuple[str, float]], rounds: int) -> list[Row]:
+    rows, backends = [], answer(HERE / "interactive.py", "backends")
+    for job, dpi in cases:
+        for mode in ("box", "optical"):
+            runners = {backend: ours(job, dpi, mode, "--backend", backend) for backend in backends}
+            found = in_turns(
+                runners | {"libvips": vips(job, dpi, mode), "libtiff": floor(job)}, rounds
+            )
+            peer = found["libvips"]
+            for backend in backends:
+                beside = {
+                    "libvips": peer["seconds"],
+                    "libvips MB": peer["MB"],
+                    "libtiff": found["libtiff"]["seconds"],
+                }
+                ratio = {"times as fast": peer["seconds"] / found[backend]["seconds"]}
+                rows.append(
+                    found[backend]
+                    | {"case": f"{job}, {dpi} dpi, {mode}, {backend}"}
+                    | beside
+                    | ratio
+                )
+    return rows
+
+
+def relative(
+    cases: Mapping[str, tuple[Any, ...]], rounds: int, sizes: Mapping[str, float] | None = None
+) -> list[Row]:
+    """Each case's time over the first's, in both modes; with `sizes`, for a pixel of one plate."""
+    rows = []
+    for mode in ("box", "optical"):
+        found = in_turns(
+            {name: ours(job, dpi, mode, *rest) for name, (job, dpi, *rest) in cases.items()}, rounds
+        )
+        costs = {
+            name: row["seconds"] / (sizes[name] if sizes else 1) for name, row in found.items()
+        }
+        first = next(iter(costs.values()))
+        rows += [
+            row | {"case": f"{name}, {mode}", "cost": costs[name] / first}
+            for name, row in found.items()
+        ]
+    return rows
+
+
+def model(name: str) -> tuple[object, ...]:
+    return "--model", WORK / f"models/{name}.json"
+
+
+def zooms(rounds: int) -> list[Row]:
+    return relative({f"{dpi} dpi": ("lzw", dpi) for dpi in (240, 233, 300, 75, 72)}, rounds)
+
+
+def models(rounds: int) -> list[Row]:
+    cases: dict[str, tuple[Any, ...]] = {
+        name: ("lzw", 300, *model(name)) for name in ("yule-nielsen", "clapper-yule", "ront")
+    }
+    return relative(
+        cases
+        | {"coated": ("lzw", 300), "coated-dots (2x2)": ("lzw", 300, "--model", "coated-dots")},
+        rounds,
+    )
+
+
+def inks(rounds: int) -> list[Row]:
+    """All at a zoom of 1:8 but the last, which is the inkjet job at 300 dpi."""
+    inkjet = ("--drops", "0,1,2", *model("inkjet"))
+    cases = {
+        "4 inks, 38400 px at 2400 dpi": (("lzw", 300, *model("yule-nielsen")), 4 * 38400**2),
+        "7 inks, 19200 px at 2400 dpi": (("seven", 300, *model("seven")), 7 * 19200**2),
+        "4 inks, 19200 px at 1200 dpi, diffused": (
+            ("inkjet-4", 150, *model("yule-nielsen")),
+            4 * 19200**2,
+        ),
+        "729 primaries, the same": (("inkjet", 150, *inkjet), 6 * 19200**2),
+        "729 primaries, to 300 dpi": (("inkjet", 300, *inkjet), 6 * 19200**2),
+    }
+    return relative(
+        {name: case for name, (case, _) in cases.items()},
+        rounds,
+        {name: size for name, (_, size) in cases.items()},
+    )
+
+
+def scale(rounds: int) -> list[Row]:
+    areas = {"lzw": 38400**2, "b1": 97000 * 75000, "g4-one-strip": 38400**2, "page": 38400**2}
+    return relative({job: (job, 300) for job in areas}, rounds, areas)
+
+
+def stages(rounds: int) -> list[Row]:
+    found = answer("-m", "preview", "bench", WORK / "g4", "--dpi", 300, "--json")
+    return [
+        {
+            "case": "g4, {mode}, {backend}, threads {threads}".format(**row),
+            "seconds": row["seconds"],
+        }
+        | row["stages"]
+        for row in found
+    ]
+
+
+def start(rounds: int) -> list[Row]:
+    small = [
+        sys.executable,
+        "-m",
+        "preview",
+        "render",
+        SHARED / "bitmaps/ghostscript-made/tiffsep1(*",
+        "-o",
+        WORK / "proof.tif",
+    ]
+    found = in_turns(
+        {
+            "import numba": partial(process, [sys.executable, "-c", "import numba"]),
+            "a small job": partial(process, small),
+        },
+        3 * rounds,
+    )
+    with tempfile.TemporaryDirectory() as empty:
+        seconds, peak = process(small, NUMBA_CACHE_DIR=empty, HALFTONE_PREVIEW_CACHE=empty)
+    return [*found.values(), {"case": "the first run", "seconds": seconds, "MB": peak}]
+
+
+PARTS: dict[str, Callable[[int], list[Row]]] = {
+    "libvips": partial(
+        against_libvips, [("g4", 300), ("lzw", 300), ("raw", 300), ("lzw", 233), ("lzw", 72)]
+    ),
+    "zooms": zooms,
+    "models": models,
+    "inks": inks,
+    "scale": scale,
+    "stages": stages,
+    "start": start,
+    "viewport": lambda _: answer(HERE / "interactive.py", "viewport"),
+    "viewer": lambda _: answer(HERE / "interactive.py", "viewer"),
+}
+
+
+def show(title: str, rows: list[Row]) -> None:
+    columns = list({name: None for row in rows for name in row})
+
+    def text(value: object) -> str:
+        return f"{value:.{0 if value >= 30 else 2}f}" if isinstance(value, float) else str(value)
+
+    lines = [
+        [title, *columns[1:]],
+        ["---"] * len(columns),
+        *([text(row.get(name, "")) for name in columns] for row in rows),
+    ]
+    print(*("| " + " | ".join(line) + " |" for line in lines), "", sep="\n", flush=True)
+
+
+def plot(results: dict[str, list[Row]]) -> None:
+    from matplotlib.figure import Figure
+
+    rows = [row for part in results.values() for row in part if "seconds" in row]
+    figure = Figure(figsize=(9, 1.2 + 0.24 * len(rows)), layout="constrained")
+    axes = figure.subplots()
+    for name, colour, height in (
+        ("libvips", "#cfcfcf", 0.8),
+        ("seconds", "#0086c3", 0.55),
+        ("libtiff", "#222222", 0.2),
+    ):
+        label = {"seconds": "halftone-preview", "libtiff": "libtiff, decoding alone"}.get(
+            name, name
+        )
+        axes.barh(
+            range(len(rows)), [row.get(name, 0) for row in rows], height, color=colour, label=label
+        )
+    axes.set_yticks(range(len(rows)), [row["case"] for row in rows], fontsize=8)
+    axes.set(xlabel="seconds, whole process", ylim=(len(rows), -1))
+    figure.legend(loc="outside upper center", ncols=3)
+    figure.savefig(WORK / "results.png", dpi=110)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--only", type=lambda text: text.split(","), default=list(PARTS), help=", ".join(PARTS)
+    )
+    parser.add_argument("--rounds", type=int, default=3)
+    arguments = parser.parse_args()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
+    subprocess.run([sys.executable, str(HERE / "jobs.py")], check=True)
+    results = {}
+    for part in arguments.only:
+        results[part] = PARTS[part](arguments.rounds)
+        show(part, results[part])
+        (WORK / "results.json").write_text(json.dumps(results, indent=1))
+    plot(results)
