@@ -17,7 +17,7 @@ from typing import Any
 import preview
 from preview import threads
 from preview.calibration import recipes
-from preview.calibration.options import Options
+from preview.calibration.options import DOT_KINDS, Options
 from preview.calibration.patches import prepared
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -45,6 +45,7 @@ ROWS: list[tuple[str, dict[str, Any]]] = [
     ("zuffi", {}),
     ("ron", {}),
     ("ront", {}),
+    *((kind, {"lpi": 150, "dpi": (2400, 2400)}) for kind in DOT_KINDS),
 ]
 
 
@@ -60,6 +61,8 @@ def score(kind: str, options: dict[str, Any], train: Path, test: Path) -> str:
         model = preview.calibrate(train)
     else:  # the fit alone: `calibrate` would add five more for an accuracy that is not used here
         patches = prepared(preview.read_chart(train), None).distinct()
+        if kind in DOT_KINDS and len(patches.levels) > 4:
+            return ""
         with threads.plain_algebra():
             model = recipes.fit(kind, Options.for_kind(kind, **options), patches)
     return f"{preview.evaluate(model, test)['dE00']['mean']:.2f}"
@@ -77,7 +80,11 @@ def table(folder: Path, kinds: list[str] | None) -> None:
             cells.append(
                 " / ".join(score(kind, options, parts / s, parts / "test.txt") for s in sizes)
             )
-        flags = "".join(f" --{option} {value}" for option, value in options.items())
+        flags = "".join(
+            f" --{option} {value}"
+            for option, value in options.items()
+            if option not in ("lpi", "dpi")
+        )
         print(f"| `{kind}{flags}` | " + " | ".join(cells) + " |", flush=True)
 
 

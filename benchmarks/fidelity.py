@@ -121,7 +121,8 @@ def diffused(coverage: float, side: int, seed: int = 0) -> Array:
 
 
 def screens_compared(residual: bool = True) -> tuple[float, float]:
-    """For 40% black: coated-dots from coated at 150 lpi in dE00, and how much darker FM is in L*."""
+    """For 40% black: coated-dots from coated at 150 lpi in dE00, and how much darker FM is in
+    L*."""
     model = preview.load_model("coated-dots")
     model = model if residual else replace(model, residual=None)
     am = tint([0.4], angles={"Black": 45})
@@ -135,8 +136,10 @@ def screens_compared(residual: bool = True) -> tuple[float, float]:
 def half_cell_shift(magenta_angle: float, model: str) -> float:
     """dE00 when 40% magenta slips eight pixels on 40% cyan at 0 degrees."""
     job = tint([0.4, 0.4], angles={"Cyan": 0, "Magenta": magenta_angle})
-    labs = (mean_lab(preview.Proof(job, model, shift={"Magenta": (dx, 0)}), 1 / 8) for dx in (0, 8))
-    return float(cie.difference(*labs))
+    before, after = (
+        mean_lab(preview.Proof(job, model, shift={"Magenta": (dx, 0)}), 1 / 8) for dx in (0, 8)
+    )
+    return float(cie.difference(before, after))
 
 
 # Table 1 of Emmel et al. (1995): the share inked, then XYZ of ink and surround, cyan and magenta.
@@ -278,17 +281,21 @@ def main(folder: Path) -> None:
     parts = split(CHARTS["FOGRA51"], folder)
     errors = rendered_chart_errors(preview.calibrate(parts / "train.txt"), parts / "test.txt")
     print(
-        f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest {errors.max():.2f}"
+        f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest "
+        f"{errors.max():.2f}"
     )
     for lpi in (85, 150):
         print(
-            f"zoom drift at {lpi} lpi: {zoom_drift(lpi):.2f}; coated-dots {zoom_drift(lpi, 'coated-dots'):.2f}"
+            f"zoom drift at {lpi} lpi: {zoom_drift(lpi):.2f}; coated-dots "
+            f"{zoom_drift(lpi, 'coated-dots'):.2f}"
         )
     print(
-        f"false moire, 50% at 150 lpi: {false_moire(150, 0.5):.2f}; box {false_moire(150, 0.5, 'box'):.2f}"
+        f"false moire, 50% at 150 lpi: {false_moire(150, 0.5):.2f}; box "
+        f"{false_moire(150, 0.5, 'box'):.2f}"
     )
     print(
-        f"false moire, 25% at 175 and 200 lpi: {false_moire(175, 0.25):.2f}, {false_moire(200, 0.25):.2f}"
+        f"false moire, 25% at 175 and 200 lpi: {false_moire(175, 0.25):.2f}, "
+        f"{false_moire(200, 0.25):.2f}"
     )
     print(f"real moire: {real_moire():.2f}")
     for residual in (True, False):
@@ -299,11 +306,13 @@ def main(folder: Path) -> None:
         )
     for model in ("coated", "coated-dots"):
         print(
-            f"half a cell, {model}: dot on dot {half_cell_shift(0, model):.2f}, rotated {half_cell_shift(30, model):.2f}"
+            f"half a cell, {model}: dot on dot {half_cell_shift(0, model):.2f}, rotated "
+            f"{half_cell_shift(30, model):.2f}"
         )
     count, clustered, scattered = simulated_loop(folder / "target")
     print(
-        f"simulated 2x2 loop, {count} patterns: clustered {clustered.mean():.2f}, diffused {scattered.mean():.2f}"
+        f"simulated 2x2 loop, {count} patterns: clustered {clustered.mean():.2f}, "
+        f"diffused {scattered.mean():.2f}"
     )
     print(
         "Emmel's Table 1: cyan {:.4f}, magenta {:.4f}, on its own white {:.4f}".format(
@@ -315,8 +324,10 @@ def main(folder: Path) -> None:
         darker = cie.difference(D50.lab(cy.sharp[9]), D50.lab(cy.blurred[9]), "dE94")
         print(
             f"blur {sigma}: dE94 at 50% {darker:.2f}; Clapper-Yule gain {cy.dot_gain.max():.3f} at "
-            f"{cy.coverages[cy.dot_gain.argmax()]}, error {cy.dot_gain_errors.max():.2f}; Yule-Nielsen gain "
-            f"{yn.dot_gain.max():.3f}, error {yn.dot_gain_errors.max():.2f}; n {yn.n:.1f}, error {yn.n_errors.max():.2f}"
+            f"{cy.coverages[cy.dot_gain.argmax()]}, error {cy.dot_gain_errors.max():.2f}; "
+            "Yule-Nielsen gain "
+            f"{yn.dot_gain.max():.3f}, error {yn.dot_gain_errors.max():.2f}; n "
+            f"{yn.n:.1f}, error {yn.n_errors.max():.2f}"
         )
 
 

@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from suite import WORK, Row, ours
 
 import preview
 from preview_kernels import backends
+from suite import WORK, Row, ours
 
 
 def milliseconds(action: Callable[[], object]) -> float:
@@ -49,7 +49,16 @@ def viewer() -> list[Row]:
     render = ours("g4", 64, "optical")
     rows: list[Row] = [{"case": "one render at 64 dpi", "ms": 1000 * min(render()[0], render()[0])}]
     start = time.perf_counter()
-    command = [sys.executable, "-m", "preview", "view", str(WORK / "g4"), "--no-browser"]
+    command = [
+        sys.executable,
+        "-m",
+        "preview",
+        "view",
+        str(WORK / "g4"),
+        "--no-browser",
+        "--backend",
+        "cpu",
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         assert server.stdout
         port = int(re.findall(r":(\d+)/", server.stdout.readline())[0])
@@ -78,7 +87,7 @@ def viewer() -> list[Row]:
                 across = -(-38400 * 2**level // 2**24)
                 tiles = random.permutation(across**2)[:40]
                 paths[level] = [
-                    f"/proof_files/{level}/{tile % across}_{tile // across}.png" for tile in tiles
+                    f"/page_files/{level}/{tile % across}_{tile // across}.png" for tile in tiles
                 ]
             times = {
                 level: [milliseconds(partial(get, path)) for path in own]

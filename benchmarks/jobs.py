@@ -13,11 +13,11 @@ from pathlib import Path
 import numba
 import numpy as np
 import tifffile
-from accuracy import CHARTS, SHARED
 from imagecodecs import lzw_encode
 from PIL import Image
 
 import preview
+from accuracy import CHARTS, SHARED
 from preview import threads
 from preview.bitmaps.screening import screened
 from preview.calibration.patterns import angle_of

@@ -217,6 +217,7 @@ def start(rounds: int) -> list[Row]:
         "preview",
         "render",
         SHARED / "bitmaps/ghostscript-made/tiffsep1(*",
+        "--backend=cpu",
         "-o",
         WORK / "proof.tif",
     ]

@@ -1,4 +1,5 @@
-"""Sizes beyond which input is refused before any memory is spent on it. docs/files.md lists them."""
+"""Sizes beyond which input is refused before any memory is spent on it. docs/files.md lists
+them."""
 
 PLATE_SIDE = 2_000_000  # pixels
 ROW_BYTES = 4_000_000

@@ -2,10 +2,10 @@ import os
 from pathlib import Path
 
 import pytest
-from helpers import needs
 from hypothesis import settings
 
 import preview
+from helpers import needs
 from preview.cli import main
 from preview_kernels import backends
 

@@ -21,11 +21,11 @@ os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(SCRATCH / "numba
 
 def seeds():
     import numpy as np
-    from helpers import cups_raster, random_dots, save_plate, save_tiff
     from PIL import Image
-    from test_charts import DIALECTS
 
     import preview
+    from helpers import cups_raster, random_dots, save_plate, save_tiff
+    from test_charts import DIALECTS
 
     def plate(path):
         job = preview.open(path)

@@ -1,4 +1,5 @@
-"""Fits recover simulated printers, beat the ICC figures on real ones, and render as they predict."""
+"""Fits recover simulated printers, beat the ICC figures on real ones, and render as they
+predict."""
 
 import json
 from dataclasses import replace

@@ -5,9 +5,9 @@ import zlib
 
 import numpy as np
 import pytest
-from helpers import CMYK, D50, WAVELENGTHS
 
 import preview
+from helpers import CMYK, D50, WAVELENGTHS
 from preview import PreviewError
 from preview.charts.writing import write_chart
 from preview.colorimetry import cie
@@ -41,10 +41,15 @@ def cxf(conditions=("M1",)):
     for condition in conditions:
         for spectrum in SPECTRA * (1 if condition == "M1" else 0.5):
             objects.append(
-                f'<cc:Object ObjectType="{condition}_Measurement"><cc:ColorValues><cc:ReflectanceSpectrum '
-                f'StartWL="380">{" ".join(map(str, spectrum))}</cc:ReflectanceSpectrum></cc:ColorValues></cc:Object>'
+                "<cc:Object "
+                f'ObjectType="{condition}_Measurement"><cc:ColorValues><cc:ReflectanceSpectrum '
+                f'StartWL="380">{" ".join(map(str, spectrum))}'
+                "</cc:ReflectanceSpectrum></cc:ColorValues></cc:Object>"
             )
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n<cc:CxF xmlns:cc="urn:cxf">{"".join(objects)}</cc:CxF>'
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n<cc:CxF '
+        f'xmlns:cc="urn:cxf">{"".join(objects)}</cc:CxF>'
+    )
 
 
 def profile(**tags):

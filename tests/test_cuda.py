@@ -11,8 +11,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from helpers import needs
 
+from helpers import needs
 from preview_kernels import backends
 
 TESTS = Path(__file__).parent
@@ -190,7 +190,8 @@ def parameter_names(function):
 
 
 def test_every_name_and_argument_exists_in_the_real_cupy(real_cupy):
-    """The project runs on the emulator, so it uses no more than that has; and all of that is real."""
+    """The project runs on the emulator, so it uses no more than that has; and all of that is
+    real."""
     checked = []
 
     def compare(ours, real, name):

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import random_dots, retag, save_job, save_plate, save_tiff
 
 import preview
+from helpers import random_dots, retag, save_job, save_plate, save_tiff
 from preview import PreviewError
 from preview_kernels import jit
 

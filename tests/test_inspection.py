@@ -3,17 +3,18 @@ import math
 import shutil
 import subprocess
 
-import fidelity
 import numpy as np
 import pytest
-from helpers import needs, save_plate
 from PIL import Image
 
+import fidelity
 import preview
+from helpers import needs, save_plate
 from preview.bitmaps.screening import ANGLES, screened
 
 SCREEN = """<< /PageSize [40 40] >> setpagedevice
-<< /HalftoneType 1 /Frequency {} /Angle {} /SpotFunction {{180 mul cos exch 180 mul cos add 2 div}} >> sethalftone
+<< /HalftoneType 1 /Frequency {} /Angle {}
+/SpotFunction {{180 mul cos exch 180 mul cos add 2 div}} >> sethalftone
 {} setgray clippath fill showpage"""
 
 
@@ -26,7 +27,8 @@ def proof_of(dpi=2400, **plates):
     ("across", "down"), [(15, 4), (4, 15), (11, 11), (14, 0), (27, 7), (35, 20), (8, 3)]
 )
 def test_ghostscript_screens_of_known_settings(tmp_path, across, down, grey):
-    """Ghostscript rounds a screen to whole pixels, so these are screens that it can make exactly."""
+    """Ghostscript rounds a screen to whole pixels, so these are screens that it can make
+    exactly."""
     needs(shutil.which("gs"), "Ghostscript")
     lpi, angle = 2400 / math.hypot(across, down), math.degrees(math.atan2(down, across))
     subprocess.run(

@@ -93,12 +93,12 @@ def test_count_and_histogram(fast, levels, grain):
 
 
 @pytest.mark.parametrize("inks", [1, 2, 4, 6])
-@pytest.mark.parametrize("y_grain", [1, 2, 4])
-def test_smooth_cells_by_population_count(fast, inks, y_grain):
+@pytest.mark.parametrize(("x_grain", "y_grain"), [(4, 1), (4, 2), (4, 4), (2, 1), (2, 2)])
+def test_smooth_cells_by_population_count(fast, inks, x_grain, y_grain):
     rng = np.random.default_rng([inks, y_grain])
     for _ in range(6):
         planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
-        x, y = bell_taps(rng, columns, 4), bell_taps(rng, rows, y_grain)
+        x, y = bell_taps(rng, columns, x_grain), bell_taps(rng, rows, y_grain)
         table = padded(rng.random((primaries, 20)))
         assert popcounts.suits(planes, x, y)
         expected = reference.count(planes, table, x, y)

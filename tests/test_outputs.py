@@ -7,7 +7,6 @@ import pickle
 import subprocess
 import sys
 
-import fidelity
 import imagecodecs
 import numpy as np
 import openslide
@@ -15,10 +14,11 @@ import pytest
 import pyvips
 import tifffile
 from distributed import Client, LocalCluster
-from helpers import CMYK, D50, random_dots, save_job, save_plate
 from PIL import Image, ImageCms
 
+import fidelity
 import preview
+from helpers import CMYK, D50, random_dots, save_job, save_plate
 from preview.bitmaps.raster import FileRaster
 from preview.colorimetry import cie
 from preview.rendering import writers
@@ -78,7 +78,10 @@ def test_sizes_keep_pixels_square_on_the_paper(run, tmp_path, options, size):
 def test_options_reach_the_proof(run, tmp_path, coated):
     paths = save_job(tmp_path, inks=("Cyan", "Black", "PANTONE 185 C", "Varnish", "White"))
     (tmp_path / "white.csv").write_text("L*,a*,b*\n94,0,-2\n")
-    options = "--mode box --hide varnish --shift K=0.127mm,-31.75um --illuminant D65 --observer 10 --intent absolute --gamut-warning"
+    options = (
+        "--mode box --hide varnish --shift K=0.127mm,-31.75um --illuminant D65 --observer 10 "
+        "--intent absolute --gamut-warning"
+    )
     spots = [
         "--ink",
         "pantone 185 c=49,74,42",
@@ -280,7 +283,10 @@ def test_a_cluster_gives_the_same_pixels_also_when_a_worker_is_killed(run, plate
 def test_a_plain_render_loads_neither_scipy_nor_colour_science(run, plates, tmp_path):
     arguments = ["render", *map(str, plates), "-o", str(tmp_path / "a.tif"), "--dpi", "300"]
     run(*arguments)
-    script = f"import sys, preview.cli; preview.cli.main({arguments}); print({{'colour', 'scipy.linalg', 'scipy.optimize'}} & set(sys.modules))"
+    script = (
+        f"import sys, preview.cli; preview.cli.main({arguments}); "
+        f"print({{'colour', 'scipy.linalg', 'scipy.optimize'}} & set(sys.modules))"
+    )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.stdout.splitlines()[-1], done.stderr) == ("set()", "")
 

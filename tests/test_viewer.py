@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from helpers import needs, save_plate
 from PIL import Image
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
@@ -22,6 +21,7 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import preview
+from helpers import needs, save_plate
 from preview.bitmaps.screening import screened
 
 NAME = "<i>Gold</i>"
@@ -113,7 +113,7 @@ def test_deep_zoom_routes(server, proof):
     ("path", "status"),
     [
         ("/proof_files/13/20_0.png", 404),
-        ("/proof_files/99/0_0.png", 404),
+        ("/proof_files/14/0_0.png", 404),
         ("/proof_files/-1/0_0.png", 404),
         ("/routes.py", 404),
         ("/../pyproject.toml", 404),

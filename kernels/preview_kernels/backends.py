@@ -9,7 +9,10 @@ from preview_kernels.contract import Backend, DeviceError
 __all__ = ["DeviceError", "UnavailableError", "choose", "cuda_fault"]
 
 log = logging.getLogger("preview_kernels")
-_INSTALL = 'pip install "halftone-preview[cuda13]", or [cuda12] for a CUDA 12 driver or a card before Turing'
+_INSTALL = (
+    'pip install "halftone-preview[cuda13]", or [cuda12] for a CUDA 12 driver or a card '
+    "before Turing"
+)
 
 
 class UnavailableError(Exception):
@@ -17,7 +20,8 @@ class UnavailableError(Exception):
 
 
 def choose(name: str) -> Backend:
-    """The back end called `name`. It is imported only now, since numba and CuPy are slow to import."""
+    """The back end called `name`. It is imported only now, since numba and CuPy are slow to
+    import."""
     if name == "auto":
         name = _automatic()
     if name not in ("cpu", "cuda", "reference"):
@@ -49,7 +53,8 @@ def cuda_fault() -> tuple[str, bool] | None:
         return "the GPU has no memory free; close what uses it", True
     except Exception as error:
         return (
-            f"no NVIDIA GPU with a working driver was found ({_first_line(error)}); install the driver, and check it with nvidia-smi",
+            f"no NVIDIA GPU with a working driver was found ({_first_line(error)}); "
+            "install the driver, and check it with nvidia-smi",
             False,
         )
     from preview_kernels import comparison

@@ -39,7 +39,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     image, xyz = (padded(random.uniform(0.1, 1, (5, 37, lanes)), lanes=lanes) for lanes in (16, 4))
     table = padded(random.random((76, 16)))
     bell = Taps(np.array([-1, 1, 3]), np.tile(np.array(BELL, np.float32) / 32, (3, 1)), 4)
-    odd = Taps(np.array([-1, 2, 3]), random.random((3, 5), np.float32) / 5)
+    odd = Taps(np.array([-1, 2, 3]), random.uniform(0, 0.2, (3, 5)).astype(np.float32))
     page = Patterns(4, range(90), range(20))
     polynomial = Polynomial(
         random.normal(0, 0.3, (12, 2)),

@@ -231,7 +231,8 @@ class Backend(Protocol):
     def tristimulus(
         self, spectra: Floats, weights: Floats, times: Floats | None, corner: Corner
     ) -> Floats:
-        """XYZ by `weights` (3, padded bands) of spectra, times `times` from `corner` on if given."""
+        """XYZ by `weights` (3, padded bands) of spectra, times `times` from `corner` on if
+        given."""
 
     def encode(self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
         """Display values (rows, columns, 3): `matrix`, clipping, and the nearest entry of `curve`.

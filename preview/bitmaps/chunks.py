@@ -139,7 +139,8 @@ class Chunks:
             if p.levels and chunk.highest >= p.levels:
                 raise PreviewError(
                     f"{self._plates[p.plate].label}: the plate uses more drop sizes than the "
-                    f"model's {p.levels - 1}; use another model, or list the stored values with --drops"
+                    f"model's {p.levels - 1}; use another model, or list the stored "
+                    "values with --drops"
                 )
             pieces.append(Piece(chunk.bits, *place))
         return Window(

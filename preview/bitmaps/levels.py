@@ -8,6 +8,7 @@ import numpy as np
 from preview import limits
 from preview.bitmaps.stored import Channel, NotScreenedError, Page
 from preview.errors import PreviewError
+from preview_kernels.contract import Array
 
 _FLAT_RUN = 16  # pixels; a screen breaks up a level between paper and solid sooner than this
 
@@ -86,7 +87,7 @@ def _values_used(page: Page, channel: Channel) -> set[int]:
     between = (amounts > 0) & (amounts < amounts.max())
     counts, runs = np.zeros(len(amounts), np.int64), 0
     for chunk in range(len(channel.rows.cuts) - 1):
-        rows = channel.rows.read(chunk)
+        rows: Array = channel.rows.read(chunk)
         if channel.bits < 8:
             shifts = np.arange(8 - channel.bits, -1, -channel.bits, dtype=np.uint8)
             rows = (rows[..., None] >> shifts & len(amounts) - 1).reshape(len(rows), -1)
@@ -99,7 +100,7 @@ def _values_used(page: Page, channel: Channel) -> set[int]:
             counts[amounts.argmax()] += solid.any()
             continue
         counts += np.bincount(values.ravel(), minlength=len(amounts))
-        runs += np.count_nonzero(between[values[:, 1:]] & (values[:, 1:] != values[:, :-1]))
+        runs += int((between[values[:, 1:]] & (values[:, 1:] != values[:, :-1])).sum())
         if np.count_nonzero(counts) > limits.LEVELS or counts[amounts < 0].any():
             raise NotScreenedError(page.path, "a continuous-tone picture")
     if counts[between].sum() > _FLAT_RUN * runs:

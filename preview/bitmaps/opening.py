@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from preview import inks as ink_names
 from preview.bitmaps import finding, levels, names
@@ -60,12 +61,18 @@ def open(
     turn = Turn.of(1, mirror, rotate)
     resolution = upright[::-1] if turn.transposed else upright
     job = Job(_positioned(plates, pages, turn, resolution), resolution, cache_mb)
-    settled = {"inks": found, "page": page, "dpi": upright, "drops": drops, "cache_mb": cache_mb}
+    settled: dict[str, Any] = {
+        "inks": found,
+        "page": page,
+        "dpi": upright,
+        "drops": drops,
+        "cache_mb": cache_mb,
+    }
     absolute = [document[0].path.absolute() for document in documents]
     job._set_aside = [p for p in given if p not in job._paths() and not finding.is_proof(p)]
     job._reopen = partial(
         open, absolute, negative=negative, mirror=mirror, rotate=rotate, **settled
-    )  # type: ignore[arg-type]
+    )
     return job
 
 
@@ -91,7 +98,7 @@ def _one_page(pages: list[Page], number: int | None) -> list[Page]:
     path = pages[0].path
     sheets = [[page] for page in pages]
     if all(len(page.channels) == 1 for page in pages) and all(found := _page_names(pages)):
-        sheets, seen = [[]], set()
+        sheets, seen = [[]], set[str | None]()
         for page, name in zip(pages, found, strict=True):
             if name in seen:
                 sheets, seen = [*sheets, []], set()

@@ -13,7 +13,7 @@ from preview.bitmaps.raster import Raster
 from preview.bitmaps.rows import even_cuts
 from preview.bitmaps.stored import CHUNK_ROWS, REVERSED
 from preview.errors import PreviewError
-from preview_kernels.contract import Bytes, Integers
+from preview_kernels.contract import Array, Bytes, Integers
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Flipped:
         return cuts[-1] - cuts[::-1] if self.flip_y else cuts
 
     def decode(self, chunk: int) -> Bytes:
-        bits = self.inner.decode(len(self.cuts) - 2 - chunk if self.flip_y else chunk)
+        bits: Array = self.inner.decode(len(self.cuts) - 2 - chunk if self.flip_y else chunk)
         if self.flip_x:
             bits = REVERSED.take(bits[..., ::-1])
             if self.width % 8:

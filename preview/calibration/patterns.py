@@ -72,7 +72,8 @@ def _discs(patches: Patches, options: Options) -> tuple[_Discs, float]:
     )
 
     def described(own: Array) -> tuple[Array, Array]:
-        """Features that mirroring leaves alone: the overlaps, and which way each ink's edges run."""
+        """Features that mirroring leaves alone: the overlaps, and which way each ink's edges
+        run."""
         spectra, films = simulated(values, own)
         a, b, c, d = np.moveaxis(patterns.corners(own, 2), -1, 0)
         upright, level = ((a ^ b) + (c ^ d)) / 2, ((a ^ c) + (b ^ d)) / 2
@@ -94,7 +95,8 @@ def fit_table(patches: Patches, options: Options) -> TwoByTwo:
     assert measured.patterns is not None
     if len(measured) < 2**inks + 2 * inks:
         raise PreviewError(
-            f"{patches.chart.path}: {len(measured)} patterns cannot tell the rest; measure the whole target"
+            f"{patches.chart.path}: {len(measured)} patterns cannot tell the rest; "
+            "measure the whole target"
         )
     discs, n = _discs(measured, options)
     # The residual sees features where it would see coverages.

@@ -53,7 +53,7 @@ def _loaded(model: Model | PathLike, chart: Chart | PathLike) -> tuple[Model, Ch
 def _spectra(model: Model, chart: Chart) -> Array:
     if chart.coverages is None:
         raise PreviewError(f"{chart.path}: the patches have no ink values (fields such as CMYK_C)")
-    places = [inks.find(ink, model.inks) for ink in chart.inks]
+    places: list[Any] = [inks.find(ink, model.inks) for ink in chart.inks]
     nameless = any(
         all(ink == f"Ink {i}" for i, ink in enumerate(names, 1))
         for names in (chart.inks, model.inks)
@@ -92,7 +92,8 @@ def _spectra(model: Model, chart: Chart) -> Array:
 def predict(
     model: Model | PathLike, chart: Chart | PathLike, path: PathLike | None = None
 ) -> Chart:
-    """The chart's patches with the model's spectra. With `path`, also written as CGATS, with Lab."""
+    """The chart's patches with the model's spectra. With `path`, also written as CGATS, with
+    Lab."""
     model, chart = _loaded(model, chart)
     spectra = _spectra(model, chart)
     made = replace(

@@ -27,7 +27,7 @@ def likeliest(coverages: Array, errors: Array) -> tuple[Array, float]:
     start = np.array([*[0.3] * inks, 0.0, -4.0])
 
     def cost(x: Array) -> float:
-        points = warped(coverages, _warp(x[:inks], x[inks]))
+        points = warped(coverages, _warp(x[:inks], float(x[inks])))
         factor = linalg.cholesky(
             matern(points, points) + np.exp(x[-1]) * np.eye(count), True, check_finite=False
         )

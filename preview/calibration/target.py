@@ -31,10 +31,10 @@ _MARGIN_MM, _GAP_MM = 12.0, 0.8
 def _spread_out(chosen: Array, candidates: Array, count: int) -> Array:
     """The places of candidates that, one by one, lie farthest from all that are chosen."""
     gaps = np.full(len(candidates), np.inf)
-    picks = []
+    picks: list[int] = []
     for point in chosen:
         gaps = np.minimum(gaps, ((candidates - point) ** 2).sum(axis=1))
-    while len(picks) < count and gaps.max() > 0:
+    while len(picks) < count and gaps.max(initial=0) > 0:
         picks.append(pick := int(gaps.argmax()))
         gaps = np.minimum(gaps, ((candidates - candidates[pick]) ** 2).sum(axis=1))
     return np.array(picks, int)
@@ -76,11 +76,7 @@ def pattern_patches(inks: int, count: int | None) -> Array:
             [*np.bitwise_count(some).T, *map(np.bitwise_count, pairs), *np.isin(some, (6, 9)).T]
         ).astype(float)
 
-    picks = (
-        _spread_out(features(own[needed]), features(others), count - needed.sum())
-        if len(others)
-        else []
-    )
+    picks = _spread_out(features(own[needed]), features(others), count - needed.sum())
     rest = np.setdiff1d(np.arange(len(others)), picks)
     return np.concatenate([own[needed], others[picks], others[rest]])[:count]
 

@@ -84,7 +84,8 @@ def _patterns(table: Table, column: int, inks: int) -> Array:
         label = row[column].upper()
         if not re.fullmatch(f"TINT|P[0-9A-F]{{{inks}}}", label):
             raise PreviewError(
-                f"{table.path}: {place} has the pattern {row[column][:40]!r}, which is neither TINT "
+                f"{table.path}: {place} has the pattern {row[column][:40]!r}, which is "
+                "neither TINT "
                 "nor P and a digit for each ink; use the reference file as it was written"
             )
         found.append([-1] * inks if label == "TINT" else [int(digit, 16) for digit in label[1:]])
@@ -224,7 +225,8 @@ def _spectra(table: Table, fields: Fields) -> tuple[Array | None, Array | None]:
     if not spans or not 0 < np.diff(wavelengths).min() <= np.diff(visible).max() <= 40:
         raise PreviewError(
             f"{table.path}: the {len(wavelengths)} bands from {wavelengths[0]:g} to "
-            f"{wavelengths[-1]:g} nm do not cover 420 to 680 nm once each; export full spectra or Lab"
+            f"{wavelengths[-1]:g} nm do not cover 420 to 680 nm once each; export full "
+            "spectra or Lab"
         )
     if len(wavelengths) > limits.BANDS:
         raise PreviewError(f"{table.path}: over the limit of {limits.BANDS} bands")

@@ -37,7 +37,8 @@ def decoded(data: bytes) -> str:
 
 
 def number(cell: str) -> float:
-    """NaN for anything else. No measured value needs a thousands separator, so a comma is decimal."""
+    """NaN for anything else. No measured value needs a thousands separator, so a comma is
+    decimal."""
     text = cell.translate(_NUMBER_SIGNS).strip()
     return float(text) if _NUMBER.fullmatch(text) else math.nan
 

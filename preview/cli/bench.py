@@ -89,7 +89,8 @@ def run(options: argparse.Namespace) -> None:
         print(json.dumps(rows))
         return
     print(
-        f"{job.width} x {job.height} pixels, {len(job.inks)} plates. Whole process; stages in processor seconds."
+        f"{job.width} x {job.height} pixels, {len(job.inks)} plates. Whole process; "
+        "stages in processor seconds."
     )
     print_table(
         [("", "mode", "dpi", "threads", "seconds", "Gpx/s", "MB", *_STAGES), *map(_cells, rows)]

@@ -113,7 +113,8 @@ def _weights(wavelengths: Array, light: Any, observer: int) -> Array:
 
 
 def interpolation(wavelengths: Array, wanted: Array) -> Array:
-    """The matrix that takes spectra to other wavelengths, holding the end values beyond the ends."""
+    """The matrix that takes spectra to other wavelengths, holding the end values beyond the
+    ends."""
     if np.isin(wanted, wavelengths).all():
         return np.equal.outer(wavelengths, wanted).astype(float)
     from scipy.interpolate import CubicSpline

@@ -19,7 +19,8 @@ _ROWS = 256
 
 
 def _seen(proof: Proof, xyz: Array) -> Array:
-    """Lab of what the display shows, unclipped: after the intent and the adaptation to the light."""
+    """Lab of what the display shows, unclipped: after the intent and the adaptation to the
+    light."""
     daylight = cie.viewing(proof.model.wavelengths)
     return daylight.lab_of_xyz(xyz @ np.linalg.solve(daylight.to_srgb, proof._matrix).T)
 
@@ -41,7 +42,7 @@ def compare(
     inches = [(job.width / job.dpi[0], job.height / job.dpi[1]) for job in (a, b)]
     zoom = maps.zoom_for(first, maps.checked("the map's dpi", dpi, 1, 10_000), region)
     maps.checked("the threshold", threshold, 0, 200)
-    if np.abs(np.subtract(*inches)).max() > max(0.01, 1 / min(*a.dpi, *b.dpi)):
+    if np.abs(np.diff(inches, axis=0)).max() > max(0.01, 1 / min(*a.dpi, *b.dpi)):
         sizes = (
             f"{job._plates[0].label} is {w * 25.4:.1f} x {h * 25.4:.1f} mm"
             for job, (w, h) in zip((a, b), inches, strict=True)

@@ -45,12 +45,12 @@ def shift_sensitivity(
             for side, dpi in zip((job.width, job.height), job.dpi, strict=True)
         )
         region = (job.width - width) // 2, (job.height - height) // 2, width, height
-    x, y, width, height = geometry.checked_region(job, region)
+    x, y, wide, tall = geometry.checked_region(job, region)
     left, top = (
         max(x, math.ceil(reach) + 4),
         max(y, math.ceil(reach) + 4),
     )  # bare paper slips in there
-    area = left, top, x + width - left, y + height - top
+    area = left, top, x + wide - left, y + tall - top
     if min(area[2:]) < 1:
         raise PreviewError(
             f"the region is too near the page's corner for shifts of {reach:g} pixels"

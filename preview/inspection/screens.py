@@ -55,7 +55,7 @@ def measure_screens(
         merit = ndimage.uniform_filter(
             c * (1 - c) * even * (np.minimum(c, 1 - c) > 0.01), span, mode="constant"
         )
-        samples = []
+        samples: list[tuple[float, tuple[float, float] | None]] = []
         while len(samples) < _PATCHES and merit.max() > (0.3 * samples[0][0] if samples else 2e-4):
             row, column = np.unravel_index(merit.argmax(), merit.shape)
             left = int(
@@ -107,7 +107,7 @@ def _peak(pixels: Array, dpi: tuple[float, float]) -> tuple[float, float] | None
     score = np.where(lpi > lowest, power * np.minimum(1, lpi / (4 * _COARSEST_LPI)) ** 2, 0)
     # In a light tint the harmonics are as strong as the screen itself.
     strong = (score > 0.4 * score.max()) & (ndimage.maximum_filter(score, 9, mode="wrap") == score)
-    row, column = np.unravel_index(np.where(strong, lpi, np.inf).argmin(), score.shape)
+    row, column = divmod(int(np.where(strong, lpi, np.inf).argmin()), score.shape[1])
     if not strong.any() or math.hypot(down[row, 0], across[column]) > 1 / _SHORTEST_PERIOD:
         return None
     ring = power[np.abs(lpi / lpi[row, column] - 1) < 0.15]
@@ -121,7 +121,6 @@ def _peak(pixels: Array, dpi: tuple[float, float]) -> tuple[float, float] | None
     def at(r: int, c: int) -> float:
         return power[(r if c >= 0 else -r) % shape[0], min(abs(c), power.shape[1] - 1)]
 
-    row, column = int(row), int(column)  # type: ignore[assignment]
     v = (down[row, 0] + offset(*(at(row + k, column) for k in (-1, 0, 1))) / shape[0]) * dpi[1]
     u = (across[column] + offset(*(at(row, column + k) for k in (-1, 0, 1))) / shape[1]) * dpi[0]
     return math.hypot(u, v), math.degrees(math.atan2(v, u)) % 90

@@ -79,7 +79,8 @@ def _gaussian(sigma: float) -> Array:
 
 
 def histogram(film: Array) -> Array:
-    """The share of each of THICKNESSES levels in a film; a value between two counts towards both."""
+    """The share of each of THICKNESSES levels in a film; a value between two counts towards
+    both."""
     position = film.ravel() * (THICKNESSES - 1)
     below = np.minimum(position.astype(int), THICKNESSES - 2)
     upper = np.bincount(below, position - below, THICKNESSES)
@@ -132,7 +133,8 @@ class Dots:
     def stamps(
         self, inks: Sequence[int], dpi: Sequence[float], shifts: Array, blurred: bool
     ) -> Stamps:
-        """For plates of some inks, each shifted by (dx, dy) pixels, bar the nearest whole number."""
+        """For plates of some inks, each shifted by (dx, dy) pixels, bar the nearest whole
+        number."""
         pitch, radii = pitch_um(dpi), self.radii(dpi)[list(inks)]
         whole = np.rint(shifts)
         parts = shifts - whole

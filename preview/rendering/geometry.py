@@ -129,7 +129,8 @@ class Cells:
         return -(-self.extent // self.pitch)
 
     def taps(self, cells: range) -> Taps:
-        """From halftone pixels. Those off the page are blank, so only the scale must allow for them."""
+        """From halftone pixels. Those off the page are blank, so only the scale must allow for
+        them."""
         index = np.arange(cells.start, cells.stop)
         if self.pitch == 1:
             return Taps(index, np.ones((len(index), 1), np.float32))

@@ -24,7 +24,7 @@ from preview.rendering.tables import Tables
 from preview_kernels.contract import Array, Floats, Taps
 
 _TILE = (503, 128)  # cells; with their margins, rows of bits are then whole vectors
-_BLOCK = (4096, 2048)  # at most so many points of the grid that is counted
+_BLOCK = (4096, 512)  # and at most so many halftone pixels, which keeps a tile in the cache
 _SLACK = 4 / 3  # cells may be this much larger than pixels: a little softer, and far fewer
 
 
@@ -53,7 +53,7 @@ def _spans(axis: Axis, sigma: float, tile: int, block: int) -> Iterator[_Span]:
     display = fine.gaussian(centres, DISPLAY_SIGMA * axis.pitch)
     reach = display.weights.shape[1]
     # Close up, few cells make many pixels.
-    size = min(int(tile * min(1, 2 * axis.pitch)), max(16, block // fine.pitch))
+    size = min(int(tile * min(1, 2 * axis.pitch)), max(32, block // fine.pitch))
     for cells in pieces(fine.reached(display), max(1, size)):
         between = coarse.linear(fine.centres(cells))
         nodes = cells if fine == coarse else coarse.reached(between)

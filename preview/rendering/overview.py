@@ -99,7 +99,8 @@ class Overview:
                 raise self._failure
 
     def at(self, x: Axis, y: Axis, wait: bool = True) -> Floats:
-        """XYZ, with four channels, of pixels at this zoom or at one lower by LEAST_RATIO or more."""
+        """XYZ, with four channels, of pixels at this zoom or at one lower by LEAST_RATIO or
+        more."""
         across, down = _taps(self.x, x), _taps(self.y, y)
         left, top = max(0, across.span.start), max(0, down.span.start)
         if wait:

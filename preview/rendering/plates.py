@@ -58,7 +58,8 @@ class Plates:
 
     @cached_property
     def tile_growth(self) -> int:
-        """Tiles suit a processor's cache. A GPU wants them larger each way, as its memory allows."""
+        """Tiles suit a processor's cache. A GPU wants them larger each way, as its memory
+        allows."""
         return int(np.clip(math.isqrt(self.kernels.device_bytes() // _DEVICE_BYTES_A_TILE), 1, 4))
 
     def under(self, x: Taps, y: Taps) -> Area:

@@ -73,7 +73,8 @@ class Pyramid:
         return self.proof._encoded(backends.choose("cpu"), 8, xyz)
 
     def arrays(self) -> list["Level"]:
-        """Lazy (height, width, 3) arrays from the largest down to one tile, as napari takes them."""
+        """Lazy (height, width, 3) arrays from the largest down to one tile, as napari takes
+        them."""
         levels = [Level(self, level) for level in reversed(range(self.level_count))]
         return levels[: 1 + sum(max(level.shape[:2]) > self.tile_size for level in levels)]
 
@@ -85,7 +86,8 @@ class Pyramid:
         return self._overview.done / len(self._overview.xyz)
 
     def cancel(self) -> None:
-        """Stop that pass, once no thread waits for it. The next use takes it up where it stopped."""
+        """Stop that pass, once no thread waits for it. The next use takes it up where it
+        stopped."""
         if self._overview:
             self._overview.stop()
 

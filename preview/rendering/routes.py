@@ -116,7 +116,8 @@ class Routes:
 
     @cached_property
     def _dot_overlap(self) -> Overlap:
-        """Over amounts of ink on the paper: the gain is what the model adds to Yule-Nielsen there."""
+        """Over amounts of ink on the paper: the gain is what the model adds to Yule-Nielsen
+        there."""
         equation, overlap = self._equation, self.pixels.overlap
         if not isinstance(equation, OnDotGrid):
 

@@ -64,7 +64,11 @@ def write_pyramid(
         tifffile.TiffWriter(file, bigtiff=_is_big(base, 1.5)) as tiff,
     ):
         for number, (picture, bands) in enumerate(levels):
-            options = {"compression": "zlib", "compressionargs": {"level": 1}, "predictor": True}
+            options: dict[str, Any] = {
+                "compression": "zlib",
+                "compressionargs": {"level": 1},
+                "predictor": True,
+            }
             tiles = _as_tiles(bands)
             tiff.write(
                 tiles,
@@ -73,7 +77,7 @@ def write_pyramid(
                 buffersize=1 << 24,
                 **options,
                 **_tags(picture),
-            )  # type: ignore[arg-type]
+            )
 
 
 def _is_big(picture: Picture, growth: float) -> bool:

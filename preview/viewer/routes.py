@@ -8,7 +8,7 @@ import threading
 from collections.abc import Awaitable, Callable
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 from fastapi import Depends, FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -30,7 +30,9 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'",
+    "Content-Security-Policy": (
+        "default-src 'self'; img-src 'self' blob: data:; frame-ancestors 'none'"
+    ),
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
@@ -113,7 +115,8 @@ def application(session: Session, port: int) -> FastAPI:
     def area(region: Annotated[str | None, Query(pattern=_NUMBERS)] = None) -> list[float]:
         return list(checked_region(session.job, _numbers(region, 4) if region else None))
 
-    Seen, Region = Annotated[Settings, Depends(settings)], Annotated[list[float], Depends(area)]
+    Seen: TypeAlias = Annotated[Settings, Depends(settings)]
+    Region: TypeAlias = Annotated[list[float], Depends(area)]
 
     def bounded(seen: Settings, zoom: float, region: list[float]) -> "preview.Pyramid":
         pyramid = session.pyramid(seen)
@@ -136,10 +139,15 @@ def application(session: Session, port: int) -> FastAPI:
         text = pyramid.descriptor(level=pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE)
         return Response(text, media_type="application/xml")
 
-    @app.get("/proof_files/{level}/{column:int}_{row:int}.png")
-    def tile(level: int, column: int, row: int, seen: Seen) -> Response:
+    @app.get("/{tree}_files/{level}/{column:int}_{row:int}.png")
+    def tile(tree: str, level: int, column: int, row: int, seen: Seen) -> Response:
+        """Deep Zoom ends at 1:1, as its descriptor says; the page's own tiles go closer."""
         pyramid = session.pyramid(seen)
-        width, height = pyramid.size(level) if 0 <= level < pyramid.level_count else (0, 0)
+        levels = {
+            "page": pyramid.level_count,
+            "proof": pyramid.level_count - LEVELS_PAST_ONE_TO_ONE,
+        }
+        width, height = pyramid.size(level) if 0 <= level < levels.get(tree, 0) else (0, 0)
         if column * pyramid.tile_size >= width or row * pyramid.tile_size >= height:
             return _refusal(404, "there is no such tile")
         with small_tiles if level <= pyramid._kept else tiles:

@@ -219,7 +219,10 @@ class RawModule:
                 checks = (
                     "-fsanitize=address,alignment,bounds,shift-exponent -fno-sanitize-recover=all"
                 )
-                command = f"g++ {' '.join(options)} -O1 -g -shared -fPIC -fno-strict-aliasing {checks} -x c++ -"
+                command = (
+                    f"g++ {' '.join(options)} -O1 -g -shared -fPIC -fno-strict-aliasing "
+                    f"{checks} -x c++ -"
+                )
                 plain = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
                 done = subprocess.run(
                     [*command.split(), f"-I{here}", "-o", library],

@@ -1,4 +1,4 @@
-"""Means of table rows for a few bilevel inks, in cells one byte wide.
+"""Means of table rows for a few bilevel inks, in cells a byte or half a byte wide.
 
 The bits are never unpacked. One AND and one population count tell, for 256 pixels, where a set
 of inks is all present. Inclusion-exclusion would turn those counts into an NPac; being linear,
@@ -16,6 +16,7 @@ from preview_kernels.cpu.simd import (
     fill16,
     fill32,
     fma,
+    interleaved,
     item,
     load16,
     load32,
@@ -40,17 +41,26 @@ def _is_bell(taps: Taps) -> bool:
 
 
 def suits(planes: Planes, x: Taps, y: Taps) -> bool:
-    """Whether these are plain cells a byte wide, or smooth ones, whose counts fit in a byte."""
+    """Whether these are plain cells a byte wide, or smooth ones of that or half, whose counts
+    fit in a byte."""
     if not planes.bilevel or not 0 < len(planes.places) <= MOST_INKS:
         return False
     if x.grain == 8:
         return y.grain <= 8
-    return x.grain == 4 and y.grain <= 4 and x.first[0] % 2 == 1 and _is_bell(x) and _is_bell(y)
+    smooth = x.grain in (2, 4) and y.grain <= x.grain and x.first[0] % 2 == 1
+    return smooth and _is_bell(x) and _is_bell(y)
 
 
 def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     inks = len(planes.places)
     sets = by_set(table, inks)
+    if x.grain == 2:
+        first = (x.first[0] + 1) // 2  # the cell, two to a byte; again with a byte on either side
+        bits = _window(planes.bits, y.span, range(first // 2 - 1, (first + len(x) + 1) // 2 + 1))
+        out = aligned((len(y), len(x), table.shape[1]))
+        scales = x.weights[:, 0].copy(), y.weights[:, 0].copy()
+        _half_cells(bits, y.grain, first % 2, sets, *scales, out)
+        return out
     if x.grain == 4:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
         bits = _window(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
@@ -105,7 +115,9 @@ def _count_set(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes
 
 
 @inlined
-def _mix(counts: Floats, rows: Floats, across: Floats, down: float, out: Floats, j: int) -> None:
+def _mix(
+    counts: Floats, first: int, rows: Floats, across: Floats, down: float, out: Floats, j: int
+) -> None:
     """Row j of `out` from the counts of each set. Four pixels share each load of the table."""
     sets, size = counts.shape
     _, width, channels = out.shape
@@ -114,7 +126,7 @@ def _mix(counts: Floats, rows: Floats, across: Floats, down: float, out: Floats,
         for i in range(0, width, 4):
             a = b = c = d = fill16(np.float32(0))
             for inks in range(1, sets):
-                row, at = load16(rows, inks * channels + block), inks * size + i
+                row, at = load16(rows, inks * channels + block), inks * size + first + i
                 a = fma(row, item(counts, at), a)
                 b = fma(row, item(counts, at + 1), b)
                 c = fma(row, item(counts, at + 2), c)
@@ -141,7 +153,7 @@ def _plain_cells(
             for inks in range(1, sets):
                 left, right = _count_set(bits, j * grain, grain, at, inks, seen)
                 store(counts, inks * size + at, to_float(widen(left + right)))
-        _mix(counts, rows, across, down[j], out, j)
+        _mix(counts, 0, rows, across, down[j], out, j)
 
 
 @compiled
@@ -175,4 +187,60 @@ def _smooth_cells(
                 inner = widen(load32(whole, to + 1)) + widen(load32(whole, to + half + 1))
                 outer = widen(load32(whole, to + half)) + widen(load32(whole, to + 2))
                 store(counts, inks * size + at, to_float(inner + (inner << 1) + outer))
-        _mix(counts, rows, across, down[j], out, j)
+        _mix(counts, 0, rows, across, down[j], out, j)
+
+
+@inlined
+def _count_pairs(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes) -> Any:
+    """As `_count_set`, for the four pairs of pixels in a byte: the first and third as the halves
+    of one byte, and the second and fourth of another."""
+    last = 0
+    while inks >> (last + 1):
+        last += 1
+    others, size = (inks - (1 << last)) * 8 * STEP, bits.shape[2]
+    source = (last * bits.shape[1] + top) * size + at
+    odd = even = fill32(np.uint8(0))
+    for r in range(rows):
+        common = both(load32(bits, source + r * size), load32(seen, others + r * STEP))
+        store(seen, (inks * 8 + r) * STEP, common)
+        pairs = common - both(common >> 1, 0x55)
+        odd += both(pairs >> 2, 0x33)
+        even += both(pairs, 0x33)
+    return odd >> 4, even >> 4, both(odd, 15), both(even, 15)
+
+
+@compiled
+def _half_cells(
+    bits: Bytes, grain: int, skip: int, rows: Floats, across: Floats, down: Floats, out: Floats
+) -> None:
+    """As `_smooth_cells`, with two cells to a byte."""
+    sets, size = len(rows), bits.shape[2]
+    seen, seen_below = (
+        np.full((sets, 8, STEP), 255, np.uint8),
+        np.full((sets, 8, STEP), 255, np.uint8),
+    )
+    counts = np.empty((sets, 2 * size), np.float32)
+    line = size + STEP
+    whole, upper = np.zeros((sets, 4, line), np.uint8), np.zeros((sets, 4, line), np.uint8)
+    for j in range(-1, len(out)):
+        top = (2 * j + 2) * grain
+        for at in range(0, size, STEP):
+            for inks in range(1, sets):
+                above = _count_pairs(bits, top, grain, at, inks, seen)
+                below = _count_pairs(bits, top + grain, grain, at, inks, seen_below)
+                for k in range(4):
+                    to = (inks * 4 + k) * line + at
+                    store(whole, to, load32(upper, to) + above[k] + above[k] + above[k] + below[k])
+                    store(upper, to, above[k] + below[k] + below[k] + below[k])
+        if j < 0:
+            continue
+        for inks in range(1, sets):
+            for at in range(0, size, STEP):
+                to = inks * 4 * line + at + 1
+                a, b = load32(whole, to), load32(whole, to + line)
+                c, d = load32(whole, to + 2 * line), load32(whole, to + 3 * line)
+                left, right = widen(a + b), widen(c + d)
+                left += (left << 1) + widen(load32(whole, to + 3 * line - 1) + c)
+                right += (right << 1) + widen(load32(whole, to + 1) + b)
+                store(counts, 2 * (inks * size + at), to_float(interleaved(left, right)))
+        _mix(counts, skip, rows, across, down[j], out, j)

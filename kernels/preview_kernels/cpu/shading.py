@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, TINY, Floats, Shader, aligned
+from preview_kernels.contract import LANES, TINY, Array, Floats, Integers, Shader, aligned
 from preview_kernels.cpu.simd import (
+    above,
     bits_float,
     fill16,
     float_bits,
     fma,
     item,
     load16,
-    local_array,
     maximum,
     minimum,
     store,
@@ -21,7 +21,8 @@ from preview_kernels.cpu.simd import (
 )
 from preview_kernels.jit import compiled, inlined
 
-_BITS = 20  # of a position between two nodes
+_BATCH = 32  # pixels
+index = np.uint64  # spares numba's test for counting from the end
 
 
 def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
@@ -34,11 +35,9 @@ def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
     if shader.polynomial is not None:
         (basis, limits, terms), components = shader.polynomial.tables, len(shader.polynomial.centre)
         _correct(out, shader.bands, basis, limits, components, terms, shader.polynomial.floor)
-    # The length of a tuple is a constant to the compiler, which unrolls the loops over inks.
-    channels = tuple(shader.bands + ink for ink in shader.grid_inks) or (0,)
-    shape = shader.grid_shape or (0,)
+    axes = np.array([shader.grid_inks, shader.grid_shape], np.int64).reshape(2, -1)
     divisor = -1 if over is None else over
-    _scale(means, raised, shader.bands, shader.curves, shader.grid, channels, shape, divisor, out)
+    _scale(means, raised, shader.bands, shader.curves, shader.grid, axes, divisor, out)
     return out
 
 
@@ -77,32 +76,83 @@ def _correct(
     terms: Floats,
     floor: float,
 ) -> None:
-    width = spectra.shape[2]
-    z = np.ones(LANES + 1, np.float32)
+    """In steps over a batch of pixels, so that each step's sums overlap those of other pixels."""
+    width, count = spectra.shape[2], len(terms)
+    pixels, room = spectra.size // width, count + 2 * LANES
+    z, products = np.ones((_BATCH, 3 * LANES), np.float32), np.zeros((_BATCH, room), np.float32)
     zero = fill16(np.float32(0))
-    for at in range(0, spectra.size, width):
-        scores = zero - load16(limits, 0)
-        for band in range(bands):
-            scores = fma(load16(basis, band * LANES), item(spectra, at + band), scores)
-        store(z, 1, minimum(maximum(scores, load16(limits, LANES)), load16(limits, 2 * LANES)))
+    for first in range(0, pixels, _BATCH):
+        batch = min(_BATCH, pixels - first)
+        for i in range(batch):
+            scores = zero - load16(limits, 0)
+            for band in range(bands):
+                value = item(spectra, (first + i) * width + band)
+                scores = fma(load16(basis, band * LANES), value, scores)
+            held = minimum(maximum(scores, load16(limits, LANES)), load16(limits, 2 * LANES))
+            store(z, i * 3 * LANES + 1, held)
+        term = 0
+        for k in range(components + 1):
+            for i in range(batch):  # each store runs on into what the next k writes over
+                at = i * 3 * LANES + k
+                store(products, i * room + term + 1, load16(z, at + 1) * item(z, at))
+                products[i, term] = item(z, at) ** 2
+            term += components + 1 - k
         for block in range(0, width, LANES):
-            before = load16(spectra, at + block)
-            after, term = before, block
-            for i in range(components + 1):
-                inner = zero
-                for j in range(i, components + 1):
-                    inner = fma(load16(terms, term), item(z, j), inner)
-                    term += width
-                after = fma(inner, item(z, i), after)
-            store(spectra, at + block, maximum(after, before * floor))
+            for i in range(0, batch, 4):
+                a = b = c = d = zero
+                for term in range(count):
+                    row, at = load16(terms, term * width + block), i * room + term
+                    a = fma(row, item(products, at), a)
+                    b = fma(row, item(products, at + room), b)
+                    c = fma(row, item(products, at + 2 * room), c)
+                    d = fma(row, item(products, at + 3 * room), d)
+                for k in range(min(4, batch - i)):
+                    at = (first + i + k) * width + block
+                    before, change = (
+                        load16(spectra, at),
+                        a if k == 0 else b if k == 1 else c if k == 2 else d,
+                    )
+                    store(spectra, at, maximum(before + change, before * floor))
 
 
 @inlined
-def _locate(coverage: Any, nodes: int) -> tuple[int, Any]:
-    """The node below a coverage, and the fraction of the way to the next."""
-    position = min(max(coverage, np.float32(0)), np.float32(1)) * np.float32(nodes - 1)
-    node = min(int(position), nodes - 2)
-    return node, position - np.float32(node)
+def _locate(
+    means: Floats, first: int, channel: int, nodes: int, below: Floats, along: Floats, row: int
+) -> None:
+    """For a batch of pixels: the node below one coverage, and the fraction of the way on."""
+    channels, last = means.shape[2], means.shape[0] * means.shape[1] - 1
+    for i in range(_BATCH):
+        along[index(row), index(i)] = item(means, min(first + i, last) * channels + channel)
+    for at in range(row * _BATCH, (row + 1) * _BATCH, LANES):
+        position = minimum(maximum(load16(along, at), 0.0), 1.0) * (nodes - 1)
+        node = minimum(to_float(truncate(position)), nodes - 2)
+        store(below, at, node)
+        store(along, at, position - node)
+
+
+@inlined
+def _simplices(
+    below: Floats, along: Floats, strides: Floats, nodes: Array, weights: Floats
+) -> None:
+    """The corners of each pixel's simplex, and their weights. Each axis finds its own corner by
+    comparing fractions, so nothing is sorted and sixteen pixels go at once."""
+    axes, zero = len(strides), fill16(np.float32(0))
+    for at in range(0, _BATCH, LANES):
+        corner = largest = zero
+        for axis in range(axes):
+            corner = fma(load16(below, axis * _BATCH + at), strides[axis], corner)
+            largest = maximum(largest, load16(along, axis * _BATCH + at))
+        store(nodes, axes * _BATCH + at, truncate(corner))
+        store(weights, axes * _BATCH + at, 1.0 - largest)
+        for axis in range(axes):
+            own, node, following = load16(along, axis * _BATCH + at), corner, zero
+            for other in range(axes):
+                fraction = load16(along, other * _BATCH + at)
+                later = above(own, fraction) if other <= axis else 1.0 - above(fraction, own)
+                node = fma(1.0 - later, strides[other], node)
+                following = maximum(following, later * fraction)
+            store(nodes, axis * _BATCH + at, truncate(node))
+            store(weights, axis * _BATCH + at, own - following)
 
 
 @compiled
@@ -112,46 +162,48 @@ def _scale(
     bands: int,
     curves: Floats,
     grid: Floats,
-    grid_channels: tuple[int, ...],
-    grid_shape: tuple[int, ...],
+    axes: Integers,
     over: int,
     out: Floats,
 ) -> None:
-    """Square (unless `out` is raised already), apply the curves and the grid, and divide."""
-    channels, width, axes = means.shape[2], out.shape[2], len(grid_shape)
-    keys, strides = local_array(np.int64), local_array(np.int64)
-    stride = width
-    for axis in range(axes):
-        strides[axis] = stride
-        stride *= grid_shape[axis]
-    for block in range(0, width, LANES):
-        for pixel in range(means.shape[0] * means.shape[1]):
-            at = pixel * channels
-            value = load16(out, pixel * width + block) if raised else load16(means, at + block)
-            if not raised:
-                value *= value
-            for ink in range(len(curves)):
-                node, fraction = _locate(item(means, at + bands + ink), curves.shape[1])
-                row = (ink * curves.shape[1] + node) * width + block
-                low = load16(curves, row)
-                value *= fma(load16(curves, row + width) - low, fraction, low)
-            if grid_shape[0]:
-                node = block
-                for axis in range(axes):
-                    coverage, last = item(means, at + grid_channels[axis]), grid_shape[axis] - 1
-                    position = np.int64(coverage * np.float32(last << _BITS))
-                    position = min(max(position, 0), (last << _BITS) - 1)
-                    node += (position >> _BITS) * strides[axis]
-                    # One number holds the fraction and the axis, so the sort needs no branch.
-                    keys[axis] = (position & (1 << _BITS) - 1) << 32 | strides[axis]
-                for axis in range(1, axes):
-                    for i in range(axis, 0, -1):
-                        keys[i - 1], keys[i] = max(keys[i - 1], keys[i]), min(keys[i - 1], keys[i])
-                gain, before = fill16(np.float32(0)), 1 << _BITS
-                for axis in range(axes):
-                    gain = fma(load16(grid, node), before - (keys[axis] >> 32), gain)
-                    node, before = node + (keys[axis] & 0xFFFFFFFF), keys[axis] >> 32
-                value *= fma(load16(grid, node), before, gain) * (1 / (1 << _BITS))
-            if over >= 0:
-                value = value / maximum(load16(means, at + over + block), TINY)
-            store(out, pixel * width + block, value)
+    """Square (unless `out` is raised already), apply the curves and the grid, and divide.
+
+    Where to look is worked out with a batch of pixels in a vector, and then looked up with a
+    pixel's bands in one. `axes` holds the grid's inks above their numbers of nodes.
+    """
+    channels, width, count = means.shape[2], out.shape[2], axes.shape[1]
+    pixels, inks, curve_nodes = means.shape[0] * means.shape[1], len(curves), curves.shape[1]
+    below, along = (
+        np.empty((count + inks, _BATCH), np.float32),
+        np.empty((count + inks, _BATCH), np.float32),
+    )
+    nodes, weights = (
+        np.empty((count + 1, _BATCH), np.int32),
+        np.empty((count + 1, _BATCH), np.float32),
+    )
+    strides = np.ones(count, np.float32)
+    for axis in range(1, count):
+        strides[axis] = strides[axis - 1] * axes[1, axis - 1]
+    for first in range(0, pixels, _BATCH):
+        for axis in range(count):
+            _locate(means, first, bands + axes[0, axis], axes[1, axis], below, along, axis)
+        for ink in range(inks):
+            _locate(means, first, bands + ink, curve_nodes, below, along, count + ink)
+        _simplices(below, along, strides, nodes, weights)
+        for block in range(0, width, LANES):
+            for i in range(min(_BATCH, pixels - first)):
+                at, target = (first + i) * channels + block, (first + i) * width + block
+                value = load16(out, target) if raised else load16(means, at) * load16(means, at)
+                for ink in range(inks):
+                    k = (count + ink) * _BATCH + i
+                    row = (ink * curve_nodes + int(item(below, k))) * width + block
+                    low = load16(curves, row)
+                    value *= fma(load16(curves, row + width) - low, item(along, k), low)
+                gain = fill16(np.float32(0))
+                for k in range(i, (count + 1) * _BATCH, _BATCH):
+                    gain = fma(load16(grid, item(nodes, k) * width + block), item(weights, k), gain)
+                if count:
+                    value *= gain
+                if over >= 0:
+                    value = value / maximum(load16(means, at + over), TINY)
+                store(out, target, value)

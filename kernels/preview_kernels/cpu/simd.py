@@ -182,6 +182,8 @@ both = _binary(lambda builder, a, b, _: builder.and_(a, b))
 # Of floats. A NaN on the left gives the value on the right.
 maximum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+# 1 where a is greater than b, and 0 elsewhere.
+above = _binary(lambda builder, a, b, _: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
 # Of integers: b where a is not zero, and zero elsewhere.
 where_set = _binary(
     lambda builder, a, b, _: builder.select(builder.icmp_unsigned("!=", a, a.type(None)), b, a)
@@ -222,6 +224,15 @@ bits_float = _unary(types.float32, lambda builder, value, kind: builder.bitcast(
 
 
 @intrinsic
+def interleaved(typer: Any, a: Any, b: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = [i + side for i in range(a.lanes) for side in (0, a.lanes)]
+        return builder.shuffle_vector(*args, ir.VectorType(ir.IntType(32), len(order))(order))
+
+    return Vector(a.dtype, 2 * a.lanes)(a, b), build
+
+
+@intrinsic
 def totals(typer: Any, a: Any, b: Any, c: Any) -> Any:
     """The sums of three float vectors, and a zero, as one vector of four."""
 
@@ -241,16 +252,3 @@ def totals(typer: Any, a: Any, b: Any, c: Any) -> Any:
         return paired(paired(x, y), paired(z, z.type(None)))
 
     return Vector(types.float32, 4)(a, b, c), build
-
-
-@intrinsic
-def local_array(typer: Any, dtype: Any) -> Any:
-    """A pointer to sixteen values on the stack, which LLVM can keep in registers."""
-    element = dtype.instance_type
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = context.get_value_type(element)
-        block = cgutils.alloca_once(builder, ir.ArrayType(kind, 16))
-        return builder.bitcast(block, kind.as_pointer())
-
-    return types.CPointer(element)(dtype), build

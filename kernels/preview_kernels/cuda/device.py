@@ -166,7 +166,7 @@ def small(array: Array) -> Any:
 
 def taps(along: Taps) -> tuple[Any, Any, np.int32, np.int32]:
     """The four arguments that kernels take for one axis: first, weights, outputs and taps."""
-    return small(along.first.astype(np.int32)), small(along.weights), *ints(*along.weights.shape)  # type: ignore[return-value]
+    return small(along.first.astype(np.int32)), small(along.weights), *ints(*along.weights.shape)
 
 
 def ints(*values: int) -> tuple[np.int32, ...]:

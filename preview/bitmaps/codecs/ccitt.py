@@ -28,7 +28,7 @@ from preview.bitmaps.codecs.ccitt_codes import (
     SHORT,
     SHORT_BITS,
 )
-from preview.bitmaps.codecs.words import index, peek, swapped, top
+from preview.bitmaps.codecs.words import index, peek, signed, swapped, top
 from preview_kernels.contract import Array, Bytes, Integers
 from preview_kernels.jit import compiled, inlined
 
@@ -67,7 +67,7 @@ def _run(data: Bytes, bit: int, stop: int, runs: Array, black: int) -> tuple[int
     """A run with its make-up codes, or -1, and the position after it."""
     total = 0
     while bit <= stop:
-        entry = np.int64(runs[index((black << RUN_BITS) + top(peek(data, bit), RUN_BITS))])
+        entry = signed(runs[index((black << RUN_BITS) + top(peek(data, bit), RUN_BITS))])
         if entry == 0:
             break
         bit += entry & 15
@@ -117,9 +117,9 @@ def _row_2d(
             # the chain from one code's length to the next code, so a word serves two pairs.
             one, two = black << SHORT_BITS, (1 - black) << SHORT_BITS
             while x + 256 < width and bit + 64 < stop and count + 4 < width:
-                a = np.int64(short[index(one + (top(word, 15) & 0xFFF))])
+                a = signed(short[index(one + (top(word, 15) & 0xFFF))])
                 rest = word << index(3) << index(a & 63)
-                b = np.int64(short[index(two + top(rest, SHORT_BITS))])
+                b = signed(short[index(two + top(rest, SHORT_BITS))])
                 rest <<= index(b & 63)
                 if top(word, 3) != 1 or not (a and b):
                     break
@@ -127,9 +127,9 @@ def _row_2d(
                 x += (a >> 6) + (b >> 6)
                 changes[index(row + count + 1)] = x
                 count, bit, word = count + 2, bit + 3 + ((a + b) & 63), rest
-                a = np.int64(short[index(one + (top(word, 15) & 0xFFF))])
+                a = signed(short[index(one + (top(word, 15) & 0xFFF))])
                 rest = word << index(3) << index(a & 63)
-                b = np.int64(short[index(two + top(rest, SHORT_BITS))])
+                b = signed(short[index(two + top(rest, SHORT_BITS))])
                 if top(word, 3) != 1 or not (a and b):
                     break
                 changes[index(row + count)] = x + (a >> 6)
@@ -148,7 +148,7 @@ def _row_2d(
                 count += 2
             continue
 
-        entry = np.int64(modes[index(top(word, MODE_BITS))])
+        entry = signed(modes[index(top(word, MODE_BITS))])
         if entry == 0:
             return BAD_CODE, bit, 0
         bit += entry & 15

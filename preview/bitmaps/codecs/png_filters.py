@@ -6,6 +6,7 @@ import numpy as np
 
 from preview.bitmaps.codecs.base import BAD_CODE, DamageError, Source, Stream
 from preview.bitmaps.codecs.library import deflate
+from preview.bitmaps.codecs.words import signed
 from preview_kernels.contract import Bytes
 from preview_kernels.jit import compiled
 
@@ -39,7 +40,7 @@ def _unfilter(lines: Bytes) -> None:
         kind = lines[y, 0]
         left = corner = 0
         for x in range(1, lines.shape[1] if kind else 0):
-            above = np.int64(lines[y - 1, x])
+            above = signed(lines[y - 1, x])
             if kind == 1:
                 guess = left
             elif kind == 2:

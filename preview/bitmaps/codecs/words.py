@@ -1,5 +1,6 @@
 """Word-sized reads and copies for the decoders, which numba's bounds checks still see."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from preview_kernels.jit import inlined
 
 # An unsigned index spares numba's test for counting from the end.
 index = np.uint64
+# numba's own `int` would leave an unsigned value unsigned.
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 
 @intrinsic
@@ -47,7 +50,7 @@ def peek(data: Bytes, bit: int) -> Any:
 
 @inlined
 def top(word: Any, count: int) -> int:
-    return np.int64(word >> index(64 - count))  # type: ignore[return-value]
+    return signed(word >> index(64 - count))
 
 
 @inlined

@@ -44,7 +44,7 @@ def read(path: Path) -> list[Page]:
             for number, page in enumerate(tiff.pages):
                 if number == limits.PAGES:
                     raise PreviewError(f"{path}: more than the limit of {limits.PAGES} pages")
-                if not int(page.subfiletype) & 0b101:  # neither a thumbnail nor a mask
+                if not _number(page, 254, 0) & 0b101:  # neither a thumbnail nor a mask
                     pages.append(_page(path, page))
     except PreviewError:
         raise

@@ -54,7 +54,7 @@ def _photoshop_channels(resources: bytes) -> list[str]:
         body = resources[at + 4 : at + 4 + size]
         at += 4 + size + size % 2
         if number == 1006:
-            names = []
+            names: list[str] = []
             while body and len(names) < 64:
                 names.append(decoded(body[1 : 1 + body[0]]))
                 body = body[1 + body[0] :]

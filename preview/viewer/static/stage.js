@@ -142,7 +142,7 @@ export class Stage {
   async fetchTile(name) {
     const { tiles, loading } = this;
     loading.add(name);
-    tiles.set(name, await picture(await ask(`proof_files/${name}.png`, this.query, this.request.signal)));
+    tiles.set(name, await picture(await ask(`page_files/${name}.png`, this.query, this.request.signal)));
     loading.delete(name);
     for (const [old, image] of tiles) {
       if (tiles.size <= MOST_TILES) break;
