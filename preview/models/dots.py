@@ -1,6 +1,6 @@
 """Printed pixels as blurred discs: the geometry that the dot models share.
 
-After Emmel, Amidror, Ostromoukhov and Hersch (1995) for the discs, and Hebert and Hersch (2009)
+After Emmel, Hersch and Ostromoukhov (1995) for the discs, and Hebert and Hersch (2009)
 for the blur. Ink lies once where discs of one ink overlap, and its thickness is that union,
 blurred; a solid has thickness 1.
 """

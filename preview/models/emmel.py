@@ -1,4 +1,4 @@
-"""The grid model of Emmel, Amidror, Ostromoukhov and Hersch (1995).
+"""The grid model of Emmel, Hersch and Ostromoukhov (1995).
 
 Light adds by area, but a dot's colour, and that of the paper around it, depend on the tone. The
 paper works in XYZ; its construction is linear, so here it carries whole spectra along.
