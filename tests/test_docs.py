@@ -6,17 +6,17 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import chart_of
 from PIL import Image
 
 import preview
+from helpers import chart_of
 from preview.calibration.target import tint_patches
 from preview.charts.writing import write_chart
 from preview.cli import main, parser
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These wait for a person, a cluster or the user's own files, or only take time; other tests run them.
+# These need a person, a cluster, the user's own files or time; other tests run them.
 ONLY_PARSED = ("view", "bench", "--scheduler", "job(*.tif")
 LAYERS = [
     {"cli", "__main__", "__init__"},
@@ -45,7 +45,9 @@ def folder(tmp_path_factory, coated):
 
 
 def test_the_demo_renders_whole_and_close_up(folder):
-    assert [Image.open(folder / "demo" / name).size for name in ("page.png", "close-up.png")] == [(1200, 900)] * 2
+    assert [Image.open(folder / "demo" / name).size for name in ("page.png", "close-up.png")] == [
+        (1200, 900)
+    ] * 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -27,6 +27,7 @@ class Area:
     planes: Callable[[], Planes]
     x: Taps
     y: Taps
+    phase: tuple[int, int]  # on a fine grid, even a solid has a texture, two rows of dots tall
 
     def operands(self) -> tuple[Planes, Taps, Taps]:
         return self.planes(), self.x, self.y
@@ -66,7 +67,9 @@ class Plates:
         step = math.lcm(8, x.grain)
         left, rows = x.span.start // step * step, y.span
         found = self._find(rows, range(left // 8, -(-x.span.stop // 8)))
-        return Area(*found, x.part(range(len(x)), left), y.part(range(len(y)), rows.start))
+        phase = (x.span.start % self.scale, rows.start % (2 * self.scale) if self.scale > 1 else 0)
+        within = x.part(range(len(x)), left), y.part(range(len(y)), rows.start)
+        return Area(*found, *within, phase)
 
     def _window(self, rows: range, columns: range, step: int = _VECTOR) -> Window:
         whole = range(columns.start, columns.stop + -len(columns) % step)
@@ -151,11 +154,12 @@ class Repeats:
         """`shape` must tell apart any two areas whose results could differ, other than by inks."""
         if (solid := area.window.uniform()) is None:
             return compute()
-        if (found := self._known.get((solid, shape))) is None:
+        key = solid, shape, area.phase
+        if (found := self._known.get(key)) is None:
             with self.kernels.task():
                 found = compute()
             if len(self._known) < 24:
-                self._known[solid, shape] = found
+                self._known[key] = found
         return found
 
 
