@@ -118,8 +118,8 @@ def test_patterns_of_small_dots_equal_the_dot_grid():
         {ink: rng.random((128, 128)) < 0.3 for ink in ("Cyan", "Magenta")}, 600
     )
     proof = preview.Proof(job, two_inks(radius_um=0.8 * PIXEL, blur_um=0.07 * PIXEL))
-    assert type(proof._routes.at(1).plates).__name__ == "PatternPlates"
-    assert type(proof._routes.at(2).plates).__name__ == "DotPlates"
+    assert type(proof._engine.routes.at(1).plates).__name__ == "PatternPlates"
+    assert type(proof._engine.routes.at(2).plates).__name__ == "DotPlates"
     assert cie.difference(fidelity.mean_lab(proof, 1, 8), fidelity.mean_lab(proof, 2, 8)) < 0.4
 
 

@@ -75,8 +75,9 @@ def test_the_moire_map_fires_on_close_screens_and_not_on_a_rosette(lpi):
     ).marked.any()
 
 
-def test_edges_and_ramps_are_no_moire():
-    tone = np.linspace(0.1, 0.9, 2400) * (np.arange(2400)[:, None] // 300 % 2)
+@pytest.mark.parametrize("stripe", [300, 1200, 2400])
+def test_edges_and_ramps_are_no_moire(stripe):
+    tone = np.linspace(0.1, 0.9, 2400) * (1 - np.arange(2400, 0, -1)[:, None] // (stripe + 1) % 2)
     plates = {
         ink: screened(tone[:, ::way], tone.shape, 2400, 150, 45)
         for ink, way in (("C", 1), ("M", -1), ("K", 1))

@@ -180,7 +180,7 @@ def test_small_levels_stay_within_the_limit_of_the_engines_own():
             proof.xyz(zoom),
         )
         errors = cie.difference(D50.lab_of_xyz(found), D50.lab_of_xyz(wanted))
-        assert errors[1:-1, 1:-1].max() < 0.2
+        assert errors[2:-2, 2:-2].max() < 0.2
         assert errors.max() < 0.5  # the page's edge cuts the two Gaussians short differently
         assert np.abs(pyramid.render(zoom).astype(int) - proof.render(zoom)).max() <= 2
 

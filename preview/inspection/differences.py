@@ -99,9 +99,11 @@ def moire(
         return (high - low).max(axis=-1, initial=0) < _FLAT * (side - 1)
 
     tints = (((coverages > 0.02) & (coverages < 0.98)).sum(axis=-1) >= 2) & flat(3) & flat(5)
-    # Where two screens lie dot on dot, their overlap is the lesser of their coverages.
+    # Where two screens lie dot on dot, their overlap is the lesser of their coverages, and not
+    # the product that the model's tints have.
     a, b = np.triu_indices(min(coverages.shape[2], 4), 1)
-    causes = np.dstack([coverages, np.minimum(coverages[..., a], coverages[..., b])])
+    one, other = coverages[..., a], coverages[..., b]
+    causes = np.dstack([coverages, np.minimum(one, other), one * other])
     values = _local_scatter(unexplained, causes, tints) * tints
     return Map(values.astype(np.float32), threshold, zoom, maps.covered(proof, zoom, region))
 

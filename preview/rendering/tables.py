@@ -19,6 +19,7 @@ _GRID_ERROR = 0.15  # dE94; a grid that loses more gets a fine curve for each in
 _CURVE_NODES = 121
 # Nodes along each axis of the grid, by the number of inks.
 _GRID_NODES = {1: 121, 2: 61, 3: 31, 4: 17, 5: 10, 6: 7, 7: 5, 8: 5, 9: 3, 10: 3, 11: 2, 12: 2}
+_FINER_NODES = 21  # for four inks, where the curves are not enough
 
 
 @dataclass(frozen=True)
@@ -67,31 +68,42 @@ def build(model: Model, route: Route, weights: Array, optical: bool) -> Tables:
 
 
 def _gain_tables(overlap: Overlap, bands: Array, weights: Array) -> dict[str, Array]:
+    """The cheapest form that is close enough: nothing, a grid, curves beside it, a finer grid."""
     inks = len(overlap.levels)
-    shape = tuple(_nodes(inks, levels) for levels in overlap.levels)
-    points, tints = lattice(shape), sample_tints(inks, 2000)
+    tints = sample_tints(inks, 2000)
     exact = overlap.gain(tints)
     curves, grid = np.ones((0, _CURVE_NODES, len(bands))), np.ones((1, len(bands)))
-    if np.abs(exact - 1).max() < 1e-6:
-        shape = ()
-    else:
-        whole = overlap.gain(points)
-        spectra, grid = in_batches(overlap.tints, tints), whole[:, bands]
-        found = spectra * interpolated(whole, shape, tints) / exact
-        if (
-            colour_errors(spectra @ weights, found @ weights, weights.sum(axis=0)).max()
-            > _GRID_ERROR
-        ):
+    shape: tuple[int, ...] = ()
+
+    def too_far(gain: Array) -> bool:
+        spectra = in_batches(overlap.tints, tints)
+        wanted, found = spectra @ weights, (spectra * gain / exact) @ weights
+        return bool(colour_errors(wanted, found, weights.sum(axis=0)).max() > _GRID_ERROR)
+
+    if np.abs(exact - 1).max() >= 1e-6:
+        shape = _shape(overlap, _GRID_NODES[inks])
+        grid = overlap.gain(lattice(shape))
+        if too_far(interpolated(grid, shape, tints)):
             # Inks act much like filters, so their gains nearly multiply; the grid takes the rest.
-            ramps = np.linspace(0, 1, _CURVE_NODES)[:, None] * np.eye(inks)[:, None]
-            curves = overlap.gain(ramps)[..., bands]
-            for ink, curve in enumerate(curves):
-                grid /= interpolated(curve, (_CURVE_NODES,), points[:, [ink]])
+            curves = overlap.gain(np.linspace(0, 1, _CURVE_NODES)[:, None] * np.eye(inks)[:, None])
+            grid /= _product(curves, lattice(shape))
+            if inks == 4 and too_far(interpolated(grid, shape, tints) * _product(curves, tints)):
+                shape = _shape(overlap, _FINER_NODES)
+                grid = overlap.gain(lattice(shape)) / _product(curves, lattice(shape))
+            curves = curves[..., bands]
+        grid = grid[:, bands]
     tables = {"curves": curves.astype(np.float32), "grid": grid.astype(np.float32)}
     return tables | {"shape": np.array(shape, int)}
 
 
-def _nodes(inks: int, levels: int) -> int:
-    """Near the budget, and with a node at each drop size, where the gain has a corner."""
-    spans = _GRID_NODES[inks] - 1
-    return (spans if spans < levels - 1 else round(spans / (levels - 1)) * (levels - 1)) + 1
+def _product(curves: Array, points: Array) -> Array:
+    product = np.ones((len(points), curves.shape[2]))
+    for ink, curve in enumerate(curves):
+        product *= interpolated(curve, (_CURVE_NODES,), points[:, [ink]])
+    return product
+
+
+def _shape(overlap: Overlap, nodes: int) -> tuple[int, ...]:
+    """Near so many nodes an ink, and with one at each drop size, where the gain has a corner."""
+    spans, drops = nodes - 1, (levels - 1 for levels in overlap.levels)
+    return tuple((spans if spans < n else round(spans / n) * n) + 1 for n in drops)

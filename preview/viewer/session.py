@@ -44,7 +44,9 @@ class Session:
     def __init__(self, proof: Proof, other: Job | None = None) -> None:
         self.job, self.other, self._first = proof.job, other, proof
         given, own = proof._settings, proof.model
-        self._model_names = [own.name, *(name for name in built_in_names() if name != own.name)]
+        # The first rival should be one that takes spot inks, so dot models go last.
+        rivals = sorted(built_in_names(), key=lambda name: name.endswith("-dots"))
+        self._model_names = [own.name, *(name for name in rivals if name != own.name)]
         self._illuminants = list(dict.fromkeys([given["illuminant"].upper(), *_ILLUMINANTS]))
         self._model = cache(self._load)
         moves = {inks.key(ink): by for ink, by in given["shift"].items()}
