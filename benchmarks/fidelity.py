@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import preview
-from accuracy import CHARTS, split
+from accuracy import CHARTS, SHARED, split
 from preview.bitmaps.screening import ANGLES, screened
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
@@ -82,6 +82,17 @@ def zoom_drift(lpi: float, model: str = "coated") -> float:
         )
         worst = max(worst, cie.difference(labs[:, None], labs[None]).max())
     return worst
+
+
+def table_errors(model: preview.Model) -> Array:
+    """dE00 of the kernels' few bands and interpolated grid from the model, on 900 random tints."""
+    random, shape = np.random.default_rng(0), (len(model.inks), 30, 30)
+    present = random.random(shape) < min(0.8, 3.5 / len(model.inks))
+    tones = np.kron(random.random(shape) ** 1.5 * present, np.ones((16, 16)))
+    dots = dict(zip(model.inks, random.random(tones.shape) < tones, strict=True))
+    proof = preview.Proof(preview.Job.from_arrays(dots), model, "box")
+    wanted = D50.lab(model.npac_reflectance(proof.npac(1 / 16)))
+    return cie.difference(wanted, D50.lab_of_xyz(proof.xyz(1 / 16)))
 
 
 def lightness_spread(job: preview.Job, dpi: float, mode: str = "optical") -> float:
@@ -284,6 +295,11 @@ def main(folder: Path) -> None:
         f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest "
         f"{errors.max():.2f}"
     )
+    chart = SHARED / "measurements/charts" / CHARTS["FOGRA55"]
+    seven = preview.calibrate(chart, "yule-nielsen", spreading="basic", n=2)
+    for fitted in (preview.load_model("coated"), seven):
+        figures = np.quantile(table_errors(fitted), [0.5, 0.95, 1]).round(2)
+        print(f"tables of {fitted.name}: median, 95th percentile and largest {figures}")
     for lpi in (85, 150):
         print(
             f"zoom drift at {lpi} lpi: {zoom_drift(lpi):.2f}; coated-dots "

@@ -1,5 +1,7 @@
 """The pictures: their colour, at every zoom, under every light."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from helpers import CMYK, D50, WAVELENGTHS, de00, model_of, random_dots, simulat
 from preview.bitmaps.screening import screened
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
+from preview.models.spreading import Spreading
 from preview.models.yule_nielsen import YuleNielsen
 
 colour = cie.colour_science()
@@ -71,18 +74,16 @@ def test_box_mode_is_the_yule_nielsen_equation_on_the_npac(n, levels):
 
 @pytest.mark.parametrize("name", ["coated", "uncoated", "newsprint"])
 def test_the_kernels_tables_stay_close_to_the_model(name):
-    """Few bands and an interpolated grid, against the model itself on the same NPacs."""
-    rng = np.random.default_rng(0)
-    tones = np.kron(
-        rng.random((4, 30, 30)) ** 1.5 * (rng.random((4, 30, 30)) < 0.8), np.ones((16, 16))
-    )
-    proof = preview.Proof(
-        preview.Job.from_arrays(dict(zip(CMYK, rng.random(tones.shape) < tones, strict=True))),
-        name,
-        "box",
-    )
-    wanted = D50.lab(proof.model.npac_reflectance(proof.npac(1 / 16)))
-    assert cie.difference(wanted, D50.lab_of_xyz(proof.xyz(1 / 16))).max() < 0.2
+    assert fidelity.table_errors(preview.load_model(name)).max() < 0.2
+
+
+def test_six_inks_with_strong_dot_gain_get_a_finer_grid(monkeypatch, tmp_path):
+    gain = Spreading(np.array([0.5]), np.full((6, 1, 1), 0.72), True)
+    model = model_of(YuleNielsen(simulated_primaries((2,) * 6), 2.0, gain), (2,) * 6)
+    finer = np.quantile(fidelity.table_errors(model), 0.95)
+    monkeypatch.setenv("HALFTONE_PREVIEW_CACHE", str(tmp_path))
+    monkeypatch.setattr("preview.rendering.tables._FINER", {})
+    assert finer < min(0.5, 0.8 * np.quantile(fidelity.table_errors(replace(model)), 0.95))
 
 
 @pytest.mark.parametrize("inks", [["Black"], ["Yellow", "Cyan"], ["Magenta", "Yellow", "Black"]])

@@ -19,7 +19,8 @@ _GRID_ERROR = 0.15  # dE94; a grid that loses more gets a fine curve for each in
 _CURVE_NODES = 121
 # Nodes along each axis of the grid, by the number of inks.
 _GRID_NODES = {1: 121, 2: 61, 3: 31, 4: 17, 5: 10, 6: 7, 7: 5, 8: 5, 9: 3, 10: 3, 11: 2, 12: 2}
-_FINER_NODES = 21  # for four inks, where the curves are not enough
+# Where the curves are not enough: more nodes, and the error above which they are worth their size.
+_FINER = {4: (21, _GRID_ERROR), 5: (13, 0.4), 6: (9, 0.4), 7: (7, 0.4)}
 
 
 @dataclass(frozen=True)
@@ -75,21 +76,25 @@ def _gain_tables(overlap: Overlap, bands: Array, weights: Array) -> dict[str, Ar
     curves, grid = np.ones((0, _CURVE_NODES, len(bands))), np.ones((1, len(bands)))
     shape: tuple[int, ...] = ()
 
-    def too_far(gain: Array) -> bool:
+    def error(gain: Array) -> float:
         spectra = in_batches(overlap.tints, tints)
         wanted, found = spectra @ weights, (spectra * gain / exact) @ weights
-        return bool(colour_errors(wanted, found, weights.sum(axis=0)).max() > _GRID_ERROR)
+        return float(colour_errors(wanted, found, weights.sum(axis=0)).max())
 
     if np.abs(exact - 1).max() >= 1e-6:
         shape = _shape(overlap, _GRID_NODES[inks])
         grid = overlap.gain(lattice(shape))
-        if too_far(interpolated(grid, shape, tints)):
+        if error(interpolated(grid, shape, tints)) > _GRID_ERROR:
             # Inks act much like filters, so their gains nearly multiply; the grid takes the rest.
             curves = overlap.gain(np.linspace(0, 1, _CURVE_NODES)[:, None] * np.eye(inks)[:, None])
             grid /= _product(curves, lattice(shape))
-            if inks == 4 and too_far(interpolated(grid, shape, tints) * _product(curves, tints)):
-                shape = _shape(overlap, _FINER_NODES)
-                grid = overlap.gain(lattice(shape)) / _product(curves, lattice(shape))
+            nodes, limit = _FINER.get(inks, (0, np.inf))
+            if error(interpolated(grid, shape, tints) * _product(curves, tints)) > limit:
+                shape = _shape(overlap, nodes)
+                parts = np.array_split(lattice(shape), 32)
+                grid = np.vstack(
+                    [(overlap.gain(p) / _product(curves, p)).astype(np.float32) for p in parts]
+                )
             curves = curves[..., bands]
         grid = grid[:, bands]
     tables = {"curves": curves.astype(np.float32), "grid": grid.astype(np.float32)}
