@@ -1,6 +1,7 @@
-"""True-colour soft proofs from a RIP's halftone bitmaps. docs/library.md describes these names.
+"""True-colour soft proofs from a RIP's halftone bitmaps.
 
-Only they are public. Each is imported when first used, which keeps start-up short.
+Only the names in `__all__` are public. Each is imported when it is first used, which keeps
+start-up short.
 """
 
 from importlib import import_module
@@ -8,11 +9,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
-    from preview.bitmaps.opening import open
+    from preview.bitmaps.opening.assembly import open
     from preview.calibration.blur_analysis import analyse_blur
     from preview.calibration.calibrating import calibrate
-    from preview.calibration.dot_fits import dot_model
-    from preview.calibration.scoring import evaluate, predict
+    from preview.calibration.fitting.dot_fits import dot_model
+    from preview.calibration.scoring.evaluation import evaluate, predict
     from preview.calibration.target import write_target
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
@@ -25,8 +26,7 @@ if TYPE_CHECKING:
     from preview.inspection.small_dots import small_dots
     from preview.models.model import Model
     from preview.models.storage import load_model, save_model
-    from preview.rendering.cluster import dask_array
-    from preview.rendering.proof import Probe, Proof, pattern_classes
+    from preview.rendering.proof import Probe, Proof, dask_array, pattern_classes
     from preview.rendering.pyramid import Pyramid
 
 __version__ = "0.1.0"
@@ -73,15 +73,15 @@ _HOMES = {
     "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
     "compare": "inspection.differences",
-    "dask_array": "rendering.cluster",
-    "dot_model": "calibration.dot_fits",
-    "evaluate": "calibration.scoring",
+    "dask_array": "rendering.proof",
+    "dot_model": "calibration.fitting.dot_fits",
+    "evaluate": "calibration.scoring.evaluation",
     "load_model": "models.storage",
     "measure_screens": "inspection.screens",
     "moire": "inspection.differences",
-    "open": "bitmaps.opening",
+    "open": "bitmaps.opening.assembly",
     "pattern_classes": "rendering.proof",
-    "predict": "calibration.scoring",
+    "predict": "calibration.scoring.evaluation",
     "read_chart": "charts.reading",
     "save_model": "models.storage",
     "shift_sensitivity": "inspection.register",

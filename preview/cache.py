@@ -21,7 +21,9 @@ def folder() -> Path:
     return Path(chosen) if chosen else platformdirs.user_cache_path("halftone-preview")
 
 
-def remembered(key: Iterable[object], derive: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+def load_or_compute(
+    key: Iterable[object], derive: Callable[[], dict[str, Array]]
+) -> dict[str, Array]:
     """What `derive` returns. `key` must hold all that this depends on, bar its own source file."""
     digest = hashlib.sha256()
     with suppress(OSError):
@@ -35,7 +37,7 @@ def remembered(key: Iterable[object], derive: Callable[[], dict[str, Array]]) ->
     tables = derive()
     with suppress(OSError, PreviewError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with files.replacing(path) as out:
+        with files.atomic_write(path) as out:
             np.savez(out, allow_pickle=False, **tables)
         ours = sorted(path.parent.glob("[0-9a-f]" * 32 + ".npz"), key=os.path.getmtime)
         for old in ours[:-_MOST_FILES]:

@@ -4,13 +4,27 @@ import unicodedata
 
 
 class PreviewError(Exception):
-    """A fault that the user can mend. The message names the file, the cause and the remedy."""
+    """A fault that the user can mend, such as a damaged file or a value out of range.
+
+    Parameters
+    ----------
+    message : str
+        The file, the cause and the remedy. Control characters in it are spelled out.
+
+    Examples
+    --------
+    >>> try:
+    ...     preview.open("missing.tif")
+    ... except preview.PreviewError as error:
+    ...     print(error)
+    missing.tif: no such file; check the name
+    """
 
     def __init__(self, message: str) -> None:
-        super().__init__(plain(message))
+        super().__init__(printable(message))
 
 
-def plain(text: str) -> str:
+def printable(text: str) -> str:
     """`text` on one line, with control characters spelled out, so no name can steer a terminal."""
     unsafe = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in unsafe else c for c in text)

@@ -51,7 +51,7 @@ def make_folder(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` only once it has been written whole.
 
     On Linux it has no name until then, so even a kill leaves nothing behind.
@@ -97,5 +97,5 @@ def _reopened(descriptor: int) -> BinaryIO:
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         file.write(text.encode("utf-8"))

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from preview.errors import plain
+from preview.errors import printable
 
 PROCESS = ("Cyan", "Magenta", "Yellow", "Black")
 
@@ -36,7 +36,7 @@ def known(name: str) -> str | None:
 
 def canonical(name: str) -> str:
     """The name under which an ink is shown and stored."""
-    return known(name) or plain(unicodedata.normalize("NFC", name.strip()))
+    return known(name) or printable(unicodedata.normalize("NFC", name.strip()))
 
 
 def key(name: str) -> str:

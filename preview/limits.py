@@ -1,5 +1,4 @@
-"""Sizes beyond which input is refused before any memory is spent on it. docs/files.md lists
-them."""
+"""Sizes beyond which input is refused before it takes memory. docs/limits.md lists them."""
 
 PLATE_SIDE = 2_000_000  # pixels
 ROW_BYTES = 4_000_000
@@ -15,5 +14,5 @@ OUTPUT_PIXELS = 50_000_000_000  # streamed to a TIFF
 ARRAY_BYTES = 16 << 30  # held in memory: the library's results, PNG and JPEG
 CHART_BYTES = 256 << 20
 CHART_PATCHES = 100_000
-BANDS = 1000
+WAVELENGTHS = 1000
 MODEL_BYTES = 256 << 20

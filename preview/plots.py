@@ -22,5 +22,5 @@ def figure(path: Path, inches: tuple[float, float]) -> Iterator[Any]:
 
     made = Figure(figsize=inches, layout="constrained")
     yield made
-    with files.replacing(path) as file:
+    with files.atomic_write(path) as file:
         made.savefig(file, format=path.suffix[1:].lower(), dpi=110)

@@ -1,4 +1,4 @@
-"""Work spread over the cores, with results in order and a bounded number of them in hand."""
+"""Work shared among the cores, with results in order and a bounded number of them in hand."""
 
 import os
 from collections import deque
@@ -17,7 +17,7 @@ def cores() -> int:
 
 
 @contextmanager
-def plain_algebra() -> Iterator[None]:
+def single_threaded_blas() -> Iterator[None]:
     """Keep NumPy's linear algebra to one thread, while threads of our own fill the cores."""
     from threadpoolctl import threadpool_limits
 

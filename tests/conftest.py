@@ -1,15 +1,13 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import preview
-from helpers import needs
+from helpers import CHARTS, SHARED, needs
+from preview import threads
 from preview.cli import main
 from preview_kernels import backends
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -17,7 +15,17 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
-    os.environ.setdefault("HALFTONE_PREVIEW_CACHE", str(tmp_path_factory.mktemp("cache")))
+    """One folder for all workers, so that each table is built once."""
+    own = tmp_path_factory.getbasetemp()
+    common = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ.setdefault("HALFTONE_PREVIEW_CACHE", str(common / "cache"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_for_blas():
+    """The workers fill the cores, and idle BLAS threads would spin beside them."""
+    with threads.single_threaded_blas():
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +37,7 @@ def shared():
 @pytest.fixture(scope="session")
 def fogra51(shared, tmp_path_factory):
     """The folder of train.txt, small.txt and test.txt."""
-    from accuracy import CHARTS, split
+    from accuracy import split
 
     return split(CHARTS["FOGRA51"], tmp_path_factory.mktemp("split"))
 

@@ -24,8 +24,8 @@ def seeds():
     from PIL import Image
 
     import preview
+    from chart_files import DIALECTS
     from helpers import cups_raster, random_dots, save_plate, save_tiff
-    from test_charts import DIALECTS
 
     def plate(path):
         job = preview.open(path)

@@ -11,13 +11,26 @@ import tifffile
 from PIL import Image
 
 import preview
-from preview.bitmaps.plate import Placed
+from preview.bitmaps.rasters.plate import Placed
 from preview.charts.chart import Chart
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
 from preview.models.model import Model
 from preview_kernels import cpu
 
+TESTS = Path(__file__).resolve().parent
+STORED_MODELS = TESTS / "models"
+SHARED = TESTS.parents[1] / "shared"
+CHARTS = {
+    name: SHARED / "measurements/charts" / file
+    for name, file in {
+        "FOGRA51": "FOGRA51_Spectral.txt",
+        "chemical proof": "argyll_chemical_proof_2376.ti3",
+        "inkjet": "miknn_R2_11-4-23.txt",
+        "FOGRA52": "FOGRA52.txt",
+        "FOGRA55": "FOGRA55_CMYKOGV_from_icc.txt",
+    }.items()
+}
 WAVELENGTHS = np.arange(380.0, 731, 10)
 D50 = cie.viewing(WAVELENGTHS)
 CMYK = ("Cyan", "Magenta", "Yellow", "Black")
@@ -31,7 +44,7 @@ def needs(available, what):
 
 def drops(job, ink=0):
     """A plate's drop numbers, a byte a pixel."""
-    planes = job._chunks.window(
+    planes = job.plate_set.chunks.window(
         [Placed(ink)], range(job.height), range(-(-job.width // 8)), cpu
     ).bits()
     bits = np.unpackbits(planes, axis=2)
@@ -66,8 +79,8 @@ def save_job(folder, seed=0, shape=(70, 90), inks=CMYK, **options):
 
 def pack(values, bits):
     """Rows of samples, (rows, samples), as bytes."""
-    spread = values[..., None] >> np.arange(bits - 1, -1, -1) & 1
-    return np.packbits(spread.reshape(len(values), -1), axis=1)
+    digits = values[..., None] >> np.arange(bits - 1, -1, -1) & 1
+    return np.packbits(digits.reshape(len(values), -1), axis=1)
 
 
 ENCODERS = {
@@ -210,4 +223,4 @@ def chart_of(model, coverages, noise=0.0):
 
 def de00(a, b):
     """Between spectra."""
-    return cie.difference(D50.lab(a), D50.lab(b))
+    return cie.delta_e_2000(D50.lab(a), D50.lab(b))

@@ -156,11 +156,11 @@ class Polynomial:
     result is kept above `floor` times the spectrum.
     """
 
-    basis: Array  # (bands, components)
+    basis: Array  # (wavelengths, components)
     centre: Array
     low: Array
     high: Array
-    terms: Array  # (products, bands)
+    terms: Array  # (products, wavelengths)
     floor: float
 
     @cached_property
@@ -172,17 +172,18 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class Shader:
-    """A printer model as tables: R = polynomial(u ** n) * curves(c) * grid(c), band by band.
+    """A printer model as tables. At each wavelength, R = polynomial(u ** n) * curves(c) * grid(c).
 
-    The first `bands` channels of a mean hold u, the NPac times the primaries to the power 1/n.
-    The ink coverages c follow. `curves` and `grid` carry all else that the model knows, such
-    as dot gain. Their nodes are evenly spaced from 0 to 1; the grid is interpolated in simplices.
+    The first `wavelengths` channels of a mean hold u, which is the NPac times the primaries to the
+    power 1/n. The ink coverages c follow. `curves` and `grid` carry all else that the model knows,
+    such as dot gain. Their nodes are evenly spaced from 0 to 1, and the grid is interpolated in
+    simplices.
     """
 
-    bands: int
-    n: Floats  # (padded bands,)
-    curves: Floats  # (inks or none, nodes, padded bands)
-    grid: Floats  # (nodes, padded bands), the first of `grid_inks` varying fastest
+    wavelengths: int
+    n: Floats  # (padded wavelengths,)
+    curves: Floats  # (inks or none, nodes, padded wavelengths)
+    grid: Floats  # (nodes, padded wavelengths), the first of `grid_inks` varying fastest
     grid_inks: tuple[int, ...]
     grid_shape: tuple[int, ...]
     polynomial: Polynomial | None = None
@@ -231,7 +232,7 @@ class Backend(Protocol):
     def tristimulus(
         self, spectra: Floats, weights: Floats, times: Floats | None, corner: Corner
     ) -> Floats:
-        """XYZ by `weights` (3, padded bands) of spectra, times `times` from `corner` on if
+        """XYZ by `weights` (3, padded wavelengths) of spectra, times `times` from `corner` on if
         given."""
 
     def encode(self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:

@@ -31,7 +31,7 @@ def compiled(function: Function) -> Function:
     """An entry point. Callers run it on threads of their own, so it holds no lock."""
     kernel = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
-        kernel._cache = _QuickCache(function)
+        kernel._cache = _QuickCache(function)  # noqa: SLF001 (numba has no public way)
     return cast(Function, kernel)
 
 

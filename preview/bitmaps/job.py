@@ -1,66 +1,77 @@
 """A job: the plates of one page."""
 
-import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from preview import inks, limits, threads
-from preview.bitmaps.chunks import Chunks
-from preview.bitmaps.plate import Plate
-from preview.bitmaps.raster import ArrayRaster, DeviceRaster, Raster, highest_drop
+from preview import inks, limits
+from preview.bitmaps.plate_set import Origin, PlateSet
+from preview.bitmaps.rasters.plate import Plate
+from preview.bitmaps.rasters.raster import ArrayRaster, DeviceRaster, Raster
 from preview.errors import PreviewError
 
-log = logging.getLogger("preview")
 CACHE_MB = 256
 
 
 class Job:
-    """The plates of one page. Make one with `preview.open` or `Job.from_arrays`.
+    """The plates of one printed page.
 
-    `width` and `height` are in halftone pixels and `dpi` is (across, down). `inks` stand in the
-    order C, M, Y, K, then the others, and `levels` gives each one's drop sizes plus one.
+    Make a job with `preview.open` or `Job.from_arrays`, which fill in the parameters below.
+
+    Parameters
+    ----------
+    plates : sequence
+        The plates, as the file readers describe them. There are 1 to 12.
+    dpi : (float, float)
+        The resolution across and down, from 1 to 100,000 dots an inch.
+    cache_mb : float
+        The most megabytes of decoded plates to keep, 0 or more.
+    origin : object, optional
+        How the plates came from files, if they did.
+
+    Attributes
+    ----------
+    width, height : int
+        The size of the page, in halftone pixels.
+    dpi : (float, float)
+        The resolution across and down, in dots an inch.
+    inks : tuple of str
+        The names of the plates, in the order C, M, Y, K and then the others.
+    levels : tuple of int
+        For each plate, the number of drop sizes plus one. An ordinary plate has 2.
+
+    Examples
+    --------
+    >>> job = preview.open("demo/plates")
+    >>> job.width, job.height, job.inks
+    (9600, 7200, ('Cyan', 'Magenta', 'Yellow', 'Black'))
     """
 
     def __init__(
-        self, plates: Sequence[Plate], dpi: tuple[float, float], cache_mb: float = CACHE_MB
+        self,
+        plates: Sequence[Plate],
+        dpi: tuple[float, float],
+        cache_mb: float = CACHE_MB,
+        *,
+        origin: Origin | None = None,
     ) -> None:
-        if not 1 <= len(plates) <= limits.INKS:
-            raise PreviewError(f"a job needs 1 to {limits.INKS} plates, not {len(plates)}")
-        for i, plate in enumerate(plates):
-            if (first := inks.find(plate.ink, (other.ink for other in plates[:i]))) is not None:
-                raise PreviewError(
-                    f"{plates[first].label} and {plate.label} are both the ink {plate.ink}; give "
-                    "the plates of one page of one job, or name the inks with --inks"
-                )
-        self._plates = tuple(sorted(plates, key=lambda plate: inks.rank(plate.ink)))
-        self.width = max(plate.left + plate.size[0] for plate in plates)
-        self.height = max(plate.top + plate.size[1] for plate in plates)
-        if max(self.width, self.height) > limits.PLATE_SIDE:
-            raise PreviewError(
-                f"{plates[0].label}: the page is over {limits.PLATE_SIDE} pixels long"
-            )
-        self.dpi = dpi
-        self._set_aside: list[Path] = []  # given, but no plates
-        self._reopen: Callable[[], Job] | None = None
-        self.inks = tuple(plate.ink for plate in self._plates)
-        self.levels = tuple(plate.levels for plate in self._plates)
-        self._chunks = Chunks(self._plates, self.width, self.height, int(cache_mb * 2**20))
+        self.plate_set = PlateSet(plates, cache_mb, origin)  # internal
+        self.width, self.height, self.dpi = self.plate_set.width, self.plate_set.height, dpi
+        self.inks = tuple(plate.ink for plate in self.plate_set.plates)
+        self.levels = tuple(plate.levels for plate in self.plate_set.plates)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A job of files travels as their names, so the other side must see the same files."""
-        if self._reopen:
-            return self._reopen, ()
-        if any(isinstance(plate.raster, DeviceRaster) for plate in self._plates):
+        if self.plate_set.origin:
+            return self.plate_set.origin.reopen, ()
+        if any(isinstance(plate.raster, DeviceRaster) for plate in self.plate_set.plates):
             raise PreviewError(
                 "a job of CuPy arrays cannot leave its GPU; make it from NumPy arrays"
             )
-        return Job, (self._plates, self.dpi)
+        return Job, (self.plate_set.plates, self.dpi)
 
     def __repr__(self) -> str:
         return f"<Job {self.width} x {self.height} at {self.dpi} dpi: {', '.join(self.inks)}>"
@@ -72,9 +83,29 @@ class Job:
         dpi: float | tuple[float, float] = 2400,
         levels: int | Mapping[str, int] = 2,
     ) -> "Job":
-        """A job from a 2-D array for each ink, in which 0 is no ink and 1, 2, ... are drop sizes.
+        """Make a job from one array for each ink.
 
-        The arrays are copied into packed bits; those of CuPy stay on the device.
+        The arrays are copied into packed bits. CuPy arrays stay on their GPU.
+
+        Parameters
+        ----------
+        plates : mapping of str to array_like
+            For each ink's name, a 2-D array of one size, in which 0 is no ink and 1, 2 and so on
+            are drop sizes. An array of only 0 and 255 serves too.
+        dpi : float or (float, float)
+            The resolution, or the resolutions across and down, from 1 to 100,000 dots an inch.
+        levels : int or mapping of str to int
+            The number of drop sizes plus one, from 2 to 16, for all inks or for each.
+
+        Returns
+        -------
+        Job
+            The job, which no longer depends on the arrays.
+
+        Examples
+        --------
+        >>> preview.Job.from_arrays({"K": np.eye(100)}, dpi=1200)
+        <Job 100 x 100 at (1200.0, 1200.0) dpi: Black>
         """
         made = []
         for ink, dots in plates.items():
@@ -89,48 +120,24 @@ class Job:
         return cls(made, checked_dpi(dpi))
 
     def coverages(self) -> dict[str, float]:
-        """Each ink's share of the page, 0 to 1. A small drop counts as its share of the largest."""
-        self._doubt_levels(range(len(self._plates)))
-        chunks = [
-            (i, k)
-            for i, plate in enumerate(self._plates)
-            for k in range(len(plate.raster.cuts) - 1)
-        ]
-        chunks.sort(key=lambda chunk: self._plates[chunk[0]].raster.cuts[chunk[1]])
-        totals = [0] * len(self._plates)
-        counts = threads.in_order(partial(self._drops_in, *chunk) for chunk in chunks)
-        for (i, _), count in zip(chunks, counts, strict=True):
-            totals[i] += count
+        """Count how much of the page each ink covers. This reads every plate in full.
+
+        Returns
+        -------
+        dict of str to float
+            Each ink's share of the page, from 0 to 1. A small drop counts as its share of the
+            largest.
+
+        Examples
+        --------
+        >>> preview.Job.from_arrays({"K": np.eye(100)}).coverages()
+        {'Black': 0.01}
+        """
+        self.plate_set.warn_of_unused_levels(range(len(self.inks)))
+        totals = zip(self.inks, self.levels, self.plate_set.drop_totals(), strict=True)
         return {
-            plate.ink: total / (plate.levels - 1) / (self.width * self.height)
-            for plate, total in zip(self._plates, totals, strict=True)
+            ink: total / (levels - 1) / (self.width * self.height) for ink, levels, total in totals
         }
-
-    def _paths(self) -> list[Path]:
-        """The files that no output may replace."""
-        return [plate.path for plate in self._plates if plate.path] + self._set_aside
-
-    def _drops_in(self, plate: int, chunk: int) -> int:
-        planes = self._plates[plate].raster.decode(chunk)
-        return sum(int(np.bitwise_count(bits).sum()) << bit for bit, bits in enumerate(planes))
-
-    def _doubt_levels(self, plates: Sequence[int]) -> None:
-        """Warn if plates whose levels follow from their bit depth never use the highest."""
-        doubtful = [self._plates[i] for i in plates if self._plates[i].levels_assumed]
-        inked = None
-        for chunk in range(max((len(plate.raster.cuts) - 1 for plate in doubtful), default=0)):
-            for plate in (plate for plate in doubtful if chunk < len(plate.raster.cuts) - 1):
-                bits = plate.raster.decode(chunk)
-                if highest_drop(bits) == plate.levels - 1:
-                    return
-                inked = plate if bits.any() else inked
-        if inked:
-            log.warning(
-                "%s: the largest of %d drop sizes is never used; if the printer has fewer, list "
-                "the stored values with --drops, from no ink to the largest drop",
-                inked.label,
-                inked.levels - 1,
-            )
 
 
 def _checked_drops(ink: str, dots: Any, levels: int) -> Any:

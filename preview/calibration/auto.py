@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import nnls
 
-from preview.calibration import recipes, solver
-from preview.calibration.options import Options
-from preview.calibration.patches import Patches
-from preview.calibration.recipes import Recipe
-from preview.calibration.validation import FOLDS, cross_validated, held_out
+from preview.calibration.fitting import recipes, solver
+from preview.calibration.fitting.recipes import Recipe
+from preview.calibration.preparing.options import Options
+from preview.calibration.preparing.patches import Patches
+from preview.calibration.scoring.cross_validation import FOLDS, cross_validated, held_out
 from preview.models.blend import Blend
 from preview.models.model import Model
 from preview_kernels.contract import Array

@@ -38,9 +38,32 @@ class BlurAnalysis:
 def analyse_blur(
     model: Model | PathLike, ink: str, sigma: float, *, n: float = 3.5, geometry: str | None = None
 ) -> BlurAnalysis:
-    """Round dots of one of the model's inks, blurred by `sigma` screen periods.
+    """Find what blurred dots look like to the classical models, after Hebert and Hersch (2009).
 
-    Light follows Yule-Nielsen with `n`, or Clapper-Yule for a `geometry` such as '45:0'.
+    Parameters
+    ----------
+    model : Model, str or path
+        The model that gives the paper and the solid.
+    ink : str
+        One of the model's inks.
+    sigma : float
+        The blur of the round dots, from 0 to 1 screen periods.
+    n : float
+        The Yule-Nielsen n of the blurred print, usually from 1 to 10.
+    geometry : {"45:0", "di:8", "de:8"}, optional
+        A measuring geometry, to use the Clapper-Yule equation in place of Yule-Nielsen's.
+
+    Returns
+    -------
+    object
+        Its `coverages` run from 0.05 to 0.75, and `sharp` and `blurred` are the spectra of those
+        tints. `dot_gain` is the gain that lets the classical model match the blurred print, and `n`
+        is the n that does so with no gain. `dot_gain_errors` and `n_errors` are the dE94 left over.
+
+    Examples
+    --------
+    >>> round(preview.analyse_blur("coated", "Cyan", sigma=0.1).n, 1)
+    7.6
     """
     model = model if isinstance(model, Model) else load_model(model)
     number = inks.find(ink, model.inks)
@@ -70,7 +93,7 @@ def analyse_blur(
     inverse = _least(lambda s: (yule_nielsen(nominal, ends, 1 / s) - blurred)[_FOR_N], -1, 1)
     lab = cie.viewing(model.wavelengths).lab
     errors = (
-        cie.difference(lab(blurred), lab(other), "dE94")
+        cie.delta_e(lab(blurred), lab(other), "dE94")
         for other in (classical(effective), yule_nielsen(nominal, ends, 1 / inverse))
     )
     return BlurAnalysis(

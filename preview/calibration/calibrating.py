@@ -13,16 +13,26 @@ import numpy as np
 
 from preview import inks, limits, plots, threads
 from preview.bitmaps.job import checked_dpi
-from preview.calibration import auto, dot_fits, outliers, recipes
-from preview.calibration import report as reports
-from preview.calibration.options import CURVES, DOT_KINDS, ERRORS, GRIDS, KINDS, SPREADINGS, Options
-from preview.calibration.patches import Patches, check_sufficient, prepared
-from preview.calibration.recipes import Recipe
-from preview.calibration.scoring import scores
-from preview.calibration.validation import FOLDS, cross_validated, held_out
+from preview.calibration import auto
+from preview.calibration.fitting import dot_fits, recipes
+from preview.calibration.fitting.recipes import Recipe
+from preview.calibration.preparing.options import (
+    CURVES,
+    DOT_KINDS,
+    ERRORS,
+    GRIDS,
+    KINDS,
+    SPREADINGS,
+    Options,
+)
+from preview.calibration.preparing.patches import Patches, check_sufficient, prepared
+from preview.calibration.scoring import outliers
+from preview.calibration.scoring import report as reports
+from preview.calibration.scoring.cross_validation import FOLDS, cross_validated, held_out
+from preview.calibration.scoring.evaluation import scores
 from preview.charts.chart import Chart
 from preview.charts.reading import read_chart
-from preview.errors import PreviewError, plain
+from preview.errors import PreviewError, printable
 from preview.files import PathLike
 from preview.models.clapper_yule import GEOMETRIES
 from preview.models.dots import OnDotGrid
@@ -30,18 +40,18 @@ from preview.models.model import Model
 
 log = logging.getLogger("preview")
 _MOST_INKS, _MOST_PRIMARIES = 8, 3**8
-_SPREAD = {"spreading", "curves", "error"}
+_SPREADING_OPTIONS = {"spreading", "curves", "error"}
 # The options that mean something to each kind.
 _TAKES = {
     "auto": set(),
-    "neugebauer": _SPREAD,
-    "yule-nielsen": _SPREAD | {"n"},
+    "neugebauer": _SPREADING_OPTIONS,
+    "yule-nielsen": _SPREADING_OPTIONS | {"n"},
     "cellular": {"spreading", "error", "n"},
-    "clapper-yule": _SPREAD | {"geometry"},
-    "low-scattering-clapper-yule": _SPREAD | {"geometry"},
+    "clapper-yule": _SPREADING_OPTIONS | {"geometry"},
+    "low-scattering-clapper-yule": _SPREADING_OPTIONS | {"geometry"},
     "zuffi": {"error", "n"},
-    "ron": _SPREAD | {"n", "opacity"},
-    "ront": _SPREAD | {"n", "opacity"},
+    "ron": _SPREADING_OPTIONS | {"n", "opacity"},
+    "ront": _SPREADING_OPTIONS | {"n", "opacity"},
     "dot-grid": {"error", "n", "geometry", "dpi", "lpi", "radius_um", "blur_um", "grid"},
     "emmel": {"dpi", "lpi", "radius_um", "grid"},
     "two-by-two": {"error", "n", "dpi", "lpi"},
@@ -71,10 +81,63 @@ def calibrate(
     report: PathLike | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Model:
-    """Fit a model to a measured chart. docs/models.md explains the kinds and their options.
+    """Fit a printer model to a measured chart.
 
-    The model's `accuracy` is cross-validated, and its `method` says what was fitted. Bad readings
-    are logged as warnings and, unless `keep_outliers`, left out. `report` is a file for plots.
+    The manual's page on printer models explains the kinds, and which parameters each one takes.
+    Bad readings are logged as warnings.
+
+    Parameters
+    ----------
+    chart : Chart, str or path
+        The measurements, of 1 to 8 inks.
+    kind : str
+        The kind of model. "auto" blends several, and is the most accurate.
+    spreading : {"none", "basic", "superposition"}, optional
+        Whether an ink has no dot gain curve, one curve, or one for each overprint under it.
+    curves : {"linear", "parabolic"}, optional
+        The shape of those curves. The default is "linear".
+    error : {"spectral", "log", "de94"}, optional
+        What the fit minimises. The default is "de94".
+    n : float, optional
+        The Yule-Nielsen n, from 0.2 to 100,000 or the negative of that. By default it is fitted.
+    geometry : {"45:0", "di:8", "de:8"}, optional
+        The instrument's geometry, for the Clapper-Yule equation. The default is "45:0".
+    opacity : mapping of str to float, optional
+        For RON and RONT, the opacity of some inks, from 0 up to 1. The others are fitted.
+    dpi : float or (float, float), optional
+        The resolution at which the chart was printed, in dots an inch.
+    lpi : float, optional
+        The chart's screen ruling, in lines an inch. A screen cell must be 2 to 100 pixels wide.
+    radius_um : float or sequence of float, optional
+        The radius of a printed pixel in micrometres, up to 4 pixels, for all inks or for each. By
+        default it is fitted.
+    blur_um : float, optional
+        The sigma of a dot's edge in micrometres, from 0 to 2 pixels. By default it is fitted.
+    grid : {"square", "hexagonal"}, optional
+        The grid on which the printer's pixels lie. The default is "square".
+    levels : int, optional
+        The number of drop sizes plus one, from 2 to 16. The default is 2.
+    keep_outliers : bool
+        Whether to fit bad readings too, in place of leaving them out.
+    name : str, optional
+        The model's name. The default is the name of the chart's file.
+    source : str, optional
+        Where the chart came from, for the model's record.
+    report : str or path, optional
+        A file for a page of plots, ending in .png, .pdf or .svg.
+    progress : callable, optional
+        It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+    Returns
+    -------
+    Model
+        The model. Its `accuracy` is cross-validated, and its `method` says what was fitted.
+
+    Examples
+    --------
+    >>> press = preview.calibrate("chart.txt", "yule-nielsen", spreading="basic")
+    >>> press.accuracy["dE00"]["mean"] < 2
+    True
     """
     chart = chart if isinstance(chart, Chart) else read_chart(chart)
     given = {
@@ -102,14 +165,14 @@ def calibrate(
         if progress:
             progress(next(steps) / total)
 
-    with threads.plain_algebra():
+    with threads.single_threaded_blas():
         patches = prepared(chart, levels)
         _check_size(patches, kind, options)
         tints = options.spreading != "none" or (
             kind != "neugebauer" and "clapper" not in kind and not n
         )
         check_sufficient(patches.distinct(), kind, tints)
-        patches = _screened(patches, keep_outliers).distinct()
+        patches = _without_outliers(patches, keep_outliers).distinct()
         step()
         recipe: Recipe = partial(recipes.fit, kind, options)
         method = None
@@ -123,10 +186,10 @@ def calibrate(
     gaps = None if chart.spectra is None else predicted - spared.spectra
     model = replace(
         model,
-        name=plain(name or chart.path.stem),
+        name=printable(name or chart.path.stem),
         kind=kind,
         spectra_estimated=chart.spectra is None,
-        source=plain(source or chart.path.name),
+        source=printable(source or chart.path.name),
         method=f"{method or _described(model, kind, options)}; {len(patches)} patches",
         accuracy=scores(spared.lab, spared.viewing.lab(predicted), gaps) if len(spared) else {},
     )
@@ -212,7 +275,7 @@ def _check_size(patches: Patches, kind: str, options: Options) -> None:
         )
 
 
-def _screened(patches: Patches, keep: bool) -> Patches:
+def _without_outliers(patches: Patches, keep: bool) -> Patches:
     chart = patches.chart
     found = outliers.find(patches)
     for i, error in found.items():

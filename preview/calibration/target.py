@@ -12,10 +12,10 @@ from PIL import Image, ImageDraw, ImageFont
 from preview import files
 from preview import inks as ink_names
 from preview.bitmaps.job import checked_dpi
-from preview.bitmaps.screening import screened
-from preview.bitmaps.writing import write_plate
-from preview.calibration.dot_fits import checked
-from preview.calibration.patterns import angle_of
+from preview.bitmaps.making.screening import screened
+from preview.bitmaps.making.writing import write_plate
+from preview.calibration.fitting.dot_fits import checked
+from preview.calibration.fitting.pattern_table import angle_of
 from preview.charts.chart import Chart
 from preview.charts.writing import write_chart
 from preview.errors import PreviewError
@@ -28,7 +28,7 @@ from preview_kernels.contract import Array, Bytes
 _MARGIN_MM, _GAP_MM = 12.0, 0.8
 
 
-def _spread_out(chosen: Array, candidates: Array, count: int) -> Array:
+def _farthest_points(chosen: Array, candidates: Array, count: int) -> Array:
     """The places of candidates that, one by one, lie farthest from all that are chosen."""
     gaps = np.full(len(candidates), np.inf)
     picks: list[int] = []
@@ -57,12 +57,12 @@ def tint_patches(inks: int, count: int | None) -> Array:
     candidates = (random.random((20_000, inks)) ** 1.3 * 20).round() / 20
     candidates *= random.random(candidates.shape).argsort(axis=1) < 4  # at most four inks at once
     return np.concatenate(
-        [listed[:count], candidates[_spread_out(listed, candidates, count - len(listed))]]
+        [listed[:count], candidates[_farthest_points(listed, candidates, count - len(listed))]]
     )
 
 
 def pattern_patches(inks: int, count: int | None) -> Array:
-    """The solids, each ink's patterns on paper, and a tenth of all the classes, evenly spread."""
+    """The solids, each ink's patterns on paper, and a varied tenth of all the classes."""
     own = two_by_two.by_ink(patterns.classes(2**inks)[1], inks)
     needed = np.isin(own, (0, 15)).all(axis=1) | ((own > 0).sum(axis=1) == 1)
     count = count or max(math.ceil(len(own) / 10), needed.sum() + 15)
@@ -76,7 +76,7 @@ def pattern_patches(inks: int, count: int | None) -> Array:
             [*np.bitwise_count(some).T, *map(np.bitwise_count, pairs), *np.isin(some, (6, 9)).T]
         ).astype(float)
 
-    picks = _spread_out(features(own[needed]), features(others), count - needed.sum())
+    picks = _farthest_points(features(own[needed]), features(others), count - needed.sum())
     rest = np.setdiff1d(np.arange(len(others)), picks)
     return np.concatenate([own[needed], others[picks], others[rest]])[:count]
 
@@ -92,7 +92,37 @@ def write_target(
     patch_mm: float = 8.0,
     sheet_mm: tuple[float, float] = (210, 297),
 ) -> list[Path]:
-    """Write plates of `tints` or of `two-by-two` patterns, and reference.txt. Returns the files."""
+    """Write the plates of a chart to print and measure, and its reference file.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write. The folder is made if it is missing.
+    kind : {"tints", "two-by-two"}
+        Whether the patches are screened tints or 2x2 patterns.
+    inks : sequence of str
+        The names of 1 to 8 inks, or of up to 4 for patterns.
+    dpi : float or (float, float)
+        The printer's resolution, from 1 to 100,000 dots an inch.
+    lpi : float
+        The ruling of the tints, in lines an inch. A screen cell must be 2 to 100 pixels wide.
+    patches : int, optional
+        The number of tints or patterns, at most 20,000. The default suits the number of inks.
+    patch_mm : float
+        The side of a patch, 1 millimetre or more.
+    sheet_mm : (float, float)
+        The width and the height of a sheet, in millimetres. A sheet has at most 4 gigapixels.
+
+    Returns
+    -------
+    list of Path
+        The plates of each sheet, and last the file reference.txt.
+
+    Examples
+    --------
+    >>> [path.name for path in preview.write_target("target", inks=["Black"], dpi=600, lpi=75)]
+    ['sheet1(Black).tif', 'reference.txt']
+    """
     folder, dpi = Path(folder), checked_dpi(dpi)
     names = tuple(sorted(map(ink_names.canonical, inks), key=ink_names.rank))
     if (

@@ -8,22 +8,61 @@ from preview_kernels.contract import Array
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """From `read_chart`. Whatever the file lacks is None, or empty."""
+    """A chart's patches, with their ink values and their measured colours.
+
+    `read_chart` and `predict` make one. Whatever the file lacks is None or empty.
+
+    Attributes
+    ----------
+    path : Path
+        The file that the chart was read from.
+    ids : tuple of str
+        The name of each patch.
+    inks : tuple of str
+        The inks, in the order C, M, Y, K and then the others.
+    coverages : ndarray or None
+        The ink values, from 0 to 1, of shape (patches, inks).
+    wavelengths : ndarray or None
+        The wavelengths of `spectra`, in nanometres.
+    spectra : ndarray or None
+        The reflectances, of shape (patches, wavelengths), in which a perfect white is 1.
+    lab : ndarray or None
+        L*, a* and b*, of shape (patches, 3). A chart has these only if it has no spectra.
+    illuminant : str
+        The light that `lab` is for, such as "D50".
+    observer : int
+        The observer that `lab` is for, 2 or 10 degrees.
+    npacs : ndarray or None
+        The areas from 0 to 1, of shape (patches, primaries), if the patches are given as NPacs.
+    levels : tuple of int or None
+        For each ink of `npacs`, the number of drop sizes plus one.
+    patterns : ndarray or None
+        Each ink's 2x2 pattern from 0 to 15, or -1 in a tint, of shape (patches, inks).
+    dpi : (float, float) or None
+        The resolution at which the chart was printed, in dots an inch.
+    lpi : float or None
+        The screen ruling of its tints, in lines an inch.
+
+    Examples
+    --------
+    >>> preview.read_chart("chart.txt").coverages.shape
+    (60, 4)
+    """
 
     path: Path
     ids: tuple[str, ...]
     inks: tuple[str, ...]
-    coverages: Array | None  # (patches, inks), 0 to 1
+    coverages: Array | None
     wavelengths: Array | None
-    spectra: Array | None  # (patches, bands), 0 to about 1
-    lab: Array | None  # (patches, 3), only where there are no spectra
-    illuminant: str = "D50"  # of `lab`
+    spectra: Array | None
+    lab: Array | None
+    illuminant: str = "D50"
     observer: int = 2
-    npacs: Array | None = None  # (patches, primaries), where the patches are given so
-    levels: tuple[int, ...] | None = None  # of `npacs`
-    patterns: Array | None = None  # (patches, inks): each ink's 2x2 pattern, or -1 in a tint
-    dpi: tuple[float, float] | None = None  # at which it was printed
-    lpi: float | None = None  # of its tints
+    npacs: Array | None = None
+    levels: tuple[int, ...] | None = None
+    patterns: Array | None = None
+    dpi: tuple[float, float] | None = None
+    lpi: float | None = None
 
     def __repr__(self) -> str:
         return f"<Chart {self.path.name}: {len(self.ids)} patches of {', '.join(self.inks)}>"

@@ -53,8 +53,8 @@ def _inks(item: Element) -> tuple[Patch, list[str]]:
 
 def _colour(value: Element, specification: Element) -> Patch:
     if value.tag == "ReflectanceSpectrum":
-        bands = specification.find(".//WavelengthRange")
-        stated = {} if bands is None else bands.attrib
+        span = specification.find(".//WavelengthRange")
+        stated = {} if span is None else span.attrib
         start = number(value.get("StartWL", stated.get("StartWL", "")))
         step = number(stated.get("Increment", "10"))
         readings = (value.text or "").split()

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 from preview import inks
 
-_BAND = re.compile(r"(?:SPECTRAL|SPEC|REFLECTANCE|REFL|R)?_?(?:NM)?_?(\d{3,4}(?:\.\d+)?)_?(?:NM)?")
+_WAVELENGTH = re.compile(
+    r"(?:SPECTRAL|SPEC|REFLECTANCE|REFL|R)?_?(?:NM)?_?(\d{3,4}(?:\.\d+)?)_?(?:NM)?"
+)
 _NUMBERED_INK = re.compile(r"(?:[0-9A-F]{1,2}CLR|PC\d{1,2}|MCH[0-9A-F])_(\d{1,2}|[A-F])")
 _LETTERED_INK = re.compile(r"(?:GRAY|[CMYKORGBVWcmyk]+)_([CMYKORGBVWcmyk])")
 _LETTERS = dict(
@@ -25,7 +27,7 @@ class Fields:
 
     inks: dict[int, str | int] = field(default_factory=dict)  # to a name, or a number from 1
     primaries: dict[int, str] = field(default_factory=dict)  # to a digit for each ink
-    bands: dict[int, float] = field(default_factory=dict)  # to nanometres
+    wavelengths: dict[int, float] = field(default_factory=dict)  # to nanometres
     pairs: list[int] = field(default_factory=list)  # wavelengths, each with its value after it
     lab: list[int] = field(default_factory=list)
     xyz: list[int] = field(default_factory=list)
@@ -35,7 +37,7 @@ class Fields:
 
     @property
     def has_colour(self) -> bool:
-        return bool(self.bands or self.pairs or self.lab or self.xyz)
+        return bool(self.wavelengths or self.pairs or self.lab or self.xyz)
 
 
 def _triple(names: list[str], prefix: str, letters: str) -> list[int]:
@@ -61,8 +63,8 @@ def recognise(headings: list[str]) -> Fields:
         cased = name if written[i].islower() or name.startswith("CMYK_") else written[i]
         if i in found.lab or i in found.xyz or name.startswith(("RGB_", "XYY_")):
             continue
-        if band := _BAND.fullmatch(name.replace(",", ".")):
-            found.bands[i] = float(band[1])
+        if nanometres := _WAVELENGTH.fullmatch(name.replace(",", ".")):
+            found.wavelengths[i] = float(nanometres[1])
         elif name == "SPECTRAL_NM" and names[i + 1 : i + 2] in (["SPECTRAL_DEC"], ["SPECTRAL_PCT"]):
             found.pairs.append(i)
         elif primary := re.fullmatch(r"NP_([0-9A-F]+)", name):

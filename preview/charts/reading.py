@@ -34,11 +34,32 @@ def read_chart(
     observer: int | None = None,
     reference: PathLike | None = None,
 ) -> Chart:
-    """Read CGATS, ISO 28178, IT8, .ti3, CxF3, CSV, or the measurements in an ICC profile.
+    """Read a file of measurements.
 
-    `inks` names the ink columns. `condition` picks M0, M1, M2 or M3 where the file has several.
-    `illuminant` and `observer` say what its Lab or XYZ is for, where it does not or is wrong.
-    `reference` is the file with the patches' ink values, where the measurements lack them.
+    Parameters
+    ----------
+    path : str or path
+        CGATS, ISO 28178, IT8, Argyll's .ti3, CxF3, CSV, or an ICC profile that holds measurements.
+    inks : sequence of str, optional
+        A name for each ink column, in order. By default the file tells.
+    condition : {"M0", "M1", "M2", "M3"}, optional
+        The measuring condition to take, where the file has several. The default is M1.
+    illuminant : str, optional
+        The light that the file's Lab or XYZ is for, such as "D65", if it does not say or is wrong.
+    observer : {2, 10}, optional
+        The observer that the file's Lab or XYZ is for, in degrees.
+    reference : str or path, optional
+        The file with the patches' ink values, if the measurements lack them.
+
+    Returns
+    -------
+    Chart
+        The patches.
+
+    Examples
+    --------
+    >>> preview.read_chart("chart.txt")
+    <Chart chart.txt: 60 patches of Cyan, Magenta, Yellow, Black>
     """
     path = Path(path)
     table = _chosen(_tables(path), condition)
@@ -211,8 +232,8 @@ def _spectra(table: Table, fields: Fields) -> tuple[Array | None, Array | None]:
         if (stated != stated[0]).any():
             raise PreviewError(f"{table.path}: the patches are measured at different wavelengths")
         wavelengths, columns = stated[0], [i + 1 for i in fields.pairs]
-    elif fields.bands:
-        wavelengths, columns = np.array(list(fields.bands.values())), list(fields.bands)
+    elif fields.wavelengths:
+        wavelengths, columns = np.array(list(fields.wavelengths.values())), list(fields.wavelengths)
     else:
         return None, None
     order = np.argsort(wavelengths)
@@ -224,12 +245,12 @@ def _spectra(table: Table, fields: Fields) -> tuple[Array | None, Array | None]:
     spans = len(visible) > 3 and visible[0] <= 420 and visible[-1] >= 680
     if not spans or not 0 < np.diff(wavelengths).min() <= np.diff(visible).max() <= 40:
         raise PreviewError(
-            f"{table.path}: the {len(wavelengths)} bands from {wavelengths[0]:g} to "
+            f"{table.path}: the {len(wavelengths)} wavelengths from {wavelengths[0]:g} to "
             f"{wavelengths[-1]:g} nm do not cover 420 to 680 nm once each; export full "
             "spectra or Lab"
         )
-    if len(wavelengths) > limits.BANDS:
-        raise PreviewError(f"{table.path}: over the limit of {limits.BANDS} bands")
+    if len(wavelengths) > limits.WAVELENGTHS:
+        raise PreviewError(f"{table.path}: over the limit of {limits.WAVELENGTHS} wavelengths")
     return wavelengths, _scaled(table, table.numbers(columns), "a reflectance")
 
 

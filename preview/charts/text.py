@@ -124,7 +124,9 @@ def _spreadsheet(path: Path, text: str) -> Table:
         for delimiter in (*_DELIMITERS, None):
             headings = _cells(line, delimiter)
             meaning = recognise(headings)
-            known = meaning.lab or meaning.xyz or len(meaning.bands) > 3 or len(meaning.inks) > 2
+            known = (
+                meaning.lab or meaning.xyz or len(meaning.wavelengths) > 3 or len(meaning.inks) > 2
+            )
             if known or meaning.pairs or meaning.primaries:
                 table = Table(path, headings, keywords=titles)
                 for number, row in lines:

@@ -7,13 +7,13 @@ import numpy as np
 
 from preview import files, inks
 from preview.charts.chart import Chart
-from preview.errors import plain
+from preview.errors import printable
 from preview_kernels.contract import Array
 
 
 def quoted(text: str) -> str:
     """A value that can neither end its line or its quotes, nor start a spreadsheet's formula."""
-    text = plain(text).replace('"', '""')
+    text = printable(text).replace('"', '""')
     return f'"{" " * text.startswith(("=", "+", "-", "@"))}{text}"'
 
 
@@ -51,7 +51,7 @@ def write_chart(
         ]
         columns.append((["LAB_L", "LAB_A", "LAB_B"], lab))
     if chart.spectra is not None and chart.wavelengths is not None:
-        columns.append(([f"SPECTRAL_NM{band:g}" for band in chart.wavelengths], chart.spectra))
+        columns.append(([f"SPECTRAL_NM{nm:g}" for nm in chart.wavelengths], chart.spectra))
 
     texts = {"SAMPLE_ID": chart.ids, **({"SAMPLE_NAME": places} if places else {})}
     if chart.patterns is not None:

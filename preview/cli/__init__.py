@@ -1,4 +1,4 @@
-"""The `halftone-preview` command. Each subcommand has a module with `add` and `run`."""
+"""The `halftone-preview` command. Each module in `commands` has `add` and `run`."""
 
 import argparse
 import gc
@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import preview
 from preview.cli.terminal import Notes
-from preview.errors import PreviewError, plain
+from preview.errors import PreviewError, printable
 
 _COMMANDS = (
     *("demo", "render", "view", "info"),
@@ -30,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(*args, **{**options, "allow_abbrev": False})  # type: ignore[arg-type]
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"halftone-preview: error: {plain(message)}; see {self.prog} --help\n")
+        self.exit(2, f"halftone-preview: error: {printable(message)}; see {self.prog} --help\n")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -38,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"%(prog)s {preview.__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        command = import_module(f"preview.cli.{name}")
+        command = import_module(f"preview.cli.commands.{name}")
         own = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
         command.add(own)
         own.set_defaults(run=command.run)

@@ -32,7 +32,9 @@ def open_proof(options: argparse.Namespace, plot: bool = False) -> "preview.Proo
 
     job = arguments.open_job(options, _CACHE_MB)
     if output := getattr(options, "output", None):
-        (plots if plot else files).check_output(output, [*job._paths(), *proofing.inputs(options)])
+        (plots if plot else files).check_output(
+            output, [*job.plate_set.input_paths(), *proofing.inputs(options)]
+        )
     return proofing.make(job, options, options.any_ink)
 
 

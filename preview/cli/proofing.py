@@ -79,6 +79,8 @@ def inputs(options: argparse.Namespace) -> list[Path]:
 
 def make(job: "preview.Job", options: argparse.Namespace, any_ink: bool = False) -> "preview.Proof":
     """With `any_ink`, plates of unknown inks are taken for grey."""
+    from preview.models.model import paper_spectrum
+
     model = preview.load_model(options.model)
     for name, value in options.ink:
         stated = _OPACITY.search(value)
@@ -86,7 +88,7 @@ def make(job: "preview.Job", options: argparse.Namespace, any_ink: bool = False)
         model = model.with_ink(name, _colour(name, _OPACITY.sub("", value), model), opacity)
     for name in job.inks if any_ink else ():
         if inks.find(name, model.inks) is None:
-            model = model.with_ink(name, model._paper() / 3)
+            model = model.with_ink(name, paper_spectrum(model) / 3)
     shift = {ink: _shift(ink, value, job.dpi) for ink, value in options.shift}
     names = ("hide", "illuminant", "observer", "intent", "gamut_warning", "threads")
     same = {name: getattr(options, name) for name in names}
@@ -95,7 +97,7 @@ def make(job: "preview.Job", options: argparse.Namespace, any_ink: bool = False)
 
 def _colour(name: str, text: str, model: "preview.Model") -> "str | list[float] | Array":
     if os.path.isfile(text):  # noqa: PTH113 (Path's raises on a name that is too long)
-        from preview.calibration.solids import solid_in
+        from preview.calibration.preparing.solids import solid_in
 
         return solid_in(preview.read_chart(text), model.wavelengths)
     if re.fullmatch(r"#\w+|[0-9a-fA-F]{6}", text):

@@ -5,13 +5,13 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from preview.errors import plain
+from preview.errors import printable
 
 
 class Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         start = "\r" * sys.stderr.isatty()  # over a progress bar, which redraws itself below
-        print(f"{start}halftone-preview: {plain(record.getMessage())}", file=sys.stderr)
+        print(f"{start}halftone-preview: {printable(record.getMessage())}", file=sys.stderr)
 
 
 @contextmanager
@@ -28,7 +28,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], object] | None]:
 
 
 def print_table(rows: Sequence[Sequence[object]]) -> None:
-    cells = [[plain(str(cell)) for cell in row] for row in rows]
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
         print(

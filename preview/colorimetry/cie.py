@@ -29,7 +29,7 @@ def colour_science() -> Any:
 class Viewing:
     """A light and an observer, for spectra at given wavelengths."""
 
-    weights: Array  # (bands, 3); the perfect white has Y = 1
+    weights: Array  # (wavelengths, 3); the perfect white has Y = 1
     to_srgb: Array  # (3, 3), to linear sRGB, with the light's white adapted by Bradford
 
     @property
@@ -51,8 +51,13 @@ class Viewing:
         return colour.Lab_to_XYZ(lab, colour.XYZ_to_xy(self.white))
 
 
-def difference(reference: Array, sample: Array, formula: str = "dE00") -> Array:
-    """Between two arrays of Lab."""
+def delta_e_2000(reference: Array, sample: Array) -> Array:
+    """The CIEDE2000 colour difference between two arrays of Lab."""
+    return delta_e(reference, sample, "dE00")
+
+
+def delta_e(reference: Array, sample: Array, formula: str) -> Array:
+    """The colour difference between two arrays of Lab, by "dE00", "dE94" or "dE76"."""
     return colour_science().delta_E(reference, sample, method=_FORMULAS[formula])
 
 
@@ -77,7 +82,7 @@ def _viewing(wavelengths: tuple[float, ...], illuminant: str, observer: int) -> 
         )
         return {"weights": weights, "to_srgb": np.linalg.solve(to_xyz, adapt)}
 
-    return Viewing(**cache.remembered((wavelengths, illuminant, observer), derive))
+    return Viewing(**cache.load_or_compute((wavelengths, illuminant, observer), derive))
 
 
 def illuminants() -> list[str]:

@@ -7,7 +7,7 @@ from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.inspection import maps
 from preview.inspection.maps import Map
-from preview.rendering.geometry import Progress, Region
+from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
 
@@ -22,7 +22,9 @@ def _seen(proof: Proof, xyz: Array) -> Array:
     """Lab of what the display shows, unclipped: after the intent and the adaptation to the
     light."""
     daylight = cie.viewing(proof.model.wavelengths)
-    return daylight.lab_of_xyz(xyz @ np.linalg.solve(daylight.to_srgb, proof._matrix).T)
+    return daylight.lab_of_xyz(
+        xyz @ np.linalg.solve(daylight.to_srgb, proof.renderer.display_matrix).T
+    )
 
 
 def compare(
@@ -34,9 +36,30 @@ def compare(
     dpi: float = 50,
     progress: Progress | None = None,
 ) -> Map:
-    """dE00 between two proofs of pages of one size: two jobs, two models or two lights.
+    """Map the colour difference between two proofs: of two jobs, two models or two lights.
 
-    `region` is in the first one's pixels. Each is seen as its intent shows it.
+    Parameters
+    ----------
+    first, second : Proof
+        Proofs of pages of one size on paper. Each is seen as its intent shows it.
+    region : (x, y, width, height), optional
+        A part of the page, in the first proof's halftone pixels. The default is the whole page.
+    threshold : float
+        The dE00 above which a place is marked, from 0 to 200.
+    dpi : float
+        The resolution of the map, from 1 to 10,000 pixels an inch.
+    progress : callable, optional
+        It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+    Returns
+    -------
+    Map
+        Its values are dE00.
+
+    Examples
+    --------
+    >>> preview.compare(proof, proof.changed(hide=["Black"])).values.max().item() > 50
+    True
     """
     a, b = first.job, second.job
     inches = [(job.width / job.dpi[0], job.height / job.dpi[1]) for job in (a, b)]
@@ -44,7 +67,7 @@ def compare(
     maps.checked("the threshold", threshold, 0, 200)
     if np.abs(np.diff(inches, axis=0)).max() > max(0.01, 1 / min(*a.dpi, *b.dpi)):
         sizes = (
-            f"{job._plates[0].label} is {w * 25.4:.1f} x {h * 25.4:.1f} mm"
+            f"{job.plate_set.label} is {w * 25.4:.1f} x {h * 25.4:.1f} mm"
             for job, (w, h) in zip((a, b), inches, strict=True)
         )
         raise PreviewError(f"{' but '.join(sizes)}; compare pages of one size")
@@ -64,7 +87,7 @@ def compare(
     )
     two = two[:, np.minimum(np.arange(one.shape[1]), two.shape[1] - 1)]
     parts = [
-        cie.difference(_seen(first, one[at : at + _ROWS]), _seen(second, two[at : at + _ROWS]))
+        cie.delta_e_2000(_seen(first, one[at : at + _ROWS]), _seen(second, two[at : at + _ROWS]))
         for at in range(0, len(one), _ROWS)
     ]
     return Map(
@@ -79,15 +102,39 @@ def moire(
     threshold: float = 1.0,
     progress: Progress | None = None,
 ) -> Map:
-    """How much colour varies within a few millimetres beyond what the ink percentages explain,
-    as a root mean square of dE76. Edges and fine detail are passed over."""
+    """Map the slow changes of colour that the ink percentages do not explain.
+
+    Edges and fine detail are passed over, and so is a beat shorter than 2 millimetres.
+
+    Parameters
+    ----------
+    proof : Proof
+        What to examine.
+    region : (x, y, width, height), optional
+        A part of the page, in halftone pixels. The default is the whole page.
+    threshold : float
+        The value above which a place is marked, from 0 to 200.
+    progress : callable, optional
+        It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+    Returns
+    -------
+    Map
+        Its values are how much the colour varies within about 3 millimetres, as the root mean
+        square of dE76.
+
+    Examples
+    --------
+    >>> len(preview.moire(proof).areas())
+    1
+    """
     proof, zoom = proof.changed(mode="optical"), maps.zoom_for(proof, _MOIRE_DPI, region)
     maps.checked("the threshold", threshold, 0, 200)
     xyz = proof.xyz(zoom, region, progress=progress and (lambda share: progress(share / 2)))
-    coverages = proof._coverages(
+    coverages = proof.renderer.coverages(
         zoom, region, progress and (lambda share: progress(0.5 + share / 2))
     )
-    unexplained = (_seen(proof, xyz) - _seen(proof, proof._engine.tints(coverages))).astype(
+    unexplained = (_seen(proof, xyz) - _seen(proof, proof.renderer.engine.tints(coverages))).astype(
         np.float32
     )
 

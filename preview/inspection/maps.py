@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from preview.errors import PreviewError
-from preview.rendering import geometry
-from preview.rendering.geometry import Region
+from preview.rendering.planning import geometry
+from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
 
@@ -21,7 +21,28 @@ _MARK = np.array([255, 0, 170])
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """`values` has the pixels of a render at `zoom`, and covers `region` of the page."""
+    """A quantity over the page, and the places where it passes a threshold.
+
+    `total_ink`, `small_dots`, `moire` and `compare` make one.
+
+    Attributes
+    ----------
+    values : ndarray
+        The quantity, of shape (height, width), with the pixels of a render at `zoom`.
+    threshold : float
+        The value above which a pixel is marked, in the unit of `values`.
+    zoom : float
+        Pixels of the map for each halftone pixel across.
+    region : (x, y, width, height)
+        The part of the page that the map covers, in halftone pixels.
+    details : dict
+        Further results, which the function that made the map describes.
+
+    Examples
+    --------
+    >>> preview.total_ink(proof).values.shape
+    (150, 200)
+    """
 
     values: Array
     threshold: float
@@ -31,10 +52,22 @@ class Map:
 
     @cached_property
     def marked(self) -> Array:
+        """Whether each pixel of `values` is above the threshold."""
         return self.values > self.threshold
 
     def areas(self) -> list[dict[str, Any]]:
-        """The fifty largest marked stretches, each with its `region` and its `peak` value."""
+        """List the marked areas, from the largest down.
+
+        Returns
+        -------
+        list of dict
+            At most fifty areas. Each has its "region" in halftone pixels, and its "peak" value.
+
+        Examples
+        --------
+        >>> sorted(preview.total_ink(proof, limit=2.8).areas()[0])
+        ['peak', 'region']
+        """
         labels, _ = ndimage.label(self.marked, np.ones((3, 3)))
         boxes, sizes = ndimage.find_objects(labels), np.bincount(labels.ravel())[1:]
         left, top, width, height = self.region
@@ -49,7 +82,19 @@ class Map:
         return found
 
     def summary(self) -> dict[str, Any]:
-        """As the commands print it with --json."""
+        """Sum the map up, as the commands print it with --json.
+
+        Returns
+        -------
+        dict
+            The "mean", "p95" and "max" of the values, the "threshold", the "share_marked" from 0 to
+            1, the "areas", and all of `details`.
+
+        Examples
+        --------
+        >>> preview.total_ink(proof, limit=4).summary()["share_marked"]
+        0.0
+        """
         values = {
             "mean": self.values.mean(),
             "p95": np.quantile(self.values, 0.95),
@@ -63,7 +108,19 @@ class Map:
         )
 
     def overlay(self) -> Array:
-        """RGBA to lay over the proof: clear where nothing is marked, stronger as values rise."""
+        """Draw the marks, to lay over a render of the same region and zoom.
+
+        Returns
+        -------
+        ndarray
+            RGBA of shape (height, width, 4) and type uint8. It is transparent where nothing is
+            marked, and stronger as the values rise.
+
+        Examples
+        --------
+        >>> preview.total_ink(proof, limit=2.8).overlay().shape
+        (150, 200, 4)
+        """
         over = (self.values - self.threshold) / max(self.values.max() - self.threshold, 1e-9)
         rgba = np.zeros((*self.values.shape, 4), np.uint8)
         rgba[..., :3], rgba[..., 3] = _MARK, np.where(self.marked, 150 + 105 * over, 0)

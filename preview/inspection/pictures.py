@@ -9,8 +9,8 @@ from preview import plots
 from preview.colorimetry import display
 from preview.inspection.maps import Map
 from preview.inspection.register import DIRECTIONS
-from preview.rendering import writers
-from preview.rendering.geometry import Region
+from preview.rendering.output import writers
+from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
 
 

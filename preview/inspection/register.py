@@ -9,9 +9,9 @@ from preview import inks
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.inspection import maps
-from preview.rendering import geometry
-from preview.rendering.choosing import plate_of
-from preview.rendering.geometry import Progress, Region
+from preview.rendering.planning import geometry
+from preview.rendering.planning.geometry import Progress, Region
+from preview.rendering.planning.plate_choice import plate_of
 from preview.rendering.proof import Proof
 
 _USUAL_INCHES = 0.5
@@ -28,10 +28,35 @@ def shift_sensitivity(
     steps: int = 8,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Slip a plate by up to `reach` pixels across, down and diagonally.
+    """Find how much the colour changes as one plate slips across, down and diagonally.
 
-    Each of `shifts` has the dE00 of the `region` as a whole, and the 95th percentile over blocks
-    of 2.5 mm as `local`. The region is by default half an inch at the middle of the page.
+    Parameters
+    ----------
+    proof : Proof
+        What to examine.
+    ink : str
+        The ink whose plate slips.
+    reach : float
+        The largest slip, from 0.1 to 1000 halftone pixels.
+    region : (x, y, width, height), optional
+        The area to judge, in halftone pixels. The default is half an inch in the page's middle.
+    steps : int
+        The number of slips in each direction, from 1 to 200.
+    progress : callable, optional
+        It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+    Returns
+    -------
+    dict
+        The "ink", the "region", and a list of "shifts". Each shift has its "direction", "dx" and
+        "dy", the region's "lab", and the "dE00" of the region as a whole. Its "local" is the 95th
+        percentile of dE00 over blocks of 2.5 millimetres.
+
+    Examples
+    --------
+    >>> report = preview.shift_sensitivity(proof, "Magenta", reach=8, steps=1)
+    >>> [(shift["dx"], shift["dy"]) for shift in report["shifts"] if shift["dE00"]]
+    [(8.0, 0.0), (0.0, 8.0), (8.0, 8.0)]
     """
     job = proof.job
     ink = job.inks[plate_of(job, ink, "shift")]
@@ -56,8 +81,8 @@ def shift_sensitivity(
             f"the region is too near the page's corner for shifts of {reach:g} pixels"
         )
 
-    zoom, lab_of = 1 / min(_BLOCK_INCHES * job.dpi[0], *area[2:]), proof._viewing.lab_of_xyz
-    given = proof._settings["shift"]
+    zoom, lab_of = 1 / min(_BLOCK_INCHES * job.dpi[0], *area[2:]), proof.renderer.viewing.lab_of_xyz
+    given = proof.renderer.settings.shift
     others = {name: by for name, by in given.items() if inks.key(name) != inks.key(ink)}
     start = next((by for name, by in given.items() if name not in others), (0, 0))
 
@@ -66,7 +91,11 @@ def shift_sensitivity(
         return moved.probe(area).lab, lab_of(moved.xyz(zoom, area))
 
     distances = np.linspace(0, reach, steps + 1)
-    distances = distances if proof._engine.routes.takes_fractions else np.unique(np.rint(distances))
+    distances = (
+        distances
+        if proof.renderer.engine.schemes.takes_fractions
+        else np.unique(np.rint(distances))
+    )
     whole, blocks = colours(0, 0)
     shifts: list[dict[str, Any]] = []
     for name, (right, down) in DIRECTIONS.items():
@@ -74,9 +103,9 @@ def shift_sensitivity(
             now, now_blocks = (
                 colours(right * distance, down * distance) if distance else (whole, blocks)
             )
-            local = float(np.quantile(cie.difference(blocks, now_blocks), 0.95))
+            local = float(np.quantile(cie.delta_e_2000(blocks, now_blocks), 0.95))
             change = {
-                "dE00": float(cie.difference(whole, now)),
+                "dE00": float(cie.delta_e_2000(whole, now)),
                 "local": local,
                 "lab": now.tolist(),
             }

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from preview.rendering.geometry import Region
+from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
 
 
 def probe_report(proof: Proof, region: Region | None) -> dict[str, Any]:
-    probe, levels = proof.probe(region), proof._engine.plates.levels
+    probe, levels = proof.probe(region), proof.renderer.engine.plates.levels
 
     def name(primary: int) -> str:
         drops = np.unravel_index(primary, levels, order="F") if levels else ()

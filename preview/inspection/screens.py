@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from preview.bitmaps.plate import Placed
-from preview.rendering import geometry
-from preview.rendering.geometry import Progress, Region
+from preview.bitmaps.rasters.plate import Placed
+from preview.rendering.planning import geometry
+from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 from preview_kernels import backends
 from preview_kernels.contract import Array
@@ -22,8 +22,25 @@ _PROMINENCE = 40  # of a screen's peak, over the others at its distance from the
 
 @dataclass(frozen=True)
 class Screen:
-    """`kind` is 'AM', 'FM', or 'none' for a plate without tints. The angle is from 0 up to 90
-    degrees, clockwise from the horizontal as the page is seen, as Ghostscript counts it."""
+    """The screen on a plate, as `measure_screens` finds it.
+
+    Attributes
+    ----------
+    ink : str
+        The plate's ink.
+    kind : {"AM", "FM", "none"}
+        A periodic screen, a stochastic screen, or a plate without tints.
+    lpi : float or None
+        The ruling of a periodic screen, in lines an inch.
+    angle : float or None
+        Its angle from 0 up to 90 degrees, clockwise from the horizontal, as Ghostscript counts it.
+
+    Examples
+    --------
+    >>> cyan = preview.measure_screens(proof)[0]
+    >>> cyan.kind, round(cyan.lpi), round(cyan.angle)
+    ('AM', 150, 15)
+    """
 
     ink: str
     kind: str
@@ -34,20 +51,41 @@ class Screen:
 def measure_screens(
     proof: Proof, region: Region | None = None, *, progress: Progress | None = None
 ) -> list[Screen]:
-    """Where a plate has several screens, this gives the one that most of its samples have."""
+    """Measure the ruling and the angle of each plate's screen.
+
+    Parameters
+    ----------
+    proof : Proof
+        What to examine.
+    region : (x, y, width, height), optional
+        A part of the page, in halftone pixels. The default is the whole page.
+    progress : callable, optional
+        It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+    Returns
+    -------
+    list of Screen
+        One for each plate that is shown. Where a plate has several screens, it is the one that most
+        of the plate's samples have.
+
+    Examples
+    --------
+    >>> [round(screen.angle) for screen in preview.measure_screens(proof)]
+    [15, 75, 0, 45]
+    """
     job = proof.job
     x, y, width, height = geometry.checked_region(job, region)
     side = min(_PATCH_INCHES * job.dpi[0], 1536, width, height * job.dpi[0] / job.dpi[1])
     size = max(1, int(side)), max(1, min(int(height), int(side * job.dpi[1] / job.dpi[0])))
     zoom = min(1, max(16 / side, 0.001))
-    coverages = proof.changed(shift=None)._coverages(
+    coverages = proof.changed(shift=None).renderer.coverages(
         min(zoom, 3000 / max(width, height)), region, progress
     )
     scale = np.array([height, width]) / coverages.shape[:2]
     span = np.maximum(1, np.rint(size[::-1] / scale)).astype(int)
     screens = []
     for number, (ink, placed) in enumerate(
-        zip(proof.inks, proof._engine.plates.placed, strict=True)
+        zip(proof.inks, proof.renderer.engine.plates.placed, strict=True)
     ):
         c = coverages[..., number]
         # An even middle tone shows a screen best; type and edges can average to one too.
@@ -76,7 +114,7 @@ def measure_screens(
 
 
 def _pixels(proof: Proof, plate: int, left: int, top: int, size: tuple[int, int]) -> Array:
-    window = proof.job._chunks.window(
+    window = proof.job.plate_set.chunks.window(
         [Placed(plate, -(left % 8))],
         range(top, top + size[1]),
         range(left // 8, left // 8 + size[0] // 8 + 1),

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from preview import threads
-from preview.bitmaps.plate import Placed
+from preview.bitmaps.rasters.plate import Placed
 from preview.inspection import maps
 from preview.inspection.maps import Map
-from preview.rendering import geometry
-from preview.rendering.geometry import Progress, Region
+from preview.rendering.planning import geometry
+from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 from preview_kernels import backends
 from preview_kernels.contract import Array
@@ -28,10 +28,33 @@ def small_dots(
     *,
     progress: Progress | None = None,
 ) -> Map:
-    """How many dots in each half millimetre have less area than a disc of that diameter.
+    """Map the dots that are too small for a plate to hold.
 
-    Pixels belong to one dot where they share a side. The details count the `dots` of each ink,
-    and likewise its `holes`, which would fill in.
+    Pixels belong to one dot where they share a side.
+
+    Parameters
+    ----------
+    proof : Proof
+        What to examine.
+    diameter_um : float
+        A dot is too small if it has less area than a disc of this diameter. It is in micrometres,
+        from 1 up to that of a disc of 400 pixels.
+    region : (x, y, width, height), optional
+        A part of the page, in halftone pixels. The default is the whole page.
+    progress : callable, optional
+        It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+    Returns
+    -------
+    Map
+        Its values are the number of small dots in each square of half a millimetre. Its `details`
+        count each ink's small "dots", and also its small "holes", which would fill in.
+
+    Examples
+    --------
+    >>> lone_pixel = preview.Job.from_arrays({"K": np.pad([[1]], 50)})
+    >>> preview.small_dots(preview.Proof(lone_pixel)).details["inks"]
+    [{'name': 'Black', 'dots': 1, 'holes': 0}]
     """
     job, zoom = proof.job, maps.zoom_for(proof, _DPI, region)
     pixel_um2 = 25400**2 / math.prod(job.dpi)
@@ -41,14 +64,14 @@ def small_dots(
     smallest = math.pi * diameter_um**2 / 4 / pixel_um2
     x, y, width, height = geometry.checked_region(job, region)
     columns, rows = (
-        geometry.pieces(range(int(at), math.ceil(at + size - 1e-6)), _TILE)
+        geometry.split_range(range(int(at), math.ceil(at + size - 1e-6)), _TILE)
         for at, size in ((x, width), (y, height))
     )
     work = [
         (p, across, down)
         for down in rows
         for across in columns
-        for p in proof._engine.plates.placed
+        for p in proof.renderer.engine.plates.placed
     ]
 
     covered = maps.covered(proof, zoom, region)
@@ -74,7 +97,7 @@ def _in_tile(
     job, margin = proof.job, math.ceil(smallest)  # what the margin cuts off is no small dot
     top, left = max(0, rows.start - margin), max(0, columns.start - margin) // 8 * 8
     bottom, right = min(job.height, rows.stop + margin), min(job.width, columns.stop + margin)
-    window = job._chunks.window(
+    window = job.plate_set.chunks.window(
         [placed], range(top, bottom), range(left // 8, -(-right // 8)), backends.choose("cpu")
     )
     if smallest <= 1 or window.uniform() is not None:

@@ -22,7 +22,7 @@ def spread_in_cells(coverages: Array, at_half: Array) -> Array:
 class Cellular:
     """Ink space is cut at 50%, and each cell is a Yule-Nielsen model of its corners."""
 
-    primaries: Array  # (3 ** inks, bands): every mix of 0, 50 and 100%
+    primaries: Array  # (3 ** inks, wavelengths): every mix of 0, 50 and 100%
     n: float
     at_half: Array  # (2 ** inks, inks): the effective coverage at each cell's centre
 

@@ -30,7 +30,7 @@ def scattered(paper: Array, mean_t: Array, mean_t_squared: Array, geometry: str)
 
 @dataclass(frozen=True, eq=False)
 class ClapperYule:
-    primaries: Array  # (primaries, bands), as measured
+    primaries: Array  # (primaries, wavelengths), as measured
     geometry: str
     b: float = 0.0  # the share of plain Neugebauer
     spreading: Spreading | None = None

@@ -185,7 +185,7 @@ class DotEquation:
 @dataclass(frozen=True, eq=False)
 class OnDotGrid(DotEquation):
     dots: Dots
-    primaries: Array  # (2 ** inks, bands), the solids
+    primaries: Array  # (2 ** inks, wavelengths), the solids
 
     @property
     def is_yule_nielsen(self) -> bool:

@@ -29,7 +29,7 @@ def ink_and_surround(
 
 
 def mixed(areas: Array, inks: Array, surrounds: Array) -> Array:
-    """Equation 2: (patches, primaries) areas, and the colours (patches, primaries, bands).
+    """Equation 2, for areas (patches, primaries) and their spectra.
 
     The paper takes the surround colours of the other primaries, in proportion to their areas.
     """
@@ -40,8 +40,10 @@ def mixed(areas: Array, inks: Array, surrounds: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Emmel(OnDotGrid):
-    """`inks` and `surrounds` are (primaries, tones, bands), at the tones of `dots`. An overprint's
-    tone is the mean of its inks'."""
+    """`inks` and `surrounds` are (primaries, tones, wavelengths), at the tones of `dots`.
+
+    An overprint's tone is the mean of its inks' tones.
+    """
 
     inks: Array
     surrounds: Array

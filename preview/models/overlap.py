@@ -18,7 +18,7 @@ _BATCH = 1024
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """R = gain(c) * plain(a), for an NPac a with ink coverages c.
+    """R = gain(c) * printable(a), for an NPac a with ink coverages c.
 
     `plain` is Yule-Nielsen on the model's primaries, and `gain` is whatever makes the product
     equal the model for independent screens. So a chart's tints come out exactly, other overlaps
@@ -57,6 +57,6 @@ def in_batches(function: Callable[[Array], Array], values: Array) -> Array:
     if len(batches) < 8:
         parts = [batch() for batch in batches]
     else:
-        with threads.plain_algebra():
+        with threads.single_threaded_blas():
             parts = list(threads.in_order(batches))
     return np.concatenate(parts).reshape(*values.shape[:-1], parts[0].shape[-1])

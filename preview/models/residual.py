@@ -27,7 +27,7 @@ class Residual:
     warp: Array
     centres: Array  # (centres, inks), coverages
     weights: Array  # (centres, components)
-    components: Array  # (components, bands)
+    components: Array  # (components, wavelengths)
 
     def __call__(self, coverages: Array, reflectance: Array) -> Array:
         points, centres = warped(coverages, self.warp), warped(self.centres, self.warp)

@@ -22,8 +22,8 @@ def absorption_over_scattering(reflectance: Array) -> Array:
 class Ron:
     """An ink's opacity is its share of all the scattering in its solid, the paper's being 1."""
 
-    paper: Array  # (bands,)
-    solids: Array  # (drop sizes of the first ink, then of the second, ...; bands)
+    paper: Array  # (wavelengths,)
+    solids: Array  # (drop sizes of the first ink, then of the second, ...; wavelengths)
     opacity: Array  # one for each solid, from 0 up to but not 1
     n: float
     spreading: Spreading | None = None

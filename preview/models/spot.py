@@ -17,7 +17,7 @@ _FARTHEST = 3.0  # dE00 between a given colour and the nearest that an ink can h
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    solid: Array  # (bands,), on the paper
+    solid: Array  # (wavelengths,), on the paper
     opacity: float  # the solid's reflectance over black, as a share of that over the paper
     at_half: float  # effective coverage at 50%
 
@@ -62,7 +62,7 @@ def solid_of(
     guess = paper * min(1.0, max(xyz[1], 1e-3) / viewing.xyz(paper)[1])
     for ceiling in (1.02 * paper, 1.1 * np.maximum(paper, 1)):  # an ink seldom outshines its paper
         solid = estimation.matching(xyz[None], guess[None], wavelengths, viewing, ceiling)[0]
-        error = cie.difference(viewing.lab_of_xyz(xyz), viewing.lab(solid))
+        error = cie.delta_e_2000(viewing.lab_of_xyz(xyz), viewing.lab(solid))
         if error < 0.1:
             break
     if error > _FARTHEST:

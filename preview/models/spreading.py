@@ -62,8 +62,8 @@ class Spreading:
                 if self.black is not None:
                     under[:, self.black] = 0
                 weights = demichel(np.delete(under, ink, axis=1), [2] * (inks - 1))
-                spread = np.einsum("pu,pu->p", weights, curves[ink])
-                effective[:, ink] = (below[:, ink] + spread) / spans[ink]
+                within = np.einsum("pu,pu->p", weights, curves[ink])
+                effective[:, ink] = (below[:, ink] + within) / spans[ink]
         return effective
 
 

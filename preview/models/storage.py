@@ -1,7 +1,7 @@
 """The model file: versioned JSON, described in docs/model-file.md.
 
 Each part of a model is an object with a "type" and that dataclass's fields. So the names in
-`_PARTS` and the names of those fields are the format: to rename one, raise VERSION and migrate.
+`PARTS` and the names of those fields are the format: to rename one, raise VERSION and migrate.
 """
 
 import json
@@ -45,7 +45,7 @@ _EQUATIONS: dict[str, type] = {
     "emmel": Emmel,
     "two-by-two": TwoByTwo,
 }
-_PARTS: dict[str, type] = _EQUATIONS | {
+PARTS: dict[str, type] = _EQUATIONS | {
     "model": Model,
     "spreading": Spreading,
     "polynomial": Polynomial,
@@ -53,7 +53,7 @@ _PARTS: dict[str, type] = _EQUATIONS | {
     "spot": Spot,
     "dots": Dots,
 }
-_TYPES = {part: name for name, part in _PARTS.items()}
+_TYPES = {part: name for name, part in PARTS.items()}
 
 
 def built_in_names() -> list[str]:
@@ -71,7 +71,23 @@ def locate(name: PathLike) -> Path:
 
 
 def load_model(name: PathLike) -> Model:
-    """A built-in model by its name, or a model file."""
+    """Load a built-in model or a model file.
+
+    Parameters
+    ----------
+    name : str or path
+        A name that `halftone-preview models` lists, such as "coated", or a model file.
+
+    Returns
+    -------
+    Model
+        The model.
+
+    Examples
+    --------
+    >>> preview.load_model("newsprint")
+    <Model newsprint: auto, Cyan, Magenta, Yellow, Black>
+    """
     path = locate(name)
     try:
         document = json.loads(files.read_whole(path, limits.MODEL_BYTES))
@@ -96,7 +112,19 @@ def load_model(name: PathLike) -> Model:
 
 
 def save_model(model: Model, path: PathLike) -> None:
-    """Write a model file."""
+    """Write a model file, which every later release can open.
+
+    Parameters
+    ----------
+    model : Model
+        The model, with any spot inks that were added to it.
+    path : str or path
+        The file, usually ending in .json. It appears whole or not at all.
+
+    Examples
+    --------
+    >>> preview.save_model(preview.load_model("coated").with_ink("Logo", "#2a7f62"), "logo.json")
+    """
     document = {"format": FORMAT, "version": VERSION} | _encoded(model)
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
     files.write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
@@ -108,12 +136,12 @@ def _damaged(path: Path, cause: object) -> PreviewError:
     )
 
 
-def numbers(part: Any) -> list[Any]:
+def flattened(part: Any) -> list[Any]:
     """Every value in a model, for telling two models apart."""
     if is_dataclass(part):
-        return [value for f in fields(part) for value in numbers(getattr(part, f.name))]
+        return [value for f in fields(part) for value in flattened(getattr(part, f.name))]
     return (
-        [value for item in part for value in numbers(item)] if isinstance(part, tuple) else [part]
+        [value for item in part for value in flattened(item)] if isinstance(part, tuple) else [part]
     )
 
 
@@ -141,7 +169,7 @@ def _decoded(value: Any, kind: Any) -> Any:
     if origin is dict and isinstance(value, dict):
         return {key: _decoded(item, arguments[1]) for key, item in value.items()}
     if isinstance(value, dict):
-        part = (_EQUATIONS if kind is Equation else _PARTS).get(value.get("type", ""))
+        part = (_EQUATIONS if kind is Equation else PARTS).get(value.get("type", ""))
         if part is None or kind not in (part, Equation):
             raise ValueError(f"a part has the unknown type {value.get('type')!r}")
         wanted = typing.get_type_hints(part)
@@ -156,7 +184,7 @@ def _decoded(value: Any, kind: Any) -> Any:
 
 
 def _check(model: Model) -> None:
-    count, bands = len(model.inks), model.wavelengths
+    count, wavelengths = len(model.inks), model.wavelengths
     if not 1 <= count <= limits.INKS or len({*map(inks.key, model.inks)}) != count:
         raise ValueError(f"it needs 1 to {limits.INKS} different inks")
     if (
@@ -166,8 +194,12 @@ def _check(model: Model) -> None:
         raise ValueError("the levels do not match the inks")
     if np.prod(model.levels) > limits.PRIMARIES:
         raise ValueError(f"it has more than {limits.PRIMARIES} primaries")
-    rising = bands.ndim == 1 and 3 < len(bands) <= limits.BANDS and (np.diff(bands) > 0).all()
-    if not (rising and 0 < bands[0] <= 450 and bands[-1] >= 650):
+    rising = (
+        wavelengths.ndim == 1
+        and 3 < len(wavelengths) <= limits.WAVELENGTHS
+        and (np.diff(wavelengths) > 0).all()
+    )
+    if not (rising and 0 < wavelengths[0] <= 450 and wavelengths[-1] >= 650):
         raise ValueError("the wavelengths must rise through the visible range, in nanometres")
     if not 0 < model.optical_sigma_um <= 1000:
         raise ValueError("optical_sigma_um is out of range")
@@ -182,5 +214,5 @@ def _check(model: Model) -> None:
         np.reciprocal(model.equation.n)
     own = getattr(model.equation, "primaries", None)
     negative = isinstance(own, np.ndarray) and not (own > 0).all()
-    if spectra.shape != (len(tints), len(bands)) or not (spectra < 10).all() or negative:
+    if spectra.shape != (len(tints), len(wavelengths)) or not (spectra < 10).all() or negative:
         raise ValueError("its tables do not give reflectances at its wavelengths")

@@ -50,7 +50,7 @@ def frequencies(bits: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class TwoByTwo(DotEquation):
-    table: Array  # (classes, bands)
+    table: Array  # (classes, wavelengths)
     n: float
     dpi: tuple[float, ...]
     lpi: float  # of the screen that tints are stated for

@@ -14,7 +14,7 @@ def yule_nielsen(npac: Array, primaries: Array, n: float | Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class YuleNielsen:
-    primaries: Array  # (primaries, bands)
+    primaries: Array  # (primaries, wavelengths)
     n: float
     spreading: Spreading | None = None
 

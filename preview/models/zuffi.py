@@ -27,7 +27,7 @@ class Zuffi:
     `under` numbers the overprints of the other inks. The height on bare paper is 0."""
 
     primaries: Array
-    n: Array  # (bands,)
+    n: Array  # (wavelengths,)
     on_paper: Array  # (inks, knots): each dot gain function, from 0 to 1
     height: Array
     centre: Array

@@ -1,39 +1,51 @@
 """`Proof`: a job seen through a printer model."""
 
-import logging
-import math
-from collections.abc import Callable, Iterable
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from preview import limits
 from preview.bitmaps.job import Job
-from preview.colorimetry import cie, display
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models.coverage import lattice
 from preview.models.model import Model
 from preview.models.storage import load_model
-from preview.rendering import geometry, saving
-from preview.rendering.choosing import Shifts, chosen
-from preview.rendering.engine import Engine
-from preview.rendering.geometry import Axis, Bands, Progress, Region
-from preview.rendering.plates import PatternPlates, Plates
-from preview_kernels import backends, patterns
-from preview_kernels.contract import Array, Backend
-
-log = logging.getLogger("preview")
-MODES = ("optical", "box")
-_Work = Callable[[Engine, Axis, Axis], Bands]
+from preview.rendering.output import cluster, saving
+from preview.rendering.pipelines.engine import Engine
+from preview.rendering.pipelines.renderer import Renderer, xyz_work
+from preview.rendering.planning import geometry
+from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
+from preview.rendering.planning.grids import PatternGrid
+from preview.rendering.planning.plate_choice import Shifts
+from preview.rendering.planning.settings import ProofSettings
+from preview_kernels import patterns
+from preview_kernels.contract import Array
 
 
 @dataclass(frozen=True, eq=False)
 class Probe:
-    """What an area of the page holds. Lab is absolute, under the proof's light."""
+    """The dots in an area of the page, and their colour. `Proof.probe` makes one.
+
+    Attributes
+    ----------
+    coverages : dict of str to float
+        The share of the area that each ink covers, from 0 to 1.
+    npac : ndarray
+        The share of the area under each primary, from 0 to 1. The first ink varies fastest.
+    wavelengths : ndarray
+        The wavelengths of `reflectance`, in nanometres.
+    reflectance : ndarray
+        The predicted spectrum, in which a perfect white is 1.
+    lab : ndarray
+        The absolute L*, a* and b*, under the proof's light.
+
+    Examples
+    --------
+    >>> probe = preview.Proof(preview.Job.from_arrays({"Cyan": np.ones((8, 8))})).probe()
+    >>> probe.coverages, probe.lab.round().tolist()
+    ({'Cyan': 1.0}, [56.0, -35.0, -53.0])
+    """
 
     coverages: dict[str, float]
     npac: Array
@@ -43,17 +55,57 @@ class Probe:
 
     @property
     def total_ink(self) -> float:
-        """The sum of the coverages: 3.0 is 300%."""
+        """The sum of the coverages, in which 3.0 means 300%."""
         return sum(self.coverages.values())
 
 
 class Proof:
-    """Renders a job. It never changes, and any number of threads may use it at once.
+    """A job as it will look in print, at any zoom.
 
-    `zoom` is output pixels a halftone pixel, across. `region` is (x, y, width, height) in
-    halftone pixels. `shift` moves plates right and down, in halftone pixels; `hide` leaves plates
-    out. `progress` is called with the share done, and may raise to cancel the work. With
-    `on_device`, a result is a CuPy array that never left the GPU.
+    A proof never changes, and any number of threads may use it at once.
+
+    Parameters
+    ----------
+    job : Job
+        The plates.
+    model : Model, str or path
+        The printer model, the name of a built-in one, or a model file.
+    mode : {"optical", "box"}
+        How dots become pixels. "optical" keeps its tone at every zoom and adds no moire of its
+        own. "box" gives each pixel the colour of exactly the area that it covers.
+    backend : {"auto", "cpu", "cuda"}
+        Where to compute. "auto" takes a GPU if one works.
+    shift : mapping of str to (float, float), optional
+        For some inks, how far their plates are moved right and down, in halftone pixels.
+    hide : iterable of str
+        The inks whose plates are left out.
+    illuminant : str
+        The light, as any CIE illuminant: "A", "D40" to "D250", "FL11", "LED-B3" and so on.
+    observer : {2, 10}
+        The CIE standard observer, in degrees.
+    intent : {"relative", "absolute"}
+        Whether the paper is shown as white, or in its own colour.
+    gamut_warning : bool
+        Whether to paint green the colours that the output cannot show.
+    threads : int, optional
+        The most threads to use, 1 or more. The default is one for each core.
+
+    Attributes
+    ----------
+    job : Job
+        The plates.
+    model : Model
+        The printer model.
+    mode : str
+        "optical" or "box".
+    inks : tuple of str
+        The inks that are shown.
+
+    Examples
+    --------
+    >>> proof = preview.Proof(preview.open("demo/plates"), shift={"Magenta": (8, 0)})
+    >>> proof.render(1 / 8).shape
+    (900, 1200, 3)
     """
 
     def __init__(
@@ -71,57 +123,72 @@ class Proof:
         gamut_warning: bool = False,
         threads: int | None = None,
     ) -> None:
-        if mode not in MODES:
-            raise PreviewError(f"there is no mode {mode!r}; choose optical or box")
-        if threads is not None and threads < 1:
-            raise PreviewError(f"the number of threads must be at least 1, not {threads}")
         self.job, self.mode = job, mode
-        self.model = model = model if isinstance(model, Model) else load_model(model)
-        hide = (hide,) if isinstance(hide, str) else tuple(hide)
-        self._settings: dict[str, Any] = {
-            "job": job,
-            "model": model,
-            "mode": mode,
-            "backend": backend,
-            "shift": dict(shift or {}),
-            "hide": hide,
-            "illuminant": illuminant,
-            "observer": observer,
-            "intent": intent,
-            "gamut_warning": gamut_warning,
-            "threads": threads,
-        }
-        placed, numbers, shifts = chosen(job, model, shift or {}, hide)
-        self.inks = tuple(job.inks[p.plate] for p in placed)
-        self._viewing = viewing = cie.viewing(model.wavelengths, illuminant, observer)
-        self._matrix = display.matrix(viewing, viewing.xyz(model._paper()), intent)
-        if model.spectra_estimated and (illuminant.strip().upper(), observer) != ("D50", 2):
-            log.warning(
-                "the model %s has spectra estimated from Lab, so its colours under any light or "
-                "observer but D50 and 2 degrees are estimates too",
-                model.name,
-            )
-
-        try:
-            plates = Plates(job, placed, backends.choose(backend))
-        except backends.UnavailableError as error:
-            raise PreviewError(str(error)) from None
-        self._engine = Engine(plates, model, numbers, shifts, viewing, mode, threads)
+        self.model = model if isinstance(model, Model) else load_model(model)
+        settings = ProofSettings(
+            job=job,
+            model=self.model,
+            mode=mode,
+            backend=backend,
+            shift=dict(shift or {}),
+            hide=(hide,) if isinstance(hide, str) else tuple(hide),
+            illuminant=illuminant,
+            observer=observer,
+            intent=intent,
+            gamut_warning=gamut_warning,
+            threads=threads,
+        )
+        self.renderer = Renderer(settings)  # internal
+        self.inks = self.renderer.inks
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Proof, **self._settings), ()
+        return partial(Proof, **vars(self.renderer.settings)), ()
 
     @property
     def backend(self) -> str:
-        """Where it computes: 'cpu' or 'cuda'."""
-        return "cuda" if self._engine.kernels.device_bytes() else "cpu"
+        """Where the proof computes: "cpu" or "cuda"."""
+        return self.renderer.backend
 
     def changed(self, **settings: Any) -> "Proof":
-        """A proof with some other arguments. It shares the plates that are decoded already."""
-        return Proof(**(self._settings | settings))
+        """Make a proof that differs from this one in some settings.
+
+        Parameters
+        ----------
+        **settings
+            Any parameters of `Proof`, with their new values.
+
+        Returns
+        -------
+        Proof
+            The new proof. It shares the plates that are already decoded.
+
+        Examples
+        --------
+        >>> proof.changed(hide=["Black"], illuminant="A").inks
+        ('Cyan', 'Magenta', 'Yellow')
+        """
+        return Proof(**(vars(self.renderer.settings) | settings))
 
     def size(self, zoom: float, region: Region | None = None) -> tuple[int, int]:
-        """The width and height that a render will have."""
+        """Tell how large a render will be, without making it.
+
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+
+        Returns
+        -------
+        (int, int)
+            The width and the height, in output pixels.
+
+        Examples
+        --------
+        >>> proof.size(1 / 8)
+        (1200, 900)
+        """
         x, y = geometry.viewport(self.job, zoom, region)
         return len(x.pixels), len(y.pixels)
 
@@ -134,8 +201,38 @@ class Proof:
         progress: Progress | None = None,
         on_device: bool = False,
     ) -> Array:
-        """sRGB, (height, width, 3), as uint8 or uint16."""
-        return self._whole(self._srgb(bits), zoom, region, 3, f"uint{bits}", progress, on_device)
+        """Render the print in sRGB.
+
+        Output pixels are square on the paper. They lie on one grid that starts at the page's
+        corner, and a region gets those whose top left corners are inside it. A pixel therefore
+        has the same value in every region, and tiles fit together.
+
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+        bits : int
+            The bits in each sample, 8 or 16.
+        progress : callable, optional
+            It is called with the share that is done, from 0 to 1, and may raise to cancel.
+        on_device : bool
+            Whether to return a CuPy array that never left the GPU.
+
+        Returns
+        -------
+        ndarray
+            The picture, of shape (height, width, 3) and type uint8 or uint16.
+
+        Examples
+        --------
+        >>> picture = proof.render(0.5, (3200, 3600, 800, 400))
+        >>> picture.shape, picture.dtype.name
+        ((200, 400, 3), 'uint8')
+        """
+        work = self.renderer.srgb_work(bits)
+        return self.renderer.array(work, zoom, region, 3, f"uint{bits}", progress, on_device)
 
     def xyz(
         self,
@@ -145,8 +242,31 @@ class Proof:
         progress: Progress | None = None,
         on_device: bool = False,
     ) -> Array:
-        """Absolute XYZ under the proof's light, (height, width, 3) float32. White has Y = 1."""
-        return self._whole(_xyz, zoom, region, 3, "float32", progress, on_device)
+        """Render the print as absolute CIE XYZ, under the proof's light.
+
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+        progress : callable, optional
+            It is called with the share that is done, from 0 to 1, and may raise to cancel.
+        on_device : bool
+            Whether to return a CuPy array that never left the GPU.
+
+        Returns
+        -------
+        ndarray
+            The colours, of shape (height, width, 3) and type float32. A perfect white has Y = 1.
+
+        Examples
+        --------
+        >>> paper = proof.xyz(1, (0, 0, 1, 1))
+        >>> round(paper[0, 0, 1].item(), 2)
+        0.88
+        """
+        return self.renderer.array(xyz_work, zoom, region, 3, "float32", progress, on_device)
 
     def npac(
         self,
@@ -157,17 +277,38 @@ class Proof:
         progress: Progress | None = None,
         on_device: bool = False,
     ) -> Array:
-        """Each pixel's share under each primary of `inks`, the first ink varying fastest.
+        """Count how the dots overlap under each output pixel.
 
-        With `printed`, the overlaps are those of the model's round dots, on its dot grid.
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+        printed : bool
+            Whether to count the round dots of a model with a dot grid, in place of square pixels.
+        progress : callable, optional
+            It is called with the share that is done, from 0 to 1, and may raise to cancel.
+        on_device : bool
+            Whether to return a CuPy array that never left the GPU.
+
+        Returns
+        -------
+        ndarray
+            Each pixel's share under each primary, from 0 to 1, of shape (height, width, primaries)
+            and type float32. The first of `inks` varies fastest, so primary 0 is the paper.
+
+        Examples
+        --------
+        >>> proof.npac(1 / 16, (3200, 3600, 800, 400)).shape
+        (25, 50, 16)
         """
 
-        def work(engine: Engine, x: Axis, y: Axis) -> Bands:
-            return engine.shares(engine.routes.printed() if printed else engine.plates, x, y)
+        def work(engine: Engine, x: Axis, y: Axis) -> Strips:
+            return engine.shares(engine.schemes.printed() if printed else engine.plates, x, y)
 
-        return self._whole(
-            work, zoom, region, self._engine.plates.rows, "float32", progress, on_device
-        )
+        primaries = self.renderer.engine.plates.rows
+        return self.renderer.array(work, zoom, region, primaries, "float32", progress, on_device)
 
     def patterns(
         self,
@@ -177,38 +318,65 @@ class Proof:
         progress: Progress | None = None,
         on_device: bool = False,
     ) -> Array:
-        """Each pixel's share in each class of 2x2 pattern, as `pattern_classes` lists them."""
-        if set(self._engine.plates.levels) - {2}:
+        """Count the 2x2 patterns under each output pixel, for up to four inks of one drop size.
+
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+        progress : callable, optional
+            It is called with the share that is done, from 0 to 1, and may raise to cancel.
+        on_device : bool
+            Whether to return a CuPy array that never left the GPU.
+
+        Returns
+        -------
+        ndarray
+            Each pixel's share in each class of `pattern_classes`, from 0 to 1, of shape
+            (height, width, classes) and type float32.
+
+        Examples
+        --------
+        >>> proof.patterns(1 / 400, (3200, 3600, 800, 400)).shape
+        (1, 2, 16576)
+        """
+        if set(self.renderer.engine.plates.levels) - {2}:
             raise PreviewError("2x2 patterns are counted for plates of one drop size")
         classes = len(pattern_classes(len(self.inks)))
 
-        def work(engine: Engine, x: Axis, y: Axis) -> Bands:
-            return engine.shares(
-                PatternPlates(self.job, engine.plates.placed, engine.kernels), x, y
-            )
+        def work(engine: Engine, x: Axis, y: Axis) -> Strips:
+            return engine.shares(PatternGrid(self.job, engine.plates.placed, engine.kernels), x, y)
 
-        return self._whole(work, zoom, region, classes, "float32", progress, on_device)
+        return self.renderer.array(work, zoom, region, classes, "float32", progress, on_device)
 
     def probe(self, region: Region | None = None) -> Probe:
-        """The dots of an area, and the colour that the model gives them as one tint."""
-        area, engine = geometry.checked_region(self.job, region), self._engine
-        try:
-            route, npac = engine.routes.exact(), engine.area_shares(engine.plates, area)
-            shares = (
-                npac if route.plates is engine.plates else engine.area_shares(route.plates, area)
-            )
-        except backends.DeviceError as error:
-            self._fall_back(error)
-            return self.probe(region)
-        coverages = (npac @ lattice(engine.plates.levels)).tolist()
-        reflectance = route.reflectance(shares)
-        lab = self._viewing.lab(reflectance)
+        """Count the dots in an area exactly, and predict their colour as one tint.
+
+        Parameters
+        ----------
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+
+        Returns
+        -------
+        Probe
+            The area's coverages, overlaps, spectrum and Lab.
+
+        Examples
+        --------
+        >>> round(proof.probe((6960, 1130, 288, 288)).coverages["Cyan"], 2)
+        0.5
+        """
+        npac, reflectance = self.renderer.probe(region)
+        coverages = (npac @ lattice(self.renderer.engine.plates.levels)).tolist()
         return Probe(
             dict(zip(self.inks, coverages, strict=True)),
             npac,
             self.model.wavelengths,
             reflectance,
-            lab,
+            self.renderer.viewing.lab(reflectance),
         )
 
     def save(
@@ -224,101 +392,84 @@ class Proof:
         scheduler: Any = None,
         progress: Progress | None = None,
     ) -> None:
-        """Write a TIFF, PNG or JPEG, by the name's ending. It appears whole or not at all.
+        """Write the print as a picture. The file appears whole or not at all.
 
-        It is sRGB, unless there is a monitor's `profile` or it is to be `lab`. `pyramid` adds
-        smaller levels, in tiles. `scheduler` is the address or the client of a Dask cluster.
+        Parameters
+        ----------
+        path : str or path
+            The file. Its name ends in .tif, .png or .jpg, which chooses the format.
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+        bits : int
+            The bits in each sample: 8, or 16 in a TIFF.
+        profile : str or path, optional
+            A monitor's ICC profile, to write its RGB in place of sRGB.
+        lab : bool
+            Whether to write a CIELab TIFF in place of sRGB.
+        pyramid : bool
+            Whether to write a tiled TIFF that also holds every smaller level.
+        scheduler : str or distributed.Client, optional
+            The address or the client of a Dask cluster to render on.
+        progress : callable, optional
+            It is called with the share that is done, from 0 to 1, and may raise to cancel.
+
+        Examples
+        --------
+        >>> proof.save("proof.tif", 1 / 8, bits=16)
         """
-        saving.save(
-            self,
-            path,
-            zoom,
-            region,
-            saving.Options(bits, profile, lab, pyramid, scheduler),
-            progress,
-        )
-
-    def _encoded(self, kernels: Backend, bits: int, xyz: Array) -> Array:
-        curve = display.curve(bits)
-        warning = (display.WARNING * curve[-1]).astype(curve.dtype)
-        return kernels.encode(
-            xyz, self._matrix, curve, warning if self._settings["gamut_warning"] else None
-        )
-
-    def _srgb(self, bits: int) -> _Work:
-        display.curve(bits)
-        return lambda engine, x, y: engine.colours(
-            x, y, partial(self._encoded, engine.kernels, bits)
-        )
-
-    def _picture(self, x: Axis, y: Axis, bits: int | None) -> Bands:
-        """On the host: sRGB, or XYZ where `bits` is None."""
-        return self._bands(_xyz if bits is None else self._srgb(bits), x, y)
-
-    def _coverages(self, zoom: float, region: Region | None, progress: Progress | None) -> Array:
-        return self._whole(
-            Engine.coverages, zoom, region, len(self.inks), "float32", progress, False
-        )
-
-    def _fall_back(self, error: Exception) -> None:
-        if self._settings["backend"] != "auto":
-            raise PreviewError(f"{error}; use --backend cpu") from error
-        log.warning("%s; going on with the CPU", error)
-        self._engine = self._engine.on(replace(self._engine.plates, kernels=backends.choose("cpu")))
-
-    def _bands(self, work: _Work, x: Axis, y: Axis, on_device: bool = False) -> Bands:
-        engine = self._engine
-        try:
-            with closing(work(engine, x, y)) as bands:
-                for band in bands:
-                    with engine.kernels.task():
-                        band = band if on_device else engine.kernels.download(band)
-                    y = replace(y, pixels=y.pixels[len(band) :])
-                    yield band
-        except backends.DeviceError as error:
-            if on_device:
-                raise PreviewError(str(error)) from error
-            self._fall_back(error)
-            yield from self._bands(work, x, y)
-
-    def _whole(
-        self,
-        work: _Work,
-        zoom: float,
-        region: Region | None,
-        channels: int,
-        dtype: str,
-        progress: Progress | None,
-        on_device: bool,
-    ) -> Array:
-        x, y = geometry.viewport(self.job, zoom, region)
-        shape = (len(y.pixels), len(x.pixels), channels)
-        if math.prod(shape) * np.dtype(dtype).itemsize > limits.ARRAY_BYTES:
-            raise PreviewError(
-                f"an array of {shape} is over the limit of {limits.ARRAY_BYTES >> 30} GB; "
-                "lower the zoom, give a region, or stream it to a file with Proof.save"
-            )
-        if on_device and self.backend != "cuda":
-            raise PreviewError("this proof computes on the CPU, so it has nothing on a device")
-        kernels = self._engine.kernels if on_device else backends.choose("reference")
-        with kernels.task():
-            out, top = kernels.zeros(shape, dtype), 0
-        with closing(
-            geometry.reported(self._bands(work, x, y, on_device), shape[0], progress)
-        ) as bands:
-            for band in bands:
-                with kernels.task():
-                    out[top : top + len(band)] = band
-                top += len(band)
-        return out
+        options = saving.Options(bits, profile, lab, pyramid, scheduler)
+        saving.save(self.renderer, path, zoom, region, options, progress)
 
 
-def _xyz(engine: Engine, x: Axis, y: Axis) -> Bands:
-    return engine.colours(x, y, lambda xyz: xyz[..., :3])
+def dask_array(proof: Proof, zoom: float, region: Region | None = None, *, bits: int = 8) -> Any:
+    """Describe a render as a lazy Dask array. This needs the extra `dask`.
+
+    Parameters
+    ----------
+    proof : Proof
+        What to render. Every worker must see its plates at the same paths.
+    zoom : float
+        Output pixels for each halftone pixel across, above 0 and at most 4096.
+    region : (x, y, width, height), optional
+        A part of the page, in halftone pixels. The default is the whole page.
+    bits : int
+        The bits in each sample, 8 or 16.
+
+    Returns
+    -------
+    dask.array.Array
+        The pixels of `Proof.render`, with one task for each strip.
+
+    Examples
+    --------
+    >>> preview.dask_array(proof, 1 / 16).compute().shape
+    (450, 600, 3)
+    """
+    return cluster.lazy_array(proof.renderer, zoom, region, bits)
 
 
 def pattern_classes(inks: int) -> Array:
-    """One pattern of each class that `Proof.patterns` counts: (classes, 2, 2) of primaries."""
+    """List the classes of 2x2 pattern that `Proof.patterns` counts.
+
+    Two patterns are in one class if one is a mirror image of the other.
+
+    Parameters
+    ----------
+    inks : int
+        The number of inks, from 1 to 4.
+
+    Returns
+    -------
+    ndarray
+        One pattern of each class, of shape (classes, 2, 2). Each pixel holds its primary's number.
+
+    Examples
+    --------
+    >>> preview.pattern_classes(3).shape
+    (1072, 2, 2)
+    """
     if inks not in range(1, 5):
         raise PreviewError(f"2x2 patterns are counted for 1 to 4 inks, not {inks}")
     return patterns.corners(patterns.classes(2**inks)[1], 2**inks).reshape(-1, 2, 2)

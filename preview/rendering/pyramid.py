@@ -2,49 +2,104 @@
 
 import math
 import operator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from preview.errors import PreviewError
-from preview.rendering import geometry
-from preview.rendering.geometry import Region
-from preview.rendering.overview import LEAST_RATIO, Overview, halved, level_for
+from preview.rendering.output.overview import LEAST_RATIO
+from preview.rendering.output.tiler import Tiler
+from preview.rendering.planning import geometry
+from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
-from preview_kernels import backends
 from preview_kernels.contract import Array
 
 
 class Pyramid:
-    """Levels are numbered as in Deep Zoom: level 0 is one pixel, and the last is at `zoom`.
+    """A proof at every power of two, as the tiles or the lazy arrays that a viewer needs.
 
-    Pixels are computed when they are asked for, from any number of threads. The small levels
-    come from one pass over the plates, which the first use of any of them starts.
+    Levels are numbered as in Deep Zoom: level 0 is one pixel, and the last level is at `zoom`.
+    Pixels are computed when they are asked for, from any number of threads. The small levels all
+    come from one pass over the plates, which starts when the first of them is used.
+
+    Parameters
+    ----------
+    proof : Proof
+        What to show.
+    zoom : float
+        The zoom of the largest level, in output pixels for each halftone pixel, at most 4096.
+    tile_size : int
+        The side of a tile, from 1 to 4096 output pixels.
+
+    Attributes
+    ----------
+    proof : Proof
+        What is shown.
+    tile_size : int
+        The side of a tile, in output pixels.
+    level_count : int
+        The number of levels.
+
+    Examples
+    --------
+    >>> pyramid = preview.Pyramid(proof)
+    >>> pyramid.level_count
+    15
     """
 
     def __init__(self, proof: Proof, zoom: float = 1, tile_size: int = 256) -> None:
         if not 1 <= tile_size <= 4096:
             raise PreviewError(f"a tile is 1 to 4096 pixels a side, not {tile_size}")
         self.proof, self.tile_size = proof, tile_size
-        x, y = geometry.axes(proof.job, zoom, None)
-        self.level_count = math.ceil(math.log2(max(len(x.pixels), len(y.pixels)))) + 1
-        self._views = [(halved(x, k), halved(y, k)) for k in reversed(range(self.level_count))]
-        kept = level_for(proof, x, y)
-        self._kept = -1 if kept is None else max(0, self.level_count - 1 - kept)
-        self._overview = None if kept is None else Overview(proof, *self._views[self._kept])
+        self.tiler = Tiler(proof.renderer, zoom)  # internal
+        self.level_count = len(self.tiler.views)
 
     def size(self, level: int) -> tuple[int, int]:
-        """The width and height of a level."""
+        """Tell how large a level is.
+
+        Parameters
+        ----------
+        level : int
+            The level, from 0 to `level_count` - 1.
+
+        Returns
+        -------
+        (int, int)
+            The width and the height, in output pixels.
+
+        Examples
+        --------
+        >>> preview.Pyramid(proof).size(11)
+        (1200, 900)
+        """
         if not 0 <= level < self.level_count:
             raise PreviewError(
                 f"there is no level {level}; they run from 0 to {self.level_count - 1}"
             )
-        x, y = self._views[level]
+        x, y = self.tiler.views[level]
         return len(x.pixels), len(y.pixels)
 
     def descriptor(self, format: str = "png", level: int | None = None) -> str:
-        """The text of the .dzi file, for the levels up to `level`: by default, all."""
+        """Describe the pyramid to a Deep Zoom viewer.
+
+        Parameters
+        ----------
+        format : str
+            The ending of the tiles' names, such as "png" or "jpg".
+        level : int, optional
+            The largest level to offer, from 0 to `level_count` - 1. The default is the last.
+
+        Returns
+        -------
+        str
+            The text of the .dzi file.
+
+        Examples
+        --------
+        >>> '<Size Width="9600" Height="7200"/>' in preview.Pyramid(proof).descriptor()
+        True
+        """
         width, height = self.size(self.level_count - 1 if level is None else level)
         return (
             '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -54,61 +109,106 @@ class Pyramid:
         )
 
     def tile(self, level: int, column: int, row: int) -> Array:
-        """sRGB, (height, width, 3) uint8. Tiles at the right and the bottom are smaller."""
+        """Render one tile.
+
+        Parameters
+        ----------
+        level : int
+            The level, from 0 to `level_count` - 1.
+        column, row : int
+            The tile's place, counted in tiles from 0 at the top left.
+
+        Returns
+        -------
+        ndarray
+            sRGB of shape (height, width, 3) and type uint8. Tiles at the right and bottom edges
+            are smaller than the others.
+
+        Examples
+        --------
+        >>> preview.Pyramid(proof).tile(14, 3, 2).shape
+        (256, 256, 3)
+        """
         (width, height), side = self.size(level), self.tile_size
         if not (0 <= column * side < width and 0 <= row * side < height):
             raise PreviewError(f"level {level} has no tile {column}, {row}")
-        return self._pixels(
+        return self.tiler.pixels(
             level, range(width)[column * side :][:side], range(height)[row * side :][:side]
         )
 
     def render(self, zoom: float, region: Region | None = None) -> Array:
-        """As `Proof.render`, but a low zoom is served as the small levels are."""
+        """Render at any zoom, as `Proof.render` does.
+
+        A low zoom comes from the same pass as the small levels, so it reads no plate again.
+
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+
+        Returns
+        -------
+        ndarray
+            sRGB of shape (height, width, 3) and type uint8.
+
+        Examples
+        --------
+        >>> preview.Pyramid(proof).render(1 / 48).shape
+        (150, 200, 3)
+        """
         x, y = geometry.viewport(self.proof.job, zoom, region)
-        if self._overview and x.pitch >= LEAST_RATIO * self._overview.x.pitch:
-            return self._encoded(self._overview.at(x, y))
+        overview = self.tiler.overview
+        if overview and x.pitch >= LEAST_RATIO * overview.x.pitch:
+            return self.tiler.encode(overview.at(x, y))
         return self.proof.render(zoom, region)
 
-    def _encoded(self, xyz: Array) -> Array:
-        return self.proof._encoded(backends.choose("cpu"), 8, xyz)
-
     def arrays(self) -> list["Level"]:
-        """Lazy (height, width, 3) arrays from the largest down to one tile, as napari takes
-        them."""
+        """Give the levels as lazy arrays, in the form that napari takes.
+
+        Returns
+        -------
+        list
+            The levels from the largest down to the size of one tile. Each has the shape
+            (height, width, 3), and renders the part that you index with whole numbers or slices.
+
+        Examples
+        --------
+        >>> preview.Pyramid(proof).arrays()[2][100:200, 300:500].shape
+        (100, 200, 3)
+        """
         levels = [Level(self, level) for level in reversed(range(self.level_count))]
         return levels[: 1 + sum(max(level.shape[:2]) > self.tile_size for level in levels)]
 
     def prepare(self) -> float:
-        """Start the pass for the small levels, and say what share of it is done."""
-        if self._overview is None:
-            return 1.0
-        self._overview.start()
-        return self._overview.done / len(self._overview.xyz)
+        """Start the pass for the small levels in the background, unless it has started.
+
+        Returns
+        -------
+        float
+            The share of the pass that is done, from 0 to 1.
+
+        Examples
+        --------
+        >>> 0 <= preview.Pyramid(proof).prepare() <= 1
+        True
+        """
+        return self.tiler.prepare()
 
     def cancel(self) -> None:
-        """Stop that pass, once no thread waits for it. The next use takes it up where it
-        stopped."""
-        if self._overview:
-            self._overview.stop()
+        """Stop the pass for the small levels, as soon as no thread waits for it.
 
-    def _so_far(self, level: int) -> tuple[float, Array]:
-        """The share that is known of a small level, and the level: RGBA, clear below that."""
-        if self._overview is None:
-            return 1.0, Level(self, min(level, self.level_count - 1))[:]
-        share, view = self.prepare(), self._views[min(level, self._kept)]
-        picture = self._encoded(self._overview.at(*view, wait=False))
-        known = np.arange(len(picture)) < (share * len(picture) - 2 if share < 1 else math.inf)
-        alpha = np.broadcast_to(known[:, None] * np.uint8(255), picture.shape[:2])
-        return share, np.dstack([picture, alpha])
+        The next use of a small level takes the pass up where it stopped.
 
-    def _pixels(self, level: int, columns: range, rows: range) -> Array:
-        x, y = (
-            replace(axis, pixels=part)
-            for axis, part in zip(self._views[level], (columns, rows), strict=True)
-        )
-        if self._overview and level <= self._kept:
-            return self._encoded(self._overview.at(x, y))
-        return np.concatenate(list(self.proof._picture(x, y, 8)))
+        Examples
+        --------
+        >>> pyramid = preview.Pyramid(proof)
+        >>> share = pyramid.prepare()
+        >>> pyramid.cancel()
+        """
+        if self.tiler.overview:
+            self.tiler.overview.stop()
 
 
 @dataclass(frozen=True)
@@ -152,6 +252,6 @@ class Level:
                 within.append(0)  # type: ignore[arg-type]
         rows, columns = spans
         empty = np.zeros((len(rows), len(columns), 3), np.uint8)
-        return (self.pyramid._pixels(self.level, columns, rows) if empty.size else empty)[
+        return (self.pyramid.tiler.pixels(self.level, columns, rows) if empty.size else empty)[
             (*within, *keys[2:])
         ]

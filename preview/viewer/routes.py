@@ -18,7 +18,7 @@ from PIL import Image
 import preview
 from preview import threads
 from preview.errors import PreviewError
-from preview.rendering.geometry import checked_region
+from preview.rendering.planning.geometry import checked_region
 from preview.viewer.session import LEVELS_PAST_ONE_TO_ONE, Session, Settings
 from preview_kernels.contract import Array
 
@@ -150,14 +150,14 @@ def application(session: Session, port: int) -> FastAPI:
         width, height = pyramid.size(level) if 0 <= level < levels.get(tree, 0) else (0, 0)
         if column * pyramid.tile_size >= width or row * pyramid.tile_size >= height:
             return _refusal(404, "there is no such tile")
-        with small_tiles if level <= pyramid._kept else tiles:
+        with small_tiles if level <= pyramid.tiler.last_small else tiles:
             return Response(_png(pyramid.tile(level, column, row)), media_type="image/png")
 
     @app.get("/overview.png")
     def overview(seen: Seen) -> Response:
         pyramid = session.pyramid(seen)
         with frames:
-            done, picture = pyramid._so_far(10)
+            done, picture = pyramid.tiler.partial_picture(10)
         return Response(_png(picture), media_type="image/png", headers={"X-Done": str(done)})
 
     @app.get("/view.png")

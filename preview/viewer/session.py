@@ -13,7 +13,7 @@ from preview import inks
 from preview.bitmaps.job import Job
 from preview.errors import PreviewError
 from preview.models.dots import DotEquation
-from preview.models.model import Model
+from preview.models.model import Model, paper_spectrum
 from preview.models.storage import built_in_names, load_model
 from preview.rendering.proof import Proof
 from preview.rendering.pyramid import Pyramid
@@ -43,18 +43,18 @@ def _common_start(names: list[str]) -> str:
 class Session:
     def __init__(self, proof: Proof, other: Job | None = None) -> None:
         self.job, self.other, self._first = proof.job, other, proof
-        given, own = proof._settings, proof.model
+        given, own = proof.renderer.settings, proof.model
         # The first rival should be one that takes spot inks, so dot models go last.
         rivals = sorted(built_in_names(), key=lambda name: name.endswith("-dots"))
         self._model_names = [own.name, *(name for name in rivals if name != own.name)]
-        self._illuminants = list(dict.fromkeys([given["illuminant"].upper(), *_ILLUMINANTS]))
+        self._illuminants = list(dict.fromkeys([given.illuminant.upper(), *_ILLUMINANTS]))
         self._model = cache(self._load)
-        moves = {inks.key(ink): by for ink, by in given["shift"].items()}
+        moves = {inks.key(ink): by for ink, by in given.shift.items()}
         self.start = Settings(
             0,
             0,
-            given["intent"] == "absolute",
-            given["gamut_warning"],
+            given.intent == "absolute",
+            given.gamut_warning,
             frozenset(i for i, ink in enumerate(self.job.inks) if ink not in proof.inks),
             tuple(moves.get(inks.key(ink), (0, 0)) for ink in self.job.inks),
         )
@@ -69,8 +69,10 @@ class Session:
         model = load_model(self._model_names[number])
         for name, spot in zip(own.inks[len(own.inks) - len(own.spots) :], own.spots, strict=True):
             if not isinstance(model.equation, DotEquation):
-                through = np.interp(model.wavelengths, own.wavelengths, spot.solid / own._paper())
-                model = model.with_ink(name, through * model._paper(), spot.opacity)
+                through = np.interp(
+                    model.wavelengths, own.wavelengths, spot.solid / paper_spectrum(own)
+                )
+                model = model.with_ink(name, through * paper_spectrum(model), spot.opacity)
         return replace(model, spectra_estimated=model.spectra_estimated or bool(own.spots))
 
     def proof(self, settings: Settings) -> Proof:
@@ -101,7 +103,7 @@ class Session:
         if self.other is None:
             raise PreviewError("there is no other job; start the viewer with --against")
         proof = self.proof(settings)
-        hidden = [ink for ink in proof._settings["hide"] if ink in self.other.inks]
+        hidden = [ink for ink in proof.renderer.settings.hide if ink in self.other.inks]
         return proof.changed(job=self.other, hide=hidden, shift=None)
 
     def pyramid(self, settings: Settings) -> Pyramid:
@@ -121,7 +123,7 @@ class Session:
 
     def description(self) -> dict[str, Any]:
         job, pyramid = self.job, self.pyramid(self.start)
-        names = [plate.path.stem for plate in job._plates if plate.path]
+        names = [plate.path.stem for plate in job.plate_set.plates if plate.path]
         return {
             "name": _common_start(names).rstrip("(_-. ") or (names[0] if names else "job"),
             "width": job.width,
@@ -134,7 +136,7 @@ class Session:
             "tile": pyramid.tile_size,
             "levels": pyramid.level_count,
             "one_to_one": pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE,
-            "small": pyramid._kept,
+            "small": pyramid.tiler.last_small,
             "start": vars(self.start) | {"hidden": sorted(self.start.hidden)},
         }
 
@@ -143,5 +145,5 @@ class Session:
         if (number := inks.find(ink, proof.model.inks)) is None:
             return None
         solid = proof.model.reflectance(np.eye(len(proof.model.inks))[number])
-        linear = (proof._matrix @ proof._viewing.xyz(solid)).clip(0, 1)
+        linear = (proof.renderer.display_matrix @ proof.renderer.viewing.xyz(solid)).clip(0, 1)
         return "#" + bytes(np.rint(255 * linear ** (1 / 2.2)).astype(np.uint8)).hex()

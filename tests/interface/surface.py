@@ -28,7 +28,7 @@ from preview.cli import main, parser
 HERE = Path(__file__).parent
 UNRELEASED = HERE / "unreleased.txt"
 # The manual tells users that these attributes belong to the library's own modules.
-INTERNAL = {"Job.plate_set", "Proof.renderer", "Pyramid.levels"}
+INTERNAL = {"Job.plate_set", "Proof.renderer", "Pyramid.tiler"}
 PROTOCOLS = ("__array__", "__getitem__", "__len__")
 
 

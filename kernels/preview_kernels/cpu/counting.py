@@ -43,7 +43,7 @@ def _source(planes: Planes) -> tuple[Array, Array, Array, Integers, Array]:
 
 
 def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
-    if popcounts.suits(planes, x, y):
+    if popcounts.supports(planes, x, y):
         return popcounts.count(planes, table, x, y)
     source, x, y = _source(planes), x.by_pixel(), y.by_pixel()
     blocks = _blocks(table)

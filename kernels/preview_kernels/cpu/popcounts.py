@@ -40,7 +40,7 @@ def _is_bell(taps: Taps) -> bool:
     )
 
 
-def suits(planes: Planes, x: Taps, y: Taps) -> bool:
+def supports(planes: Planes, x: Taps, y: Taps) -> bool:
     """Whether these are plain cells a byte wide, or smooth ones of that or half, whose counts
     fit in a byte."""
     if not planes.bilevel or not 0 < len(planes.places) <= MOST_INKS:

@@ -1,4 +1,4 @@
-"""The spectral model. A pixel's bands are one vector, so a table look-up is one load."""
+"""The spectral model. A pixel's wavelengths are one vector, so a table look-up is one load."""
 
 from typing import Any
 
@@ -34,10 +34,10 @@ def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
         _raise(means, shader.n, out)
     if shader.polynomial is not None:
         (basis, limits, terms), components = shader.polynomial.tables, len(shader.polynomial.centre)
-        _correct(out, shader.bands, basis, limits, components, terms, shader.polynomial.floor)
+        _correct(out, shader.wavelengths, basis, limits, components, terms, shader.polynomial.floor)
     axes = np.array([shader.grid_inks, shader.grid_shape], np.int64).reshape(2, -1)
     divisor = -1 if over is None else over
-    _scale(means, raised, shader.bands, shader.curves, shader.grid, axes, divisor, out)
+    _scale(means, raised, shader.wavelengths, shader.curves, shader.grid, axes, divisor, out)
     return out
 
 
@@ -69,7 +69,7 @@ def _raise(means: Floats, n: Floats, out: Floats) -> None:
 @compiled
 def _correct(
     spectra: Floats,
-    bands: int,
+    wavelengths: int,
     basis: Floats,
     limits: Floats,
     components: int,
@@ -85,9 +85,9 @@ def _correct(
         batch = min(_BATCH, pixels - first)
         for i in range(batch):
             scores = zero - load16(limits, 0)
-            for band in range(bands):
-                value = item(spectra, (first + i) * width + band)
-                scores = fma(load16(basis, band * LANES), value, scores)
+            for wavelength in range(wavelengths):
+                value = item(spectra, (first + i) * width + wavelength)
+                scores = fma(load16(basis, wavelength * LANES), value, scores)
             held = minimum(maximum(scores, load16(limits, LANES)), load16(limits, 2 * LANES))
             store(z, i * 3 * LANES + 1, held)
         term = 0
@@ -159,7 +159,7 @@ def _simplices(
 def _scale(
     means: Floats,
     raised: bool,
-    bands: int,
+    wavelengths: int,
     curves: Floats,
     grid: Floats,
     axes: Integers,
@@ -169,7 +169,7 @@ def _scale(
     """Square (unless `out` is raised already), apply the curves and the grid, and divide.
 
     Where to look is worked out with a batch of pixels in a vector, and then looked up with a
-    pixel's bands in one. `axes` holds the grid's inks above their numbers of nodes.
+    pixel's wavelengths in one. `axes` holds the grid's inks above their numbers of nodes.
     """
     channels, width, count = means.shape[2], out.shape[2], axes.shape[1]
     pixels, inks, curve_nodes = means.shape[0] * means.shape[1], len(curves), curves.shape[1]
@@ -186,9 +186,9 @@ def _scale(
         strides[axis] = strides[axis - 1] * axes[1, axis - 1]
     for first in range(0, pixels, _BATCH):
         for axis in range(count):
-            _locate(means, first, bands + axes[0, axis], axes[1, axis], below, along, axis)
+            _locate(means, first, wavelengths + axes[0, axis], axes[1, axis], below, along, axis)
         for ink in range(inks):
-            _locate(means, first, bands + ink, curve_nodes, below, along, count + ink)
+            _locate(means, first, wavelengths + ink, curve_nodes, below, along, count + ink)
         _simplices(below, along, strides, nodes, weights)
         for block in range(0, width, LANES):
             for i in range(min(_BATCH, pixels - first)):

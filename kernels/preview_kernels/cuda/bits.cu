@@ -1,16 +1,7 @@
 // Packed bits: packing them, cutting windows, and stamping dots on the fine grid.
 // The leftmost pixel is the highest bit of the first byte, and rows are whole 32-bit words.
 
-typedef unsigned char u8;
-typedef unsigned int u32;
-typedef unsigned long long u64;
-
-#define EACH(i, count) \
-    for (long long i = blockIdx.x * (long long)blockDim.x + threadIdx.x; i < (count); \
-         i += gridDim.x * (long long)blockDim.x)
-
-// A word with its leftmost pixel highest, or back again.
-__device__ inline u32 swapped(u32 word) { return __byte_perm(word, 0, 0x0123); }
+#include "common.cuh"
 
 __device__ inline u32 word_or_blank(const u32* row, int at, int words) {
     return at >= 0 && at < words ? swapped(row[at]) : 0;
@@ -26,13 +17,13 @@ extern "C" __global__ void pack(const u8* drops, int rows, int width, int planes
     EACH(i, (long long)rows * bytes) {
         const u8* row = drops + i / bytes * width;
         int left = i % bytes * 8;
-        u32 spread = 0;
+        u32 by_plane = 0;
         for (int k = 0; k < 8 && left + k < width; k++) {
             u32 drop = row[left + k];
-            spread |= ((drop & 1) | (drop & 2) << 7 | (drop & 4) << 14 | (drop & 8) << 21) << (7 - k);
+            by_plane |= ((drop & 1) | (drop & 2) << 7 | (drop & 4) << 14 | (drop & 8) << 21) << (7 - k);
         }
         for (int plane = 0; plane < planes; plane++)
-            out[plane * (long long)rows * bytes + i] = spread >> 8 * plane;
+            out[plane * (long long)rows * bytes + i] = by_plane >> 8 * plane;
     }
 }
 

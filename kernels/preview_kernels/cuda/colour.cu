@@ -1,12 +1,7 @@
 // Filters, the spectral model, XYZ and display values. Images are (rows, columns, channels), and
 // a thread takes four channels as a float4, so a warp's loads are contiguous.
 
-typedef unsigned char u8;
-typedef unsigned short u16;
-
-#define EACH(i, count) \
-    for (long long i = blockIdx.x * (long long)blockDim.x + threadIdx.x; i < (count); \
-         i += gridDim.x * (long long)blockDim.x)
+#include "common.cuh"
 
 constexpr float TINY = 1e-12f;
 constexpr float GAMUT_SLACK = 0.002f;
@@ -62,7 +57,7 @@ extern "C" __global__ void raise_roots(const float* means, long long pixels, int
 
 // RONT's polynomial. A thread takes one pixel, and keeps its scores in a column of shared memory.
 // limits holds the centre, the low ends and the high ends, COMPONENTS apart.
-extern "C" __global__ void correct(float* spectra, long long pixels, int width, int bands,
+extern "C" __global__ void correct(float* spectra, long long pixels, int width, int wavelengths,
                                    const float* basis, const float* limits, int components,
                                    const float* terms, float lowest) {
     __shared__ float z[COMPONENTS + 1][BLOCK];
@@ -71,8 +66,8 @@ extern "C" __global__ void correct(float* spectra, long long pixels, int width, 
         z[0][own] = 1.0f;
         for (int k = 0; k < components; k++) {
             float score = -limits[k];
-            for (int band = 0; band < bands; band++)
-                score += spectra[pixel * width + band] * basis[band * COMPONENTS + k];
+            for (int wavelength = 0; wavelength < wavelengths; wavelength++)
+                score += spectra[pixel * width + wavelength] * basis[wavelength * COMPONENTS + k];
             z[k + 1][own] = fminf(fmaxf(score, limits[COMPONENTS + k]), limits[2 * COMPONENTS + k]);
         }
         for (int q = 0; q < quads; q++) {
@@ -97,7 +92,7 @@ __device__ inline int locate(float coverage, int nodes, float& fraction) {
 // Square the roots unless `out` holds them raised, apply the curves and the grid, and divide.
 // axes holds the channel, the nodes and the stride of each axis of the grid.
 extern "C" __global__ void scale(const float* means, long long pixels, int channels, int raised,
-                                 int bands, const float* curves, int inks, int curve_nodes,
+                                 int wavelengths, const float* curves, int inks, int curve_nodes,
                                  const float* grid, const int* axes, int axis_count, int over,
                                  int width, float* out) {
     int quads = width / 4;
@@ -107,7 +102,7 @@ extern "C" __global__ void scale(const float* means, long long pixels, int chann
         float4 value = raised ? quad(out, at) : times(quad(mean, q), quad(mean, q));
         float fraction, other;
         for (int ink = 0; ink < inks; ink++) {
-            int node = ink * curve_nodes + locate(mean[bands + ink], curve_nodes, fraction);
+            int node = ink * curve_nodes + locate(mean[wavelengths + ink], curve_nodes, fraction);
             float4 low = plus(filled(0.0f), quad(curves, node * quads + q), 1.0f - fraction);
             value = times(value, plus(low, quad(curves, (node + 1) * quads + q), fraction));
         }

@@ -60,14 +60,14 @@ def shade(means: Any, shader: Shader, over: int | None) -> Any:
             rows * columns,
             out,
             pixels,
-            *ints(width, shader.bands),
+            *ints(width, shader.wavelengths),
             basis,
             limits,
             *rest,
         )
     strides = np.cumprod([1, *shader.grid_shape])
     axes = [
-        (shader.bands + ink, *axis)
+        (shader.wavelengths + ink, *axis)
         for ink, *axis in zip(shader.grid_inks, shader.grid_shape, strides, strict=False)
     ]
     curves = large(shader.curves), *ints(*shader.curves.shape[:2])
@@ -79,7 +79,7 @@ def shade(means: Any, shader: Shader, over: int | None) -> Any:
         out.size // 4,
         means,
         pixels,
-        *ints(channels, raised, shader.bands),
+        *ints(channels, raised, shader.wavelengths),
         *curves,
         *grid,
         *ends,

@@ -1,20 +1,12 @@
 // From packed bits to means of table rows, and to histograms.
 // Each axis comes as first[outputs] and weights[outputs][taps]; input beyond the ends is blank.
 
-typedef unsigned short u16;
-typedef unsigned int u32;
-typedef unsigned long long u64;
-
-#define EACH(i, count) \
-    for (long long i = blockIdx.x * (long long)blockDim.x + threadIdx.x; i < (count); \
-         i += gridDim.x * (long long)blockDim.x)
+#include "common.cuh"
 
 constexpr int SETS = 16;            // of up to four inks
 constexpr int MOST_CHANNELS = 128;  // that count_sets holds in shared memory
 constexpr int BINS = 4096;          // that one block of histogram holds there
 constexpr float UNIT = 1099511627776.0f;  // 2 ** 40
-
-__device__ inline u32 swapped(u32 word) { return __byte_perm(word, 0, 0x0123); }
 
 // Up to four bilevel inks, in cells of 4 or 8 pixels across, which never straddle a word.
 // A thread makes one output. It gathers 32 pixels of a cell into one word an ink, and a __popc

@@ -164,7 +164,7 @@ def small(array: Array) -> Any:
     return resident((array.dtype.str, array.shape, array.tobytes()), lambda: array)
 
 
-def taps(along: Taps) -> tuple[Any, Any, np.int32, np.int32]:
+def taps(along: Taps) -> tuple[Any, ...]:
     """The four arguments that kernels take for one axis: first, weights, outputs and taps."""
     return small(along.first.astype(np.int32)), small(along.weights), *ints(*along.weights.shape)
 
@@ -174,11 +174,22 @@ def ints(*values: int) -> tuple[np.int32, ...]:
     return tuple(map(np.int32, values))
 
 
+def source_of(file: str) -> str:
+    """A `.cu` file with the shared header in place of its #include.
+
+    CuPy's cache of compiled kernels then sees a change to the header too.
+    """
+    own, header = (
+        Path(__file__).with_name(name).read_text(encoding="utf-8")
+        for name in (f"{file}.cu", "common.cuh")
+    )
+    return own.replace('#include "common.cuh"\n', header.replace("#pragma once\n", ""))
+
+
 @functools.cache
 def _kernel(file: str, name: str) -> Any:
-    source = Path(__file__).with_name(f"{file}.cu").read_text(encoding="utf-8")
     try:
-        return cupy.RawModule(code=source, options=OPTIONS).get_function(name)
+        return cupy.RawModule(code=source_of(file), options=OPTIONS).get_function(name)
     except (RuntimeError, OSError, ImportError) as error:  # NVRTC itself is missing or too old
         raise DeviceError(
             f"its kernels do not compile ({error}); install CuPy's extra [ctk]"

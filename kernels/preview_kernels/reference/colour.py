@@ -36,11 +36,11 @@ def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
 
 
 def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
-    width, bands = len(shader.n), shader.bands
+    width, wavelengths = len(shader.n), shader.wavelengths
     spectra = np.maximum(means[..., :width].astype(np.float64), TINY) ** shader.n
     if shader.polynomial is not None:
-        spectra[..., :bands] = corrected(spectra[..., :bands], shader.polynomial)
-    coverages = means[..., bands:].astype(np.float64).clip(0, 1)
+        spectra[..., :wavelengths] = corrected(spectra[..., :wavelengths], shader.polynomial)
+    coverages = means[..., wavelengths:].astype(np.float64).clip(0, 1)
     for ink, curve in enumerate(shader.curves):
         spectra *= interpolated(curve, (len(curve),), coverages[..., [ink]])
     if shader.grid_inks:

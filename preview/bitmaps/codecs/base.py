@@ -30,7 +30,7 @@ class DamageError(Exception):
 
 
 @dataclass(frozen=True)
-class Strips:
+class CompressedStrips:
     """Pieces of `data` that were each compressed alone, and the rows wanted from each.
 
     `endings` says what may follow those rows in each piece.
@@ -60,7 +60,7 @@ class Stream(Protocol):
 
 
 class Codec(Protocol):
-    def decode(self, strips: Strips) -> Bytes:
+    def decode(self, strips: CompressedStrips) -> Bytes:
         """The rows of all the strips, (rows, bytes or more)."""
 
     def stream(self, source: Source) -> Stream: ...
@@ -74,11 +74,11 @@ class CompiledCodec:
     def start(self) -> Integers:
         return np.zeros(2, np.int64)
 
-    def run(self, strips: Strips, state: Integers) -> tuple[Bytes, Integers]:
+    def run(self, strips: CompressedStrips, state: Integers) -> tuple[Bytes, Integers]:
         """The rows, with the first strip taken up from `state`, and the state after the last."""
         raise NotImplementedError
 
-    def decode(self, strips: Strips) -> Bytes:
+    def decode(self, strips: CompressedStrips) -> Bytes:
         return self.run(strips, self.start())[0]
 
     def stream(self, source: Source) -> Stream:
@@ -93,14 +93,14 @@ class ByteCodec(CompiledCodec):
 
     row_bytes: int
 
-    def unpack(self, strips: Strips, sizes: Integers, state: Integers, out: Bytes) -> int:
+    def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         """Write `sizes` bytes of each strip from `out[MARGIN]` on, and update `state`.
 
         Returns a status. After a fault, `state[1]` is the number of bytes that were sound.
         """
         raise NotImplementedError
 
-    def run(self, strips: Strips, state: Integers) -> tuple[Bytes, Integers]:
+    def run(self, strips: CompressedStrips, state: Integers) -> tuple[Bytes, Integers]:
         state, skipped = state.copy(), int(state[1])
         sizes = strips.rows * self.row_bytes
         sizes[0] += skipped
@@ -131,7 +131,9 @@ class CompiledStream:
             state[0] -= at * 8
             piece = (np.array([value]) for value in (0, count, rows, ending))
             try:
-                out, state = self.codec.run(Strips(self.source.read(at, count), *piece), state)
+                out, state = self.codec.run(
+                    CompressedStrips(self.source.read(at, count), *piece), state
+                )
             except DamageError as damage:
                 if damage.status != CUT or count == most:
                     raise

@@ -16,8 +16,8 @@ from preview.bitmaps.codecs.base import (
     SURPLUS,
     TOO_LONG,
     CompiledCodec,
+    CompressedStrips,
     DamageError,
-    Strips,
 )
 from preview.bitmaps.codecs.ccitt_codes import (
     MODE_BITS,
@@ -49,7 +49,7 @@ class Ccitt(CompiledCodec):
     def start(self) -> Integers:
         return np.array([0, *[self.width] * 4], np.int64)
 
-    def run(self, strips: Strips, state: Integers) -> tuple[Bytes, Integers]:
+    def run(self, strips: CompressedStrips, state: Integers) -> tuple[Bytes, Integers]:
         changes = np.empty((2, self.width + 2 * _SPARE), np.int32)
         changes[0, : len(state) - 1] = state[1:]
         out = np.zeros((int(strips.rows.sum()), self.width // 64 + 1), np.uint64)

@@ -15,10 +15,10 @@ from preview.bitmaps.codecs.base import (
     OPEN,
     PADDING,
     SURPLUS,
+    CompressedStrips,
     DamageError,
     Source,
     Stream,
-    Strips,
 )
 from preview_kernels.contract import Bytes
 
@@ -29,7 +29,7 @@ _BLOCK = 1 << 16
 class Uncompressed:
     row_bytes: int
 
-    def decode(self, strips: Strips) -> Bytes:
+    def decode(self, strips: CompressedStrips) -> Bytes:
         stops = strips.starts + strips.rows * self.row_bytes
         for short in np.flatnonzero(stops > strips.stops)[:1]:
             held = (strips.stops[short] - strips.starts[short]) // self.row_bytes
@@ -79,7 +79,7 @@ class _LibraryCodec:
     row_bytes: int
     begin: Callable[[], tuple[Any, type[Exception]]]
 
-    def decode(self, strips: Strips) -> Bytes:
+    def decode(self, strips: CompressedStrips) -> Bytes:
         out = np.empty((int(strips.rows.sum()), self.row_bytes), np.uint8)
         row = 0
         pieces = (strips.starts, strips.stops, strips.rows, strips.endings)

@@ -10,7 +10,7 @@ from preview.bitmaps.codecs.base import (
     OK,
     SURPLUS,
     ByteCodec,
-    Strips,
+    CompressedStrips,
 )
 from preview.bitmaps.codecs.words import copy16, index, peek, top
 from preview_kernels.contract import Bytes, Integers
@@ -21,7 +21,7 @@ _ENTRIES = 4096 + 1024  # like libtiff, bear with writers that clear a full tabl
 
 
 class Lzw(ByteCodec):
-    def unpack(self, strips: Strips, sizes: Integers, state: Integers, out: Bytes) -> int:
+    def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         # With every byte laid out before the output, a literal is a copy like any other.
         out[:MARGIN] = np.arange(256)
         places, lengths = np.arange(_ENTRIES + 1), np.ones(_ENTRIES + 1, np.int64)

@@ -10,7 +10,7 @@ from preview.bitmaps.codecs.base import (
     SURPLUS,
     TOO_LONG,
     ByteCodec,
-    Strips,
+    CompressedStrips,
 )
 from preview.bitmaps.codecs.words import copy16, index
 from preview_kernels.contract import Bytes, Integers
@@ -18,7 +18,7 @@ from preview_kernels.jit import compiled
 
 
 class PackBits(ByteCodec):
-    def unpack(self, strips: Strips, sizes: Integers, state: Integers, out: Bytes) -> int:
+    def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         return _packbits(
             strips.data, strips.starts, strips.stops, sizes, strips.endings, state, out
         )
@@ -70,7 +70,7 @@ class CupsRuns(ByteCodec):
     pixel_bytes: int
     blank: int
 
-    def unpack(self, strips: Strips, sizes: Integers, state: Integers, out: Bytes) -> int:
+    def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         layout = (self.row_bytes, self.pixel_bytes, self.blank)
         return _cups(strips.data, strips.stops[0], sizes[0], strips.endings[0], *layout, state, out)
 

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from preview import inks, limits
-from preview.bitmaps import stored
 from preview.bitmaps.codecs.base import (
     CLOSED,
     OPEN,
@@ -18,8 +17,9 @@ from preview.bitmaps.codecs.base import (
 )
 from preview.bitmaps.codecs.library import Uncompressed
 from preview.bitmaps.codecs.run_length import CupsRuns
-from preview.bitmaps.rows import LongStrips, Shared, Stretch
-from preview.bitmaps.stored import Channel, InputFile, NotScreenedError, Page, Rows
+from preview.bitmaps.formats import stored
+from preview.bitmaps.formats.rows import LongStrips, Shared, Stretch
+from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 
 MAGIC = (b"RaSt", b"tSaR", b"RaS2", b"2SaR", b"RaS3", b"3SaR")
@@ -98,8 +98,8 @@ def _channels(
     chunky = header.order == _CHUNKY
     step = header.pixel_bits if chunky else bits
     spare = step - bits * len(names) if chunky else 0  # unused bits lead a pixel
-    band = -(-header.width * step // 8)
-    needed = band * (len(names) if header.order == _BANDED else 1)
+    ink_bytes = -(-header.width * step // 8)
+    needed = ink_bytes * (len(names) if header.order == _BANDED else 1)
     stored.check_size(path, header.width, header.height, step * len(names))
     sound = (
         bits in (1, 2, 4, 8) and header.order <= _PLANAR and 0 <= spare <= 8 and step % bits == 0
@@ -127,7 +127,7 @@ def _channels(
     channels = []
     for i, name in enumerate(names):
         own = Stretch(rows, i * header.height, header.height) if header.order == _PLANAR else rows
-        first = {_CHUNKY: spare + i * bits, _BANDED: i * band * 8, _PLANAR: 0}[header.order]
+        first = {_CHUNKY: spare + i * bits, _BANDED: i * ink_bytes * 8, _PLANAR: 0}[header.order]
         channels.append(Channel(own, bits, amounts, first, step, name))
     return tuple(channels), end
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from preview import inks, limits
-from preview.bitmaps import stored
 from preview.bitmaps.codecs.base import BAD_CODE, CUT, DamageError, Source, Stream
 from preview.bitmaps.codecs.library import Uncompressed
-from preview.bitmaps.rows import LongStrips, Shared
-from preview.bitmaps.stored import Channel, InputFile, NotScreenedError, Page, Rows
+from preview.bitmaps.formats import stored
+from preview.bitmaps.formats.rows import LongStrips, Shared
+from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from preview import files
-from preview.bitmaps import stored
 from preview.bitmaps.codecs import png_filters
 from preview.bitmaps.codecs.base import Source, Stream
-from preview.bitmaps.rows import LongStrips
-from preview.bitmaps.stored import Channel, InputFile, NotScreenedError, Page
+from preview.bitmaps.formats import stored
+from preview.bitmaps.formats.rows import LongStrips
+from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes, Integers
 

@@ -12,14 +12,13 @@ import numpy as np
 import tifffile
 
 from preview import limits
-from preview.bitmaps import stored
 from preview.bitmaps.codecs import ccitt, library
 from preview.bitmaps.codecs.base import Codec, Stream
 from preview.bitmaps.codecs.lzw import Lzw
 from preview.bitmaps.codecs.run_length import PackBits
-from preview.bitmaps.formats import tiff_names
-from preview.bitmaps.rows import LongStrips, Mapped, Pieces, Shared, ShortStrips, Tiles
-from preview.bitmaps.stored import Channel, InputFile, NotScreenedError, Page, Rows
+from preview.bitmaps.formats import stored, tiff_names
+from preview.bitmaps.formats.rows import LongStrips, Mapped, Segments, Shared, ShortStrips, Tiles
+from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes
 
@@ -175,17 +174,19 @@ def _planes(path: Path, page: Any, planes: int, samples: int) -> list[Rows]:
     file = InputFile(path, low_bit_first=page.fillorder == 2)
     width, height = int(page.imagewidth), int(page.imagelength)
     pixel_bits = samples * page.bitspersample
-    piece_width = int(page.tilewidth) if page.is_tiled else width
-    piece_rows = int(page.tilelength) if page.is_tiled else min(height, page.rowsperstrip or height)
-    piece_bytes = -(-piece_width * pixel_bits // 8)
-    across = -(-width // piece_width)
+    segment_width = int(page.tilewidth) if page.is_tiled else width
+    segment_rows = (
+        int(page.tilelength) if page.is_tiled else min(height, page.rowsperstrip or height)
+    )
+    segment_bytes = -(-segment_width * pixel_bits // 8)
+    across = -(-width // segment_width)
     if page.is_tiled:
-        stored.check_size(path, piece_width, piece_rows, pixel_bits)
-        if across * piece_bytes * min(height, piece_rows) > limits.TILE_ROW_BYTES:
+        stored.check_size(path, segment_width, segment_rows, pixel_bits)
+        if across * segment_bytes * min(height, segment_rows) > limits.TILE_ROW_BYTES:
             raise PreviewError(f"{path}: its tiles are too large; save it in strips")
-        if across > 1 and piece_width * pixel_bits % 8:
-            raise _unreadable(path, f"its tiles are {piece_width} pixels wide")
-    each = across * -(-height // piece_rows)
+        if across > 1 and segment_width * pixel_bits % 8:
+            raise _unreadable(path, f"its tiles are {segment_width} pixels wide")
+    each = across * -(-height // segment_rows)
     offsets, counts = (np.array(v, np.int64) for v in (page.dataoffsets, page.databytecounts))
     if min(len(offsets), len(counts)) < each * planes or min(offsets.min(), counts.min()) < 0:
         raise _unreadable(path, f"it lists {len(offsets)} of its {each * planes} strips or tiles")
@@ -193,33 +194,33 @@ def _planes(path: Path, page: Any, planes: int, samples: int) -> list[Rows]:
     if len(counts) == 1 and (counts[0] == 0 or 279 not in page.tags) and not page.is_tiled:
         counts[0] = max(0, file.size - offsets[0])
     for lost in np.flatnonzero((offsets > file.size) | (counts > file.size - offsets))[:1]:
-        row = lost % each // across * piece_rows
-        if piece_rows <= _LONG_STRIP or page.is_tiled or lost + 1 < len(offsets):
+        row = lost % each // across * segment_rows
+        if segment_rows <= _LONG_STRIP or page.is_tiled or lost + 1 < len(offsets):
             raise stored.damaged(path, row, "the file ends within the strip or tile")
         # In a last long strip, decoding will find the very row.
 
-    codec = _codec(path, page, piece_width, pixel_bits)
+    codec = _codec(path, page, segment_width, pixel_bits)
     predictor = _predictor(path, page, samples)
     found: list[Rows] = []
     for plane in range(planes):
         part = slice(plane * each, (plane + 1) * each)
-        pieces = Pieces(file, offsets[part], counts[part], codec)
+        segments = Segments(file, offsets[part], counts[part], codec)
         rows: Rows
         if page.is_tiled:
-            rows = Tiles(pieces, height, piece_rows, piece_bytes, across, predictor)
+            rows = Tiles(segments, height, segment_rows, segment_bytes, across, predictor)
         else:
-            if piece_rows > _LONG_STRIP:
-                rows = LongStrips(path, height, piece_rows, partial(_stream, pieces))
+            if segment_rows > _LONG_STRIP:
+                rows = LongStrips(path, height, segment_rows, partial(_stream, segments))
             else:
-                rows = ShortStrips(pieces, height, piece_rows)
+                rows = ShortStrips(segments, height, segment_rows)
             rows = Mapped(rows, predictor) if predictor else rows
         found.append(Shared(rows) if samples > 1 else rows)
     return found
 
 
-def _stream(pieces: Pieces, strip: int) -> Stream:
-    source = pieces.file.source(int(pieces.offsets[strip]), int(pieces.counts[strip]))
-    return pieces.codec.stream(source)
+def _stream(segments: Segments, strip: int) -> Stream:
+    source = segments.file.source(int(segments.offsets[strip]), int(segments.counts[strip]))
+    return segments.codec.stream(source)
 
 
 def _predictor(path: Path, page: Any, samples: int) -> Callable[[Bytes], Bytes] | None:

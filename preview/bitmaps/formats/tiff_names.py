@@ -4,7 +4,7 @@ import struct
 from typing import Any
 
 from preview import inks
-from preview.bitmaps.names import decoded
+from preview.bitmaps.formats.stored import decoded
 
 _DESCRIPTION, _PAGE_NAME, _INK_NAMES, _PHOTOSHOP = 270, 285, 333, 34377
 _ALPHA = (1, 2)  # kinds of extra sample; Photoshop marks a spot channel as neither

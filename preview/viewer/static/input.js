@@ -11,7 +11,7 @@ export function listen(stage, probe) {
   };
   const grip = () => {
     const [a, b = a] = pointers.values();
-    return { middle: [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], spread: Math.hypot(a[0] - b[0], a[1] - b[1]) };
+    return { middle: [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], gap: Math.hypot(a[0] - b[0], a[1] - b[1]) };
   };
   const panned = ({ x, y, zoom }, dx, dy) => ({ x: x + dx / zoom, y: y + dy / zoom, zoom });
 
@@ -25,13 +25,13 @@ export function listen(stage, probe) {
     if (!pointers.has(event.pointerId)) return;
     const before = grip();
     pointers.set(event.pointerId, at(event));
-    const { middle, spread } = grip();
+    const { middle, gap } = grip();
     if (corner) {
       stage.marks.probe = stage.between(stage.toPage(corner), stage.toPage(middle));
       return stage.redraw();
     }
     stage.goal = null;
-    const camera = stage.zoomed(before.spread && spread ? spread / before.spread : 1, before.middle);
+    const camera = stage.zoomed(before.gap && gap ? gap / before.gap : 1, before.middle);
     stage.move(panned(camera, before.middle[0] - middle[0], before.middle[1] - middle[1]));
   };
   canvas.onpointerup = canvas.onpointercancel = (event) => {

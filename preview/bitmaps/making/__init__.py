@@ -1,0 +1,1 @@
+"""Plates that the project screens itself, for the demo and for calibration targets."""

@@ -1,0 +1,91 @@
+"""A job as the project's own modules see it: its plates, their bits, and the files behind them."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from preview import inks, limits, threads
+from preview.bitmaps.rasters.chunks import Chunks
+from preview.bitmaps.rasters.plate import Plate
+from preview.bitmaps.rasters.raster import highest_drop
+from preview.errors import PreviewError
+
+log = logging.getLogger("preview")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a job came from files."""
+
+    reopen: Callable[[], Any]  # makes the same job in another process
+    set_aside: tuple[Path, ...]  # files that were given and are no plates
+
+
+class PlateSet:
+    """The plates stand in the order C, M, Y, K, and then the others."""
+
+    def __init__(self, plates: Sequence[Plate], cache_mb: float, origin: Origin | None) -> None:
+        if not 1 <= len(plates) <= limits.INKS:
+            raise PreviewError(f"a job needs 1 to {limits.INKS} plates, not {len(plates)}")
+        for i, plate in enumerate(plates):
+            if (first := inks.find(plate.ink, (other.ink for other in plates[:i]))) is not None:
+                raise PreviewError(
+                    f"{plates[first].label} and {plate.label} are both the ink {plate.ink}; give "
+                    "the plates of one page of one job, or name the inks with --inks"
+                )
+        self.plates = tuple(sorted(plates, key=lambda plate: inks.rank(plate.ink)))
+        self.width = max(plate.left + plate.size[0] for plate in plates)
+        self.height = max(plate.top + plate.size[1] for plate in plates)
+        if max(self.width, self.height) > limits.PLATE_SIDE:
+            raise PreviewError(f"{self.label}: the page is over {limits.PLATE_SIDE} pixels long")
+        self.origin = origin
+        self.chunks = Chunks(self.plates, self.width, self.height, int(cache_mb * 2**20))
+
+    @property
+    def label(self) -> str:
+        """What an error message calls the job."""
+        return self.plates[0].label
+
+    def input_paths(self) -> list[Path]:
+        """The files that no output may replace."""
+        own = [plate.path for plate in self.plates if plate.path]
+        return own + list(self.origin.set_aside if self.origin else ())
+
+    def drop_totals(self) -> list[int]:
+        """The sum of the drop numbers on each plate."""
+        chunks = [
+            (i, k) for i, plate in enumerate(self.plates) for k in range(len(plate.raster.cuts) - 1)
+        ]
+        chunks.sort(key=lambda chunk: self.plates[chunk[0]].raster.cuts[chunk[1]])
+        totals = [0] * len(self.plates)
+        counts = threads.in_order(partial(self._drops_in, *chunk) for chunk in chunks)
+        for (i, _), count in zip(chunks, counts, strict=True):
+            totals[i] += count
+        return totals
+
+    def _drops_in(self, plate: int, chunk: int) -> int:
+        planes = self.plates[plate].raster.decode(chunk)
+        return sum(int(np.bitwise_count(bits).sum()) << bit for bit, bits in enumerate(planes))
+
+    def warn_of_unused_levels(self, plates: Sequence[int]) -> None:
+        """Warn if plates whose levels follow from their bit depth never use the highest."""
+        doubtful = [self.plates[i] for i in plates if self.plates[i].levels_assumed]
+        inked = None
+        for chunk in range(max((len(plate.raster.cuts) - 1 for plate in doubtful), default=0)):
+            for plate in (plate for plate in doubtful if chunk < len(plate.raster.cuts) - 1):
+                bits = plate.raster.decode(chunk)
+                if highest_drop(bits) == plate.levels - 1:
+                    return
+                inked = plate if bits.any() else inked
+        if inked:
+            log.warning(
+                "%s: the largest of %d drop sizes is never used; if the printer has fewer, list "
+                "the stored values with --drops, from no ink to the largest drop",
+                inked.label,
+                inked.levels - 1,
+            )

@@ -1,0 +1,1 @@
+"""A plate's pixels as packed bits, decoded on demand and cached."""

@@ -1,0 +1,148 @@
+"""A job's decoded chunks, and the windows of bits that renders cut from them."""
+
+import bisect
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from preview.bitmaps.rasters.chunk_cache import ChunkCache
+from preview.bitmaps.rasters.plate import Placed, Plate
+from preview.bitmaps.rasters.raster import DeviceRaster, depth, highest_drop
+from preview.errors import PreviewError
+from preview_kernels.contract import Backend, Bytes, Piece
+
+_CACHE_ROWS = 3072  # a render has about two strips of tiles under way
+_BLOCK = 32  # bytes
+_BLANK, _SOLID, _MIXED = 0, 255, 1
+
+
+@dataclass(frozen=True)
+class Chunk:
+    bits: Bytes  # on the back end's device
+    highest: int  # drop number
+    states: tuple[bytes, ...]  # for each plane, whether each _BLOCK of columns is all one value
+
+    @property
+    def nbytes(self) -> int:
+        return self.bits.nbytes
+
+
+def _states(bits: Bytes) -> bytes:
+    """A few rows settle most blocks of a screened picture, which spares reading the rest."""
+
+    def of(rows: Bytes) -> Bytes:
+        starts = np.arange(0, rows.shape[1], _BLOCK)
+        some, every = (f.reduceat(f.reduce(rows), starts) for f in (np.bitwise_or, np.bitwise_and))
+        return np.where(some == 0, _BLANK, np.where(every == 255, _SOLID, _MIXED)).astype(np.uint8)
+
+    states = of(bits[::37])
+    if len(even := np.flatnonzero(states != _MIXED)):
+        states[even[0] : even[-1] + 1] = of(bits[:, even[0] * _BLOCK : (even[-1] + 1) * _BLOCK])
+    return states.tobytes()
+
+
+@dataclass(frozen=True)
+class Window:
+    """Some rows and bytes of some plates, found but not yet copied."""
+
+    kernels: Backend
+    shape: tuple[int, int, int]
+    pieces: list[Piece]
+    states: list[tuple[bytes, ...]]
+
+    def bits(self) -> Bytes:
+        """(planes, rows, bytes). Whatever lies off a plate or off the page is blank."""
+        return self.kernels.window(self.shape, self.pieces)
+
+    def uniform(self) -> tuple[bool, ...] | None:
+        """Whether each plane is solid, if each is solid or blank all over."""
+        solid_rows, width = [0] * self.shape[0], self.shape[2] * 8
+        for piece, states in zip(self.pieces, self.states, strict=True):
+            low, high = (piece.left + edge for edge in (piece.columns.start, piece.columns.stop))
+            for plane in range(piece.planes):
+                seen = set(states[plane][low // (8 * _BLOCK) : -(-high // (8 * _BLOCK))])
+                if seen == {_SOLID} and len(piece.columns) == width:
+                    solid_rows[piece.plane + plane] += len(piece.rows)
+                elif seen != {_BLANK}:
+                    return None
+        return None if set(solid_rows) - {0, self.shape[1]} else tuple(map(bool, solid_rows))
+
+
+class Chunks:
+    def __init__(self, plates: Sequence[Plate], width: int, height: int, cache_bytes: int) -> None:
+        self._plates, self._width, self._height = plates, width, height
+        self._cuts: list[list[int]] = [plate.raster.cuts.tolist() for plate in plates]
+        rows = _CACHE_ROWS + 2 * max(int(np.diff(cuts).max()) for cuts in self._cuts)
+        self._least_bytes = rows * sum(depth(plate.levels) for plate in plates) * width // 8
+        self.cache: ChunkCache[Chunk] = ChunkCache(max(cache_bytes, self._least_bytes))
+        self._device_cache: ChunkCache[Chunk] | None = None
+        self._lock = threading.Lock()
+
+    def decode(self, plate: int, k: int) -> Chunk:
+        bits = self._plates[plate].raster.decode(k)
+        return Chunk(bits, highest_drop(bits) if len(bits) > 1 else 1, tuple(map(_states, bits)))
+
+    def _uploaded(self, kernels: Backend, plate: int, k: int) -> Chunk:
+        raster = self._plates[plate].raster
+        if isinstance(raster, DeviceRaster):
+            states = (bytes([_MIXED]) * raster.bits.shape[2],) * len(raster.bits)
+            return Chunk(raster.bits, raster.highest, states)
+        (chunk,) = self.cache.fetch([((plate, k), partial(self.decode, plate, k))])
+        return replace(chunk, bits=kernels.upload(chunk.bits))
+
+    def _fetch(self, keys: Sequence[tuple[int, int]], kernels: Backend) -> list[Chunk]:
+        if not (room := kernels.device_bytes()):
+            return self.cache.fetch([(key, partial(self.decode, *key)) for key in keys])
+        with self._lock:  # plates that fit in half of the device stay there
+            self._device_cache = self._device_cache or ChunkCache(room // 2)
+        return self._device_cache.fetch(
+            [(key, partial(self._uploaded, kernels, *key)) for key in keys]
+        )
+
+    def window(
+        self, placed: Sequence[Placed], rows: range, columns: range, kernels: Backend
+    ) -> Window:
+        """`columns` counts bytes, and is made up to whole words."""
+        size, origin = len(columns) + -len(columns) % 4, columns.start * 8
+        found, planes = [], 0
+        for p in placed:
+            plate, cuts = self._plates[p.plate], self._cuts[p.plate]
+            left, top = plate.left + p.dx, plate.top + p.dy
+            x0, x1 = max(0, origin, left), min(self._width, origin + size * 8, left + plate.size[0])
+            y0, y1 = max(0, rows.start, top), min(self._height, rows.stop, top + cuts[-1])
+            count = depth(p.levels or plate.levels)
+            if x0 < x1 and y0 < y1:
+                for k in range(
+                    bisect.bisect(cuts, y0 - top) - 1, bisect.bisect_left(cuts, y1 - top)
+                ):
+                    start, stop = max(y0, cuts[k] + top), min(y1, cuts[k + 1] + top)
+                    target = (
+                        range(start - rows.start, stop - rows.start),
+                        range(x0 - origin, x1 - origin),
+                    )
+                    found.append(
+                        (
+                            start,
+                            p,
+                            k,
+                            (planes, count, *target, start - top - cuts[k], origin - left),
+                        )
+                    )
+            planes += count
+        found.sort(key=lambda part: part[0])  # one-strip files decode only from the top down
+        chunks = self._fetch([(p.plate, k) for _, p, k, _ in found], kernels)
+        pieces = []
+        for (_, p, _, place), chunk in zip(found, chunks, strict=True):
+            if p.levels and chunk.highest >= p.levels:
+                raise PreviewError(
+                    f"{self._plates[p.plate].label}: the plate uses more drop sizes than the "
+                    f"model's {p.levels - 1}; use another model, or list the stored "
+                    "values with --drops"
+                )
+            pieces.append(Piece(chunk.bits, *place))
+        return Window(
+            kernels, (planes, len(rows), size), pieces, [chunk.states for chunk in chunks]
+        )

@@ -1,0 +1,1 @@
+"""The fit of each kind of model, and the solvers that the fits share."""

@@ -1,0 +1,233 @@
+"""Dot radius and blur, from an ordinary chart and the screen that it was printed with."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from preview.bitmaps.job import checked_dpi
+from preview.bitmaps.making.screening import screened
+from preview.calibration.fitting import solver
+from preview.calibration.fitting.equations import fit_yule_nielsen
+from preview.calibration.fitting.gaussian_process import fit_residual
+from preview.calibration.fitting.solver import Block, Values
+from preview.calibration.preparing.options import Options
+from preview.calibration.preparing.patches import Patches
+from preview.errors import PreviewError
+from preview.files import PathLike
+from preview.models import dots as geometry
+from preview.models.coverage import demichel, lattice
+from preview.models.dot_grid import DotGrid
+from preview.models.dots import BLUR_REACH, Dots
+from preview.models.emmel import Emmel, ink_and_surround
+from preview.models.model import Model
+from preview.models.storage import load_model
+from preview_kernels.contract import FINE, Array
+
+TONES = np.array([0, 0.03, 0.08, 0.15, 0.25, 0.37, 0.5, 0.63, 0.75, 0.85, 0.92, 0.97, 1])
+_ANGLE = 22.0  # a round dot's edge is much the same at any angle that avoids the grid
+Dpi = tuple[float, float]
+
+
+def checked(
+    inks: int,
+    dpi: Dpi,
+    lpi: float,
+    radius_um: float | Sequence[float] | None,
+    blur_um: float | None,
+) -> tuple[float, ...] | None:
+    """A radius for each ink, if any was given."""
+    if inks > geometry.MOST_INKS:
+        raise PreviewError(f"models of the dots take up to {geometry.MOST_INKS} inks, not {inks}")
+    if not max(dpi) / 100 <= lpi <= min(dpi) / 2:
+        raise PreviewError(
+            f"a screen cell must be 2 to 100 pixels, which {lpi:g} lpi at {dpi[0]:g} dpi is not"
+        )
+    if radius_um is not None and np.size(radius_um) not in (1, inks):
+        raise PreviewError(f"give one radius, or one for each of the {inks} inks")
+    radii = np.broadcast_to(
+        geometry.covering_radius(dpi, False) if radius_um is None else radius_um, inks
+    )
+    try:
+        geometry.check_size(dpi, radii, blur_um or 0)
+    except ValueError as error:
+        raise PreviewError(str(error)) from None
+    return None if radius_um is None else tuple(radii.astype(float).tolist())
+
+
+def _screen(
+    dpi: Dpi, lpi: float, hexagonal: bool, radius_um: float, blur_um: float, cells: int
+) -> Callable[[float, float], Array]:
+    """From a radius and a blur, up to those given, to the histograms of thickness at TONES."""
+    pitch = geometry.pitch_um(dpi).min()
+    margin = int((radius_um + 3 * blur_um) / pitch) + 2
+    side = int(np.clip(cells * max(dpi) / lpi, 16 * cells, 64 * cells)) // 2 * 2
+    bits = np.stack([screened(tone, (side + 2 * margin,) * 2, dpi, lpi, _ANGLE) for tone in TONES])
+    distance = geometry.distances(bits, dpi, hexagonal, radius_um + pitch / FINE)
+    # A small sample misses its tone a little, so its histogram is filed under what it really has.
+    actual = bits[:, margin:-margin, margin:-margin].mean(axis=(1, 2)) + 1e-9 * TONES
+    inner = slice(margin * FINE, -margin * FINE)
+
+    @functools.lru_cache(maxsize=32)
+    def films(radius: float, blur: float) -> Array:
+        found = [
+            geometry.histogram(geometry.thickness(d, dpi, radius, blur)[inner, inner])
+            for d in distance
+        ]
+        return np.stack([np.interp(TONES, actual, level) for level in np.transpose(found)], axis=1)
+
+    return films
+
+
+def dots_of(
+    dpi: Dpi,
+    lpi: float,
+    hexagonal: bool,
+    radii: Array,
+    blur: float,
+    films: Callable[[float, float], Array] | None = None,
+) -> Dots:
+    films = films or _screen(dpi, lpi, hexagonal, radii.max(), blur, cells=6)
+    found = np.stack([films(radius, blur) for radius in radii.tolist()])
+    return Dots(dpi, radii, blur, hexagonal, float(lpi), TONES, found)
+
+
+def fit_dot_grid(patches: Patches, options: Options, small: bool) -> DotGrid:
+    """With `small`, dots and their blur stay so small that 2x2 patterns tell all."""
+    dpi, hexagonal, inks = options.dpi, options.grid == "hexagonal", len(patches.levels)
+    pitch, least = geometry.pitch_um(dpi).min(), geometry.covering_radius(dpi, hexagonal)
+    most, most_blur = (
+        (pitch, pitch / 8)
+        if small
+        else (max(2.5 * pitch, *options.radius_um or [0]), options.blur_um or pitch)
+    )
+    if least >= most:
+        raise PreviewError(
+            f"at {dpi[0]:g} x {dpi[1]:g} dpi a dot that covers its pixel reaches past its "
+            "neighbours; use --kind dot-grid with --radius, or measure the 2x2 patterns"
+        )
+    primaries = fit_yule_nielsen(patches, Options("basic", "parabolic", n=2)).primaries
+    some, films = (
+        patches.at_most(400),
+        _screen(dpi, options.lpi, hexagonal, most, most_blur, cells=3),
+    )
+    error = solver.errors(some, options.error)
+    n = 2 if options.geometry else options.n
+    blocks = solver.exponent(n)
+    if options.radius_um is None:
+        blocks["radius"] = Block(np.full(inks, 0.3 if small else 0.06), 0, 1, 1.0)
+    if options.blur_um is None:
+        blocks["blur"] = Block(np.array(0.5 if small else 0.15), 0, 1, 1.0)
+
+    def equation(values: Values, quick: bool = True) -> DotGrid:
+        radii = np.array(options.radius_um or least + values["radius"] * (most - least))
+        room = (pitch - radii.max()) / BLUR_REACH if small else most_blur
+        blur = float(values["blur"] * room if options.blur_um is None else options.blur_um)
+        dots = dots_of(dpi, options.lpi, hexagonal, radii, blur, films if quick else None)
+        return DotGrid(dots, primaries, float(solver.n_of(values, n)), options.geometry)
+
+    found = solver.solve(
+        blocks, lambda v: error(equation(v).reflectance(some.coverages, some.levels)), steps=12
+    )
+    return equation(found, quick=False)
+
+
+def fit_emmel(patches: Patches, options: Options) -> Emmel:
+    """Each primary's ramp is read off a smooth curve through the chart, which need not hold the
+    very tones, and then split into ink and surround. Singles come first, since an overprint's
+    patch also holds areas of them (equations 2 to 5)."""
+    grid = fit_dot_grid(patches, replace(options, blur_um=0.0, n=2), small=False)
+    base = fit_yule_nielsen(patches, Options("basic"))
+    residual = fit_residual(patches, lambda part: base.reflectance(part.coverages, part.levels))
+    count, solids = len(patches.levels), grid.primaries
+    present = lattice(patches.levels)
+    inks, surrounds = (np.tile(solids[0], (len(solids), len(TONES), 1)) for _ in range(2))
+    for primary in np.argsort(present.sum(axis=1), kind="stable")[1:]:
+        tints = TONES[:, None] * present[primary]
+        ramp = residual(tints, base.reflectance(tints, patches.levels))
+        npacs = grid.dots.areas(tints) @ demichel(
+            lattice([geometry.THICKNESSES] * count), patches.levels
+        )
+        for tone in range(len(TONES) - 1, -1, -1):
+            areas, others = npacs[tone], np.setdiff1d(np.arange(1, len(solids)), primary)
+            inked = max(1 - areas[0], 1e-9)
+            own = areas[primary] / inked  # its share of the patch, its part of the paper included
+            if areas[0] < 1e-3 and own > 0.999:
+                inks[primary, tone] = surrounds[primary, tone] = solids[primary]
+            elif own < 0.05 or areas[0] > 1 - 1e-6:  # too little of it to measure
+                inks[primary, tone], surrounds[primary, tone] = inks[primary, tone + 1], ramp[tone]
+            else:
+                rest = areas[others] @ (
+                    inks[others, tone] + areas[0] / inked * surrounds[others, tone]
+                )
+                alone = (ramp[tone] - rest) / own
+                pair = ink_and_surround(
+                    alone, inked, solids[0], solids[primary], patches.viewing.weights
+                )
+                inks[primary, tone], surrounds[primary, tone] = (
+                    pair if areas[0] > 0.02 else (alone, alone)
+                )
+    return Emmel(grid.dots, solids, inks, surrounds)
+
+
+def dot_model(
+    model: Model | PathLike,
+    dpi: float | Dpi,
+    radius_um: float | Sequence[float],
+    blur_um: float = 0.0,
+    *,
+    n: float = 2.0,
+    geometry: str | None = None,
+    hexagonal: bool = False,
+    lpi: float | None = None,
+) -> Model:
+    """Make a simulated printer whose pixels are discs with a Gaussian blur.
+
+    Parameters
+    ----------
+    model : Model, str or path
+        The model that gives the paper and the solids. It has up to four inks.
+    dpi : float or (float, float)
+        The printer's resolution, from 1 to 100,000 dots an inch.
+    radius_um : float or sequence of float
+        The radius of a disc in micrometres, above 0 and up to 4 pixels, for all inks or for each.
+    blur_um : float
+        The sigma of the blur in micrometres, from 0 to 2 pixels.
+    n : float
+        The Yule-Nielsen n, which is at least 0.2 or the negative of that.
+    geometry : {"45:0", "di:8", "de:8"}, optional
+        A measuring geometry, to use the Clapper-Yule equation in place of Yule-Nielsen's.
+    hexagonal : bool
+        Whether every other row lies half a pixel to the right.
+    lpi : float, optional
+        The ruling of the round-dot screen that `Model.reflectance` is for, in lines an inch. By
+        default a screen cell is 16 pixels wide.
+
+    Returns
+    -------
+    Model
+        The simulated printer.
+
+    Examples
+    --------
+    >>> preview.dot_model("coated", dpi=2400, radius_um=11, blur_um=4).kind
+    'dot-grid'
+    """
+    model = model if isinstance(model, Model) else load_model(model)
+    dpi = checked_dpi(dpi)
+    lpi = lpi or min(dpi) / 16
+    radii = np.array(checked(len(model.inks), dpi, lpi, radius_um, blur_um))
+    levels = (2,) * len(model.inks)
+    if not abs(n) >= 0.2:
+        raise PreviewError(f"n must be at least 0.2, or the negative of that, not {n}")
+    try:
+        dots = dots_of(dpi, lpi, hexagonal, radii, float(blur_um))
+        equation = DotGrid(dots, model.reflectance(lattice(levels)), float(n), geometry)
+    except ValueError as error:
+        raise PreviewError(str(error)) from None
+    source = f"simulated, with the solids of {model.name}"
+    made = Model(
+        f"{model.name}-simulated", "dot-grid", model.inks, levels, model.wavelengths, equation
+    )
+    return replace(made, source=source, spectra_estimated=model.spectra_estimated)

@@ -1,0 +1,1 @@
+"""How well a model predicts patches that it was not fitted to."""

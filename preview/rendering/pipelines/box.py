@@ -1,0 +1,88 @@
+"""Box mode: each output pixel is the model's colour for exactly the area that it covers."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from preview import threads
+from preview.rendering.planning.geometry import Axis, Strips, box_taps, split_range
+from preview.rendering.planning.grids import PixelGrid, UniformTiles, signature
+from preview_kernels.contract import Array, Floats, Planes, Taps
+
+Counter = Callable[[Planes, Taps, Taps], Floats]
+_TILE = (512, 64)  # output pixels, at most
+_MOST_VALUES = 1 << 22  # in a tile, however many channels it has
+_BLOCK = (4096, 1024)  # points of the counted grid that are in hand at once
+
+
+def strips(
+    plates: PixelGrid,
+    x: Axis,
+    y: Axis,
+    count: Counter,
+    finish: Callable[[Floats], Array],
+    workers: int | None,
+    channels: int,
+) -> Strips:
+    """The output from the top down, as `finish` makes it from what `count` gives."""
+    x, y, kernels = x.finer(plates.scale), y.finer(plates.scale), plates.kernels
+    growth = plates.tile_growth
+    tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
+    columns = split_range(x.pixels, max(1, min(_TILE[0], int(_BLOCK[0] / x.pitch)) * growth))
+    rows = split_range(y.pixels, max(1, min(tall, int(_BLOCK[1] / y.pitch)) * growth))
+    across = [box_taps(Axis(x.extent, x.pitch, part)) for part in columns]
+    uniform_tiles = UniformTiles(kernels)
+
+    def tile(x_taps: Taps, y_taps: Taps) -> Array:
+        with kernels.task():
+            if _is_large(x_taps, y_taps):
+                return finish(means(plates, x_taps, y_taps, count))
+            area = plates.under(x_taps, y_taps)
+            # On bare paper the weights do not matter.
+            inked = any(area.window.uniform() or ())
+            shape = signature(x_taps, y_taps) if inked else (len(x_taps), len(y_taps))
+            return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands())))
+
+    def tasks() -> Iterator[Callable[[], Array]]:
+        for part in rows:
+            down = box_taps(Axis(y.extent, y.pitch, part))
+            yield from (partial(tile, taps, down) for taps in across)
+
+    with closing(threads.in_order(tasks(), workers)) as tiles:
+        for part in rows:
+            row = [next(tiles) for _ in columns]
+            with kernels.task():
+                strip = kernels.zeros(
+                    (len(part), len(x.pixels), row[0].shape[2]), row[0].dtype.name
+                )
+                for column, values in zip(columns, row, strict=True):
+                    strip[:, column.start - x.pixels.start : column.stop - x.pixels.start] = values
+            yield strip
+
+
+def _is_large(x: Taps, y: Taps) -> bool:
+    return x.weights.shape[1] * x.grain > _BLOCK[0] or y.weights.shape[1] * y.grain > _BLOCK[1]
+
+
+def means(plates: PixelGrid, x: Taps, y: Taps, count: Counter) -> Floats:
+    """One pixel may cover the whole page, so a large one is summed from blocks."""
+    if not _is_large(x, y):
+        return count(*plates.under(x, y).operands())
+    blank = Planes(plates.kernels.zeros((1, 1, 4), "uint8"), (1,))
+    one = Taps(np.zeros(1, np.int64), np.ones((1, 1), np.float32))
+    paper = count(blank, one, one).astype(np.float64)  # each block's spare weight goes to it
+    total = paper
+    for down in _split(y, _BLOCK[1]):
+        for across in _split(x, _BLOCK[0]):
+            with plates.kernels.task():
+                total = total + (count(*plates.under(across, down).operands()) - paper)
+    return total.astype(np.float32)
+
+
+def _split(taps: Taps, size: int) -> Iterator[Taps]:
+    step = math.ceil(size / taps.grain)
+    for at in range(0, taps.weights.shape[1], step):
+        yield Taps(taps.first + at, taps.weights[:, at : at + step].copy(), taps.grain)

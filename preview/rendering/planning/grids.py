@@ -1,0 +1,168 @@
+"""The plates of one render as the kernels take them: as pixels, as patterns, or as printed dots."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from preview.bitmaps.job import Job
+from preview.bitmaps.rasters.chunks import Window
+from preview.bitmaps.rasters.plate import Placed
+from preview.bitmaps.rasters.raster import depth
+from preview_kernels import patterns
+from preview_kernels.contract import FINE, Array, Backend, Patterns, Piece, Planes, Stamps, Taps
+
+_DEVICE_BYTES_A_TILE = 512 << 20  # sixteen at work, with half of the device left for the plates
+_VECTOR = 32  # bytes; the kernels like rows that are whole vectors
+
+
+@dataclass(frozen=True)
+class Area:
+    """The bits that some taps reach, and those taps counted from the bits' corner."""
+
+    window: Window
+    planes: Callable[[], Planes]
+    x: Taps
+    y: Taps
+    phase: tuple[int, int]  # on a fine grid, even a solid has a texture, two rows of dots tall
+
+    def operands(self) -> tuple[Planes, Taps, Taps]:
+        return self.planes(), self.x, self.y
+
+
+@dataclass(frozen=True)
+class PixelGrid:
+    """Each pixel counts as its primary."""
+
+    job: Job
+    placed: Sequence[Placed]
+    kernels: Backend
+    scale: ClassVar[int] = 1  # of the grid that is counted, to the plates'
+
+    @cached_property
+    def levels(self) -> tuple[int, ...]:
+        return tuple(p.levels or self.job.levels[p.plate] for p in self.placed)
+
+    @property
+    def rows(self) -> int:
+        """How many things a pixel can count as."""
+        return math.prod(self.levels)
+
+    @cached_property
+    def places(self) -> tuple[int, ...]:
+        strides = np.cumprod([1, *self.levels]).tolist()
+        pairs = zip(strides, self.levels, strict=False)
+        return tuple(stride << bit for stride, levels in pairs for bit in range(depth(levels)))
+
+    @cached_property
+    def tile_growth(self) -> int:
+        """Tiles suit a processor's cache. A GPU wants them larger each way, as its memory
+        allows."""
+        return int(np.clip(math.isqrt(self.kernels.device_bytes() // _DEVICE_BYTES_A_TILE), 1, 4))
+
+    def under(self, x: Taps, y: Taps) -> Area:
+        step = math.lcm(8, x.grain)
+        left, rows = x.span.start // step * step, y.span
+        found = self._find(rows, range(left // 8, -(-x.span.stop // 8)))
+        phase = (x.span.start % self.scale, rows.start % (2 * self.scale) if self.scale > 1 else 0)
+        within = x.part(range(len(x)), left), y.part(range(len(y)), rows.start)
+        return Area(*found, *within, phase)
+
+    def _window(self, rows: range, columns: range, step: int = _VECTOR) -> Window:
+        whole = range(columns.start, columns.stop + -len(columns) % step)
+        return self.job.plate_set.chunks.window(self.placed, rows, whole, self.kernels)
+
+    def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], Planes]]:
+        window = self._window(rows, columns)
+        return window, lambda: Planes(window.bits(), self.places)
+
+
+@dataclass(frozen=True)
+class PatternGrid(PixelGrid):
+    """Each pixel counts as the class of the 2x2 pattern of which it is the top left."""
+
+    @property
+    def rows(self) -> int:
+        return len(patterns.classes(math.prod(self.levels))[1])
+
+    def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], Planes]]:
+        window = self._window(
+            range(rows.start, rows.stop + 1), range(columns.start, columns.stop + 1), 8
+        )
+        left, top, job = columns.start * 8, rows.start, self.job
+        page = Patterns(
+            math.prod(self.levels), range(-left, job.width - left), range(-top, job.height - top)
+        )
+        return window, lambda: Planes(window.bits(), self.places, page)
+
+
+@dataclass(frozen=True)
+class FineGrid(PixelGrid):
+    """The fine grid, on which each sample counts as its mix of ink thicknesses."""
+
+    stamps: Stamps
+    scale: ClassVar[int] = FINE
+
+    @cached_property
+    def levels(self) -> tuple[int, ...]:
+        return (self.stamps.levels,) * len(self.placed)
+
+    def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], Planes]]:
+        """Here a byte of `columns` is one pixel of the plates."""
+        blur = max(len(self.stamps.blur_x), len(self.stamps.blur_y)) // 2
+        margin = self.stamps.words.shape[2] // 2 + -(-blur // FINE)
+        top, left = (rows.start // FINE - margin) // 2 * 2, (columns.start - margin) // 8 * 8
+        around = range(left // 8, -(-(columns.stop + margin) // 8))
+        window = self._window(range(top, -(-rows.stop // FINE) + margin), around, 4)
+
+        def planes() -> Planes:
+            inked = self.kernels.stamp(window.bits(), self.stamps)
+            # Ink spreads past the page's edge, where taps expect none.
+            on_page = range(max(0, rows.start), min(self.job.height * FINE, rows.stop))
+            across = range(max(0, columns.start), min(self.job.width, columns.stop))
+            piece = Piece(
+                inked,
+                0,
+                len(inked),
+                range(on_page.start - rows.start, on_page.stop - rows.start),
+                range((across.start - columns.start) * 8, (across.stop - columns.start) * 8),
+                on_page.start - top * FINE,
+                (columns.start - left) * 8,
+            )
+            shape = (len(inked), len(rows), len(columns) + -len(columns) % _VECTOR)
+            return Planes(
+                self.kernels.window(shape, [piece] if on_page and across else []), self.places
+            )
+
+        return window, planes
+
+
+@dataclass
+class UniformTiles:
+    """Results for stretches that are blank or solid all over, which real pages are full of.
+
+    Each is computed once, by the usual kernels, so a pixel has the same value either way.
+    """
+
+    kernels: Backend
+    _known: dict[Hashable, Array] = field(default_factory=dict)
+
+    def result(self, area: Area, shape: Hashable, compute: Callable[[], Array]) -> Array:
+        """`shape` must tell apart any two areas whose results could differ, other than by inks."""
+        if (solid := area.window.uniform()) is None:
+            return compute()
+        key = solid, shape, area.phase
+        if (found := self._known.get(key)) is None:
+            with self.kernels.task():
+                found = compute()
+            if len(self._known) < 24:
+                self._known[key] = found
+        return found
+
+
+def signature(*taps: Taps) -> tuple[bytes, ...]:
+    """Equal for taps that differ only in where they start."""
+    return tuple(part.tobytes() for t in taps for part in (t.first - t.first[0], t.weights))

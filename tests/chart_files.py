@@ -1,0 +1,107 @@
+"""One small chart in every dialect, for the tests and the fuzzer."""
+
+import struct
+import zlib
+
+import numpy as np
+
+import preview
+from helpers import CMYK, WAVELENGTHS
+
+INKS = np.array([[0, 0, 0, 0], [100, 0, 0, 0], [12.5, 40, 70, 5], [0, 100, 100, 100]])
+
+
+SPECTRA = preview.load_model("coated").reflectance(INKS / 100).round(4)
+
+
+FIELDS = ["SAMPLE_ID", *(f"CMYK_{c}" for c in "CMYK"), *(f"SPECTRAL_NM{w:g}" for w in WAVELENGTHS)]
+
+
+def rows(inks=INKS, values=SPECTRA, gap="\t"):
+    return [
+        gap.join([f"A{i}", *(f"{v:g}" for v in row)])
+        for i, row in enumerate(np.hstack([inks, values]))
+    ]
+
+
+def cgats(fields=FIELDS, data=None, head='ORIGINATOR "Müller, 20 °C"', sets=4):
+    lines = ["CGATS.17", head, "BEGIN_DATA_FORMAT", "\t".join(fields), "END_DATA_FORMAT"]
+    return "\n".join(
+        [*lines, f"NUMBER_OF_SETS {sets}", "BEGIN_DATA", *(data or rows()), "END_DATA", ""]
+    )
+
+
+def cxf(conditions=("M1",)):
+    objects = [
+        f'<cc:Object ObjectType="Target" Name="T{i}"><cc:DeviceColorValues><cc:ColorCMYK>'
+        + "".join(f"<cc:{ink}>{value}</cc:{ink}>" for ink, value in zip(CMYK, row, strict=True))
+        + "</cc:ColorCMYK></cc:DeviceColorValues></cc:Object>"
+        for i, row in enumerate(INKS)
+    ]
+    for condition in conditions:
+        for spectrum in SPECTRA * (1 if condition == "M1" else 0.5):
+            objects.append(
+                "<cc:Object "
+                f'ObjectType="{condition}_Measurement"><cc:ColorValues><cc:ReflectanceSpectrum '
+                f'StartWL="380">{" ".join(map(str, spectrum))}'
+                "</cc:ReflectanceSpectrum></cc:ColorValues></cc:Object>"
+            )
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n<cc:CxF '
+        f'xmlns:cc="urn:cxf">{"".join(objects)}</cc:CxF>'
+    )
+
+
+def profile(**tags):
+    table, bodies = b"", b""
+    for name, body in tags.items():
+        table += struct.pack(
+            ">4sII", name.ljust(4).encode(), 132 + 12 * len(tags) + len(bodies), len(body)
+        )
+        bodies += body
+    return bytes(36) + b"acsp" + bytes(88) + struct.pack(">I", len(tags)) + table + bodies
+
+
+TEXT = b"text\0\0\0\0"
+
+
+SHEET = "\n".join([",".join(["ID", *"CMYK", *(f"{w:g} nm" for w in WAVELENGTHS)]), *rows(gap=",")])
+
+
+DIALECTS = {
+    "plain": cgats().encode(),
+    "byte-order mark and CRLF": cgats().replace("\n", "\r\n").encode("utf-8-sig"),
+    "UTF-16": cgats().encode("utf-16"),
+    "UTF-16 without a mark": cgats().encode("utf-16-be"),
+    "Mac Roman and CR": cgats().replace("\n", "\r").encode("mac_roman"),
+    "decimal commas": cgats(data=[row.replace(".", ",") for row in rows()]).encode(),
+    "spaces": cgats().replace("\t", "  ").encode(),
+    "through a spreadsheet": cgats().replace("\t", ";").replace("\n", ";;;\n").encode(),
+    "percent spectra": cgats(data=rows(values=SPECTRA * 100)).encode(),
+    "inks from 0 to 1": cgats(data=rows(inks=INKS / 100)).encode(),
+    "rows that run on": cgats(
+        data=[row.replace("\t", "\n", 9).replace("\n", " ", 8) for row in rows()]
+    ).encode(),
+    "inks in another order": cgats(
+        [FIELDS[0], *FIELDS[4:0:-1], *FIELDS[5:]], rows(inks=INKS[:, ::-1])
+    ).encode(),
+    "Argyll's second table": (cgats() + cgats(["CMYK_I", "CMYK_C"], ["0 0"], sets=1))
+    .replace("SPECTRAL_NM", "SPEC_")
+    .encode(),
+    "CSV": SHEET.encode(),
+    "CSV with titles": (
+        "Press run 7;;\n\n" + SHEET.replace(",", ";").replace(".", ",") + "\n;;;\n"
+    ).encode("cp1252"),
+    "quoted CSV": "\n".join(
+        '"' + line.replace(",", '","').replace(".", ",") + '"' for line in SHEET.split("\n")
+    ).encode(),
+    "TSV": SHEET.replace(",", "\t").encode("utf-16"),
+    "CxF": cxf().encode(),
+    "CxF in UTF-16": cxf().encode("utf-16"),
+    "ICC targ": profile(targ=TEXT + cgats().encode() + b"\0"),
+    "ICC CxF": profile(CxF=b"ZXML" + bytes(8) + zlib.compress(cxf().encode())),
+    "ICC DevD and CIED": profile(
+        DevD=TEXT + cgats(FIELDS[:5], rows(values=SPECTRA[:, :0])).encode(),
+        CIED=TEXT + cgats([FIELDS[0], *FIELDS[5:]], rows(inks=INKS[:, :0])).encode(),
+    ),
+}

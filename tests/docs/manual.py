@@ -1,0 +1,37 @@
+"""The manual's pages, and the folder of files that their examples expect."""
+
+import re
+import shlex
+
+import preview
+from helpers import TESTS, chart_of
+from preview.calibration.target import tint_patches
+from preview.charts.writing import write_chart
+from preview.cli import main
+
+ROOT = TESTS.parent
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# These need a person, a cluster, the user's own files or time; other tests run them.
+ONLY_PARSED = ("view", "bench", "--scheduler", "job(*.tif")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def commands(page):
+    """The arguments of each halftone-preview command on a page, and the output shown after it."""
+    pattern = r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?"
+    for script, shown in re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL):
+        lines = script.replace("\\\n", " ").splitlines()
+        for number, line in enumerate(lines, 1):
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "halftone-preview":
+                yield arguments, shown if number == len(lines) else ""
+
+
+def furnish(folder):
+    assert main(["demo", str(folder / "demo")]) == 0
+    for name, count in (("chart.txt", 60), ("other-chart.txt", 90)):
+        chart = chart_of(preview.load_model("coated"), tint_patches(4, count))
+        write_chart(chart, folder / name, "simulated")

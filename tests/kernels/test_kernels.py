@@ -1,0 +1,231 @@
+"""Every fast kernel against its plain NumPy twin."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from preview_kernels import backends, reference
+from preview_kernels.contract import (
+    BELL,
+    BLUR_SUM,
+    Patterns,
+    Piece,
+    Planes,
+    Polynomial,
+    Shader,
+    Stamps,
+    Taps,
+    padded,
+)
+from preview_kernels.cpu import popcounts
+
+
+class OnHost:
+    """A back end's kernels with NumPy arrays going in and coming out."""
+
+    def __init__(self, kernels):
+        self._kernels = kernels
+
+    def _sent(self, value):
+        if isinstance(value, Planes | Piece):
+            return replace(value, bits=self._kernels.upload(value.bits))
+        if isinstance(value, list):
+            return [self._sent(item) for item in value]
+        return self._kernels.upload(value) if getattr(value, "ndim", 0) == 3 else value
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            with self._kernels.task():
+                return self._kernels.download(
+                    getattr(self._kernels, name)(*map(self._sent, arguments))
+                )
+
+        return call
+
+
+@pytest.fixture
+def fast(backend):
+    return OnHost(backends.choose(backend))
+
+
+def random_taps(rng, size, grain):
+    outputs, taps = rng.integers(1, 30), rng.integers(1, 9)
+    first = np.sort(rng.integers(-3, size // grain + 2, outputs))
+    weights = rng.random((outputs, taps), np.float32) / np.float32(taps * grain)
+    return Taps(first, weights, grain)
+
+
+def bell_taps(rng, size, grain):
+    outputs = max(1, size // (2 * grain) + rng.integers(-1, 2))
+    scale = rng.uniform(0.9, 1, (outputs, 1)).astype(np.float32) / np.float32(8 * grain)
+    first = 2 * (np.arange(outputs) + rng.integers(0, 2)) - 1
+    return Taps(first, scale * np.array(BELL, np.float32), grain)
+
+
+def random_planes(rng, levels):
+    shape = (rng.integers(1, 70), 8 * rng.integers(1, 80))
+    bits, places, stride = [], [], 1
+    for count in levels:
+        drops = rng.integers(0, count, shape) if rng.random() < 0.8 else np.full(shape, count - 1)
+        for bit in range((count - 1).bit_length()):
+            bits.append(np.packbits((drops >> bit) & 1, axis=1))
+            places.append(stride << bit)
+        stride *= count
+    return Planes(np.stack(bits), tuple(places)), stride, shape
+
+
+LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,) * 6]
+
+
+@pytest.mark.parametrize("levels", LEVELS)
+@pytest.mark.parametrize("grain", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8)])
+def test_count_and_histogram(fast, levels, grain):
+    rng = np.random.default_rng([*levels, *grain])
+    for _ in range(3):
+        planes, primaries, (rows, columns) = random_planes(rng, levels)
+        x, y = random_taps(rng, columns, grain[0]), random_taps(rng, rows, grain[1])
+        table = padded(rng.random((primaries, rng.choice([5, 20]))))
+        expected = reference.count(planes, table, x, y)
+        np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
+    expected = reference.histogram(planes, primaries, x, y)
+    np.testing.assert_allclose(fast.histogram(planes, primaries, x, y), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("inks", [1, 2, 4, 6])
+@pytest.mark.parametrize(("x_grain", "y_grain"), [(4, 1), (4, 2), (4, 4), (2, 1), (2, 2)])
+def test_smooth_cells_by_population_count(fast, inks, x_grain, y_grain):
+    rng = np.random.default_rng([inks, y_grain])
+    for _ in range(6):
+        planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
+        x, y = bell_taps(rng, columns, x_grain), bell_taps(rng, rows, y_grain)
+        table = padded(rng.random((primaries, 20)))
+        assert popcounts.supports(planes, x, y)
+        expected = reference.count(planes, table, x, y)
+        np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("channels", [4, 16, 48])
+def test_resample(fast, channels):
+    rng = np.random.default_rng(channels)
+    for _ in range(20):
+        image = rng.random((rng.integers(1, 40), rng.integers(1, 40), channels), np.float32)
+        x, y = random_taps(rng, image.shape[1], 1), random_taps(rng, image.shape[0], 1)
+        expected = reference.resample(image, x, y)
+        np.testing.assert_allclose(fast.resample(image, x, y), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("n", [1, 2, 1.7, 30, -3, "per wavelength"])
+@pytest.mark.parametrize(
+    ("wavelengths", "inks", "grid_shape", "curves", "polynomial"),
+    [
+        (12, 4, (5, 3, 4, 2), False, False),
+        (36, 7, (3,) * 7, True, False),
+        (12, 4, (), False, True),
+        (20, 5, (4, 3, 2, 6), True, True),
+    ],
+)
+def test_shade(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
+    rng = np.random.default_rng(wavelengths)
+    n = rng.uniform(1, 5, wavelengths) if n == "per wavelength" else np.full(wavelengths, float(n))
+    roots = rng.uniform(0.003, 1.1, (9, 11, wavelengths)) ** (1 / n)
+    # Exact ties, and the ends of the range, are where simplex code goes wrong.
+    coverages = rng.choice([0, 0.25, 0.5, 1, -1e-7, 1 + 1e-7, *rng.random(6)], (9, 11, inks))
+    means = padded(np.concatenate([roots, coverages], axis=-1))
+    correction = Polynomial(
+        rng.normal(0, 0.3, (wavelengths, 6)),
+        rng.normal(0, 0.1, 6),
+        np.full(6, -0.5),
+        np.full(6, 0.5),
+        rng.normal(0, 0.05, (28, wavelengths)),
+        0.25,
+    )
+    shader = Shader(
+        wavelengths,
+        padded(n, 2),
+        padded(rng.uniform(0.5, 1.5, (inks * curves, 9, wavelengths))),
+        padded(rng.uniform(0.5, 1.5, (int(np.prod(grid_shape)), wavelengths))),
+        tuple(range(inks - len(grid_shape), inks)),
+        grid_shape,
+        correction if polynomial else None,
+    )
+    for over in (None, 0):
+        expected = reference.shade(means, shader, over)[..., :wavelengths]
+        found = fast.shade(means, shader, over)
+        assert np.isfinite(found).all()
+        np.testing.assert_allclose(found[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("wavelengths", [16, 48])
+def test_tristimulus(fast, wavelengths):
+    rng = np.random.default_rng(wavelengths)
+    spectra, weights = (
+        rng.random((7, 9, wavelengths), np.float32),
+        rng.random((3, wavelengths), np.float32),
+    )
+    image = rng.random((11, 15, wavelengths + 16), np.float32)
+    for times, at in [(None, (0, 0, 0)), (image, (0, 0, 0)), (image, (4, 6, 16))]:
+        expected = reference.tristimulus(spectra, weights, times, at)
+        np.testing.assert_allclose(fast.tristimulus(spectra, weights, times, at), expected, 1e-5)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("warn", [False, True])
+def test_encode(fast, dtype, warn):
+    rng = np.random.default_rng(0)
+    xyz = rng.uniform(-0.1, 1.1, (30, 31, 4)).astype(np.float32)
+    matrix = (np.eye(3) + rng.normal(0, 0.1, (3, 3))).astype(np.float32)
+    curve = np.linspace(0, np.iinfo(dtype).max, 1 << 17).astype(dtype)
+    warning = np.array([9, 200, 77], dtype) if warn else None
+    expected = reference.encode(xyz, matrix, curve, warning)
+    found = fast.encode(xyz, matrix, curve, warning)
+    assert found.dtype == dtype
+    assert np.abs(found.astype(int) - expected).max() <= 1
+    assert (found == [9, 200, 77]).all(axis=-1).any() == warn
+
+
+@pytest.mark.parametrize("inks", [1, 2, 3, 4])
+def test_patterns(fast, inks):
+    rng = np.random.default_rng(inks)
+    for _ in range(4):
+        planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
+        page = (range(rng.integers(-4, 4), size + rng.integers(-4, 4)) for size in (columns, rows))
+        planes = replace(planes, patterns=Patterns(primaries, *page))
+        x, y = random_taps(rng, columns, 1), random_taps(rng, rows, 2)
+        classes = (primaries**4 + 3 * primaries**2) // 4
+        table = padded(rng.random((classes, 5)))
+        np.testing.assert_allclose(
+            fast.count(planes, table, x, y), reference.count(planes, table, x, y), atol=2e-5
+        )
+    np.testing.assert_allclose(
+        fast.histogram(planes, classes, x, y), reference.histogram(planes, classes, x, y), atol=1e-5
+    )
+
+
+def test_window(fast):
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        bits = rng.integers(0, 256, (2, 9, rng.integers(1, 90)), np.uint8)[
+            :, :: rng.choice([1, -1])
+        ]
+        shape, left = (
+            (3, 7, 4 * int(rng.integers(1, 25))),
+            int(rng.integers(-30, 8 * bits.shape[2])),
+        )
+        start = max(0, -left) + int(rng.choice([0, 3, 40]))
+        columns = range(
+            start, min(shape[2] * 8, bits.shape[2] * 8 - left) - int(rng.choice([0, 5]))
+        )
+        places = [(0, 2, range(7), columns, 1), (2, 1, range(int(rng.integers(2)), 7), columns, 2)]
+        pieces = [Piece(bits, *place, left) for place in places if columns]
+        np.testing.assert_array_equal(fast.window(shape, pieces), reference.window(shape, pieces))
+
+
+@pytest.mark.parametrize(("side", "levels", "taps"), [(1, 2, 1), (3, 8, 3), (5, 2, 1), (3, 4, 13)])
+def test_stamp(fast, side, levels, taps):
+    rng = np.random.default_rng(side)
+    bits = np.packbits(rng.random((2, 7, 64)) < 0.15, axis=2)
+    words = rng.integers(0, 2**64, (2, 2, side, side), np.uint64)
+    blurs = (rng.multinomial(BLUR_SUM, np.full(count, 1 / count)) for count in (taps, taps + 2))
+    stamps = Stamps(words, levels, *blurs)
+    np.testing.assert_array_equal(fast.stamp(bits, stamps), reference.stamp(bits, stamps))

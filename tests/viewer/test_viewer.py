@@ -1,0 +1,301 @@
+"""The viewer as its users meet it: a real server, asked over HTTP and driven in Chromium."""
+
+import http.client
+import io
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from selenium import webdriver
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
+from selenium.webdriver.support.ui import Select, WebDriverWait
+
+import preview
+from helpers import needs, save_plate
+from preview.bitmaps.making.screening import screened
+
+NAME = "<i>Gold</i>"
+WIDTH, HEIGHT = 5000, 3600
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """On the right, magenta is three degrees from cyan. The bottom right is solid in all inks."""
+    folder, shape = tmp_path_factory.mktemp("plates"), (HEIGHT, WIDTH)
+    plates = {
+        "Cyan": screened(0.5, shape, 2400, 150, 15),
+        "Magenta": np.where(
+            np.arange(WIDTH) < 2500, *(screened(0.4, shape, 2400, 150, a) for a in (75, 18))
+        ),
+        "Black": screened(0.01, shape, 2400, 150, 45),
+        "Spot": np.zeros(shape, bool),
+    }
+    for ink, dots in plates.items():
+        dots[3000:, 4000:] = True
+        save_plate(folder / f"{'' if os.name == 'nt' else '<b>'}job({ink}).tif", dots)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def proof(folder, coated):
+    job = preview.open(folder, inks=["Black", "Cyan", "Magenta", NAME])
+    return preview.Proof(job, coated.with_ink(NAME, "#cc8822"))
+
+
+@pytest.fixture(scope="module")
+def server(folder):
+    command = [
+        "view",
+        folder,
+        "--no-browser",
+        "--inks",
+        f"K,C,M,{NAME}",
+        "--ink",
+        f"{NAME}=#cc8822",
+        "--cache",
+        16,
+    ]
+    with subprocess.Popen(
+        [sys.executable, "-m", "preview", *map(str, command)], stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            process.port = int(
+                re.search(r"http://127\.0\.0\.1:(\d+)/", process.stdout.readline())[1]
+            )
+            yield process
+            process.send_signal(signal.SIGTERM)
+            assert process.wait(20) == 0 or os.name == "nt"
+        finally:
+            process.kill()
+
+
+def get(server, path, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=120)
+    connection.request(
+        "GET", path, headers={name.replace("_", "-"): value for name, value in headers.items()}
+    )
+    with connection.getresponse() as response:
+        found = response.status, response.read()
+    connection.close()
+    return found
+
+
+def pixels(body):
+    return np.asarray(Image.open(io.BytesIO(body)))
+
+
+def test_deep_zoom_routes(server, proof):
+    assert f'<Size Width="{WIDTH}" Height="{HEIGHT}"/>'.encode() in get(server, "/proof.dzi")[1]
+    np.testing.assert_array_equal(
+        pixels(get(server, "/proof_files/13/19_2.png")[1]), proof.render(1, (4864, 512, 136, 256))
+    )
+    assert pixels(get(server, "/proof_files/0/0_0.png")[1]).shape == (1, 1, 3)
+    changed = proof.changed(
+        hide="Black", illuminant="A", intent="absolute", shift={"Cyan": (3, -2)}
+    )
+    tile = get(
+        server, "/proof_files/11/1_1.png?hidden=2&illuminant=3&paper=1&shifts=3,-2,0,0,0,0,0,0"
+    )[1]
+    np.testing.assert_array_equal(pixels(tile), changed.render(1 / 4, (1024, 1024, 1024, 1024)))
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        ("/proof_files/13/20_0.png", 404),
+        ("/proof_files/14/0_0.png", 404),
+        ("/proof_files/-1/0_0.png", 404),
+        ("/routes.py", 404),
+        ("/../pyproject.toml", 404),
+        ("/docs", 404),
+        ("/proof.dzi?model=press.json", 400),
+        ("/proof.dzi?model=99", 400),
+        ("/proof.dzi?hidden=9", 400),
+        ("/proof.dzi?shifts=1,2", 400),
+        ("/view.png?zoom=30", 400),
+        ("/view.png?zoom=nan", 400),
+        ("/probe.json?region=0,0,1e9,5", 400),
+        ("/maps/dots.json?value=1e6", 400),
+        ("/maps/compare.json?value=2", 400),
+        ("/job.json?" + "x" * 3000, 414),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_it_serves_nothing_but_the_job_and_bounds_each_request(server, path, status):
+    assert get(server, path)[0] == status
+
+
+def test_it_answers_only_its_own_page_on_loopback(server):
+    assert get(server, "/job.json", Host=f"localhost:{server.port}")[0] == 200
+    assert get(server, "/job.json", Host=f"proofs.example:{server.port}")[0] == 400
+    assert get(server, "/job.json", Sec_Fetch_Site="cross-site")[0] == 403
+    if sys.platform == "linux":
+        sockets = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()]
+        assert [s[1] for s in sockets if s[3] == "0A" and s[1].endswith(f":{server.port:04X}")] == [
+            f"0100007F:{server.port:04X}"
+        ]
+
+
+def test_sixteen_clients_at_once_get_right_answers(server, proof):
+    pyramids = {
+        f"hidden={i}": preview.Pyramid(proof.changed(hide=ink)) for i, ink in enumerate(proof.inks)
+    }
+
+    def client(number):
+        rng, (query, pyramid) = np.random.default_rng(number), list(pyramids.items())[number % 4]
+        for level in rng.integers(6, 14, 8).tolist():
+            column, row = (int(rng.integers(-(-side // 256))) for side in pyramid.size(level))
+            found = pixels(get(server, f"/proof_files/{level}/{column}_{row}.png?{query}")[1])
+            np.testing.assert_array_equal(found, pyramid.tile(level, column, row))
+
+    with ThreadPoolExecutor(16) as pool:
+        list(pool.map(client, range(16)))
+
+
+class Page:
+    def __init__(self, driver, downloads):
+        self.driver, self.downloads = driver, downloads
+
+    def __getitem__(self, selector):
+        return self.driver.find_element("css selector", selector)
+
+    def until(self, condition):
+        return WebDriverWait(self.driver, 90, 0.05).until(lambda _: condition())
+
+    def picture(self):
+        """The middle of the canvas, once the engine's own frame is on it."""
+        self.until(lambda: self["#page"].get_attribute("data-state") == "exact")
+        shot = pixels(self["#page"].screenshot_as_png)[..., :3]
+        return shot[len(shot) // 2 - 100 :, shot.shape[1] // 2 - 100 :][:200, :200].astype(int)
+
+    def check(self, tool):
+        self[f"[data-tool={tool}]"].click()
+        return self.until(lambda: "Measuring" not in (text := self["#findings"].text) and text)
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    needs(shutil.which("chromium") and shutil.which("chromedriver"), "Chromium and its driver")
+    downloads, options = tmp_path_factory.mktemp("downloads"), webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    for argument in (
+        "headless=new",
+        "no-sandbox",
+        "disable-dev-shm-usage",
+        "window-size=1300,950",
+        "disable-background-networking",
+        "force-color-profile=srgb",
+    ):
+        options.add_argument(f"--{argument}")
+    options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield Page(driver, downloads)
+
+
+@pytest.fixture
+def page(browser, server):
+    browser.driver.get(f"http://127.0.0.1:{server.port}/")
+    browser.picture()
+    yield browser
+    assert browser.driver.get_log("browser") == []
+
+
+def test_names_are_text(page):
+    assert NAME in page["#plates"].text
+    assert "job" in page["#name"].text
+    assert not page.driver.find_elements("css selector", "#plates i, #name b")
+
+
+def test_one_to_one_shows_the_engines_pixels_and_saves_them(page, proof):
+    page["#pixels"].click()
+    page.until(lambda: page["#zoom"].text == "1:1")
+    around = proof.render(1, (WIDTH // 2 - 102, HEIGHT // 2 - 102, 204, 204))
+    shown = page.picture()
+    assert any((around[y : y + 200, x : x + 200] == shown).all() for y, x in np.ndindex(5, 5))
+    assert page["#scale"].text == "1 mm"
+    assert page["#navigator"].is_displayed()
+    page["#save"].click()
+    (saved,) = page.until(lambda: list(page.downloads.glob("*.tif")))
+    assert tifffile.imread(saved).shape[1] == page["#page"].size["width"]
+
+
+def test_mouse_keyboard_and_touch(page):
+    canvas, fitted = page["#page"], page["#zoom"].text
+
+    def changes(action):
+        before = page.picture()
+        action()
+        page.until(lambda: (page.picture() != before).any())
+
+    changes(
+        ActionChains(page.driver)
+        .scroll_from_origin(ScrollOrigin.from_element(canvas), 0, -480)
+        .perform
+    )
+    assert page["#zoom"].text != fitted
+    changes(ActionChains(page.driver).drag_and_drop_by_offset(canvas, 77, 31).perform)
+    changes(lambda: canvas.send_keys(Keys.ARROW_LEFT))
+    changes(lambda: page["#navigator"].click())
+    changes(lambda: canvas.send_keys("p"))
+    assert page["#zoom"].text == "1:25"
+    for kind, gap in (
+        ("touchStart", 40),
+        ("touchMove", 100),
+        ("touchMove", 200),
+        ("touchEnd", None),
+    ):
+        points = [{"x": 500 + way * gap, "y": 400} for way in (-1, 1)] if gap else []
+        page.driver.execute_cdp_cmd(
+            "Input.dispatchTouchEvent", {"type": kind, "touchPoints": points}
+        )
+    page.until(lambda: page["#zoom"].text == "1:5")
+    canvas.send_keys("0")
+    page.until(lambda: page["#zoom"].text == fitted)
+
+
+def test_plates_press_light_and_register(page):
+    page["#plates li:nth-child(1) button"].click()
+    red, _, blue = cyan = page.picture().mean(axis=(0, 1))
+    assert blue - red > 80
+    page["#plates li:nth-child(1) input"].click()
+    assert page.picture().min() == 255
+    page["#paper"].click()
+    assert 220 < page.picture().mean() < 250
+    Select(page["#model"]).select_by_visible_text("newsprint")
+    assert page.picture().mean() < 210
+    Select(page["#model"]).select_by_index(0)
+    page["#paper"].click()
+    page["#plates li:nth-child(1) input"].click()
+    Select(page["#illuminant"]).select_by_visible_text("A")
+    assert np.abs(page.picture().mean(axis=(0, 1)) - cyan).max() > 3
+    before = page.picture()
+    Select(page["#slipping"]).select_by_index(0)
+    page["#dx"].send_keys(Keys.ARROW_RIGHT * 5)
+    assert page["output[for=dx]"].text == "53 µm"
+    assert (page.picture() != before).any()
+    page["#reset"].click()
+    np.testing.assert_array_equal(page.picture(), before)
+
+
+def test_the_tools(page):
+    ActionChains(page.driver).key_down(Keys.SHIFT).click(page["#page"]).key_up(Keys.SHIFT).perform()
+    page.until(lambda: "L*" in page["#probe"].text)
+    assert re.search(r"Cyan (49\.[89]|50\.[012])%", page["#probe"].text)
+    assert page["#probe polyline"].get_attribute("points").count(",") == 36
+    assert re.search(r"Cyan 150\.\d lpi 15\.\d°", page.check("screens"))
+    assert re.search(r"Highest total 400%\n3\.\d% is marked", page.check("ink"))
+    assert re.search(r"Black \d{4,} dots", page.check("dots"))
+    assert re.search(r"[45]\d\.\d% is marked", page.check("moire"))
+    assert "Mean ΔE00" in page.check("compare")
+    assert not page["#message"].is_displayed()
