@@ -1,11 +1,14 @@
 """How true the pictures and the dot models are: the figures in docs/rendering.md and docs/dots.md.
 
-    python benchmarks/fidelity.py
+    python benchmarks/fidelity.py [--chart CMYK_CHART] [--many-inks CHART]
 
-The tests hold the same measurements to their limits. Nothing here is timed.
+The manual's figures use FOGRA51 with its spectra, and FOGRA55; accuracy.py says where those are
+published. The tests hold the same measurements to their limits. Nothing here is timed.
 """
 
+import argparse
 import logging
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,8 +17,9 @@ from pathlib import Path
 import numpy as np
 
 import preview
-from accuracy import CHARTS, SHARED, split
-from preview.bitmaps.screening import ANGLES, screened
+from accuracy import split
+from preview.bitmaps.making.screening import ANGLES, screened
+from preview.calibration.preparing.patches import prepared
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
 from preview.models.emmel import ink_and_surround
@@ -55,8 +59,8 @@ def mean_lab(proof: preview.Proof, zoom: float, margin: int = 64) -> Array:
 def rendered_chart_errors(model: preview.Model | str, test: Path) -> Array:
     """Each patch screened at 150 lpi and the usual angles, rendered, against its measurement."""
     chart = preview.read_chart(test)
-    assert chart.coverages is not None
-    assert chart.spectra is not None
+    if chart.coverages is None or chart.spectra is None or chart.inks != tuple(ANGLES):
+        raise preview.PreviewError("--chart takes a CMYK chart with spectra")
     side, columns = 768, 20
     tones = np.resize(chart.coverages, (-(-len(chart.ids) // columns), columns, 4))
     plates = {}
@@ -69,7 +73,7 @@ def rendered_chart_errors(model: preview.Model | str, test: Path) -> Array:
     xyz = preview.Proof(preview.Job.from_arrays(plates), model).xyz(1 / 8)
     patches = xyz.reshape(len(tones), side // 8, columns, side // 8, 3)[:, 8:-8, :, 8:-8]
     found = patches.mean(axis=(1, 3), dtype=float).reshape(-1, 3)[: len(chart.ids)]
-    return cie.difference(D50.lab(chart.spectra), D50.lab_of_xyz(found))
+    return cie.delta_e_2000(prepared(chart, None).lab, D50.lab_of_xyz(found))
 
 
 def zoom_drift(lpi: float, model: str = "coated") -> float:
@@ -80,22 +84,22 @@ def zoom_drift(lpi: float, model: str = "coated") -> float:
         labs = np.array(
             [mean_lab(proof, z) for z in (1.5, 1, 0.6, 1 / 3, 1 / 5, 1 / 8, 0.09, 1 / 16, 1 / 32)]
         )
-        worst = max(worst, cie.difference(labs[:, None], labs[None]).max())
+        worst = max(worst, cie.delta_e_2000(labs[:, None], labs[None]).max())
     return worst
 
 
 def table_errors(model: preview.Model) -> Array:
-    """dE00 of the kernels' few bands and interpolated grid from the model, on 900 random tints."""
+    """dE00 between the kernels' tables and the model itself, on 900 random tints."""
     random, shape = np.random.default_rng(0), (len(model.inks), 30, 30)
     present = random.random(shape) < min(0.8, 3.5 / len(model.inks))
     tones = np.kron(random.random(shape) ** 1.5 * present, np.ones((16, 16)))
     dots = dict(zip(model.inks, random.random(tones.shape) < tones, strict=True))
     proof = preview.Proof(preview.Job.from_arrays(dots), model, "box")
     wanted = D50.lab(model.npac_reflectance(proof.npac(1 / 16)))
-    return cie.difference(wanted, D50.lab_of_xyz(proof.xyz(1 / 16)))
+    return cie.delta_e_2000(wanted, D50.lab_of_xyz(proof.xyz(1 / 16)))
 
 
-def lightness_spread(job: preview.Job, dpi: float, mode: str = "optical") -> float:
+def lightness_deviation(job: preview.Job, dpi: float, mode: str = "optical") -> float:
     """The standard deviation of L*."""
     return float(D50.lab_of_xyz(preview.Proof(job, mode=mode).xyz(dpi / job.dpi[0]))[..., 0].std())
 
@@ -103,11 +107,11 @@ def lightness_spread(job: preview.Job, dpi: float, mode: str = "optical") -> flo
 def false_moire(lpi: float, coverage: float, mode: str = "optical") -> float:
     """The worst over a black tint at four angles, and at 48, 72, 96 and 120 dpi."""
     jobs = (tint([coverage], lpi, 2400, angles={"Black": angle}) for angle in ANGLES.values())
-    return max(lightness_spread(job, dpi, mode) for job in jobs for dpi in (48, 72, 96, 120))
+    return max(lightness_deviation(job, dpi, mode) for job in jobs for dpi in (48, 72, 96, 120))
 
 
 def real_moire() -> float:
-    return lightness_spread(tint([0.5, 0.5], 150, 2400, angles={"Cyan": 15, "Magenta": 18}), 72)
+    return lightness_deviation(tint([0.5, 0.5], 150, 2400, angles={"Cyan": 15, "Magenta": 18}), 72)
 
 
 def frequency_modulated(coverage: float, side: int) -> Array:
@@ -141,7 +145,7 @@ def screens_compared(residual: bool = True) -> tuple[float, float]:
     plain, dots, fine = (
         mean_lab(preview.Proof(j, m), 1 / 8) for j, m in ((am, "coated"), (am, model), (fm, model))
     )
-    return float(cie.difference(plain, dots)), float(dots[0] - fine[0])
+    return float(cie.delta_e_2000(plain, dots)), float(dots[0] - fine[0])
 
 
 def half_cell_shift(magenta_angle: float, model: str) -> float:
@@ -150,7 +154,7 @@ def half_cell_shift(magenta_angle: float, model: str) -> float:
     before, after = (
         mean_lab(preview.Proof(job, model, shift={"Magenta": (dx, 0)}), 1 / 8) for dx in (0, 8)
     )
-    return float(cie.difference(before, after))
+    return float(cie.delta_e_2000(before, after))
 
 
 # Table 1 of Emmel et al. (1995): the share inked, then XYZ of ink and surround, cyan and magenta.
@@ -255,7 +259,7 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
     )
     chart, sheet = preview.read_chart(reference), preview.Proof(preview.open(plates), printer)
     step, across = 5.8 / 25.4 * 600, 32
-    lines = ["SAMPLE_ID," + ",".join(f"{band:g}" for band in printer.wavelengths)]
+    lines = ["SAMPLE_ID," + ",".join(f"{nm:g}" for nm in printer.wavelengths)]
     for i, name in enumerate(chart.ids):
         x, y = (round(12 / 25.4 * 600 + k * step) + 12 for k in (i % across, i // across))
         spectrum = sheet.probe((x, y, 96, 96)).reflectance
@@ -279,7 +283,7 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
             true, predicted = (
                 preview.Proof(job, m).probe((4, 4, 128, 128)).lab for m in (printer, model)
             )
-            found.append(float(cie.difference(true, predicted, "dE94")))
+            found.append(float(cie.delta_e(true, predicted, "dE94")))
     assert chart.patterns is not None
     return (
         int((chart.patterns[:, 0] >= 0).sum()),
@@ -288,16 +292,20 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
     )
 
 
-def main(folder: Path) -> None:
-    parts = split(CHARTS["FOGRA51"], folder)
-    errors = rendered_chart_errors(preview.calibrate(parts / "train.txt"), parts / "test.txt")
-    print(
-        f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest "
-        f"{errors.max():.2f}"
-    )
-    chart = SHARED / "measurements/charts" / CHARTS["FOGRA55"]
-    seven = preview.calibrate(chart, "yule-nielsen", spreading="basic", n=2)
-    for fitted in (preview.load_model("coated"), seven):
+def main(folder: Path, chart: Path | None, many_inks: Path | None) -> None:
+    if chart:
+        parts = split(chart, folder)
+        errors = rendered_chart_errors(preview.calibrate(parts / "train.txt"), parts / "test.txt")
+        print(
+            f"rendered test patches, fitted without them: mean {errors.mean():.2f}, largest "
+            f"{errors.max():.2f}"
+        )
+    else:
+        print("rendered test patches: not measured; give a spectral CMYK chart with --chart")
+    models = [preview.load_model("coated")]
+    if many_inks:
+        models.append(preview.calibrate(many_inks, "yule-nielsen", spreading="basic", n=2))
+    for fitted in models:
         figures = np.quantile(table_errors(fitted), [0.5, 0.95, 1]).round(2)
         print(f"tables of {fitted.name}: median, 95th percentile and largest {figures}")
     for lpi in (85, 150):
@@ -337,7 +345,7 @@ def main(folder: Path) -> None:
     )
     for sigma in (0.01, 0.05, 0.1, 0.15, 0.2):
         yn, cy = (preview.analyse_blur("coated", "Cyan", sigma, geometry=g) for g in (None, "45:0"))
-        darker = cie.difference(D50.lab(cy.sharp[9]), D50.lab(cy.blurred[9]), "dE94")
+        darker = cie.delta_e(D50.lab(cy.sharp[9]), D50.lab(cy.blurred[9]), "dE94")
         print(
             f"blur {sigma}: dE94 at 50% {darker:.2f}; Clapper-Yule gain {cy.dot_gain.max():.3f} at "
             f"{cy.coverages[cy.dot_gain.argmax()]}, error {cy.dot_gain_errors.max():.2f}; "
@@ -348,6 +356,13 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--chart", type=Path)
+    parser.add_argument("--many-inks", type=Path)
+    arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        try:
+            main(Path(scratch), arguments.chart, arguments.many_inks)
+        except preview.PreviewError as error:
+            sys.exit(f"error: {error}")

@@ -1,13 +1,16 @@
 """Makes the benchmarks' plates and models in benchmarks/work, about 5 GB, unless they are there.
 
-Needs Ghostscript, libtiff's tiffcp, and the photographs and charts in ../shared.
+It needs Ghostscript and libtiff's tiffcp. The picture is drawn here, and the charts that the models
+are fitted to are simulated, so it needs no other file.
 """
 
 import logging
+import shutil
 import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numba
@@ -17,10 +20,11 @@ from imagecodecs import lzw_encode
 from PIL import Image
 
 import preview
-from accuracy import CHARTS, SHARED
 from preview import threads
-from preview.bitmaps.screening import screened
-from preview.calibration.patterns import angle_of
+from preview.bitmaps.making.demo_page import dusk
+from preview.bitmaps.making.screening import screened
+from preview.calibration.fitting.pattern_table import angle_of
+from preview.calibration.target import tint_patches
 from preview.inks import PROCESS
 from preview.models.coverage import lattice
 from preview.models.spreading import Spreading
@@ -28,14 +32,32 @@ from preview.models.yule_nielsen import YuleNielsen
 from preview_kernels.contract import Array
 
 WORK = Path(__file__).with_name("work")
-PHOTO = SHARED / "bitmaps/photos/astronaut.png"
-SIDE, BAND = 19200, 64
+SIDE, STRIP = 19200, 64
 LIGHT_INKS = (*PROCESS, "Light Cyan", "Light Magenta")
 SEVEN_INKS = (*PROCESS, "Orange", "Green", "Violet")
 
 
+@cache
+def picture() -> Image.Image:
+    """The demo's landscape, with the shadows and the texture at every scale that a photograph has.
+
+    Smooth tones alone would compress better, and so decode faster, than a real job does.
+    """
+    side, random = 512, np.random.default_rng(0)
+    tones = dusk(side, side)
+    rgb = (1 - tones[..., :3]) * (1 - tones[..., 3:])
+    frequency = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    waves = (
+        np.fft.rfft2(random.normal(size=(4, side, side))) / np.maximum(frequency, 4 / side) ** 1.5
+    )
+    noise = np.fft.irfft2(waves)
+    light, *hues = noise / noise.std()
+    rgb = rgb * (1 + 0.4 * light[..., None]) + 0.06 * np.dstack(hues)
+    return Image.fromarray(np.rint(255 * rgb.clip(0, 1)).astype(np.uint8))
+
+
 def ghostscript(width: int, height: int, compression: str, sparse: bool, folder: Path) -> None:
-    photo = Image.open(PHOTO).convert("RGB")
+    photo = picture()
     if sparse:  # a page: mostly bare paper, with a picture and a solid
         page = Image.new("RGB", (2048, 2048), "white")
         page.paste(photo, (200, 200))
@@ -56,15 +78,15 @@ def rewritten(options: str, folder: Path) -> None:
 
 
 def _tones(inks: tuple[str, ...], number: int) -> Iterator[tuple[int, Array]]:
-    """A rough separation of the photograph, in bands."""
-    c, m, y = np.moveaxis(1 - np.asarray(Image.open(PHOTO).convert("RGB")) / 255, 2, 0)
+    """A rough separation of the picture, in strips."""
+    c, m, y = np.moveaxis(1 - np.asarray(picture()) / 255, 2, 0)
     k = np.minimum(np.minimum(c, m), y) ** 2
     light = [1.6 * c * (1 - c), 1.6 * m * (1 - m)]
     extra = light if len(inks) == 6 else [m * y * (1 - c), c * y * (1 - m), c * m * (1 - y)]
     tone = [c - 0.6 * k, m - 0.6 * k, y - 0.6 * k, 0.9 * k, *extra][number].astype(np.float32)
     across = np.asarray(Image.fromarray(tone).resize((SIDE, len(tone)), Image.Resampling.BILINEAR))
-    for top in range(0, SIDE, BAND):
-        yield top, across[np.arange(top, top + BAND) * len(tone) // SIDE]
+    for top in range(0, SIDE, STRIP):
+        yield top, across[np.arange(top, top + STRIP) * len(tone) // SIDE]
 
 
 @numba.njit(nogil=True)
@@ -93,7 +115,7 @@ def _plate(path: Path, inks: tuple[str, ...], number: int, dpi: int, levels: int
             rows = (
                 np.packbits(dots, axis=1)
                 if bits == 1
-                else dots.reshape(BAND, -1, 4) @ np.array([64, 16, 4, 1], np.uint8)
+                else dots.reshape(STRIP, -1, 4) @ np.array([64, 16, 4, 1], np.uint8)
             )
             yield bytes(lzw_encode(rows.tobytes()))
 
@@ -104,7 +126,7 @@ def _plate(path: Path, inks: tuple[str, ...], number: int, dpi: int, levels: int
         dtype="uint8",
         compression="lzw",
         photometric="miniswhite",
-        rowsperstrip=BAND,
+        rowsperstrip=STRIP,
         resolution=(dpi, dpi),
         metadata=None,
     )
@@ -121,14 +143,25 @@ def own_plates(inks: tuple[str, ...], dpi: int, levels: int | None, folder: Path
     )
 
 
+def simulated_chart(model: preview.Model) -> preview.Chart:
+    tints = tint_patches(len(model.inks), None)
+    ids = tuple(map(str, range(len(tints))))
+    spectra = model.reflectance(tints)
+    return preview.Chart(
+        Path("simulated"), ids, model.inks, tints, model.wavelengths, spectra, None
+    )
+
+
 def models(folder: Path) -> None:
-    charts = SHARED / "measurements/charts"
+    press = preview.load_model("coated")
     for kind in ("yule-nielsen", "clapper-yule", "ront"):
         model = preview.calibrate(
-            charts / CHARTS["FOGRA51"], kind, spreading="basic", curves="parabolic"
+            simulated_chart(press), kind, spreading="basic", curves="parabolic"
         )
         preview.save_model(model, folder / f"{kind}.json")
-    seven = preview.calibrate(charts / CHARTS["FOGRA55"], "yule-nielsen", spreading="basic", n=2)
+    for ink, lab in zip(SEVEN_INKS[4:], ((67, 55, 82), (62, -72, 2), (25, 44, -55)), strict=True):
+        press = press.with_ink(ink, lab)
+    seven = preview.calibrate(simulated_chart(press), "yule-nielsen", spreading="basic", n=2)
     preview.save_model(seven, folder / "seven.json")
     # A simulated inkjet: the offset inks, two of them also thinned, each in two drop sizes.
     coated, drops = preview.load_model("coated"), lattice([3] * 6)
@@ -147,6 +180,7 @@ def models(folder: Path) -> None:
 MAKERS: dict[str, Callable[[Path], None]] = {
     "lzw": partial(ghostscript, 38400, 38400, "lzw", False),
     "g4": partial(ghostscript, 38400, 38400, "g4", False),
+    "small": partial(ghostscript, 1200, 600, "g4", False),
     "raw": partial(rewritten, "-c none"),
     "g4-one-strip": partial(rewritten, "-c g4 -r 38400"),
     "page": partial(ghostscript, 38400, 38400, "lzw", True),
@@ -159,6 +193,9 @@ MAKERS: dict[str, Callable[[Path], None]] = {
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    for tool, package in (("gs", "Ghostscript"), ("tiffcp", "libtiff's tools")):
+        if not shutil.which(tool):
+            sys.exit(f"error: the benchmarks need {tool}; install {package}")
     for name, make in MAKERS.items():
         if not (WORK / name).exists():
             print(f"making {name}", flush=True)

@@ -1,4 +1,4 @@
-"""Speed and memory on large prints, beside libvips and libtiff in the same run.
+"""Speed and memory on large prints, beside libvips, libtiff and the first release in one run.
 
     python benchmarks/suite.py [--only PART,...] [--rounds N]
 
@@ -8,21 +8,26 @@ machine's speed drifts. Runs on Linux and macOS; needs what jobs.py does, and th
 """
 
 import argparse
+import io
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
+from importlib import util
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
-WORK, SHARED = HERE / "work", HERE.parents[1] / "shared"
+WORK = HERE / "work"
+RELEASE = "6e6fb2f"
 Command = Sequence[object]
 Runner = Callable[[], tuple[float, float]]  # seconds and peak megabytes
 Row = dict[str, Any]
@@ -60,23 +65,28 @@ def ours(job: str, dpi: float, mode: str, *options: object, **environment: str) 
         *options,
     ]
     backend = [] if "--backend" in options else ["--backend", "cpu"]
-    return partial(process, [sys.executable, "-m", "preview", *command, *backend], **environment)
+    return partial(
+        process, [sys.executable, "-P", "-m", "preview", *command, *backend], **environment
+    )
+
+
+@cache
+def released() -> dict[str, str]:
+    """The environment in which a process runs the first release, if the git history has it."""
+    folder = WORK / "release"
+    if not folder.exists():
+        command = ["git", "archive", "--format=zip", RELEASE, "preview", "kernels"]
+        done = shutil.which("git") and subprocess.run(command, cwd=HERE.parent, capture_output=True)
+        if not done or done.returncode:
+            print(f"The release {RELEASE} is not in this copy's history, so it is left out.")
+            return {}
+        zipfile.ZipFile(io.BytesIO(done.stdout)).extractall(folder)
+    return {"PYTHONPATH": os.pathsep.join(map(str, (folder, folder / "kernels")))}
 
 
 def vips(job: str, dpi: float, mode: str) -> Runner:
-    kernel = "box" if mode == "box" else "lanczos"
-    script = SHARED / "tools/vips_proof.py"
-    return partial(
-        process,
-        [
-            sys.executable,
-            script,
-            WORK / job / "job(%s).tif",
-            2400 / dpi,
-            kernel,
-            WORK / "proof.tif",
-        ],
-    )
+    arguments = (WORK / job, 2400 / dpi, mode, WORK / "proof.tif")
+    return partial(process, [sys.executable, HERE / "libvips_peer.py", *arguments])
 
 
 def floor(job: str) -> Runner:
@@ -114,6 +124,8 @@ def against_libvips(cases: Sequence[tuple[str, float]], rounds: int) -> list[Row
     for job, dpi in cases:
         for mode in ("box", "optical"):
             runners = {backend: ours(job, dpi, mode, "--backend", backend) for backend in backends}
+            if release := released():
+                runners["release"] = ours(job, dpi, mode, **release)
             found = in_turns(
                 runners | {"libvips": vips(job, dpi, mode), "libtiff": floor(job)}, rounds
             )
@@ -125,6 +137,9 @@ def against_libvips(cases: Sequence[tuple[str, float]], rounds: int) -> list[Row
                     "libtiff": found["libtiff"]["seconds"],
                 }
                 ratio = {"times as fast": peer["seconds"] / found[backend]["seconds"]}
+                if "release" in found:
+                    ratio["the release's ratio"] = peer["seconds"] / found["release"]["seconds"]
+                    ratio["release MB"] = found["release"]["MB"]
                 rows.append(
                     found[backend]
                     | {"case": f"{job}, {dpi} dpi, {mode}, {backend}"}
@@ -216,7 +231,7 @@ def start(rounds: int) -> list[Row]:
         "-m",
         "preview",
         "render",
-        SHARED / "bitmaps/ghostscript-made/tiffsep1(*",
+        WORK / "small",
         "--backend=cpu",
         "-o",
         WORK / "proof.tif",
@@ -293,7 +308,12 @@ if __name__ == "__main__":
     parser.add_argument("--rounds", type=int, default=3)
     arguments = parser.parse_args()
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    subprocess.run([sys.executable, str(HERE / "jobs.py")], check=True)
+    if set(arguments.only) - set(PARTS):
+        parser.error(f"--only takes some of {', '.join(PARTS)}")
+    if "libvips" in arguments.only and not util.find_spec("pyvips"):
+        sys.exit('error: the comparison with libvips needs pyvips; pip install ".[bench]"')
+    if status := subprocess.run([sys.executable, str(HERE / "jobs.py")]).returncode:
+        sys.exit(status)
     results = {}
     for part in arguments.only:
         results[part] = PARTS[part](arguments.rounds)
