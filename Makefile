@@ -2,13 +2,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 CHARTS ?= ../shared/measurements/charts
 
-.PHONY: demo test lint models
+.PHONY: demo test test-all lint docs pictures models
 
 demo: .venv/installed
 	$(BIN)/halftone-preview demo demo
 
+# A file's tests go to one worker, so that they share its fixtures.
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 8 --dist loadfile
 test: .venv/installed-dev
-	$(BIN)/python -m pytest
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/installed-dev
+	$(PYTEST)
+
+docs: .venv/installed-dev
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs site
+
+# Draws the manual's pictures again, by running the walkthroughs.
+pictures: .venv/installed-dev
+	$(BIN)/python tests/docs/pictures.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
