@@ -11,9 +11,18 @@ import platformdirs
 
 from preview import files
 from preview.errors import PreviewError
+from preview_kernels import sources
 from preview_kernels.contract import Array
 
 _MOST_FILES = 48
+_MADE_BY = " ".join(
+    [
+        sources.of_project(),
+        np.__version__,
+        sources.of_dependency("colour", "__init__.py"),
+        sources.of_dependency("scipy", "version.py"),
+    ]
+)
 
 
 def folder() -> Path:
@@ -21,24 +30,37 @@ def folder() -> Path:
     return Path(chosen) if chosen else platformdirs.user_cache_path("halftone-preview")
 
 
+def _digest(key: Iterable[object]) -> str:
+    digest = hashlib.sha256(_MADE_BY.encode())
+    for part in key:
+        if isinstance(part, np.ndarray | np.generic):  # whose repr follows NumPy's print options
+            digest.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+        else:
+            digest.update(f"{part!r},".encode())
+    return digest.hexdigest()[:32]
+
+
+def _manifest(digest: str, tables: dict[str, Array]) -> str:
+    """A zip file's checksums cover each table's values. This covers which tables there are."""
+    return digest + repr(sorted((name, t.dtype.str, t.shape) for name, t in tables.items()))
+
+
 def load_or_compute(
     key: Iterable[object], derive: Callable[[], dict[str, Array]]
 ) -> dict[str, Array]:
-    """What `derive` returns. `key` must hold all that this depends on, bar its own source file."""
-    digest = hashlib.sha256()
-    with suppress(OSError):
-        digest.update(Path(derive.__code__.co_filename).read_bytes())
-    for part in key:
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    path = folder() / f"{digest.hexdigest()[:32]}.npz"
+    """What `derive` returns. `key` must hold all the data that this depends on; code is covered."""
+    digest = _digest([derive.__qualname__, *key])
+    path = folder() / f"{digest}.npz"
     # A missing or damaged entry fails in many ways, and each has the same cure.
     with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
-        return dict(stored)
+        tables = dict(stored)
+        if tables.pop("manifest").item() == _manifest(digest, tables):
+            return tables
     tables = derive()
     with suppress(OSError, PreviewError):
         path.parent.mkdir(parents=True, exist_ok=True)
         with files.atomic_write(path) as out:
-            np.savez(out, allow_pickle=False, **tables)
+            np.savez(out, allow_pickle=False, manifest=_manifest(digest, tables), **tables)
         ours = sorted(path.parent.glob("[0-9a-f]" * 32 + ".npz"), key=os.path.getmtime)
         for old in ours[:-_MOST_FILES]:
             old.unlink()

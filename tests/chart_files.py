@@ -52,6 +52,52 @@ def cxf(conditions=("M1",)):
     )
 
 
+def calibration(at_half):
+    """ArgyllCMS's table of curves."""
+    data = ["0 0 0 0 0", "0.5" + f" {at_half}" * 4, "1 1 1 1 1"]
+    return cgats([f"CMYK_{letter}" for letter in "ICMYK"], data, sets=3).replace("CGATS.17", "CAL")
+
+
+def spot_cxf(objects, ramps="", lights=()):
+    """`objects` are (name, type, spectrum or {light: Lab}); `lights` are (Id, light, observer)."""
+    parts = []
+    for name, kind, colour in objects:
+        if isinstance(colour, dict):
+            values = "".join(
+                f'<ColorCIELab ColorSpecification="{light}"><L>{lab[0]}</L><A>{lab[1]}</A>'
+                f"<B>{lab[2]}</B></ColorCIELab>"
+                for light, lab in colour.items()
+            )
+        else:
+            spectrum = " ".join(map(str, colour))
+            values = f'<ReflectanceSpectrum StartWL="380">{spectrum}</ReflectanceSpectrum>'
+        parts.append(
+            f'<Object ObjectType="{kind}" Name="{name}" Id="{name}">'
+            f"<ColorValues>{values}</ColorValues></Object>"
+        )
+    parts += [
+        f'<ColorSpecification Id="{name}"><TristimulusSpec><Illuminant>{light}</Illuminant>'
+        f"<Observer>{angle}_Degree</Observer></TristimulusSpec></ColorSpecification>"
+        for name, light, angle in lights
+    ]
+    return f"<CxF>{''.join(parts)}{ramps}</CxF>"
+
+
+def cxf_x4(inks):
+    """For each ink's name, its spectra by (tint in percent, whether over black)."""
+    objects, ramps = [], ""
+    for number, (name, readings) in enumerate(inks.items()):
+        ramps += f'<SpotInkCharacterisation SpotInkName="{name}">'
+        for black, background in enumerate(("Substrate", "Process_Black")):
+            ramps += f'<MeasurementSet Background="{background}">'
+            for tint in (tint for tint, over in readings if over == black):
+                objects.append((f"o{number}-{black}-{tint}", "Standard", readings[tint, black]))
+                ramps += f'<Measurement TintLevel="{tint}" ObjectRef="{objects[-1][0]}"/>'
+            ramps += "</MeasurementSet>"
+        ramps += "</SpotInkCharacterisation>"
+    return spot_cxf(objects, ramps)
+
+
 def profile(**tags):
     table, bodies = b"", b""
     for name, body in tags.items():
@@ -85,9 +131,7 @@ DIALECTS = {
     "inks in another order": cgats(
         [FIELDS[0], *FIELDS[4:0:-1], *FIELDS[5:]], rows(inks=INKS[:, ::-1])
     ).encode(),
-    "Argyll's second table": (cgats() + cgats(["CMYK_I", "CMYK_C"], ["0 0"], sets=1))
-    .replace("SPECTRAL_NM", "SPEC_")
-    .encode(),
+    "Argyll's second table": (cgats() + calibration(0.5)).replace("SPECTRAL_NM", "SPEC_").encode(),
     "CSV": SHEET.encode(),
     "CSV with titles": (
         "Press run 7;;\n\n" + SHEET.replace(",", ";").replace(".", ",") + "\n;;;\n"

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 SCRATCH = Path(tempfile.mkdtemp())
@@ -24,8 +25,10 @@ def seeds():
     from PIL import Image
 
     import preview
-    from chart_files import DIALECTS
+    from chart_files import DIALECTS, SPECTRA, cxf_x4
     from helpers import cups_raster, random_dots, save_plate, save_tiff
+    from plate_files import bmp, old_lzw, photoshop_tiff, png, raw_tiff
+    from preview.charts.ramps import read_ramp
 
     def plate(path):
         job = preview.open(path)
@@ -66,8 +69,32 @@ def seeds():
     )
     for order in range(3):
         (folder / f"{order}.ras").write_bytes(b"2SaR" + cups_raster(inks, 2, order, 2))
+    (folder / "a.pwg").write_bytes(
+        b"RaS2PwgRaster" + cups_raster(inks, 4, 0, 2, big_endian=True)[9:]
+    )
+    (folder / "a.pkm").write_bytes(b"P6 # device=pkmraw\n4 2 255\n" + bytes([0, 255] * 12))
+    (folder / "a.pksm").write_bytes(b"P1 # device=pksm\n4 2 0110 1001\n" * 4)
+    for bits, header in ((1, 12), (2, 40), (4, 124), (8, 40)):
+        (folder / f"{bits}.bmp").write_bytes(bmp(dots[:9, :60], bits, [255, 0], header))
+    placed = {"tRNS": b"\0", "oFFs": bytes(9), "sCAL": b"\0011e-5\0001e-5"}
+    (folder / "clear.png").write_bytes(png(dots, 1, 3, PLTE=bytes(6), **placed))
+    Image.fromarray(np.dstack([0 * dots, 255 * dots])).save(folder / "alpha.png")
+    Image.fromarray(np.dstack([0 * dots, 255 * dots])[:9, :30]).save(folder / "alpha.tif")
+    solid = 255 * dots[:4, :9]
+    photoshop_tiff(folder / "photoshop.tif", solid, [("Gold", 2, solid), ("Alpha 1", 0, solid)])
+    ranged = [(281, "H", 1, 3, False), (336, "H", 2, (3, 0), False), (291, "H", 2, (0, 9), False)]
+    save_tiff(folder / "ranged.tif", inks, 4, photometric=5, tags=ranged)
+    strips = [old_lzw(np.packbits(dots, axis=1).tobytes())]
+    raw_tiff(folder / "old-lzw.tif", dots.shape, len(dots), strips)
     found = [(path.name, path.read_bytes(), plate) for path in sorted(folder.iterdir())]
     found += [(f"chart {name}", content, preview.read_chart) for name, content in DIALECTS.items()]
+    ramp = {(0, 0): SPECTRA[0], (100, 0): SPECTRA[1], (100, 1): SPECTRA[3]}
+    spots = {
+        "CxF/X-4": cxf_x4({"Red": ramp, "Blue": ramp}),
+        "ramp": "Tint,Backing,Mode,Illuminant,L*,a*,b*\n0,paper,M1,D65,95,0,0\n"
+        "100,paper,M1,D65,50,70,40\n100,black,M1,D65,15,3,2",
+    }
+    found += [(name, text.encode(), partial(read_ramp, name="Red")) for name, text in spots.items()]
     models = sorted(Path(__file__).with_name("models").glob("*/*.json"))
     return found + [(path.name, path.read_bytes(), preview.load_model) for path in models]
 

@@ -11,7 +11,7 @@ ROOT = TESTS.parent
 STEPS = {
     "rendering": ["output", "pipelines", "planning"],
     "calibration": ["scoring", "fitting", "preparing"],
-    "bitmaps": ["opening", "job", "plate_set", "rasters", "formats", "codecs"],
+    "bitmaps": ["opening", "naming", "job", "plate_set", "rasters", "formats", "codecs"],
 }
 LAYERS = [
     {"cli", "__main__", "__init__"},
@@ -51,7 +51,7 @@ def test_imports_run_one_way():
 def test_imports_run_one_way_within_a_package(package):
     folder, steps = ROOT / "preview" / package, STEPS[package]
     for number, step in enumerate(steps):
-        paths = [*folder.glob(f"{step}/*.py"), *folder.glob(f"{step}.py")]
+        paths = [*folder.glob(f"{step}/**/*.py"), *folder.glob(f"{step}.py")]
         assert paths, step
         for path in paths:
             for name in imported(path):

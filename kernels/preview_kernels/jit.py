@@ -1,37 +1,107 @@
 """How the project compiles with numba: without the GIL, cached, and never silently."""
 
+import hashlib
 import logging
+import os
+import pickle
+import sys
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import event, serialize
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
+
+from preview_kernels import sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 log = logging.getLogger("preview_kernels")
+_OPTIONS = (
+    "BOUNDSCHECK",
+    "OPT",
+    "LOOP_VECTORIZE",
+    "SLP_VECTORIZE",
+    "ENABLE_AVX",
+    "DEBUGINFO_DEFAULT",
+)
 
 
-class _QuickCache(FunctionCache):
-    """Before it reads a cached kernel, numba imports all that it would need to compile one, SciPy
-    included. That takes 0.3 s, and running a kernel needs only the allocator."""
+class _Entries:
+    """A kernel's cached machine code: a file for each signature, which starts with a checksum.
+
+    numba's own files have none, so a flipped bit would be run. The checksum also covers what the
+    code was made from, so a stale entry fails it as a damaged one does.
+    """
+
+    def __init__(self, folder: str, stem: str, made_from: str) -> None:
+        self._folder, self._stem, self._made_from = Path(folder), stem, made_from
+
+    def _path(self, key: object) -> Path:
+        name = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return self._folder / f"{self._stem}.{name}.nbc"
+
+    def _checksum(self, key: object, code: bytes) -> bytes:
+        return hashlib.sha256(f"{self._made_from}{key!r}".encode() + code).digest()
+
+    def load(self, key: object) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            return None
+        checksum, code = content[:32], content[32:]
+        return pickle.loads(code) if checksum == self._checksum(key, code) else None
+
+    def save(self, key: object, data: Any) -> None:
+        code, path = serialize.dumps(data), self._path(key)
+        temporary = path.with_suffix(f".{os.urandom(6).hex()}.part")
+        try:
+            temporary.write_bytes(self._checksum(key, code) + code)
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._stem}.*.nbc"):
+            path.unlink()
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        options = [getattr(numba.config, name, None) for name in _OPTIONS]
+        source = sources.of_file(Path(function.__code__.co_filename))
+        made_from = repr((source, numba.__version__, llvmlite.__version__, np.__version__, options))
+        stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._cache_file = _Entries(
+            self.cache_path, f"{stem}.{sys.implementation.cache_tag}", made_from
+        )
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
+        """Before it reads a cached kernel, numba imports all that it would need to compile one,
+        SciPy included. That takes 0.3 s, and running a kernel needs only the allocator."""
+        with suppress(Exception):
             rtsys.initialize(context)
             return self._load_overload(signature, context)
-        except Exception:  # a damaged cache, or a numba that has changed inside
+        with suppress(Exception):  # a numba that has changed inside
             return super().load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with suppress(OSError):  # a folder that is full or read-only costs only time
+            super().save_overload(signature, data)
 
 
 def compiled(function: Function) -> Function:
     """An entry point. Callers run it on threads of their own, so it holds no lock."""
     kernel = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
-        kernel._cache = _QuickCache(function)  # noqa: SLF001 (numba has no public way)
+        kernel._cache = _Cache(function)  # noqa: SLF001 (numba has no public way)
     return cast(Function, kernel)
 
 

@@ -64,9 +64,9 @@ class Job:
         self.levels = tuple(plate.levels for plate in self.plate_set.plates)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A job of files travels as their names, so the other side must see the same files."""
-        if self.plate_set.origin:
-            return self.plate_set.origin.reopen, ()
+        """A job of files travels as their names and checksums, and opens only the same files."""
+        if origin := self.plate_set.origin:
+            return origin.reopen, (origin.fingerprints(),)
         if any(isinstance(plate.raster, DeviceRaster) for plate in self.plate_set.plates):
             raise PreviewError(
                 "a job of CuPy arrays cannot leave its GPU; make it from NumPy arrays"

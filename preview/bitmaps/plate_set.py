@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from preview import inks, limits, threads
+from preview.bitmaps.formats.input_file import Fingerprint, InputFile
 from preview.bitmaps.rasters.chunks import Chunks
 from preview.bitmaps.rasters.plate import Plate
-from preview.bitmaps.rasters.raster import highest_drop
+from preview.bitmaps.rasters.raster import holds_drop
 from preview.errors import PreviewError
 
 log = logging.getLogger("preview")
@@ -22,8 +23,18 @@ log = logging.getLogger("preview")
 class Origin:
     """How a job came from files."""
 
-    reopen: Callable[[], Any]  # makes the same job in another process
-    set_aside: tuple[Path, ...]  # files that were given and are no plates
+    files: tuple[InputFile, ...]
+    set_aside: tuple[Path, ...]  # files that were given and are no plates of this page
+    reopen: Callable[[Sequence[Fingerprint]], Any]  # makes the same job in another process
+    reload: Callable[[], Any]  # makes a job of what is at the same paths now
+    arrivals: Callable[[], list[Path]]  # bitmaps that have come to its folders since
+
+    def changes(self) -> list[Path]:
+        """The files that were changed, removed or added since the job was opened."""
+        return [file.path for file in self.files if file.has_changed()] + self.arrivals()
+
+    def fingerprints(self) -> list[Fingerprint]:
+        return list(threads.in_order(file.fingerprint for file in self.files))
 
 
 class PlateSet:
@@ -73,19 +84,22 @@ class PlateSet:
         return sum(int(np.bitwise_count(bits).sum()) << bit for bit, bits in enumerate(planes))
 
     def warn_of_unused_levels(self, plates: Sequence[int]) -> None:
-        """Warn if plates whose levels follow from their bit depth never use the highest."""
+        """Warn if plates whose levels follow from their bit depth leave some levels out."""
         doubtful = [self.plates[i] for i in plates if self.plates[i].levels_assumed]
+        unused = {drop for plate in doubtful for drop in range(1, plate.levels)}
         inked = None
         for chunk in range(max((len(plate.raster.cuts) - 1 for plate in doubtful), default=0)):
             for plate in (plate for plate in doubtful if chunk < len(plate.raster.cuts) - 1):
                 bits = plate.raster.decode(chunk)
-                if highest_drop(bits) == plate.levels - 1:
+                unused -= {drop for drop in unused if holds_drop(bits, drop)}
+                if not unused:
                     return
                 inked = plate if bits.any() else inked
-        if inked:
+        if inked and (len(unused) < inked.levels - 2 or inked.levels - 1 in unused):
             log.warning(
-                "%s: the largest of %d drop sizes is never used; if the printer has fewer, list "
+                "%s: of its %d drop sizes, %s never used; if the printer has fewer, list "
                 "the stored values with --drops, from no ink to the largest drop",
                 inked.label,
                 inked.levels - 1,
+                f"{', '.join(map(str, sorted(unused)))} {'are' if len(unused) > 1 else 'is'}",
             )

@@ -1,15 +1,33 @@
-"""CxF3 (ISO 17972), which i1Profiler saves as .mxf."""
+"""CxF3 (ISO 17972), which i1Profiler saves as .mxf.
 
+The standard library reads it, since the package colour-cxf does not install on Python 3.14.
+"""
+
+import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from preview import inks
+from preview import inks, limits
 from preview.charts.table import Table, number
 from preview.errors import PreviewError
 
+log = logging.getLogger("preview")
 Patch = dict[str, str]
+_LIGHT = ("Illuminant", "Observer")
+
+
+class How(NamedTuple):
+    """A way of measuring."""
+
+    condition: str = ""
+    sphere: str = ""
+    spectral: bool = False
+    illuminant: str = ""
+    observer: str = ""
 
 
 def _tree(path: Path, text: str) -> Element:
@@ -36,19 +54,16 @@ def _tree(path: Path, text: str) -> Element:
     return builder.close()
 
 
-def _inks(item: Element) -> tuple[Patch, list[str]]:
-    """The columns of an object's ink values, and the inks' names."""
-    if item.find("DeviceColorValues/ColorRGB") is not None:
-        return dict.fromkeys(("RGB_R", "RGB_G", "RGB_B"), "0"), []
-    values = [
-        (ink, value)
+def _inks(item: Element) -> Patch:
+    """An object's ink values, by the inks' names."""
+    values = {
+        ink: value
         for ink in inks.PROCESS
         if (value := item.findtext(f"DeviceColorValues/*/{ink}")) is not None
-    ]
+    }
     for spot in item.iterfind("DeviceColorValues/*/SpotColor"):
-        values.append((spot.findtext("Name", ""), spot.findtext("Percentage", "")))
-    columns = {f"PC{len(values)}_{i}": value for i, (_, value) in enumerate(values, 1)}
-    return columns, [name for name, _ in values]
+        values[spot.findtext("Name", "")] = spot.findtext("Percentage", "")
+    return values
 
 
 def _colour(value: Element, specification: Element) -> Patch:
@@ -69,53 +84,98 @@ def _condition(item: Element, specification: Element, name: str) -> str:
     return found[0] if found else ""
 
 
+def _ramps(root: Element) -> dict[tuple[str, str], Patch]:
+    """CxF/X-4's account of each reading, by the Id of its object and the name of its spectrum."""
+    found = {}
+    for ink in root.iter("SpotInkCharacterisation"):
+        for backing in ink.iter("MeasurementSet"):
+            for step in backing.iter("Measurement"):
+                place = step.get("ObjectRef", ""), step.get("ReflectanceSpectrumNameRef", "")
+                found[place] = {
+                    "INK_NAME": ink.get("SpotInkName", ""),
+                    "TINT": step.get("TintLevel", "100"),
+                    "BACKING": backing.get("Background", ""),
+                }
+    return found
+
+
+def _readings(
+    item: Element, specifications: dict[str, Element], ramps: dict[tuple[str, str], Patch]
+) -> Iterator[tuple[How, Patch]]:
+    """An object's colours. Of those for one condition, spectra make Lab and XYZ needless."""
+    found: dict[tuple[How, tuple[str, ...]], Patch] = {}
+    for value in item.iterfind("ColorValues/*"):
+        name = value.get("ColorSpecification", "")
+        specification = specifications.get(name, Element("none"))
+        if not (columns := _colour(value, specification)):
+            continue
+        kind = specification.findtext(".//MeasurementType", "")
+        if "Transmi" in kind or "Emissive" in kind:
+            continue
+        spectral = value.tag == "ReflectanceSpectrum"
+        light = [specification.findtext(f".//TristimulusSpec/{tag}", "") for tag in _LIGHT]
+        sphere = specification.findtext(".//SphereGeometry", "").upper().removeprefix("SPECULAR_")
+        how = How(
+            _condition(item, specification, name), sphere, spectral, *(() if spectral else light)
+        )
+        places = ((item.get("Id", ""), spectrum) for spectrum in (value.get("Name", ""), ""))
+        step = next((ramps[place] for place in places if place in ramps), {})
+        found.setdefault((how, tuple(step.values())), dict(step)).update(columns)
+    with_spectra = {how.condition for how, _ in found if how.spectral}
+    for (how, _), patch in found.items():
+        if how.spectral or not (
+            how.condition in with_spectra or (with_spectra and not how.condition)
+        ):
+            yield how, patch
+
+
 def tables(path: Path, text: str) -> list[Table]:
-    """One for each measurement condition."""
+    """One for each way of measuring."""
     root = _tree(path, text)
     specifications = {spec.get("Id", ""): spec for spec in root.iter("ColorSpecification")}
+    ramps, items = _ramps(root), list(root.iter("Object"))
+    names = list({name: None for item in items for name in _inks(item)})
     targets: list[Patch] = []
-    names: list[str] = []
-    measured: dict[str, list[Patch]] = {}
-    keywords: dict[str, list[tuple[str, str]]] = {}
-    for item in root.iter("Object"):
-        device, its_names = _inks(item)
-        names = names or its_names
-        colours: dict[str, Patch] = {}
-        for value in item.iterfind("ColorValues/*"):
-            name = value.get("ColorSpecification", "")
-            specification = specifications.get(name, Element("none"))
-            if columns := _colour(value, specification):
-                condition = _condition(item, specification, name)
-                colours.setdefault(condition, {}).update(columns)
-                for tag in ("Illuminant", "Observer"):
-                    if stated := specification.findtext(f".//TristimulusSpec/{tag}"):
-                        keywords.setdefault(condition, []).append((tag.upper(), stated))
-        label = {"SAMPLE_ID": item.get("Name", "")}
-        if item.get("ObjectType") == "Target" or (device and not colours):
-            targets.append(label | device)
-        else:
-            for condition, colour in colours.items():
-                measured.setdefault(condition, []).append(label | device | colour)
+    aims: dict[How, list[Patch]] = {}
+    measured: dict[How, list[Patch]] = {}
+    for item in items:
+        patch, values = {"SAMPLE_ID": item.get("Name", "")}, _inks(item)
+        if item.find("DeviceColorValues/ColorRGB") is not None and not values:
+            patch |= dict.fromkeys(("RGB_R", "RGB_G", "RGB_B"), "0")
+        if values and len(names) <= limits.INKS:
+            patch |= {f"PC{len(names)}_{i}": values.get(n, "0") for i, n in enumerate(names, 1)}
+        elif len(values) == 1:  # a library, in which each colour is an ink of its own
+            patch |= dict(zip(("INK_NAME", "TINT"), *values.items(), strict=True))
+        readings = list(_readings(item, specifications, ramps))
+        is_target = item.get("ObjectType") == "Target"
+        if is_target or (len(patch) > 1 and not readings):
+            targets.append(patch)
+        for how, colour in readings:
+            (aims if is_target else measured).setdefault(how, []).append(patch | colour)
 
-    found = []
-    for condition, patches in (measured or {"": targets}).items():
-        if measured and targets:  # i1Profiler lists ink values and readings apart, in one order
+    if measured and any(len(target) > 1 for target in targets):
+        # i1Profiler lists ink values and readings apart, in one order.
+        for how, patches in measured.items():
             if len(targets) != len(patches):
                 raise PreviewError(
-                    f"{path}: {len(targets)} patches but {len(patches)} {condition} readings; "
+                    f"{path}: {len(targets)} patches but {len(patches)} {how.condition} readings; "
                     "measure the whole chart"
                 )
-            patches = [target | patch for target, patch in zip(targets, patches, strict=True)]
-        if not patches:
-            raise PreviewError(f"{path}: the XML holds no CxF3 colours; export CxF3 or CGATS")
-        table = Table(path, list({name: None for patch in patches for name in patch}))
-        table.keywords = [("MEASUREMENT_CONDITION", condition), *keywords.get(condition, [])[:2]]
-        table.keywords += [
-            ("PROCESSCOLOR_ID", f"{len(names)} {i} {n}") for i, n in enumerate(names, 1)
-        ]
-        for patch in patches:
-            table.add(
-                f"object {patch['SAMPLE_ID']}", [patch.get(name, "") for name in table.fields]
-            )
-        found.append(table)
-    return found
+            patches[:] = [target | patch for target, patch in zip(targets, patches, strict=True)]
+    elif measured and aims:
+        log.warning("%s: the colours of its Target objects are not used", path)
+    if not (measured or targets):
+        raise PreviewError(f"{path}: the XML holds no CxF3 colours; export CxF3 or CGATS")
+    found = measured or aims or {How(): targets}
+    return [_table(path, how, patches, names) for how, patches in found.items()]
+
+
+def _table(path: Path, how: How, patches: list[Patch], names: list[str]) -> Table:
+    table = Table(path, list({name: None for patch in patches for name in patch}))
+    keywords = ("MEASUREMENT_CONDITION", "SPECULAR", "ILLUMINANT", "OBSERVER")
+    stated = zip(keywords, (how.condition, how.sphere, how.illuminant, how.observer), strict=True)
+    table.keywords = [("CXF", "3"), *((name, value) for name, value in stated if value)]
+    table.keywords += [("PROCESSCOLOR_ID", f"{len(names)} {i} {n}") for i, n in enumerate(names, 1)]
+    for patch in patches:
+        table.add(f"object {patch['SAMPLE_ID']}", [patch.get(name, "") for name in table.fields])
+    return table

@@ -3,7 +3,8 @@
 import codecs
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -62,9 +63,26 @@ class Table:
         self.rows.append(cells)
         self.places.append(place)
 
+    def only(self, rows: Iterable[int]) -> "Table":
+        kept = list(rows)
+        return replace(
+            self, rows=[self.rows[i] for i in kept], places=[self.places[i] for i in kept]
+        )
+
+    def column(self, place: int) -> list[str]:
+        return [row[place] for row in self.rows]
+
     def values(self, pattern: str) -> list[str]:
         """Those of the keywords whose names match."""
         return [value for name, value in self.keywords if re.fullmatch(pattern, name)]
+
+    def refuse_outside(self, values: Array, low: float, high: float, what: str) -> None:
+        """`values` has a row for each of the table's."""
+        for row, column in np.argwhere((values < low) | (values > high))[:1]:
+            raise PreviewError(
+                f"{self.path}: {self.places[row]} has {what} of {values[row, column]:g}, outside "
+                f"{low:g} to {high:g}; mend or remove that patch"
+            )
 
     def numbers(self, columns: list[int]) -> Array:
         found = np.array([[number(row[i]) for i in columns] for row in self.rows])

@@ -5,8 +5,13 @@ import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import preview
+
+if TYPE_CHECKING:
+    from preview.bitmaps.opening.assembly import Request
 
 
 def numbers(*counts: int) -> Callable[[str], list[float]]:
@@ -69,7 +74,7 @@ def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
         "--inks", type=ink_list, metavar="INK,...", help="name the plates, in the order given"
     )
     group.add_argument(
-        "--page", type=int, metavar="N", help="the page, from 1, in files that hold several"
+        "--page", type=int, metavar="N", help="the page, from 1, where the files hold several"
     )
     group.add_argument(
         "--input-dpi", type=numbers(1, 2), metavar="X[,Y]", help="the plates' true resolution"
@@ -87,13 +92,21 @@ def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
     )
 
 
-def open_job(options: argparse.Namespace, cache_mb: float = 0) -> "preview.Job":
+def request(options: argparse.Namespace, cache_mb: float = 0) -> "Request":
+    from preview.bitmaps.opening.assembly import Request
+
     dpi = options.input_dpi and (options.input_dpi[0], options.input_dpi[-1])
     same = {
         name: getattr(options, name)
         for name in ("inks", "page", "drops", "negative", "mirror", "rotate")
     }
-    return preview.open(options.files, dpi=dpi, cache_mb=cache_mb, **same)
+    return Request(list(map(Path, options.files)), dpi=dpi, cache_mb=cache_mb, **same)
+
+
+def open_job(options: argparse.Namespace, cache_mb: float = 0) -> "preview.Job":
+    from preview.bitmaps.opening.assembly import opened
+
+    return opened(request(options, cache_mb))
 
 
 def add_chart(parser: argparse.ArgumentParser) -> None:

@@ -98,8 +98,9 @@ def make(job: "preview.Job", options: argparse.Namespace, any_ink: bool = False)
 def _colour(name: str, text: str, model: "preview.Model") -> "str | list[float] | Array":
     if os.path.isfile(text):  # noqa: PTH113 (Path's raises on a name that is too long)
         from preview.calibration.preparing.solids import solid_in
+        from preview.charts.ramps import read_ramp
 
-        return solid_in(preview.read_chart(text), model.wavelengths)
+        return solid_in(read_ramp(Path(text), name), model.wavelengths)
     if re.fullmatch(r"#\w+|[0-9a-fA-F]{6}", text):
         return text
     parts = re.split(r"[\s,;]+", re.sub(r"(?i)^lab\s*[:(]?|\)$", "", text).strip())

@@ -43,12 +43,35 @@ class Viewing:
         return self.lab_of_xyz(self.xyz(spectra))
 
     def lab_of_xyz(self, xyz: Array) -> Array:
-        colour = colour_science()
-        return colour.XYZ_to_Lab(xyz, colour.XYZ_to_xy(self.white))
+        return lab_of_xyz(xyz, self.white)
 
     def xyz_of_lab(self, lab: Array) -> Array:
-        colour = colour_science()
-        return colour.Lab_to_XYZ(lab, colour.XYZ_to_xy(self.white))
+        return xyz_of_lab(lab, self.white)
+
+
+# A host program may have set colour-science to scales of its own. The setting is shared by all
+# threads, so it is left alone, and values are converted on their way in and out.
+def _scales() -> tuple[float, float]:
+    """What a white's Y of 1, and its L* of 100, are multiplied by."""
+    return {"1": (1, 0.01), "100": (100, 1)}.get(colour_science().get_domain_range_scale(), (1, 1))
+
+
+def lab_of_xyz(xyz: Array, white: Array) -> Array:
+    for_xyz, for_lab = _scales()
+    xyy = np.append(white[:2] / white.sum(), 1)
+    return colour_science().XYZ_to_Lab(np.multiply(xyz, for_xyz), xyy) / for_lab
+
+
+def xyz_of_lab(lab: Array, white: Array) -> Array:
+    for_xyz, for_lab = _scales()
+    xyy = np.append(white[:2] / white.sum(), 1)
+    return colour_science().Lab_to_XYZ(np.multiply(lab, for_lab), xyy) / for_xyz
+
+
+def linear_of_srgb(encoded: Array) -> Array:
+    """Both are from 0 to 1."""
+    scale = _scales()[0]
+    return colour_science().cctf_decoding(encoded * scale) / scale
 
 
 def delta_e_2000(reference: Array, sample: Array) -> Array:
@@ -58,7 +81,8 @@ def delta_e_2000(reference: Array, sample: Array) -> Array:
 
 def delta_e(reference: Array, sample: Array, formula: str) -> Array:
     """The colour difference between two arrays of Lab, by "dE00", "dE94" or "dE76"."""
-    return colour_science().delta_E(reference, sample, method=_FORMULAS[formula])
+    pair = (np.multiply(lab, _scales()[1]) for lab in (reference, sample))
+    return colour_science().delta_E(*pair, method=_FORMULAS[formula])
 
 
 def viewing(

@@ -31,8 +31,7 @@ class Lab:
     bits: int
 
     def __call__(self, xyz: Array) -> Array:
-        colour, top = cie.colour_science(), 2**self.bits - 1
-        lab = colour.XYZ_to_Lab(xyz @ self.matrix.T, colour.XYZ_to_xy(ICC_WHITE))
+        lab, top = cie.lab_of_xyz(xyz @ self.matrix.T, ICC_WHITE), 2**self.bits - 1
         scaled = np.rint(lab * (top / 100, *[2 ** (self.bits - 8)] * 2))
         half = top // 2
         return (

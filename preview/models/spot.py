@@ -46,7 +46,7 @@ def solid_of(
         if not (digits := re.fullmatch(r"#?([0-9a-fA-F]{6}|[0-9a-fA-F]{3})", colour.strip())):
             raise PreviewError(f"the colour {colour!r} of {name} is not like #e4002b")
         text = digits[1] if len(digits[1]) == 6 else "".join(2 * digit for digit in digits[1])
-        linear = cie.colour_science().cctf_decoding(np.array(list(bytes.fromhex(text))) / 255)
+        linear = cie.linear_of_srgb(np.array(list(bytes.fromhex(text))) / 255)
         # As it should look on a display that shows the paper as white.
         xyz = np.linalg.solve(viewing.to_srgb, linear) * viewing.xyz(paper) / viewing.white
     else:

@@ -19,6 +19,7 @@ import preview
 from preview import threads
 from preview.errors import PreviewError
 from preview.rendering.planning.geometry import checked_region
+from preview.viewer.editions import Editions
 from preview.viewer.session import LEVELS_PAST_ONE_TO_ONE, Session, Settings
 from preview_kernels.contract import Array
 
@@ -83,7 +84,7 @@ def application(session: Session, port: int) -> FastAPI:
         if (
             request.headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
             and request.url.path != "/"
-        ):
+        ) or request.headers.get("origin", "").removeprefix("http://") not in ("", *hosts):
             return _refusal(403, "this viewer answers only its own page")
         if len(str(request.url)) > _MOST_URL:
             return _refusal(414, "the request is too long")
@@ -96,12 +97,22 @@ def application(session: Session, port: int) -> FastAPI:
         RequestValidationError, lambda *_: _refusal(400, "a value is out of range")
     )
 
+    editions = Editions(session)
+    app.router.on_shutdown.append(editions.close)
+
+    def current(edition: Annotated[int | None, Query(ge=0)] = None) -> Session:
+        return editions.session(edition)
+
+    Open: TypeAlias = Annotated[Session, Depends(current)]
+    start = session.start
+
     def settings(
+        session: Open,
         model: Annotated[int, Query(ge=0)] = 0,
         illuminant: Annotated[int, Query(ge=0)] = 0,
-        paper: bool = session.start.paper,
-        gamut: bool = session.start.gamut,
-        hidden: Annotated[str | None, Query(pattern=r"^[0-9,]{0,40}$")] = None,
+        paper: bool = start.paper,
+        gamut: bool = start.gamut,
+        hidden: Annotated[str | None, Query(pattern=r"^[0-9,]{0,100}$")] = None,
         shifts: Annotated[str | None, Query(pattern=_NUMBERS)] = None,
     ) -> Settings:
         found = replace(session.start, model=model, illuminant=illuminant, paper=paper, gamut=gamut)
@@ -112,13 +123,17 @@ def application(session: Session, port: int) -> FastAPI:
             found = replace(found, shifts=tuple(zip(moves[::2], moves[1::2], strict=True)))
         return found
 
-    def area(region: Annotated[str | None, Query(pattern=_NUMBERS)] = None) -> list[float]:
+    def area(
+        session: Open, region: Annotated[str | None, Query(pattern=_NUMBERS)] = None
+    ) -> list[float]:
         return list(checked_region(session.job, _numbers(region, 4) if region else None))
 
     Seen: TypeAlias = Annotated[Settings, Depends(settings)]
     Region: TypeAlias = Annotated[list[float], Depends(area)]
 
-    def bounded(seen: Settings, zoom: float, region: list[float]) -> "preview.Pyramid":
+    def bounded(
+        session: Session, seen: Settings, zoom: float, region: list[float]
+    ) -> "preview.Pyramid":
         pyramid = session.pyramid(seen)
         if math.prod(pyramid.proof.size(zoom, region)) > _MOST_PIXELS:
             raise PreviewError("that view is too large for the viewer; use halftone-preview render")
@@ -131,16 +146,27 @@ def application(session: Session, port: int) -> FastAPI:
 
     @app.get("/job.json")
     def job() -> Any:
-        return session.description()
+        edition = editions.number
+        return editions.session(edition).description() | {"edition": edition}
+
+    @app.get("/changes.json")
+    def changes(edition: int) -> Any:
+        reloaded = edition != editions.number
+        return {"files": [] if reloaded else editions.session(None).changes(), "reloaded": reloaded}
+
+    @app.post("/reload")
+    def reload() -> Any:
+        editions.reload()
+        return {}
 
     @app.get("/proof.dzi")
-    def descriptor(seen: Seen) -> Response:
+    def descriptor(seen: Seen, session: Open) -> Response:
         pyramid = session.pyramid(seen)
         text = pyramid.descriptor(level=pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE)
         return Response(text, media_type="application/xml")
 
     @app.get("/{tree}_files/{level}/{column:int}_{row:int}.png")
-    def tile(tree: str, level: int, column: int, row: int, seen: Seen) -> Response:
+    def tile(tree: str, level: int, column: int, row: int, seen: Seen, session: Open) -> Response:
         """Deep Zoom ends at 1:1, as its descriptor says; the page's own tiles go closer."""
         pyramid = session.pyramid(seen)
         levels = {
@@ -154,35 +180,38 @@ def application(session: Session, port: int) -> FastAPI:
             return Response(_png(pyramid.tile(level, column, row)), media_type="image/png")
 
     @app.get("/overview.png")
-    def overview(seen: Seen) -> Response:
+    def overview(seen: Seen, session: Open) -> Response:
         pyramid = session.pyramid(seen)
         with frames:
             done, picture = pyramid.tiler.partial_picture(10)
         return Response(_png(picture), media_type="image/png", headers={"X-Done": str(done)})
 
     @app.get("/view.png")
-    def frame(zoom: float, region: Region, seen: Seen) -> Response:
+    def frame(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
         with frames:
             return Response(
-                _png(bounded(seen, zoom, region).render(zoom, region)), media_type="image/png"
+                _png(bounded(session, seen, zoom, region).render(zoom, region)),
+                media_type="image/png",
             )
 
     @app.get("/view.tif")
-    def download(zoom: float, region: Region, seen: Seen) -> Response:
+    def download(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
         with frames, tempfile.TemporaryDirectory() as folder:
-            bounded(seen, zoom, region).proof.save(path := Path(folder, "view.tif"), zoom, region)
+            bounded(session, seen, zoom, region).proof.save(
+                path := Path(folder, "view.tif"), zoom, region
+            )
             saving = {"Content-Disposition": 'attachment; filename="view.tif"'}
             return Response(path.read_bytes(), media_type="image/tiff", headers=saving)
 
     @app.get("/probe.json")
-    def probe(region: Region, seen: Seen) -> Any:
+    def probe(region: Region, seen: Seen, session: Open) -> Any:
         from preview.inspection.reports import probe_report
 
         with frames:
             return probe_report(session.pyramid(seen).proof, region)
 
     @app.get("/screens.json")
-    def screens(region: Region, seen: Seen) -> Any:
+    def screens(region: Region, seen: Seen, session: Open) -> Any:
         with tools:
             return [
                 asdict(screen)
@@ -195,6 +224,7 @@ def application(session: Session, port: int) -> FastAPI:
         value: float,
         region: Region,
         seen: Seen,
+        session: Open,
         against: Annotated[str, Query(pattern=r"^(job|(model|illuminant):[0-9]{1,2})$")] = "job",
     ) -> Any:
         proof = session.pyramid(seen).proof

@@ -49,14 +49,14 @@ class Session:
         self._model_names = [own.name, *(name for name in rivals if name != own.name)]
         self._illuminants = list(dict.fromkeys([given.illuminant.upper(), *_ILLUMINANTS]))
         self._model = cache(self._load)
-        moves = {inks.key(ink): by for ink, by in given.shift.items()}
+        moves = {inks.find_translated(ink, self.job.inks): by for ink, by in given.shift.items()}
         self.start = Settings(
             0,
             0,
             given.intent == "absolute",
             given.gamut_warning,
             frozenset(i for i, ink in enumerate(self.job.inks) if ink not in proof.inks),
-            tuple(moves.get(inks.key(ink), (0, 0)) for ink in self.job.inks),
+            tuple(moves.get(i, (0, 0)) for i in range(len(self.job.inks))),
         )
         self._pyramids: OrderedDict[Settings, Pyramid] = OrderedDict()
         self._lock = threading.Lock()
@@ -116,6 +116,26 @@ class Session:
                     self._pyramids.popitem(last=False)
             self._pyramids.move_to_end(settings)
             return self._pyramids[settings]
+
+    def changes(self) -> list[str]:
+        """The names of the files that have changed since the jobs were opened."""
+        origins = (job.plate_set.origin for job in (self.job, self.other) if job)
+        return [path.name for origin in origins if origin for path in origin.changes()]
+
+    def reloaded(self) -> "Session":
+        """A session of what is at the same paths now, with the same settings."""
+        job, other = (
+            own and own.plate_set.origin and own.plate_set.origin.reload()
+            for own in (self.job, self.other)
+        )
+        job, given = job or self.job, self._first.renderer.settings
+
+        def kept(ink: str) -> bool:
+            return inks.find_translated(ink, job.inks) is not None
+
+        shift = {ink: by for ink, by in given.shift.items() if kept(ink)}
+        proof = self._first.changed(job=job, hide=list(filter(kept, given.hide)), shift=shift)
+        return Session(proof, other or self.other)
 
     def close(self) -> None:
         for pyramid in list(self._pyramids.values()):

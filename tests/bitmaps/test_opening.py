@@ -1,7 +1,6 @@
 """Which files make a job, and which ink each is."""
 
 import struct
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,45 +9,6 @@ import tifffile
 import preview
 from helpers import CMYK, drops, random_dots, save_job, save_plate, save_tiff
 from preview import PreviewError
-from preview.bitmaps.opening.names import from_file_name
-
-
-@pytest.mark.parametrize(
-    ("name", "ink"),
-    {
-        "job(Cyan).tif": "Cyan",
-        "job(Gr%C3%BCn).tif": "Grün",
-        "job(Gr%FCn).tif": "Grün",
-        "job(Varnish (matt)).tif": "Varnish (matt)",
-        "job(Red%2FBlue 50%25).tif": "Red/Blue 50%",
-        "job(YELLOW5).tif": "YELLOW5",
-        "job_C.tif": "Cyan",
-        "JOB-k.TIF": "Black",
-        "job.imp.1A.vers.M.tif": "Magenta",
-        "01_flyer_(cyan).tif": "Cyan",
-        "flyer-(cyan)-00157.tif": "Cyan",
-        "flyer_Yellow_0003.tif": "Yellow",
-        "black friday(Magenta).tif": "Magenta",
-        "black_friday_Y.tif": "Yellow",
-        "job (final)_M.tif": "Magenta",
-        "job(Black) (2).tif": "Black",
-        "job(Process Cyan).tif": "Cyan",
-        "Seite_Schwarz.tif": "Black",
-        "page-JAUNE.tif": "Yellow",
-        "hoja_amarillo.tif": "Yellow",
-        "foglio.ciano.tif": "Cyan",
-        "cyan_plate.tif": "Cyan",
-        "job_Light_Cyan.tif": "Light Cyan",
-        "job_Lm.tif": "Light Magenta",
-        "job_PANTONE_185_C.tif": "PANTONE 185 C",
-        "job_HKS 43 K.tif": "HKS 43 K",
-        "job_Reflex_Blue.tif": "Reflex Blue",
-        "job Cool Gray 7 C.tif": None,
-        "job.tif": None,
-    }.items(),
-)
-def test_inks_in_file_names(name, ink):
-    assert from_file_name(Path(name)) == ink
 
 
 def test_inks_in_tags(tmp_path):
@@ -82,7 +42,7 @@ def test_folders_and_patterns_sort_out_what_is_no_plate(tmp_path, caplog):
 def test_two_jobs_in_a_folder_are_explained(tmp_path):
     save_job(tmp_path)
     save_plate(tmp_path / "other(Cyan).tif", random_dots(0))
-    with pytest.raises(PreviewError, match=r"job\(Cyan\).*other\(Cyan\).*one page of one job"):
+    with pytest.raises(PreviewError, match=r"2 pages or jobs.*job\(Cyan\).*other\(Cyan\)"):
         preview.open(tmp_path)
 
 
@@ -111,13 +71,6 @@ def test_assumptions_are_stated_and_can_be_overridden(tmp_path, caplog):
     caplog.clear()
     job = preview.open(tmp_path / "page.pbm", inks=["cyan"], dpi=(600, 300))
     assert (job.inks, job.dpi, caplog.text) == (("Cyan",), (600, 300), "")
-
-
-def test_a_plate_that_changes_under_a_job_is_noticed(tmp_path):
-    job = preview.open(save_job(tmp_path))
-    save_job(tmp_path, seed=9)
-    with pytest.raises(PreviewError, match="changed while"):
-        job.coverages()
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -54,17 +55,13 @@ def proof(folder, coated):
 
 @pytest.fixture(scope="module")
 def server(folder):
-    command = [
-        "view",
-        folder,
-        "--no-browser",
-        "--inks",
-        f"K,C,M,{NAME}",
-        "--ink",
-        f"{NAME}=#cc8822",
-        "--cache",
-        16,
-    ]
+    inks = ("--inks", f"K,C,M,{NAME}", "--ink", f"{NAME}=#cc8822")
+    with serving("view", folder, "--no-browser", *inks, "--cache", 16) as process:
+        yield process
+
+
+@contextmanager
+def serving(*command):
     with subprocess.Popen(
         [sys.executable, "-m", "preview", *map(str, command)], stdout=subprocess.PIPE, text=True
     ) as process:
@@ -299,3 +296,21 @@ def test_the_tools(page):
     assert re.search(r"[45]\d\.\d% is marked", page.check("moire"))
     assert "Mean ΔE00" in page.check("compare")
     assert not page["#message"].is_displayed()
+
+
+def test_changed_plates_are_announced_and_reloaded(browser, tmp_path):
+    plate = save_plate(tmp_path / "job(Black).tif", np.zeros((3000, 3000), bool))
+    with serving("view", tmp_path, "--no-browser") as server:
+        browser.driver.get(f"http://127.0.0.1:{server.port}/")
+        assert browser.picture().min() > 250
+        assert not browser["#changed"].is_displayed()
+        save_plate(plate, np.ones((3000, 3000), bool))
+        save_plate(tmp_path / "job(Cyan).tif", np.zeros((3000, 3000), bool))
+        browser.until(lambda: "job(Black).tif, job(Cyan).tif" in browser["#changed"].text)
+        browser["#reload"].click()
+        browser.until(lambda: "Cyan" in browser.driver.page_source.split('id="plates"')[1])
+        assert browser.picture().max() < 80
+        assert not browser["#changed"].is_displayed()
+        assert get(server, "/page_files/12/0_0.png?edition=0")[0] == 400
+        browser.driver.get("about:blank")
+        browser.driver.get_log("browser")

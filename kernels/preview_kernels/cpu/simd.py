@@ -4,8 +4,7 @@ numba's own vectoriser gives up on table look-ups and short loops, and may round
 differently from its body. With explicit vectors every pixel takes the same instructions.
 
 `load` and `store` index the flat data of a C-contiguous array and check no bound. A scalar
-operand beside a vector is converted and repeated. numba's cache does not notice a change to
-this file: delete the `__pycache__` folders after one.
+operand beside a vector is converted and repeated.
 """
 
 import operator

@@ -10,6 +10,7 @@ from preview_kernels.contract import Bytes, Integers
 
 PADDING = 32  # bytes after any input, so that a decoder may load whole words near the end
 MARGIN, OVERRUN = 256, 8192  # bytes that a ByteCodec may use before and after its output
+REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little"))
 OK, CUT, BAD_CODE, TOO_LONG, SURPLUS = range(5)
 # After the rows that were asked for: more rows; nothing; or rows that pad a last strip.
 OPEN, CLOSED, PADDED = range(3)

@@ -1,5 +1,7 @@
 """TIFF's LZW. A table entry is a place in the output, so a code is one copy of sixteen bytes."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from preview.bitmaps.codecs.base import (
@@ -11,22 +13,46 @@ from preview.bitmaps.codecs.base import (
     SURPLUS,
     ByteCodec,
     CompressedStrips,
+    Source,
 )
-from preview.bitmaps.codecs.words import copy16, index, peek, top
+from preview.bitmaps.codecs.words import bottom, copy16, index, peek, top
 from preview_kernels.contract import Bytes, Integers
-from preview_kernels.jit import compiled
+from preview_kernels.jit import compiled, inlined
 
 _CLEAR, _END, _FIRST = 256, 257, 258
 _ENTRIES = 4096 + 1024  # like libtiff, bear with writers that clear a full table late
 
 
+def is_old_style(strip: Source) -> bool:
+    """Before TIFF 5 the low bit came first, which shows in the clear code that starts a strip."""
+    first, second = strip.read(0, min(2, strip.size))[:2].tolist()
+    return first == 0 and second & 1 == 1
+
+
+@dataclass
 class Lzw(ByteCodec):
+    old_style: bool = False
+
     def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         # With every byte laid out before the output, a literal is a copy like any other.
         out[:MARGIN] = np.arange(256)
         places, lengths = np.arange(_ENTRIES + 1), np.ones(_ENTRIES + 1, np.int64)
         pieces = (strips.data, strips.starts, strips.stops, sizes, strips.endings)
-        return _unpack(*pieces, places, lengths, state, out)
+        return _unpack(*pieces, places, lengths, self.old_style, state, out)
+
+
+@inlined
+def _code(data: Bytes, bit: int, width: int, old_style: bool) -> int:
+    return bottom(data, bit, width) if old_style else top(peek(data, bit), width)
+
+
+@inlined
+def _is_filler(data: Bytes, start: int, stop: int) -> bool:
+    """Some writers leave out the end code, and fill the strip up with one byte."""
+    at = start
+    while at < stop and data[at] == data[stop - 1]:
+        at += 1
+    return at == stop
 
 
 @compiled
@@ -38,6 +64,7 @@ def _unpack(
     endings: Integers,
     places: Integers,
     lengths: Integers,
+    old_style: bool,
     state: Integers,
     out: Bytes,
 ) -> int:
@@ -51,7 +78,7 @@ def _unpack(
             if bit + width > stop:
                 status = CUT
                 break
-            code = top(peek(data, bit), width)
+            code = _code(data, bit, width, old_style)
             bit += width
             if code >> 1 == _CLEAR >> 1:
                 if code == _END:
@@ -73,11 +100,12 @@ def _unpack(
             places[index(entries)], lengths[index(entries)] = at, length + 1
             entries += 1
             at += length
-            if entries == 1 << width and width < 12:
+            if entries == (1 << width) + old_style and width < 12:
                 width += 1
         if status == OK and endings[strip] == CLOSED:
             # Some writers encode one byte too many.
-            more = bit + 40 < stop and top(peek(data, bit), width) >> 1 != _CLEAR >> 1
+            more = bit + 40 < stop and _code(data, bit, width, old_style) >> 1 != _CLEAR >> 1
+            more = more and not _is_filler(data, (bit + 7) >> 3, stops[strip])
             status = SURPLUS if at > end + 1 or more else OK
         if status != OK:
             state[1] = min(at, end - 1) - MARGIN

@@ -54,6 +54,13 @@ def top(word: Any, count: int) -> int:
 
 
 @inlined
+def bottom(data: Bytes, bit: int, count: int) -> int:
+    """So many bits from position `bit` on, in data that has its low bits first."""
+    _touch(data, bit >> 3, 8)
+    return signed(_load_word(data, bit >> 3) >> index(bit & 7)) & (1 << count) - 1
+
+
+@inlined
 def copy16(source: Bytes, start: int, target: Bytes, at: int) -> None:
     _touch(source, start, 16)
     _touch(target, at, 16)

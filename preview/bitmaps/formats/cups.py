@@ -1,7 +1,7 @@
 """CUPS raster, versions 1 to 3, and PWG raster, which is version 2."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,11 +18,13 @@ from preview.bitmaps.codecs.base import (
 from preview.bitmaps.codecs.library import Uncompressed
 from preview.bitmaps.codecs.run_length import CupsRuns
 from preview.bitmaps.formats import stored
-from preview.bitmaps.formats.rows import LongStrips, Shared, Stretch
-from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page, Rows
+from preview.bitmaps.formats.input_file import InputFile
+from preview.bitmaps.formats.rows import LongStrips, Mapped, Shared, Stretch
+from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
+from preview_kernels.contract import Bytes
 
-MAGIC = (b"RaSt", b"tSaR", b"RaS2", b"2SaR", b"RaS3", b"3SaR")
+_MAGIC = (b"RaSt", b"tSaR", b"RaS2", b"2SaR", b"RaS3", b"3SaR")
 _CHUNKY, _BANDED, _PLANAR = range(3)
 _LIGHT_SPACES = (0, 18)  # white and sGray: a higher value is less ink
 _RGB_SPACES = (1, 2, 15, 16, 17, 19, 20, *range(32, 47))
@@ -54,11 +56,16 @@ class _Header:
     row_bytes: int
     order: int
     space: int
+    colours: int  # 0 if it is not stated
+    swapped: bool = False  # the two bytes of each pixel have changed places
 
 
-def read(path: Path) -> list[Page]:
-    file = InputFile(path)
-    magic = file.gather([0], [4])[:4].tobytes()
+def is_raster(head: bytes) -> bool:
+    return head.startswith(_MAGIC)
+
+
+def read(file: InputFile) -> list[Page]:
+    path, magic = file.path, file.read(0, 4)
     order = ">" if magic.startswith(b"RaS") else "<"
     header_bytes = 420 if b"t" in magic else 1796
     pages: list[Page] = []
@@ -68,13 +75,43 @@ def read(path: Path) -> list[Page]:
             raise stored.damaged(path, 0, f"page {len(pages) + 1} ends within its header")
         if len(pages) == limits.PAGES:
             raise PreviewError(f"{path}: more than the limit of {limits.PAGES} pages")
-        head = file.gather([at], [header_bytes]).tobytes()
+        head = file.read(at, header_bytes).ljust(1796, b"\0")
         across, down = struct.unpack_from(order + "2I", head, 276)
-        header = _Header(*struct.unpack_from(order + "8I", head, 372))
+        fields = struct.unpack_from(order + "8I16xI", head, 372)
+        # CUPS's library, which writes PWG, takes a pixel of four 4-bit inks for one 16-bit number.
+        pwg = head.startswith(b"PwgRaster\0")
+        header = _Header(*fields)
+        if pwg and (header.bits, header.pixel_bits, header.order) == (4, 16, _CHUNKY):
+            header = replace(header, swapped=True)
         channels, at = _channels(file, at + header_bytes, header, b"2" in magic)
         dpi = (float(across), float(down)) if across and down else None
-        pages.append(Page(path, header.width, header.height, channels, dpi))
+        page = Page(path, header.width, header.height, channels, dpi)
+        if header.swapped:
+            note = "PWG defines no 4-bit pixels, so the byte order is taken to be Ghostscript's"
+            page = replace(page, notes=(note,))
+        pages.append(_as_printed(page, head, order, pwg))
     return pages
+
+
+def _as_printed(page: Page, head: bytes, order: str, pwg: bool) -> Page:
+    """The page once the printer has done what the header asks of it."""
+    mirror, negative, _, turns = struct.unpack_from(order + "4I", head, 332)
+    # Outside PWG these two numbers belong to the driver.
+    transforms = struct.unpack_from(order + "2i", head, 456) if pwg else (1, 1)
+    for name, value in zip(("CrossFeedTransform", "FeedTransform"), transforms, strict=True):
+        if abs(value) > 1:
+            raise stored.unsupported(page.path, f"its {name} is {value}")
+    notes, channels = list(page.notes), page.channels
+    if mirror:
+        notes.append("MirrorPrint is set, so the page is mirrored; --mirror undoes that")
+    if negative:
+        notes.append("NegativePrint is set, so the page is inverted; --negative undoes that")
+        channels = tuple(replace(channel, amounts=channel.amounts[::-1]) for channel in channels)
+    if turns:
+        notes.append("its Orientation is not portrait; it is shown as it passes the printer")
+    flips = (transforms[0] < 0) != bool(mirror), transforms[1] < 0
+    orientation = {(False, False): 1, (True, False): 2, (True, True): 3, (False, True): 4}[flips]
+    return replace(page, channels=channels, orientation=orientation, notes=tuple(notes))
 
 
 def _names(path: Path, header: _Header) -> list[str | None]:
@@ -104,7 +141,9 @@ def _channels(
     sound = (
         bits in (1, 2, 4, 8) and header.order <= _PLANAR and 0 <= spare <= 8 and step % bits == 0
     )
-    if not sound or header.row_bytes != needed:
+    # Six inks are defined only at one bit each, so writers differ on that space's count.
+    counted = header.colours in (0, len(names)) or header.space == 9
+    if not (sound and counted and header.row_bytes == needed):
         raise PreviewError(f"{path}: the raster header contradicts itself; RIP the file again")
 
     height = header.height * (len(names) if header.order == _PLANAR else 1)
@@ -120,6 +159,8 @@ def _channels(
             row = source.size // needed % header.height
             raise stored.damaged(path, row, "the data ends too soon")
     rows: Rows = LongStrips(path, height, height, partial(_stream, codec, source))
+    if header.swapped:
+        rows = Mapped(rows, _swap_pairs)
     if len(names) > 1 and header.order != _PLANAR:
         rows = Shared(rows)
 
@@ -130,6 +171,10 @@ def _channels(
         first = {_CHUNKY: spare + i * bits, _BANDED: i * ink_bytes * 8, _PLANAR: 0}[header.order]
         channels.append(Channel(own, bits, amounts, first, step, name))
     return tuple(channels), end
+
+
+def _swap_pairs(rows: Bytes) -> Bytes:
+    return rows.reshape(len(rows), -1, 2)[..., ::-1].reshape(len(rows), -1)
 
 
 def _compressed_size(path: Path, codec: CupsRuns, source: Source, height: int) -> int:

@@ -1,4 +1,4 @@
-"""PBM, PGM and PAM, with any number of images in a file."""
+"""PBM, PGM, PAM and Ghostscript's PKM, with any number of images in a file."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,27 +10,28 @@ import numpy as np
 from preview import inks, limits
 from preview.bitmaps.codecs.base import BAD_CODE, CUT, DamageError, Source, Stream
 from preview.bitmaps.codecs.library import Uncompressed
-from preview.bitmaps.formats import stored
-from preview.bitmaps.formats.rows import LongStrips, Shared
-from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page, Rows
+from preview.bitmaps.formats import stored, transparency
+from preview.bitmaps.formats.input_file import InputFile
+from preview.bitmaps.formats.rows import LongStrips, Mapped, Shared
+from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes
 
-MAGIC = tuple(b"P%d%c" % (kind, gap) for kind in range(1, 8) for gap in b" \t\r\n#")
 _HEADER_BYTES = 1 << 14
 _NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,12})"
 _HEADERS = {count: re.compile(rb"P\d" + _NUMBER * count + rb"\s") for count in (2, 3)}
+_LIGHT = ("GRAYSCALE", "BLACKANDWHITE", "RGB")
 
 
-def read(path: Path) -> list[Page]:
-    file = InputFile(path)
+def is_netpbm(head: bytes) -> bool:
+    return re.match(rb"P[1-7]\s*(?:#|\s\d|\n[A-Z])", head) is not None
+
+
+def read(file: InputFile) -> list[Page]:
+    path = file.path
     pages: list[Page] = []
     at = 0
-    while head := file.gather([at], [count := min(_HEADER_BYTES, file.size - at)])[
-        :count
-    ].tobytes():
-        if not head.strip():
-            break
+    while (head := file.read(at, _HEADER_BYTES)).strip():
         if len(pages) == limits.PAGES:
             raise PreviewError(f"{path}: more than the limit of {limits.PAGES} pages")
         gap = len(head) - len(head.lstrip())
@@ -47,32 +48,27 @@ def read(path: Path) -> list[Page]:
 def _header(path: Path, head: bytes) -> tuple[int, int, int, int, str, int]:
     """Width, height, samples a pixel, largest value, tuple type, and the header's length."""
     kind = head[:2]
-    if kind in (b"P3", b"P6"):
-        raise NotScreenedError(path, "an RGB picture")
     if kind == b"P7" and (end := re.search(rb"\nENDHDR[ \r]*\n", head)):
         fields = dict(re.findall(rb"(?m)^(\w+)[ \t]+(\S+)", head[: end.start()]))
         numbers = [fields.get(name, b"") for name in (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL")]
         if all(number.isdigit() and len(number) < 13 for number in numbers):
             width, height, depth, top = map(int, numbers)
-            return (
-                width,
-                height,
-                depth,
-                top,
-                fields.get(b"TUPLTYPE", b"").decode("latin-1"),
-                end.end(),
-            )
+            types = re.findall(rb"(?m)^TUPLTYPE[ \t]+(\S.*?)\s*$", head[: end.start()])
+            return width, height, depth, top, b" ".join(types).decode("latin-1"), end.end()
     elif kind in (b"P1", b"P4") and (match := _HEADERS[2].match(head)):
         return int(match[1]), int(match[2]), 1, 1, "", match.end()
     elif kind in (b"P2", b"P5") and (match := _HEADERS[3].match(head)):
         return int(match[1]), int(match[2]), 1, int(match[3]), "GRAYSCALE", match.end()
+    elif kind in (b"P3", b"P6") and (match := _HEADERS[3].match(head)):
+        return int(match[1]), int(match[2]), 3, int(match[3]), "RGB", match.end()
     raise PreviewError(f"{path}: a Netpbm header is cut off or damaged; copy or RIP the file again")
 
 
 def _image(file: InputFile, at: int, head: bytes) -> tuple[Page, int]:
     path, kind = file.path, head[:2]
     width, height, depth, top, tuple_type, length = _header(path, head)
-    if tuple_type.startswith("RGB"):
+    separated = tuple_type == "RGB" and depth == 3 and b"device=pkm" in head[:length]
+    if tuple_type.startswith("RGB") and not (separated or tuple_type == "RGB_ALPHA"):
         raise NotScreenedError(path, "an RGB picture")
     if top > 255:
         raise NotScreenedError(path, "a picture with 16 bits a sample")
@@ -84,23 +80,52 @@ def _image(file: InputFile, at: int, head: bytes) -> tuple[Page, int]:
 
     row_bytes = -(-width * depth * bits // 8)
     at += length
-    if kind in (b"P1", b"P2"):
-        end = file.size
-        begin = partial(_plain, file.source(at, end - at), width, kind == b"P1")
+    if kind in (b"P1", b"P2", b"P3"):
+        end = _end_of_plain(file, at)
+        begin = partial(_plain, file.source(at, end - at), width * depth, kind == b"P1")
     else:
         end = at + row_bytes * height
         if end > file.size:
             raise stored.damaged(path, (file.size - at) // row_bytes, "the data ends too soon")
         begin = partial(_raw, file.source(at, end - at), row_bytes)
     rows: Rows = LongStrips(path, height, height, begin)
-    rows = Shared(rows) if colours > 1 else rows
-    light = tuple_type.startswith(("GRAYSCALE", "BLACKANDWHITE")) or (kind, depth) == (b"P7", 1)
+    if separated:
+        rows = Shared(Mapped(rows, partial(_process_inks, top)))
+        amounts = stored.amounts(8, True, top)
+        process = (Channel(rows, 8, amounts, 8 * i, 32, n) for i, n in enumerate(inks.PROCESS))
+        note = "a PKM file cannot show the inks under black, or tell black from C, M and Y together"
+        return Page(path, width, height, tuple(process), notes=(note,)), end
+    rows = Shared(rows) if depth > 1 else rows
+    light = tuple_type.startswith(_LIGHT) or (kind, depth) == (b"P7", 1)
     amounts = stored.amounts(bits, not light, top)
     names = inks.PROCESS if tuple_type.startswith("CMYK") and colours == 4 else [None] * colours
-    channels = (
+    channels = [
         Channel(rows, bits, amounts, i * bits, depth * bits, n) for i, n in enumerate(names)
-    )
+    ]
+    if colours < depth:
+        alpha = Channel(rows, 8, stored.amounts(8, True, top), 8 * colours, 8 * depth)
+        shown = [channels] if tuple_type == "RGB_ALPHA" else [[channel] for channel in channels]
+        channels = [transparency.with_alpha(path, own, alpha, width) for own in shown]
     return Page(path, width, height, tuple(channels)), end
+
+
+def _process_inks(top: int, rows: Bytes) -> Bytes:
+    """Ghostscript's pkm devices screen in CMYK, and then write each pixel's colour as RGB."""
+    cmy = top - rows.reshape(len(rows), -1, 3)
+    black = cmy.min(axis=2, keepdims=True)
+    return np.concatenate([cmy - black, black], axis=2).reshape(len(rows), -1)
+
+
+def _end_of_plain(file: InputFile, at: int) -> int:
+    """Where the next image begins, or else the end of the file."""
+    while text := file.read(at, 1 << 20):
+        if at + len(text) < file.size:  # a comment must not be cut in two
+            text = text[: text.rfind(b"\n") + 1 or len(text)]
+        for found in re.finditer(rb"#[^\r\n]*|P", text) if b"P" in text else ():
+            if found[0] == b"P":
+                return at + found.start()
+        at += len(text)
+    return at
 
 
 def _raw(source: Source, row_bytes: int, strip: int) -> Stream:

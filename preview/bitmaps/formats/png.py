@@ -1,8 +1,8 @@
-"""Grey and palette PNG, streamed: Pillow would hold a whole plate at a byte a pixel."""
+"""PNG, streamed: Pillow would hold a whole plate at a byte a pixel."""
 
 import struct
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,39 +11,112 @@ import numpy as np
 from preview import files
 from preview.bitmaps.codecs import png_filters
 from preview.bitmaps.codecs.base import Source, Stream
-from preview.bitmaps.formats import stored
-from preview.bitmaps.formats.rows import LongStrips
-from preview.bitmaps.formats.stored import Channel, InputFile, NotScreenedError, Page
+from preview.bitmaps.formats import stored, transparency
+from preview.bitmaps.formats.input_file import InputFile
+from preview.bitmaps.formats.rows import LongStrips, Shared
+from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes, Integers
 
-MAGIC = (b"\x89PNG\r\n\x1a\n",)
-_GREY, _PALETTE = 0, 3
-_SIZES = {b"IHDR": range(13, 14), b"pHYs": range(9, 10), b"PLTE": range(3, 769, 3)}
+_MAGIC = b"\x89PNG\r\n\x1a\n"
+_GREY, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 3, 4, 6
+_SAMPLES = {_GREY: 1, _PALETTE: 1, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
+# The chunks that change what the pixels mean, with the sizes that they can have.
+_SIZES = {
+    b"IHDR": range(13, 14),
+    b"PLTE": range(3, 769, 3),
+    b"tRNS": range(1, 257),
+    b"pHYs": range(9, 10),
+    b"oFFs": range(9, 10),
+    b"sCAL": range(4, 100),
+    b"eXIf": range(1, 1 << 20),
+}
+_REFUSED = {b"acTL": "an animation (acTL)", b"pCAL": "calibrated values (pCAL)"}
+_REFUSED |= {b"sTER": "a stereo pair (sTER)"}
 
 
-def read(path: Path) -> list[Page]:
-    file = InputFile(path)
-    chunks, offsets, counts = _chunks(file)
-    width, height, bits, colour, _, _, interlaced = struct.unpack(">IIBBBBB", chunks[b"IHDR"])
-    if colour not in (_GREY, _PALETTE) or bits not in (1, 2, 4, 8):
-        raise NotScreenedError(path, "an RGB, 16-bit or transparent picture")
+def is_png(head: bytes) -> bool:
+    return head.startswith(_MAGIC)
+
+
+def read(file: InputFile) -> list[Page]:
+    path, (chunks, offsets, counts) = file.path, _chunks(file)
+    width, height, bits, colour, *methods, interlaced = struct.unpack(">IIBBBBB", chunks[b"IHDR"])
+    if colour not in _SAMPLES or bits not in (1, 2, 4, 8):
+        raise NotScreenedError(path, "an RGB or 16-bit picture")
+    samples = _SAMPLES[colour]
+    if any(methods) or (samples > 1 and bits < 8) or (colour == _PALETTE) > (b"PLTE" in chunks):
+        raise _broken(path)
+    if interlaced and colour == _RGB_ALPHA:
+        raise NotScreenedError(path, "an interlaced RGB picture")
     if interlaced:
         raise PreviewError(f"{path}: an interlaced PNG cannot be streamed; save it without that")
-    stored.check_size(path, width, height, bits)
-    amounts = stored.amounts(bits, high_is_ink=False)
-    if colour == _PALETTE:
-        if b"PLTE" not in chunks:
-            raise _broken(path)
-        palette = np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)
-        amounts = stored.palette_amounts(bits, palette)
-    across, down, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
-    dpi = (across * 0.0254, down * 0.0254) if in_metres and across and down else None
+    stored.check_size(path, width, height, bits * samples)
 
     data = _Joined(file, np.array(offsets), np.cumsum([0, *counts]))
-    begin = partial(_stream, Source(sum(counts), data), -(-width * bits // 8))
+    begin = partial(_stream, Source(sum(counts), data), -(-width * bits * samples // 8), samples)
     rows = LongStrips(path, height, height, begin)
-    return [Page(path, width, height, (Channel(rows, bits, amounts),), dpi)]
+    if samples == 1:
+        channel = _single(path, rows, bits, colour, chunks)
+    else:
+        shared, light = Shared(rows), stored.amounts(8, high_is_ink=False)
+        *colours, alpha = (Channel(shared, 8, light, 8 * i, 8 * samples) for i in range(samples))
+        alpha = replace(alpha, amounts=stored.amounts(8, high_is_ink=True))
+        channel = transparency.with_alpha(path, colours, alpha, width)
+    return [_placed(Page(path, width, height, (channel,)), chunks)]
+
+
+def _single(path: Path, rows: Rows, bits: int, colour: int, chunks: dict[bytes, bytes]) -> Channel:
+    alphas = chunks.get(b"tRNS", b"")
+    if colour == _PALETTE:
+        palette = np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)
+        clear = tuple(value for value, alpha in enumerate(alphas[: 1 << bits]) if not alpha)
+        return Channel(rows, bits, stored.palette_amounts(bits, palette, alphas), clear=clear)
+    if len(alphas) not in (0, 2):
+        raise _broken(path)
+    amounts = list(stored.amounts(bits, high_is_ink=False))
+    clear = (int.from_bytes(alphas, "big") % len(amounts),) if alphas else ()
+    for value in clear:
+        amounts[value] = 0
+    # With black transparent, the other greys keep their shares of a solid.
+    return Channel(rows, bits, tuple(amounts), clear=clear, solid=len(amounts) - 1)
+
+
+def _placed(page: Page, chunks: dict[bytes, bytes]) -> Page:
+    across, down, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
+    if across and down:
+        dpi = (across * 0.0254, down * 0.0254) if in_metres else None
+        page = replace(page, dpi=dpi, aspect=(across, down))
+    try:
+        if page.dpi is None and chunks.get(b"sCAL", b"")[:1] == b"\1":  # a pixel's size in metres
+            wide, tall = map(float, chunks[b"sCAL"][1:].split(b"\0"))
+            page = replace(page, dpi=(0.0254 / wide, 0.0254 / tall))
+        page = replace(page, orientation=_orientation(chunks.get(b"eXIf", b"")))
+    except (ValueError, ArithmeticError, struct.error):
+        raise _broken(page.path) from None
+    if b"oFFs" not in chunks:
+        return page
+    left, top, in_micrometres = struct.unpack(">iiB", chunks[b"oFFs"])
+    if not in_micrometres:
+        return replace(page, position=(left, top))
+    if page.dpi is None:
+        raise stored.unsupported(page.path, "oFFs gives a position without a resolution")
+    return replace(page, position=(left * page.dpi[0] / 25400, top * page.dpi[1] / 25400))
+
+
+def _orientation(exif: bytes) -> int:
+    """Exif data is a TIFF directory, whose tag 274 says how the picture is stored."""
+    exif = exif.removeprefix(b"Exif\0\0")
+    if not exif:
+        return 1
+    order = "<" if exif.startswith(b"II") else ">"
+    (start,) = struct.unpack_from(order + "I", exif, 4)
+    (count,) = struct.unpack_from(order + "H", exif, start)
+    entries = (struct.unpack_from(order + "H6xH", exif, start + 2 + 12 * i) for i in range(count))
+    orientation = next((value for tag, value in entries if tag == 274), 1) or 1
+    if orientation > 8:
+        raise ValueError
+    return orientation
 
 
 def _broken(path: Path) -> PreviewError:
@@ -54,7 +127,7 @@ def _chunks(file: InputFile) -> tuple[dict[bytes, bytes], list[int], list[int]]:
     """The small chunks that describe the image, and where its data lies."""
     chunks, offsets, counts = {}, [], []
     with files.reading(file.path) as opened:
-        at = len(MAGIC[0])
+        at = len(_MAGIC)
         while at + 8 < file.size:
             opened.seek(at)
             size, kind = struct.unpack(">I4s", opened.read(8))
@@ -68,6 +141,10 @@ def _chunks(file: InputFile) -> tuple[dict[bytes, bytes], list[int], list[int]]:
                 chunks[kind] = body
             elif kind == b"IEND" or not kind.isalpha():
                 break
+            elif kind in _REFUSED:
+                raise stored.unsupported(file.path, f"the PNG holds {_REFUSED[kind]}")
+            elif kind[:1].isupper():  # the capital says that no reader may pass over it
+                raise stored.unsupported(file.path, f"the PNG has the chunk {kind.decode()}")
             at += size + 12
     if b"IHDR" not in chunks or not offsets:
         raise _broken(file.path)
@@ -90,5 +167,5 @@ class _Joined:
         return self.file.gather(offsets.tolist(), np.diff(bounds).tolist())
 
 
-def _stream(source: Source, row_bytes: int, strip: int) -> Stream:
-    return png_filters.stream(source, row_bytes)
+def _stream(source: Source, row_bytes: int, samples: int, strip: int) -> Stream:
+    return png_filters.stream(source, row_bytes, samples)

@@ -18,7 +18,8 @@ from preview.bitmaps.codecs.base import (
     DamageError,
     Stream,
 )
-from preview.bitmaps.formats.stored import CHUNK_ROWS, InputFile, Rows, damaged
+from preview.bitmaps.formats.input_file import InputFile
+from preview.bitmaps.formats.stored import CHUNK_ROWS, Rows, damaged
 from preview_kernels.contract import Bytes, Integers
 
 T = TypeVar("T")
@@ -37,16 +38,21 @@ class Segments:
     offsets: Integers
     counts: Integers
     codec: Codec
+    low_bit_first: bool
 
     def decode(self, which: slice, rows: Integers, endings: Integers) -> Bytes:
         offsets, counts = self.offsets[which], self.counts[which]
         first, span = int(offsets.min()), int((offsets + counts).max() - offsets.min())
         if span <= 2 * counts.sum() + 4096:
-            data, starts = self.file.gather([first], [span]), offsets - first
+            data, starts = self.file.gather([first], [span], self.low_bit_first), offsets - first
         else:
-            data = self.file.gather(offsets.tolist(), counts.tolist())
+            data = self.file.gather(offsets.tolist(), counts.tolist(), self.low_bit_first)
             starts = np.cumsum(counts) - counts
         return self.codec.decode(CompressedStrips(data, starts, starts + counts, rows, endings))
+
+    def stream(self, strip: int) -> Stream:
+        offset, count = int(self.offsets[strip]), int(self.counts[strip])
+        return self.codec.stream(self.file.source(offset, count, self.low_bit_first))
 
 
 @dataclass(frozen=True)

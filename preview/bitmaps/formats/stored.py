@@ -1,19 +1,16 @@
 """How a file format describes its pixels to the rest of the package."""
 
-import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
-from preview import files, limits
-from preview.bitmaps.codecs.base import PADDING, Source
+from preview import limits
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes, Integers
 
 CHUNK_ROWS = 256
-REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little"))
 
 
 class NotScreenedError(PreviewError):
@@ -24,6 +21,15 @@ class NotScreenedError(PreviewError):
             f"{path}: this is {what}, so it has not been screened; "
             "give the halftone plates that the RIP makes from it"
         )
+        self.path, self.what = path, what
+
+    def __reduce__(self) -> tuple[type, tuple[Path, str]]:
+        return NotScreenedError, (self.path, self.what)
+
+
+def unsupported(path: Path, what: str) -> PreviewError:
+    """For a field that changes what the pixels mean, in a way that is not applied."""
+    return PreviewError(f"{path}: {what}, which is not supported; save the plate without it")
 
 
 class Rows(Protocol):
@@ -37,7 +43,7 @@ class Rows(Protocol):
         """(rows, bytes); there may be spare bytes at the end of a row."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     """Where one ink's samples are in the rows, and what they mean."""
 
@@ -48,6 +54,14 @@ class Channel:
     step_bits: int = 0  # from one pixel to the next, if that is more than `bits`
     name: str | None = None  # from a tag that is meant for ink names
     hints: tuple[str, ...] = ()  # free text that may be the ink's name
+    stated_levels: bool = False  # the file gives the range of its values, and not just their bits
+    clear: tuple[int, ...] = ()  # the stored values that are transparent
+    solid: int = 0  # the amount of a solid, if no value has it
+
+    @property
+    def top(self) -> int:
+        """The amount of a solid."""
+        return max(1, self.solid, *self.amounts)
 
 
 def amounts(bits: int, high_is_ink: bool, top: int | None = None) -> tuple[int, ...]:
@@ -56,15 +70,29 @@ def amounts(bits: int, high_is_ink: bool, top: int | None = None) -> tuple[int, 
     return tuple(-1 if v > top else v if high_is_ink else top - v for v in range(1 << bits))
 
 
-def palette_amounts(bits: int, colours: Bytes) -> tuple[int, ...]:
-    """`Channel.amounts` for RGB colours: the darker of two is ink, and so is a share of grey."""
+def ranged_amounts(bits: int, none: int, solid: int) -> tuple[int, ...]:
+    """`Channel.amounts` for a file that says which values are 0% and 100%."""
+    way, top = (1 if solid > none else -1), abs(solid - none)
+    return tuple(min(top, max(0, (value - none) * way)) for value in range(1 << bits))
+
+
+def palette_amounts(bits: int, colours: Bytes, alphas: bytes = b"") -> tuple[int, ...]:
+    """`Channel.amounts` for RGB colours: the darker of two is ink, and so is a share of grey.
+
+    A colour that `alphas` makes transparent is paper.
+    """
     light = colours[: 1 << bits].astype(int)
+    alpha = np.array(list(alphas[: len(light)].ljust(len(light), b"\xff")))
+    visible = np.unique(light[alpha > 0], axis=0)
+    if alpha.min() < 255 and len(visible) == 1 and visible.min() < 255:
+        light[:] = 0  # one ink on a clear ground, whatever colour shows it
+    light = 255 - np.rint((255 - light) * alpha[:, None] / 255).astype(int)
     listed = np.trim_zeros(light.sum(axis=1), "b")  # a TIFF fills its palette up with black
     if len(np.unique(light[: len(listed)], axis=0)) == 2 and len(light) - len(listed) > 1:
         two = light[: len(listed)]
         light = two if np.ptp(two, axis=1).max() > 2 else light
     tones = np.unique(light, axis=0)
-    if len(tones) == 2:
+    if len(tones) == 2 and np.ptp(tones.sum(axis=1)):
         found = (light.sum(axis=1) < tones.sum(axis=1).max()).astype(int)
     else:
         found = np.where(np.ptp(light, axis=1) <= 2, 255 - light.max(axis=1), -1)
@@ -79,7 +107,9 @@ class Page:
     channels: tuple[Channel, ...]
     dpi: tuple[float, float] | None = None
     orientation: int = 1  # as in TIFF
-    position: tuple[float, float] | None = None  # of the top left corner, in inches
+    position: tuple[float, float] | None = None  # of the top left corner, in pixels
+    aspect: tuple[float, float] = (1, 1)  # the ratio of the resolutions, where `dpi` is None
+    notes: tuple[str, ...] = ()  # what the user should know about how it was read
 
 
 def check_size(path: Path, width: int, height: int, pixel_bits: int) -> None:
@@ -90,49 +120,6 @@ def check_size(path: Path, width: int, height: int, pixel_bits: int) -> None:
             f"{path}: the header claims {width} x {height} pixels, beyond the limit of "
             f"{limits.PLATE_SIDE} a side and {limits.ROW_BYTES} bytes a row; it may be damaged"
         )
-
-
-class InputFile:
-    """A file that is opened for each read, so threads share no position and no handle is held."""
-
-    def __init__(self, path: Path, low_bit_first: bool = False) -> None:
-        self.path, self._absolute, self._low_bit_first = path, path.absolute(), low_bit_first
-        with files.reading(path) as file:
-            status = os.fstat(file.fileno())
-        self.size, self._written = status.st_size, status.st_mtime_ns
-
-    def gather(self, offsets: list[int], counts: list[int]) -> Bytes:
-        """Those stretches of the file, one after another, and then PADDING."""
-        data = np.empty(sum(counts) + PADDING, np.uint8)
-        at = 0
-        with files.reading(self._absolute) as file:
-            status = os.fstat(file.fileno())
-            same = (status.st_size, status.st_mtime_ns) == (self.size, self._written)
-            for offset, count in zip(offsets, counts, strict=True):
-                file.seek(offset)
-                same &= file.readinto(data[at : at + count].data) == count  # type: ignore[attr-defined]
-                at += count
-        if not same:
-            raise PreviewError(
-                f"{self.path}: the file changed while it was in use; "
-                "let the RIP finish, then open it again"
-            )
-        data[at:] = 0
-        return REVERSED.take(data) if self._low_bit_first else data
-
-    def source(self, offset: int, size: int) -> Source:
-        """A stretch of the file, or as much of it as there is."""
-        held = max(0, min(size, self.size - offset))
-        return Source(held, _Reader(self, offset))
-
-
-@dataclass(frozen=True)
-class _Reader:
-    file: InputFile
-    offset: int
-
-    def __call__(self, at: int, count: int) -> Bytes:
-        return self.file.gather([self.offset + at], [count])
 
 
 def damaged(path: Path, row: int, cause: object) -> PreviewError:

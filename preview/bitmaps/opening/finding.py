@@ -1,104 +1,93 @@
-"""From the paths, folders and patterns that a user gives to the pages in them."""
+"""From the paths, folders and patterns that a user gives to the files that they stand for."""
 
 import glob
-import logging
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
 from preview import files
-from preview.bitmaps.formats import cups, netpbm, png, tiff
+from preview.bitmaps.formats import bmp, cups, netpbm, png, tiff
+from preview.bitmaps.formats.input_file import InputFile
 from preview.bitmaps.formats.stored import NotScreenedError, Page
-from preview.bitmaps.opening import names
 from preview.errors import PreviewError
 from preview.files import PathLike
 
-log = logging.getLogger("preview")
 _FORMATS = (
-    (tiff.MAGIC, tiff.read),
-    (png.MAGIC, png.read),
-    (netpbm.MAGIC, netpbm.read),
-    (cups.MAGIC, cups.read),
+    (tiff.is_tiff, tiff.read),
+    (png.is_png, png.read),
+    (netpbm.is_netpbm, netpbm.read),
+    (cups.is_raster, cups.read),
+    (bmp.is_bmp, bmp.read),
 )
-_SUFFIXES = {".tif", ".tiff", ".btf", ".png", ".pbm", ".pgm", ".pnm", ".pam", ".ras", ".pwg"}
+_KINDS = "TIFF, PNG, BMP, Netpbm or CUPS"
+_SUFFIXES = {".tif", ".tiff", ".btf", ".png", ".bmp", ".ras", ".pwg"}
+_SUFFIXES |= {".pbm", ".pgm", ".pnm", ".pam"}
 _UNSCREENED = {b"%PDF": "a PDF", b"%!": "PostScript", b"\xff\xd8\xff": "a JPEG picture"}
 
 
-def expand(given: PathLike | Iterable[PathLike]) -> list[Path]:
-    """Files, with folders and patterns opened up; Windows shells pass a pattern on as it is."""
-    found = []
-    for path in map(Path, [given] if isinstance(given, str | os.PathLike) else given):
+@dataclass(frozen=True)
+class Listing:
+    bitmaps: tuple[Path, ...]  # the files that were named, and the bitmaps in folders and patterns
+    others: tuple[Path, ...]  # whatever else is in those
+
+
+def as_paths(given: PathLike | Iterable[PathLike]) -> list[Path]:
+    return list(map(Path, [given] if isinstance(given, str | os.PathLike) else given))
+
+
+def expand(given: Iterable[Path]) -> Listing:
+    """Folders and patterns are opened up; Windows shells pass a pattern on as it is."""
+    bitmaps, others = [], []
+    for path in given:
         if os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
-            found += _bitmaps_among(path, glob.escape(str(path)) + os.sep + "*")
+            matches = glob.glob(glob.escape(str(path)) + os.sep + "*", include_hidden=True)  # noqa: PTH207
         elif not os.path.lexists(path) and set(str(path)) & set("*?["):
-            found += _bitmaps_among(path, str(path))
+            matches = glob.glob(str(path))  # noqa: PTH207
         else:
-            found.append(path)
-    if not found:
+            bitmaps.append(path)
+            continue
+        verdicts = {match: _is_bitmap(match) for match in map(Path, sorted(matches))}
+        if not any(verdicts.values()):
+            raise PreviewError(f"{path}: no {_KINDS} files there; check the name")
+        bitmaps += [match for match, is_bitmap in verdicts.items() if is_bitmap]
+        others += [match for match, is_bitmap in verdicts.items() if not is_bitmap]
+    if not bitmaps:
         raise PreviewError("no plates were given; name their files or their folder")
-    return found
+    return Listing(tuple(bitmaps), tuple(others))
 
 
-def _bitmaps_among(place: Path, pattern: str) -> list[Path]:
-    matches = [path for path in map(Path, sorted(glob.glob(pattern))) if path.is_file()]  # noqa: PTH207
-    found = [
-        path
-        for path in matches
-        if path.suffix.lower() in _SUFFIXES or _magic(path).startswith(tiff.MAGIC)
-    ]
-    if not found:
-        raise PreviewError(f"{place}: no TIFF, PNG, Netpbm or CUPS files there; check the name")
-    for path in matches:
-        if path not in found and names.from_file_name(path):
-            log.warning("%s: left out, since it is not a bitmap", path)
-    return found
+def _is_bitmap(path: Path) -> bool:
+    if path.name.startswith(".") or not path.is_file():
+        return False
+    if path.suffix.lower() in _SUFFIXES:
+        return True
+    head = _head(path)
+    return any(recognises(head) for recognises, _ in _FORMATS)
 
 
-def _magic(path: Path) -> bytes:
+def _head(path: Path) -> bytes:
     with files.reading(path) as file:
-        return file.read(8)
+        return file.read(32)
 
 
-def _pages(path: Path) -> list[Page]:
-    magic = _magic(path)
-    for signatures, read in _FORMATS:
-        if magic.startswith(signatures):
-            return read(path)
+def pages_in(file: InputFile) -> list[Page]:
+    head = _head(file.path)
+    for recognises, read in _FORMATS:
+        if recognises(head):
+            try:
+                return read(file)
+            finally:  # a header that was read while the RIP wrote it means nothing
+                file.check_unchanged()
     for signature, what in _UNSCREENED.items():
-        if magic.startswith(signature):
-            raise NotScreenedError(path, what)
-    what = "not a TIFF, PNG, Netpbm or CUPS raster file" if magic else "the file is empty"
-    raise PreviewError(f"{path}: {what}; give the halftone plates from the RIP")
+        if head.startswith(signature):
+            raise NotScreenedError(file.path, what)
+    what = f"not a {_KINDS} raster file" if head else "the file is empty"
+    raise PreviewError(f"{file.path}: {what}; give the halftone plates from the RIP")
 
 
 def is_proof(path: Path) -> bool:
     """Whether a file that is no plate could be an earlier proof, which a new one may replace."""
-    magic = _magic(path)
-    return (
-        tiff.is_proof(path)
-        if magic.startswith(tiff.MAGIC)
-        else path.suffix.lower() in (".png", ".jpg", ".jpeg")
-    )
-
-
-def read_all(paths: list[Path]) -> list[list[Page]]:
-    """The pages of each file, less the pictures and composites that lie among separate plates."""
-    documents, pictures = [], []
-    for path in paths:
-        try:
-            documents.append(_pages(path))
-        except NotScreenedError as error:
-            pictures.append((path, error))
-    separate = {names.from_file_name(d[0].path) for d in documents if len(d[0].channels) == 1}
-    for path, picture in pictures:
-        if not documents or names.from_file_name(path):
-            raise picture
-        log.warning("%s: left out, since it is a picture or a page and not a plate", path)
-    plates = []
-    for pages in documents:
-        held = {channel.name for channel in pages[0].channels}
-        if len(held) > 1 and held <= separate:
-            log.warning("%s: left out, since it is a composite of the other plates", pages[0].path)
-        else:
-            plates.append(pages)
-    return plates
+    if tiff.is_tiff(_head(path)):
+        return tiff.is_proof(path)
+    return path.suffix.lower() in (".png", ".jpg", ".jpeg")

@@ -1,15 +1,19 @@
 """What the stored values of a plate mean: no ink, or a drop of some size."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from preview import limits
+from preview.bitmaps.formats import stored
 from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page
+from preview.bitmaps.formats.transparency import samples
 from preview.errors import PreviewError
-from preview_kernels.contract import Array
 
+log = logging.getLogger("preview")
+_EIGHT_BIT = {stored.amounts(8, True), stored.amounts(8, False)}
 _FLAT_RUN = 16  # pixels; a screen breaks up a level between paper and solid sooner than this
 
 
@@ -24,39 +28,79 @@ class LevelMap:
         return LevelMap(drops, self.levels, self.assumed)
 
 
+class Scanner:
+    """Finds the values that a channel uses, and reads no channel twice."""
+
+    def __init__(self) -> None:
+        self._found: dict[Channel, set[int]] = {}
+
+    def values_used(self, page: Page, channel: Channel) -> set[int] | None:
+        """None where the header alone tells what the values mean."""
+        blank_or_white = channel.clear and max(channel.amounts) == 0
+        unknown = channel.bits < 8 and -1 in channel.amounts and not channel.stated_levels
+        if not (channel.top >= limits.LEVELS or unknown or blank_or_white):
+            return None
+        if channel not in self._found:
+            self._found[channel] = _values_used(page, channel)
+        return self._found[channel]
+
+
 def meanings(
-    channels: Sequence[tuple[Page, Channel]], drops: Sequence[int] | None
+    channels: Sequence[tuple[Page, Channel]], drops: Sequence[int] | None, scanner: Scanner
 ) -> list[LevelMap]:
     """One for each channel. Plates of one job come from one printer, so they are read together."""
     if drops is not None:
         return [_listed(page, channel, drops) for page, channel in channels]
-    used = {
-        i: _values_used(page, channel)
-        for i, (page, channel) in enumerate(channels)
-        if max(channel.amounts) >= limits.LEVELS or (channel.bits < 8 and -1 in channel.amounts)
-    }
-    shares = {
-        channels[i][1].amounts[value] / max(channels[i][1].amounts)
-        for i, values in used.items()
-        for value in values
-    }
+    scans = ((page, c, scanner.values_used(page, c)) for page, c in channels)
+    scanned = [(page, channel, used) for page, channel, used in scans if used is not None]
+    maps = _from_pixels(scanned) if scanned else {}
+    return [
+        maps.get(c) or LevelMap(c.amounts, c.top + 1, assumed=c.top > 1 and not c.stated_levels)
+        for _, c in channels
+    ]
+
+
+def _from_pixels(scanned: Sequence[tuple[Page, Channel, set[int]]]) -> dict[Channel, LevelMap]:
+    shares = {c.amounts[value] / c.top for _, c, used in scanned for value in used}
+    page, first, _ = max(scanned, key=lambda scan: len(scan[2]))
+    values = sorted(
+        set().union(*(used for _, c, used in scanned if c.amounts == first.amounts)),
+        key=first.amounts.__getitem__,
+    )
+    listed, channels = ", ".join(map(str, values)), [channel for _, channel, _ in scanned]
+    advice = "list the stored values with --drops, from no ink to the largest drop"
+    if (bits := _high_bits(values)) and {c.amounts for c in channels} <= _EIGHT_BIT:
+        log.warning(
+            "%s: the stored values %s are taken as %d levels in the high bits; if they are not, %s",
+            *(page.path, listed, 1 << bits, advice),
+        )
+        return {c: LevelMap(tuple(a >> 8 - bits for a in c.amounts), 1 << bits) for c in channels}
     levels = next((n for n in range(2, limits.LEVELS + 1) if _evenly_spaced(shares, n)), None)
-    found = []
-    for i, (page, channel) in enumerate(channels):
-        top = max(1, *channel.amounts)
-        if i not in used:
-            found.append(LevelMap(channel.amounts, top + 1, assumed=top > 1))
-        elif levels is None:
-            values = sorted(set().union(*used.values()), key=channel.amounts.__getitem__)
-            raise PreviewError(
-                f"{page.path}: the stored values {', '.join(map(str, values))} are not evenly "
-                "spaced from paper to solid; list them with --drops, from no ink to the largest "
-                "drop"
-            )
-        else:
-            steps = (round(a / top * (levels - 1)) if a >= 0 else -1 for a in channel.amounts)
-            found.append(LevelMap(tuple(steps), levels))
-    return found
+    if levels is None:
+        raise PreviewError(
+            f"{page.path}: the stored values {listed} are not evenly spaced from paper to solid; "
+            + advice
+        )
+    if levels > 2 and len({round(share * (levels - 1)) for share in shares} - {0}) < levels - 1:
+        log.warning(
+            "%s: the stored values %s are taken as some of %d levels; if the printer has fewer, %s",
+            *(page.path, listed, levels, advice),
+        )
+    return {
+        c: LevelMap(
+            tuple(round(a / c.top * (levels - 1)) if a >= 0 else -1 for a in c.amounts), levels
+        )
+        for c in channels
+    }
+
+
+def _high_bits(values: Sequence[int]) -> int | None:
+    """The bits of a drop number that was shifted up to fill a byte, as in 0, 64, 128 and 192."""
+    for bits in (2, 3, 4):
+        step = 256 >> bits
+        if max(values) == 256 - step and not any(value % step for value in values):
+            return bits
+    return None
 
 
 def _evenly_spaced(shares: set[float], levels: int) -> bool:
@@ -82,27 +126,36 @@ def _listed(page: Page, channel: Channel, values: Sequence[int]) -> LevelMap:
 def _values_used(page: Page, channel: Channel) -> set[int]:
     """Eight bits may hold a halftone or a picture, and only the pixels can tell which."""
     amounts = np.array(channel.amounts)
-    if amounts.max() < 1:
-        raise NotScreenedError(page.path, "a picture in colour")
-    between = (amounts > 0) & (amounts < amounts.max())
+    between = (amounts > 0) & (amounts < channel.top)
+    ends = np.flatnonzero((amounts == 0) | (amounts == channel.top))[:3].astype(np.uint8)
     counts, runs = np.zeros(len(amounts), np.int64), 0
     for chunk in range(len(channel.rows.cuts) - 1):
-        rows: Array = channel.rows.read(chunk)
-        if channel.bits < 8:
-            shifts = np.arange(8 - channel.bits, -1, -channel.bits, dtype=np.uint8)
-            rows = (rows[..., None] >> shifts & len(amounts) - 1).reshape(len(rows), -1)
-        step = max(1, channel.step_bits // channel.bits)
-        values = rows[:, channel.first_bit // channel.bits :: step][:, : page.width]
-        solid = values == amounts.argmax()
-        paper = values == np.flatnonzero(amounts >= 0)[amounts[amounts >= 0].argmin()]
-        if (solid | paper).all():  # the common case, at a fraction of the cost
-            counts[values[0, 0]] += 1
-            counts[amounts.argmax()] += solid.any()
+        values = samples(channel, chunk, page.width)
+        at_ends = [np.count_nonzero(values == end) for end in ends]
+        if sum(at_ends) == values.size:  # the common case, at a fraction of the cost
+            counts[ends] += at_ends
             continue
         counts += np.bincount(values.ravel(), minlength=len(amounts))
         runs += int((between[values[:, 1:]] & (values[:, 1:] != values[:, :-1])).sum())
-        if np.count_nonzero(counts) > limits.LEVELS or counts[amounts < 0].any():
+        if counts[amounts < 0].any():
+            raise _no_amount(page, channel, int(np.flatnonzero(counts * (amounts < 0))[0]))
+        if len(set(amounts[counts > 0])) > limits.LEVELS:
             raise NotScreenedError(page.path, "a continuous-tone picture")
     if counts[between].sum() > _FLAT_RUN * runs:
         raise NotScreenedError(page.path, "a continuous-tone picture with flat tints")
-    return set(np.flatnonzero(counts).tolist())
+    used = set(np.flatnonzero(counts).tolist())
+    if not counts[amounts > 0].any() and used & set(channel.clear) and used - set(channel.clear):
+        raise PreviewError(
+            f"{page.path}: its pixels are white or transparent, so it is either blank or its white "
+            "is the ink; save it without transparency, with the ink in black"
+        )
+    return used
+
+
+def _no_amount(page: Page, channel: Channel, value: int) -> PreviewError:
+    if not channel.stated_levels:
+        return NotScreenedError(page.path, "a picture in colour")
+    return PreviewError(
+        f"{page.path}: it holds the value {value}, which is beyond the range that its header "
+        "gives; list the stored values with --drops, from no ink to the largest drop"
+    )

@@ -9,8 +9,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from preview.bitmaps.codecs.base import REVERSED
 from preview.bitmaps.formats.rows import even_cuts
-from preview.bitmaps.formats.stored import CHUNK_ROWS, REVERSED
+from preview.bitmaps.formats.stored import CHUNK_ROWS
 from preview.bitmaps.rasters.raster import Raster
 from preview.errors import PreviewError
 from preview_kernels.contract import Array, Bytes, Integers

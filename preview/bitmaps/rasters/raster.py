@@ -40,6 +40,12 @@ def highest_drop(planes: Bytes) -> int:
     return drop
 
 
+def holds_drop(planes: Bytes, drop: int) -> bool:
+    """Whether any pixel has that drop number, which is above zero."""
+    wanted = [plane if drop >> bit & 1 else ~plane for bit, plane in enumerate(planes)]
+    return drop >> len(planes) == 0 and bool(np.bitwise_and.reduce(wanted).any())
+
+
 def trimmed(planes: Bytes, width: int) -> Bytes:
     planes = planes[..., : -(-width // 8)]
     if width % 8:

@@ -16,7 +16,7 @@ Shifts = Mapping[str, tuple[float, float]]
 
 
 def plate_of(job: Job, ink: str, verb: str) -> int:
-    if (plate := inks.find(ink, job.inks)) is None:
+    if (plate := inks.find_translated(ink, job.inks)) is None:
         raise PreviewError(
             f"there is no plate {ink!r} to {verb}; the job has {', '.join(job.inks)}"
         )

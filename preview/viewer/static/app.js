@@ -1,15 +1,17 @@
 // The page: the job, its settings, and the parts that show them.
 
 import { drawBearings } from "./bearings.js";
+import { watch } from "./changes.js";
 import { $, ask, element, say } from "./dom.js";
 import { listen } from "./input.js";
 import { Stage } from "./stage.js";
 import { Tools } from "./tools.js";
 
 const job = await (await ask("job.json", {})).json();
-const settings = { ...job.start, hidden: new Set(job.start.hidden) };
+const settings = { ...job.start, edition: job.edition, hidden: new Set(job.start.hidden) };
 const stage = new Stage(job, drawBearings), tools = new Tools(stage);
 listen(stage, (region) => tools.probe(region));
+watch(job);
 
 const [wide, tall] = [job.width, job.height].map((side, i) => Math.round((side / job.dpi[i]) * 25.4));
 document.title = `${job.name} · halftone-preview`;

@@ -1,0 +1,65 @@
+"""Plates with an alpha channel. What is transparent is paper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from preview.bitmaps.formats.stored import Channel, NotScreenedError
+from preview_kernels.contract import Array, Bytes, Integers
+
+# The combined values are amounts of ink from 0 to 255, but that 1 stands for a transparent pixel.
+_CLEAR = 1
+_AMOUNTS = (0, 0, *range(2, 256))
+
+
+def samples(channel: Channel, chunk: int, width: int) -> Bytes:
+    """A chunk of a channel's stored values, a byte for each pixel."""
+    rows: Array = channel.rows.read(chunk)
+    if channel.bits < 8:
+        shifts = np.arange(8 - channel.bits, -1, -channel.bits, dtype=np.uint8)
+        rows = (rows[..., None] >> shifts & (1 << channel.bits) - 1).reshape(len(rows), -1)
+    step = max(1, channel.step_bits // channel.bits)
+    return rows[:, channel.first_bit // channel.bits :: step][:, :width]
+
+
+@dataclass(frozen=True)
+class _Combined:
+    path: Path
+    colours: Sequence[Channel]  # one, or red, green and blue
+    alpha: Channel
+    width: int
+    table: Bytes  # by stored alpha and stored colour
+
+    @property
+    def cuts(self) -> Integers:
+        return self.alpha.rows.cuts
+
+    def read(self, chunk: int) -> Bytes:
+        first, *others = (samples(colour, chunk, self.width) for colour in self.colours)
+        alpha = samples(self.alpha, chunk, self.width)
+        if any(((other != first) & (alpha > 0)).any() for other in others):
+            raise NotScreenedError(self.path, "a picture in colour")
+        return self.table[alpha, first]
+
+
+def with_alpha(
+    path: Path, colours: Sequence[Channel], alpha: Channel, width: int, darkened: bool = False
+) -> Channel:
+    """The ink that shows through `alpha`, whose amounts are opacities.
+
+    `darkened` says that transparency has been multiplied into values of light, as TIFF's
+    associated alpha is in a grey picture.
+    """
+    ink, opacity = (
+        np.clip(channel.amounts, 0, None) / max(1, *channel.amounts)
+        for channel in (colours[0], alpha)
+    )
+    shown = opacity[:, None] + ink - 1 if darkened else opacity[:, None] * ink
+    table = np.rint(255 * shown.clip(0, 1)).astype(np.uint8)
+    table[table == _CLEAR] = 0
+    table[opacity == 0] = _CLEAR
+    rows = _Combined(path, colours, alpha, width, table)
+    whole = {"rows": rows, "bits": 8, "first_bit": 0, "step_bits": 0}
+    return replace(colours[0], amounts=_AMOUNTS, clear=(_CLEAR,), **whole)  # type: ignore[arg-type]
