@@ -36,6 +36,12 @@ models: .venv/installed
 		--source "FOGRA52 (Fogra), offset on wood-free uncoated paper"
 	$(FIT) $(CHARTS)/debian_TR002.ti3 -o preview/models/builtin/newsprint.json \
 		--source "ANSI CGATS/SNAP TR 002-2007, coldset on newsprint"
+	$(FIT) $(CHARTS)/FOGRA39L.txt -o preview/models/builtin/fogra39.json \
+		--source "FOGRA39L (Fogra), offset on coated paper"
+	$(FIT) $(CHARTS)/ISO15339-CRPC6.txt -o preview/models/builtin/gracol.json \
+		--source "ISO 15339 CRPC6 (ISO TC130), GRACoL 2013, premium coated"
+	$(FIT) $(CHARTS)/ISO15339-CRPC5.txt -o preview/models/builtin/swop.json \
+		--source "ISO 15339 CRPC5 (ISO TC130), SWOP 2013, publication coated"
 	$(FIT) $(CHARTS)/FOGRA51_Spectral.txt -o preview/models/builtin/coated-dots.json \
 		--kind two-by-two --lpi 150 --dpi 2400 \
 		--source "FOGRA51 (Fogra), assumed to be a 150 lpi round dot at 2400 dpi"

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from preview.bitmaps.opening.assembly import open
     from preview.calibration.blur_analysis import analyse_blur
     from preview.calibration.calibrating import calibrate
+    from preview.calibration.evaluating import evaluate, predict
     from preview.calibration.fitting.dot_fits import dot_model
-    from preview.calibration.scoring.evaluation import evaluate, predict
+    from preview.calibration.loading import load_model
     from preview.calibration.target import write_target
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from preview.inspection.screens import Screen, measure_screens
     from preview.inspection.small_dots import small_dots
     from preview.models.model import Model
-    from preview.models.storage import load_model, save_model
+    from preview.models.storage import save_model
     from preview.rendering.proof import Probe, Proof, dask_array, pattern_classes
     from preview.rendering.pyramid import Pyramid
 
@@ -75,13 +76,13 @@ _HOMES = {
     "compare": "inspection.differences",
     "dask_array": "rendering.proof",
     "dot_model": "calibration.fitting.dot_fits",
-    "evaluate": "calibration.scoring.evaluation",
-    "load_model": "models.storage",
+    "evaluate": "calibration.evaluating",
+    "load_model": "calibration.loading",
     "measure_screens": "inspection.screens",
     "moire": "inspection.differences",
     "open": "bitmaps.opening.assembly",
     "pattern_classes": "rendering.proof",
-    "predict": "calibration.scoring.evaluation",
+    "predict": "calibration.evaluating",
     "read_chart": "charts.reading",
     "save_model": "models.storage",
     "shift_sensitivity": "inspection.register",

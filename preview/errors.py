@@ -24,6 +24,12 @@ class PreviewError(Exception):
         super().__init__(printable(message))
 
 
+def quoted(text: str) -> str:
+    """An argument as a user would type it, in quotes that no shell looks into."""
+    plain = not set(text) & set('"$`\\!')
+    return f'"{text}"' if plain else "'" + text.replace("'", "'\\''") + "'"
+
+
 def printable(text: str) -> str:
     """`text` on one line, with control characters spelled out, so no name can steer a terminal."""
     unsafe = ("Cc", "Cf", "Cs", "Zl", "Zp")

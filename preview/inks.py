@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 from preview.errors import printable
@@ -37,6 +38,15 @@ _TRANSLATIONS = {
 _PLATE = re.compile(
     r"^(?:process|prozess|プロセス|印刷)|(?:plate|platte|ink|separation|quadri|版|판)$"
 )
+
+
+@dataclass(frozen=True)
+class Swatch:
+    """An ink's colour as a design program gives it."""
+
+    space: str  # "lab", or "rgb" or "cmyk" with values from 0 to 1
+    values: tuple[float, ...]
+    opacity: float = 0.0
 
 
 def _squeezed(name: str) -> str:

@@ -5,6 +5,7 @@ ROW_BYTES = 4_000_000
 TILE_ROW_BYTES = 1 << 30  # one row of TIFF tiles, decoded
 PAGES = 4096
 INKS = 12
+PLATES = 32  # with those that are no ink
 LEVELS = 16  # no drop, and up to fifteen sizes
 PRIMARIES = 65_536
 DPI = (1.0, 100_000.0)

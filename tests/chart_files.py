@@ -149,3 +149,13 @@ DIALECTS = {
         CIED=TEXT + cgats([FIELDS[0], *FIELDS[5:]], rows(inks=INKS[:, :0])).encode(),
     ),
 }
+
+
+def ase(swatches):
+    """Adobe Swatch Exchange, from (name, colour model, values), in one group."""
+    blocks = [(0xC001, b"\0\1\0\0")]
+    for name, model, values in swatches:
+        label = struct.pack(">H", len(name) + 1) + f"{name}\0".encode("utf-16-be")
+        blocks.append((1, label + model + struct.pack(f">{len(values)}fH", *values, 1)))
+    body = b"".join(struct.pack(">HI", kind, len(block)) + block for kind, block in blocks)
+    return b"ASEF\0\1\0\0" + struct.pack(">I", len(blocks)) + body

@@ -25,10 +25,12 @@ def seeds():
     from PIL import Image
 
     import preview
-    from chart_files import DIALECTS, SPECTRA, cxf_x4
+    from chart_files import DIALECTS, SPECTRA, ase, calibration, cxf_x4
     from helpers import cups_raster, random_dots, save_plate, save_tiff
     from plate_files import bmp, old_lzw, photoshop_tiff, png, raw_tiff
+    from preview.charts.curves import read_curves
     from preview.charts.ramps import read_ramp
+    from profile_files import output_profile
 
     def plate(path):
         job = preview.open(path)
@@ -95,6 +97,15 @@ def seeds():
         "100,paper,M1,D65,50,70,40\n100,black,M1,D65,15,3,2",
     }
     found += [(name, text.encode(), partial(read_ramp, name="Red")) for name, text in spots.items()]
+    swatches = ase([("Red", b"LAB ", (0.5, 70, 40)), ("Blue", b"CMYK", (1, 0.5, 0, 0))])
+    found.append(("ASE", swatches, partial(read_ramp, name="Red")))
+    found += [
+        ("curves", t.encode(), read_curves)
+        for t in ("Input,C,K\n25,20,9\n50,40,42", calibration(0.4))
+    ]
+    for kind in (b"mft1", b"mft2", b"mAB "):
+        profile = output_profile(preview.load_model("newsprint"), kind, 2, named=True)
+        found.append((f"profile {kind}", profile, preview.read_chart))
     models = sorted(Path(__file__).with_name("models").glob("*/*.json"))
     return found + [(path.name, path.read_bytes(), preview.load_model) for path in models]
 

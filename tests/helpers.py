@@ -2,6 +2,8 @@
 
 import io
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import imagecodecs
@@ -75,6 +77,15 @@ def save_job(folder, seed=0, shape=(70, 90), inks=CMYK, **options):
         save_plate(folder / f"job({ink}).tif", random_dots(seed + i, shape), **options)
         for i, ink in enumerate(inks)
     ]
+
+
+def ghostscript(output, *pages, dpi=2400, **strings):
+    """Screen pages to a plate for each ink. `strings` are defined for the PostScript."""
+    needs(shutil.which("gs"), "Ghostscript")
+    defined = (f"-s{name}={value}" for name, value in strings.items())
+    command = ["gs", "-q", "-sDEVICE=tiffsep1", f"-r{dpi}", *defined, "-o", output, *pages]
+    subprocess.run(command, check=True, capture_output=True)
+    Path(output).unlink(missing_ok=True)
 
 
 def pack(values, bits):

@@ -16,12 +16,14 @@ STEPS = {
 LAYERS = [
     {"cli", "__main__", "__init__"},
     {"viewer"},
-    {"inspection", "calibration"},
+    {"inspection"},
     {"rendering"},
-    {"bitmaps", "charts", "models"},
+    {"calibration"},
+    {"bitmaps", "models"},
+    {"charts"},
     {"colorimetry"},
     {"cache", "plots"},
-    {"files", "inks"},
+    {"files", "inks", "plate_kinds"},
     {"errors", "limits", "threads"},
 ]
 

@@ -24,7 +24,7 @@ class Job:
     Parameters
     ----------
     plates : sequence
-        The plates, as the file readers describe them. There are 1 to 12.
+        The plates, as the file readers describe them. There are 1 to 32.
     dpi : (float, float)
         The resolution across and down, from 1 to 100,000 dots an inch.
     cache_mb : float

@@ -41,8 +41,8 @@ class PlateSet:
     """The plates stand in the order C, M, Y, K, and then the others."""
 
     def __init__(self, plates: Sequence[Plate], cache_mb: float, origin: Origin | None) -> None:
-        if not 1 <= len(plates) <= limits.INKS:
-            raise PreviewError(f"a job needs 1 to {limits.INKS} plates, not {len(plates)}")
+        if not 1 <= len(plates) <= limits.PLATES:
+            raise PreviewError(f"a job needs 1 to {limits.PLATES} plates, not {len(plates)}")
         for i, plate in enumerate(plates):
             if (first := inks.find(plate.ink, (other.ink for other in plates[:i]))) is not None:
                 raise PreviewError(
@@ -55,12 +55,19 @@ class PlateSet:
         if max(self.width, self.height) > limits.PLATE_SIDE:
             raise PreviewError(f"{self.label}: the page is over {limits.PLATE_SIDE} pixels long")
         self.origin = origin
+        self._noted: set[str] = set()
         self.chunks = Chunks(self.plates, self.width, self.height, int(cache_mb * 2**20))
 
     @property
     def label(self) -> str:
         """What an error message calls the job."""
         return self.plates[0].label
+
+    def note(self, message: str) -> None:
+        """Tell the user once, however many proofs are made of the job."""
+        if message not in self._noted:
+            self._noted.add(message)
+            log.warning("%s", message)
 
     def input_paths(self) -> list[Path]:
         """The files that no output may replace."""

@@ -8,12 +8,12 @@ from scipy import ndimage
 from scipy.optimize import minimize_scalar
 
 from preview import inks
+from preview.calibration.loading import load_model
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models import clapper_yule
 from preview.models.model import Model
-from preview.models.storage import load_model
 from preview.models.yule_nielsen import yule_nielsen
 from preview_kernels.contract import Array
 

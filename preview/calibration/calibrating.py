@@ -4,7 +4,7 @@ import itertools
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 from preview import inks, limits, plots, threads
 from preview.bitmaps.job import checked_dpi
 from preview.calibration import auto
-from preview.calibration.fitting import dot_fits, recipes
+from preview.calibration.fitting import dot_fits, leaning, recipes
 from preview.calibration.fitting.recipes import Recipe
 from preview.calibration.preparing.options import (
     CURVES,
@@ -25,18 +25,21 @@ from preview.calibration.preparing.options import (
     SPREADINGS,
     Options,
 )
-from preview.calibration.preparing.patches import Patches, check_sufficient, prepared
+from preview.calibration.preparing.patches import Patches, check_strip, check_sufficient, prepared
 from preview.calibration.scoring import outliers
 from preview.calibration.scoring import report as reports
 from preview.calibration.scoring.cross_validation import FOLDS, cross_validated, held_out
-from preview.calibration.scoring.evaluation import scores
+from preview.calibration.scoring.scores import scores
 from preview.charts.chart import Chart
+from preview.charts.curves import read_curves
+from preview.charts.icc import SPARE_SAMPLES
 from preview.charts.reading import read_chart
 from preview.errors import PreviewError, printable
 from preview.files import PathLike
 from preview.models.clapper_yule import GEOMETRIES
 from preview.models.dots import OnDotGrid
 from preview.models.model import Model
+from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
 _MOST_INKS, _MOST_PRIMARIES = 8, 3**8
@@ -80,6 +83,7 @@ def calibrate(
     source: str | None = None,
     report: PathLike | None = None,
     progress: Callable[[float], object] | None = None,
+    plate_curves: PathLike | None = None,
 ) -> Model:
     """Fit a printer model to a measured chart.
 
@@ -89,7 +93,7 @@ def calibrate(
     Parameters
     ----------
     chart : Chart, str or path
-        The measurements, of 1 to 8 inks.
+        The measurements or the ICC profile, of 1 to 8 inks.
     kind : str
         The kind of model. "auto" blends several, and is the most accurate.
     spreading : {"none", "basic", "superposition"}, optional
@@ -127,6 +131,9 @@ def calibrate(
         A file for a page of plots, ending in .png, .pdf or .svg.
     progress : callable, optional
         It is called with the share that is done, from 0 to 1, and may raise to cancel.
+    plate_curves : str or path, optional
+        The file of the curves that the chart was printed through. The model is then one of the
+        plates' dot areas, and is right for plates that were made with any curves.
 
     Returns
     -------
@@ -140,6 +147,7 @@ def calibrate(
     True
     """
     chart = chart if isinstance(chart, Chart) else read_chart(chart)
+    chart = chart if plate_curves is None else read_curves(Path(plate_curves)).applied(chart)
     given = {
         "spreading": spreading,
         "curves": curves,
@@ -159,7 +167,7 @@ def calibrate(
     )
     if report is not None:
         plots.check_output(Path(report), [chart.path])
-    steps, total = itertools.count(1), FOLDS + 2 + auto.STEPS * (kind == "auto")
+    steps, total = itertools.count(1), FOLDS + 2
 
     def step() -> None:
         if progress:
@@ -168,34 +176,85 @@ def calibrate(
     with threads.single_threaded_blas():
         patches = prepared(chart, levels)
         _check_size(patches, kind, options)
-        tints = options.spreading != "none" or (
-            kind != "neugebauer" and "clapper" not in kind and not n
-        )
-        check_sufficient(patches.distinct(), kind, tints)
-        patches = _without_outliers(patches, keep_outliers).distinct()
-        step()
-        recipe: Recipe = partial(recipes.fit, kind, options)
-        method = None
-        if kind == "auto":
-            recipe, method = auto.choose(patches, step)
-        model = recipe(patches)
-        step()
-        predicted = cross_validated(recipe, patches, step)
+        if kind == "auto" and chart.sampled:
+            total = 3
+            fit = _to_samples(patches, step)
+        elif kind == "auto" and leaning.is_strip(patches.distinct()):
+            check_strip(patches.distinct())
+            fit = _to_strip(_without_outliers(patches, keep_outliers).distinct(), step)
+        else:
+            total += auto.STEPS * (kind == "auto")
+            tints = options.spreading != "none" or (
+                kind != "neugebauer" and "clapper" not in kind and not n
+            )
+            check_sufficient(patches.distinct(), kind, tints)
+            patches = patches if chart.sampled else _without_outliers(patches, keep_outliers)
+            fit = _to_chart(patches.distinct(), kind, options, step)
+    if progress and next(steps) <= total:
+        progress(1.0)
 
-    spared = patches.take(held_out(patches))
+    spared, predicted = fit.spared, fit.predicted
     gaps = None if chart.spectra is None else predicted - spared.spectra
     model = replace(
-        model,
+        fit.model,
         name=printable(name or chart.path.stem),
         kind=kind,
         spectra_estimated=chart.spectra is None,
         source=printable(source or chart.path.name),
-        method=f"{method or _described(model, kind, options)}; {len(patches)} patches",
+        method=fit.method,
         accuracy=scores(spared.lab, spared.viewing.lab(predicted), gaps) if len(spared) else {},
+        plate_areas=chart.plate_areas,
     )
     if report is not None:
         reports.write_report(Path(report), model, spared, predicted)
     return model
+
+
+@dataclass(frozen=True)
+class _Fit:
+    model: Model
+    method: str
+    spared: Patches  # those that were predicted without being fitted
+    predicted: Array
+
+
+def _to_chart(patches: Patches, kind: str, options: Options, step: Callable[[], None]) -> _Fit:
+    step()
+    recipe: Recipe = partial(recipes.fit, kind, options)
+    method = None
+    if kind == "auto":
+        recipe, method = auto.choose(patches, step)
+    model = recipe(patches)
+    step()
+    method = f"{method or _described(model, kind, options)}; {len(patches)} patches"
+    predicted = cross_validated(recipe, patches, step)
+    return _Fit(model, method, patches.take(held_out(patches)), predicted)
+
+
+def _to_samples(patches: Patches, step: Callable[[], None]) -> _Fit:
+    fitted, spared = map(patches.take, np.split(np.arange(len(patches)), [-SPARE_SAMPLES]))
+    step()
+    model = recipes.without_noise(fitted)
+    method = f"Yule-Nielsen and a smooth residual; {len(fitted)} samples of the profile's table"
+    return _Fit(model, method, spared, recipes.predicted(model, spared))
+
+
+def _to_strip(patches: Patches, step: Callable[[], None]) -> _Fit:
+    nearest, distance = next(iter(leaning.distances(patches).items()))
+    model = leaning.condensed(leaning.leaned(patches), patches)
+    step()
+    mean, largest = leaning.trial(patches)
+    step()
+    trust = (
+        f"the standard condition {nearest}, which is {distance:.1f} dE00 from the patches, fills "
+        f"in where they are silent; on simulated presses they gave a mean dE00 of {mean:.1f} and "
+        f"at most {largest:.1f}, and a real press can give twice that"
+    )
+    log.warning("%s: %s", patches.chart.path, trust)
+    predicted = cross_validated(leaning.leaned, patches, step)
+    return _Fit(
+        model, f"{trust}; {len(patches)} patches", patches.take(held_out(patches)), predicted
+    )
 
 
 def _one_of(what: str, value: object, choices: Sequence[str]) -> None:

@@ -42,6 +42,10 @@ class Chart:
         The resolution at which the chart was printed, in dots an inch.
     lpi : float or None
         The screen ruling of its tints, in lines an inch.
+    plate_areas : bool
+        Whether `coverages` are known to be the dot areas on the plates, and not a file's tints.
+    sampled : bool
+        Whether the patches are samples of an ICC profile's table, and not measurements.
 
     Examples
     --------
@@ -63,6 +67,8 @@ class Chart:
     patterns: Array | None = None
     dpi: tuple[float, float] | None = None
     lpi: float | None = None
+    plate_areas: bool = False
+    sampled: bool = False
 
     def __repr__(self) -> str:
         return f"<Chart {self.path.name}: {len(self.ids)} patches of {', '.join(self.inks)}>"

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from preview import files, limits
-from preview.charts import cxf, icc, text
+from preview.charts import cxf, icc, swatches, text
 from preview.charts.colours import light_of
 from preview.charts.fields import recognise
 from preview.charts.table import Table, decoded
@@ -22,15 +22,24 @@ _ARGYLL_EXTRAS = "DENSITY_EXTREME_VALUES|DEVICE_COMBINATION_VALUES"
 def _parsed(path: Path, data: bytes) -> list[Table]:
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise PreviewError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
+    if data.startswith(swatches.MAGIC):
+        return swatches.tables(path, data)
     content = decoded(data)
-    return (cxf if content.lstrip().startswith("<") else text).tables(path, content)
+    if content.lstrip().startswith("<"):
+        return cxf.tables(path, content)
+    if found := text.tables(path, content):
+        return found
+    raise PreviewError(
+        f"{path}: not a measurement file: it has neither BEGIN_DATA_FORMAT nor a row of headings "
+        "such as CMYK_C, LAB_L or 380; export the measurements as CGATS, CxF or CSV"
+    )
 
 
 def tables_in(path: Path) -> list[Table]:
     data = files.read_whole(path, limits.CHART_BYTES)
     parts = [
         _parsed(path, part)
-        for part in (icc.documents(path, data) if icc.is_profile(data) else [data])
+        for part in (icc.Profile(path, data).documents() if icc.is_profile(data) else [data])
     ]
     if len(parts) == 1 or recognise(parts[1][0].fields).inks:
         return parts[-1]

@@ -10,7 +10,7 @@ import numpy as np
 
 from preview import inks as ink_names
 from preview import limits
-from preview.charts.fields import LETTERS, Fields, is_harmless, recognise
+from preview.charts.fields import LETTERS, Fields, is_harmless
 from preview.charts.table import Table, number
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
@@ -133,30 +133,3 @@ def patterns_in(table: Table, column: int, inks: int) -> Array:
             )
         found.append([-1] * inks if label == "TINT" else [int(digit, 16) for digit in label[1:]])
     return np.array(found)
-
-
-def curves_in(calibration: Table) -> tuple[Array, Array]:
-    """An ArgyllCMS CAL table: its inputs, and the outputs of C, M, Y, K and other inks."""
-    fields = recognise(calibration.fields)
-    columns = sorted(ink_columns(fields), key=lambda i: ink_names.rank(str(fields.inks[i])))
-    values = calibration.numbers([0, *columns]) if calibration.rows else np.zeros((0, 1))
-    if len(values) < 2 or not columns or (np.diff(values[:, 0]) <= 0).any():
-        raise PreviewError(f"{calibration.path}: its CAL table is damaged; export it again")
-    calibration.refuse_outside(values, 0, 1, "a curve's value")
-    return values[:, 0], values[:, 1:]
-
-
-def as_printed(coverages: Array, calibration: Table) -> Array:
-    """The dot areas that a chart had, if its ink values went through those curves."""
-    inputs, outputs = curves_in(calibration)
-    if outputs.shape[1] != coverages.shape[1]:
-        raise PreviewError(f"{calibration.path}: its CAL table is for other inks than its patches")
-    if np.abs(outputs - inputs[:, None]).max() < 1e-4:
-        return coverages
-    log.warning(
-        "%s: the chart was printed through its CAL table, which takes 50%% to %s; that is applied",
-        calibration.path,
-        ", ".join(f"{np.interp(0.5, inputs, curve):.0%}" for curve in outputs.T),
-    )
-    pairs = zip(coverages.T, outputs.T, strict=True)
-    return np.transpose([np.interp(values, inputs, curve) for values, curve in pairs])

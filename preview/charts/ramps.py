@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from preview.charts.fields import recognise
 from preview.charts.table import Table, number
 from preview.colorimetry import cie
 from preview.errors import PreviewError
+from preview.inks import Swatch
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
@@ -55,18 +56,31 @@ def rows_named(tables: Sequence[Table], name: str) -> list[Table]:
     return [table for table in found if table.rows]
 
 
-def read_ramp(path: Path, name: str) -> Ramp:
+def read_ramp(path: Path, name: str) -> Ramp | Swatch:
     tables = choosing.tables_in(path)
     # A bare number in the name must not pick one step of a ramp, or one patch of a chart.
     named = [] if name.strip().isdecimal() else rows_named(tables, name)
     return ramp_of(named or tables, name)
 
 
-def ramp_of(tables: list[Table], name: str) -> Ramp:
+def _swatch(table: Table, name: str) -> Swatch:
+    fields = recognise(table.fields)
+    rgb = [i for i, h in enumerate(table.fields) if h.upper().removeprefix("RGB_") in tuple("RGB")]
+    process = [i for ink in inks.PROCESS for i, own in fields.inks.items() if own == ink]
+    if len(table.rows) != 1 or not (len(process) == 4 or len(rgb) == 3) or table.values("CXF"):
+        raise PreviewError(f"{table.path}: it has no spectrum, Lab or XYZ of {name}")
+    space, columns, top = ("cmyk", process, 100) if len(process) == 4 else ("rgb", rgb, 255)
+    values = table.numbers(columns)
+    table.refuse_outside(values, 0, top, "a value")
+    log.warning("%s: %s is given in %s, which is only rough", table.path, name, space.upper())
+    return Swatch(space, tuple(values[0] / top))
+
+
+def ramp_of(tables: list[Table], name: str) -> Ramp | Swatch:
     table = choosing.chosen(tables)
     fields = recognise(table.fields)
     if not fields.has_colour:
-        raise PreviewError(f"{table.path}: there is no spectrum, Lab or XYZ in it")
+        return _swatch(table, name)
     _check_one_ink(table, name)
     chart, black = reading.chart_of(table), reading.over_black(table)
     colours.check_possible(replace(chart, coverages=None))
@@ -181,3 +195,22 @@ def _unmarked_black(chart: Chart, tints: Array) -> Array:
             black[:half], black[half:] = first < second, second < first
             log.warning("%s: the darker half of its patches is taken as over black", chart.path)
     return black
+
+
+@dataclass(frozen=True, eq=False)
+class InkLibrary:
+    """Files of many colours, read once. The first file that has an ink gives it."""
+
+    files: tuple[list[Table], ...]
+
+    @classmethod
+    def read(cls, paths: Iterable[Path]) -> "InkLibrary":
+        return cls(tuple(choosing.tables_in(path) for path in paths))
+
+    def find(self, name: str) -> Ramp | Swatch | None:
+        for tables in self.files:
+            if named := rows_named(tables, name):
+                return ramp_of(named, name)
+            if any(name in recognise(table.fields).inks.values() for table in tables):
+                return ramp_of(tables, name)
+        return None

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from preview import inks as ink_names
-from preview.charts import choosing, colours, ink_values, joining
+from preview.charts import choosing, colours, curves, icc, ink_values, joining
 from preview.charts.chart import Chart
 from preview.charts.fields import recognise
 from preview.charts.table import Table, number
@@ -28,13 +28,15 @@ def read_chart(
     illuminant: str | None = None,
     observer: int | None = None,
     reference: PathLike | None = None,
+    plate_curves: PathLike | None = None,
 ) -> Chart:
     """Read a file of measurements.
 
     Parameters
     ----------
     path : str or path
-        CGATS, ISO 28178, IT8, Argyll's .ti3, CxF3, CSV, or an ICC profile that holds measurements.
+        CGATS, ISO 28178, IT8, Argyll's .ti3, CxF3, CSV, or an ICC output profile. Of a profile
+        that holds no measurements, samples of its table are taken.
     inks : sequence of str, optional
         A name for each ink column, in order. By default the file tells.
     condition : {"M0", "M1", "M2", "M3"}, optional
@@ -45,6 +47,8 @@ def read_chart(
         The observer that the file's Lab or XYZ is for, in degrees.
     reference : str or path, optional
         The file with the patches' ink values, if the measurements lack them.
+    plate_curves : str or path, optional
+        The file of the curves that the chart was printed through. The chart then has dot areas.
 
     Returns
     -------
@@ -56,18 +60,25 @@ def read_chart(
     >>> preview.read_chart("chart.txt")
     <Chart chart.txt: 60 patches of Cyan, Magenta, Yellow, Black>
     """
-    tables = choosing.tables_in(Path(path))
-    table = _on_paper(choosing.chosen(tables, condition, illuminant, observer))
-    chart = _of_inks(table, None if reference else inks, illuminant, observer)
-    if reference is not None:
-        more = choosing.tables_in(Path(reference))
-        tables, values = tables + more, choosing.chosen(more)
-        chart = joining.joined(chart, labels_in(table), _of_inks(values, inks), labels_in(values))
+    profile = icc.profile_at(Path(path))
+    if profile and not profile.has_measurements:
+        chart, tables = profile.sampled(None if inks is None else list(inks)), []
+        log.warning("%s: the profile holds no measurements, so its table is sampled", path)
+    else:
+        tables = choosing.tables_in(Path(path))
+        table = _on_paper(choosing.chosen(tables, condition, illuminant, observer))
+        chart = _of_inks(table, None if reference else inks, illuminant, observer)
+        if reference is not None:
+            more = choosing.tables_in(Path(reference))
+            tables, values = tables + more, choosing.chosen(more)
+            given = _of_inks(values, inks)
+            chart = joining.joined(chart, labels_in(table), given, labels_in(values))
     colours.check_possible(chart)
-    for curves in [table for table in tables if choosing.is_calibration(table)][:1]:
-        if chart.coverages is not None:
-            chart = replace(chart, coverages=ink_values.as_printed(chart.coverages, curves))
-    return chart
+    # A target of our own goes to the press as plates, and says how they were screened.
+    chart = replace(chart, plate_areas=bool(chart.dpi and chart.lpi))
+    for own in [table for table in tables if choosing.is_calibration(table)][:1]:
+        chart = curves.through_own_table(chart, own)
+    return chart if plate_curves is None else curves.read_curves(Path(plate_curves)).applied(chart)
 
 
 def labels_in(table: Table) -> dict[str, list[str]]:

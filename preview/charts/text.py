@@ -3,7 +3,7 @@
 import csv
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from preview.charts.fields import recognise
@@ -49,10 +49,19 @@ def _keyword(line: str) -> tuple[str, str]:
     return match[1].upper(), match[2].rstrip(" \t,;")
 
 
-def tables(path: Path, text: str) -> list[Table]:
+def _heads_a_chart(headings: list[str]) -> bool:
+    meaning = recognise(headings)
+    known = meaning.lab or meaning.xyz or len(meaning.wavelengths) > 3 or len(meaning.inks) > 2
+    return bool(known or meaning.pairs or meaning.primaries)
+
+
+def tables(
+    path: Path, text: str, is_heading: Callable[[list[str]], bool] = _heads_a_chart
+) -> list[Table]:
+    """None, if the text is not CGATS and has no row that `is_heading` accepts."""
     if re.search(r"(?i)BEGIN_DATA_FORMAT", text):
         return _cgats(path, _lines(text))
-    return [_spreadsheet(path, text)]
+    return _spreadsheet(path, text, is_heading)
 
 
 def _cgats(path: Path, lines: Lines) -> list[Table]:
@@ -117,26 +126,19 @@ def _data(table: Table, delimiter: str | None, lines: Lines) -> None:
             )
 
 
-def _spreadsheet(path: Path, text: str) -> Table:
+def _spreadsheet(path: Path, text: str, is_heading: Callable[[list[str]], bool]) -> list[Table]:
     lines = _lines(text)
     titles: list[tuple[str, str]] = []
     for _, line in lines:
         for delimiter in (*_DELIMITERS, None):
             headings = _cells(line, delimiter)
-            meaning = recognise(headings)
-            known = (
-                meaning.lab or meaning.xyz or len(meaning.wavelengths) > 3 or len(meaning.inks) > 2
-            )
-            if known or meaning.pairs or meaning.primaries:
+            if is_heading(headings):
                 table = Table(path, headings, keywords=titles)
                 for number, row in lines:
                     if (cells := _cells(row, delimiter, len(headings))) != headings:
                         table.add(f"line {number}", cells)
-                return table
+                return [table]
         titles.append(_keyword(line))
         if len(titles) > 200:
             break
-    raise PreviewError(
-        f"{path}: not a measurement file: it has neither BEGIN_DATA_FORMAT nor a row of headings "
-        "such as CMYK_C, LAB_L or 380; export the measurements as CGATS, CxF or CSV"
-    )
+    return []

@@ -124,10 +124,16 @@ def add_chart(parser: argparse.ArgumentParser) -> None:
         help="where it holds several",
     )
     group.add_argument("--reference", metavar="FILE", help="the patches' ink values, if kept apart")
+    group.add_argument("--plate-curves", metavar="FILE", help="the curves it was printed through")
     group.add_argument(
         "--chart-illuminant", metavar="NAME", help="the light that its Lab or XYZ is for"
     )
     group.add_argument("--chart-observer", type=int, choices=(2, 10), help="and the observer")
+
+
+def chart_inputs(options: argparse.Namespace) -> list[Path]:
+    """The files that the options name, which no output may replace."""
+    return [Path(name) for name in (options.chart, options.reference, options.plate_curves) if name]
 
 
 def open_chart(options: argparse.Namespace) -> "preview.Chart":
@@ -138,4 +144,5 @@ def open_chart(options: argparse.Namespace) -> "preview.Chart":
         illuminant=options.chart_illuminant,
         observer=options.chart_observer,
         reference=options.reference,
+        plate_curves=options.plate_curves,
     )

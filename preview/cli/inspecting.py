@@ -16,7 +16,7 @@ _CACHE_MB = 512  # several of these read the plates twice
 
 def add(parser: argparse.ArgumentParser, output: str | None, colour: bool = True) -> None:
     """Without `colour`, the command needs no colours for the job's spot inks."""
-    parser.set_defaults(any_ink=not colour)
+    parser.set_defaults(unknown_inks="refuse" if colour else "grey")
     parser.add_argument(
         "--region", type=arguments.numbers(4), metavar="X,Y,W,H", help="in halftone pixels"
     )
@@ -35,7 +35,7 @@ def open_proof(options: argparse.Namespace, plot: bool = False) -> "preview.Proo
         (plots if plot else files).check_output(
             output, [*job.plate_set.input_paths(), *proofing.inputs(options)]
         )
-    return proofing.make(job, options, options.any_ink)
+    return proofing.make(job, options, options.unknown_inks)
 
 
 def show_map(

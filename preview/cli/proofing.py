@@ -4,15 +4,12 @@ import argparse
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import preview
-from preview import inks
-from preview.cli.arguments import assignment
+from preview import inks, plate_kinds
+from preview.cli.arguments import assignment, ink_list
+from preview.cli.terminal import progress_bar
 from preview.errors import PreviewError
-
-if TYPE_CHECKING:
-    from preview_kernels.contract import Array
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))"
 _OPACITY = re.compile(rf"[\s,;:]+opacity\s*[=:]\s*{_NUMBER}(%?)$", re.IGNORECASE)
@@ -22,7 +19,10 @@ _INCHES = {"um": 1 / 25400, "µm": 1 / 25400, "mm": 1 / 25.4}
 def add(parser: argparse.ArgumentParser) -> None:
     press = parser.add_argument_group("the press")
     press.add_argument(
-        "--model", default="coated", metavar="NAME|FILE", help="the printer model (coated)"
+        "--model",
+        default="coated",
+        metavar="NAME|FILE",
+        help="the printer model, or the press's ICC profile (coated)",
     )
     press.add_argument(
         "--ink",
@@ -31,6 +31,34 @@ def add(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="NAME=COLOUR",
         help="a spot ink: L,a,b or #rrggbb or a measurement file, then perhaps ,opacity=0.3",
+    )
+    press.add_argument(
+        "--ink-library",
+        action="append",
+        metavar="FILE",
+        help="where to find spot inks by name: CxF, CGATS, CSV or ASE",
+    )
+    press.add_argument(
+        "--print-order", type=ink_list, metavar="INK,...", help="the inks that are printed first"
+    )
+    press.add_argument(
+        "--substrate", metavar="COLOUR", help="in place of the paper: kraft, black, or a colour"
+    )
+    press.add_argument("--plate-curves", metavar="FILE", help="the curves that made the plates")
+    press.add_argument(
+        "--plate-kind",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=KIND",
+        help="what a plate is: " + ", ".join(plate_kinds.KINDS),
+    )
+    press.add_argument(
+        "--overlay",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="draw a plate that is no ink over the print, or all of them",
     )
     press.add_argument(
         "--hide", action="append", default=[], metavar="INK", help="leave a plate out"
@@ -73,40 +101,60 @@ def inputs(options: argparse.Namespace) -> list[Path]:
     """The files that the options name, which no output may replace."""
     from preview.models.storage import locate
 
-    spots = (_OPACITY.sub("", value) for _, value in options.ink)
-    return [locate(options.model), *(Path(spot) for spot in spots if os.path.isfile(spot))]  # noqa: PTH113
+    named = [_OPACITY.sub("", value) for _, value in options.ink]
+    named += [*(options.ink_library or ()), options.substrate, options.plate_curves]
+    return [locate(options.model), *(Path(n) for n in named if n and os.path.isfile(n))]  # noqa: PTH113
 
 
-def make(job: "preview.Job", options: argparse.Namespace, any_ink: bool = False) -> "preview.Proof":
-    """With `any_ink`, plates of unknown inks are taken for grey."""
+def make(
+    job: "preview.Job", options: argparse.Namespace, unknown: str = "refuse"
+) -> "preview.Proof":
+    """`unknown` says what becomes of inks that have no colour: "refuse", "grey" or "hide"."""
     from preview.models.model import paper_spectrum
+    from preview.rendering.planning.inking import place_in
 
-    model = preview.load_model(options.model)
+    with progress_bar("fitting") as progress:
+        model = preview.load_model(options.model, progress=progress)
     for name, value in options.ink:
         stated = _OPACITY.search(value)
         opacity = float(stated[1]) / (100 if stated[2] else 1) if stated else 0.0
-        model = model.with_ink(name, _colour(name, _OPACITY.sub("", value), model), opacity)
-    for name in job.inks if any_ink else ():
-        if inks.find(name, model.inks) is None:
-            model = model.with_ink(name, paper_spectrum(model) / 3)
+        model = model.with_ink(name, _colour(f"--ink {name}", _OPACITY.sub("", value)), opacity)
+    if text := options.substrate:
+        model = model.with_substrate(text if text.isalpha() else _colour("--substrate", text))
+    names = ("illuminant", "observer", "intent", "gamut_warning", "threads", "plate_curves")
+    # With every plate hidden, a proof finds what colours it can, and needs none.
+    bare = preview.Proof(
+        job,
+        model,
+        options.mode,
+        options.backend,
+        hide=job.inks,
+        ink_library=options.ink_library,
+        kinds={name: kind.lower() for name, kind in options.plate_kind},
+        **{name: getattr(options, name) for name in names},
+    )
+    model, hide = bare.model if options.print_order else model, list(options.hide)
+    for name, kind in zip(job.inks, bare.renderer.kinds, strict=True):
+        if kind == plate_kinds.INK and place_in(bare.model, name) is None:
+            if unknown == "grey":
+                model = model.with_ink(name, paper_spectrum(model) / 3)
+            hide += [name] * (unknown == "hide")
+    if options.print_order:
+        absent = [name for name in job.inks if place_in(model, name) is None]
+        model = model.with_order([i for i in options.print_order if inks.find(i, absent) is None])
     shift = {ink: _shift(ink, value, job.dpi) for ink, value in options.shift}
-    names = ("hide", "illuminant", "observer", "intent", "gamut_warning", "threads")
-    same = {name: getattr(options, name) for name in names}
-    return preview.Proof(job, model, options.mode, options.backend, shift, **same)
+    return bare.changed(model=model, hide=hide, shift=shift, overlays=options.overlay)
 
 
-def _colour(name: str, text: str, model: "preview.Model") -> "str | list[float] | Array":
+def _colour(option: str, text: str) -> Path | str | list[float]:
     if os.path.isfile(text):  # noqa: PTH113 (Path's raises on a name that is too long)
-        from preview.calibration.preparing.solids import solid_in
-        from preview.charts.ramps import read_ramp
-
-        return solid_in(read_ramp(Path(text), name), model.wavelengths)
+        return Path(text)
     if re.fullmatch(r"#\w+|[0-9a-fA-F]{6}", text):
         return text
     parts = re.split(r"[\s,;]+", re.sub(r"(?i)^lab\s*[:(]?|\)$", "", text).strip())
     if all(re.fullmatch(_NUMBER, part) for part in parts):
         return [float(part) for part in parts]
-    raise PreviewError(f"--ink {name}: {text!r} is not L,a,b, a hex colour or a file that exists")
+    raise PreviewError(f"{option}: {text!r} is not L,a,b, a hex colour or a file that exists")
 
 
 def _shift(ink: str, text: str, dpi: tuple[float, float]) -> tuple[float, float]:

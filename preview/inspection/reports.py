@@ -22,6 +22,7 @@ def probe_report(proof: Proof, region: Region | None) -> dict[str, Any]:
     largest = [p for p in np.argsort(-probe.npac, kind="stable").tolist() if probe.npac[p] > 1e-7]
     return {
         "coverages": probe.coverages,
+        **({"tints": probe.tints} if proof.renderer.settings.plate_curves else {}),
         "total_ink": probe.total_ink,
         "lab": probe.lab.tolist(),
         "npac": [{"primary": p, "name": name(p), "area": float(probe.npac[p])} for p in largest],

@@ -1,5 +1,6 @@
 """A printer model: an equation, its corrections, and what it is a model of."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,12 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from preview import inks as ink_names
+from preview.charts.curves import Curve
 from preview.errors import PreviewError
+from preview.files import PathLike
+from preview.models import ink_colours
 from preview.models.coverage import lattice
 from preview.models.dots import DotEquation
+from preview.models.ink_colours import SpotInk
+from preview.models.layer_fit import Press
 from preview.models.overlap import Overlap, in_batches
 from preview.models.residual import Residual
-from preview.models.spot import Spot, solid_of
+from preview.models.spot import beneath
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
 
@@ -61,6 +67,12 @@ class Model:
         What was fitted to them.
     accuracy : dict
         The cross-validated errors, laid out as `evaluate` gives them.
+    order : tuple of int
+        The places in `inks` from the first printed to the last, or empty for the order of `inks`.
+    substrate : ndarray or None
+        The reflectance of what is printed on, if that is not the model's own paper.
+    plate_areas : bool
+        Whether it was fitted to the dot areas on the plates, so that no plate curves need undoing.
 
     Examples
     --------
@@ -76,12 +88,15 @@ class Model:
     equation: Equation
     polynomial: Polynomial | None = None
     residual: Residual | None = None
-    spots: tuple[Spot, ...] = ()
+    spots: tuple[SpotInk, ...] = ()
     optical_sigma_um: float = 85.0
     spectra_estimated: bool = False
     source: str = ""
     method: str = ""
     accuracy: dict[str, dict[str, float]] = field(default_factory=dict)
+    order: tuple[int, ...] = ()
+    substrate: Array | None = None
+    plate_areas: bool = False
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.kind}, {', '.join(self.inks)}>"
@@ -135,16 +150,17 @@ class Model:
             raise PreviewError("the area coverages of an NPac must sum to 1")
         return in_batches(overlap_of(self, range(len(self.inks)), self.levels).reflectance, areas)
 
-    def with_ink(self, name: str, colour: str | ArrayLike, opacity: float = 0.0) -> "Model":
+    def with_ink(self, name: str, colour: PathLike | ArrayLike, opacity: float = 0.0) -> "Model":
         """Add a spot ink, which is printed last.
 
         Parameters
         ----------
         name : str
             The name of the ink's plate. The model must not have that ink yet.
-        colour : str or array_like
+        colour : str, path or array_like
             The solid on this paper: L*, a* and b* for D50 and 2 degrees, a colour like "#2a7f62",
-            or reflectances from 0 to 1 at `wavelengths`.
+            or reflectances from 0 to 1 at `wavelengths`. Or a file of measurements: if it has
+            tints, or patches over black, the ink's dot gain, scattering and trapping are fitted.
         opacity : float
             The solid's reflectance over black as a share of that over paper, from 0 to 1.
 
@@ -158,25 +174,63 @@ class Model:
         >>> preview.load_model("coated").with_ink("Logo", (49, 74, 42), opacity=0.1).inks[-1]
         'Logo'
         """
-        if ink_names.find(name, self.inks) is not None or not name.strip():
+        return added(self, name, colour, opacity)
+
+    def with_order(self, inks: Sequence[str]) -> "Model":
+        """Say in which order the inks are printed, which matters where one is opaque.
+
+        Parameters
+        ----------
+        inks : sequence of str
+            Some of `inks`, from the first printed to the last. The others are printed after them.
+
+        Returns
+        -------
+        Model
+            A new model. How its own process inks overprint each other stays as it was measured.
+
+        Examples
+        --------
+        >>> white = preview.load_model("coated").with_ink("White", (95, 0, -2), opacity=0.8)
+        >>> white.with_order(["White"]).order
+        (4, 0, 1, 2, 3)
+        """
+        places = [ink_names.find_translated(ink, self.inks) for ink in inks]
+        first = [place for place in places if place is not None]
+        if len(set(first)) < len(places):
             raise PreviewError(
-                f"the model {self.name} has the ink {name!r} already; pick another name"
+                f"the print order {', '.join(inks)} must name inks of {', '.join(self.inks)}, "
+                "each at most once"
             )
-        if isinstance(self.equation, DotEquation):
-            raise PreviewError(
-                f"the model {self.name} predicts from the shapes of its own inks' dots, and takes "
-                f"no spot ink; use another model, or leave {name} out with --hide"
-            )
-        if not 0 <= opacity <= 1:
-            raise PreviewError(f"the opacity of {name} must be from 0 to 1, not {opacity}")
-        solid, estimated = solid_of(name, colour, paper_spectrum(self), self.wavelengths)
-        return replace(
-            self,
-            inks=(*self.inks, ink_names.canonical(name)),
-            levels=(*self.levels, 2),
-            spots=(*self.spots, Spot(solid, float(opacity), _typical_dot_gain(self))),
-            spectra_estimated=self.spectra_estimated or estimated,
-        )
+        rest = (place for place in print_order(self) if place not in first)
+        return replace(self, order=(*first, *rest))
+
+    def with_substrate(self, colour: PathLike | ArrayLike) -> "Model":
+        """Print on something else than the model's paper, with the same inks and dot gain.
+
+        Parameters
+        ----------
+        colour : str, path or array_like
+            "kraft", "black" or "white", or a solid's colour as `with_ink` takes it. For clear film,
+            it is the colour of the backing as seen through the film.
+
+        Returns
+        -------
+        Model
+            A new model. A relative proof still takes the model's own paper for white.
+
+        Examples
+        --------
+        >>> kraft = preview.load_model("coated").with_substrate("kraft")
+        >>> kraft.reflectance([0, 0, 0, 0]).mean().item() < 0.4
+        True
+        """
+        _check_takes_layers(self, "no other substrate; use another model")
+        if isinstance(colour, str):
+            colour = ink_colours.SUBSTRATES.get(colour.strip().lower(), colour)
+        spectrum, estimated = ink_colours.spectrum_of("the substrate", colour, _press(self))
+        estimated |= self.spectra_estimated
+        return replace(self, substrate=spectrum, spectra_estimated=estimated)
 
     def _checked(self, values: ArrayLike, size: int, what: str) -> Array:
         array = np.asarray(values, float)
@@ -185,41 +239,103 @@ class Model:
         return array
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class ThroughCurves(Model):
+    """A model as a proof uses it: it takes the plates' dot areas, and undoes their curves."""
+
+    curves: tuple[Curve | None, ...] = ()  # for each ink
+
+
+def _check_takes_layers(model: Model, advice: str) -> None:
+    if isinstance(model.equation, DotEquation):
+        raise PreviewError(
+            f"the model {model.name} predicts from the shapes of its own inks' dots, and takes "
+            + advice
+        )
+
+
+def added(model: Model, name: str, colour: ink_colours.Colour, opacity: float = 0.0) -> Model:
+    """`Model.with_ink`, which also takes a colour that has been read already."""
+    if ink_names.find(name, model.inks) is not None or not name.strip():
+        raise PreviewError(
+            f"the model {model.name} has the ink {name!r} already; pick another name"
+        )
+    _check_takes_layers(model, f"no spot ink; use another model, or leave {name} out with --hide")
+    if not 0 <= opacity <= 1:
+        raise PreviewError(f"the opacity of {name} must be from 0 to 1, not {opacity}")
+    spot, estimated = ink_colours.spot_ink(name, colour, opacity, _press(model))
+    return with_spot(model, name, spot, estimated)
+
+
+def with_spot(model: Model, name: str, spot: SpotInk, estimated: bool) -> Model:
+    return replace(
+        model,
+        inks=(*model.inks, ink_names.canonical(name)),
+        levels=(*model.levels, 2),
+        spots=(*model.spots, spot),
+        order=model.order and (*model.order, len(model.inks)),
+        spectra_estimated=model.spectra_estimated or estimated,
+    )
+
+
+def own_inks(model: Model) -> int:
+    """How many of a model's inks its equation is for."""
+    return len(model.inks) - len(model.spots)
+
+
+def print_order(model: Model) -> Sequence[int]:
+    return model.order or range(len(model.inks))
+
+
 def paper_spectrum(model: Model) -> Array:
-    return tint_spectra(model, np.zeros((1, len(model.inks))))[0]
+    """Of the paper that the model was fitted on, whatever its substrate is."""
+    return _own_spectra(model, np.zeros((1, own_inks(model))))[0]
+
+
+def _own_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:
+    spectra = model.equation.reflectance(coverages, model.levels[: own_inks(model)])
+    if model.polynomial and with_polynomial:
+        spectra = corrected(spectra, model.polynomial)
+    if model.residual:
+        spectra = model.residual(coverages, spectra)
+    return np.maximum(spectra, DARKEST)
 
 
 def tint_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:
     """`Model.reflectance` without its checks, for coverages of shape (patches, inks)."""
-    own = len(model.inks) - len(model.spots)
-    process = coverages[:, :own]
-    if model.spots:  # they need the paper, which goes along as one more patch
-        process = np.concatenate([process, np.zeros((1, own))])
-    spectra = model.equation.reflectance(process, model.levels[:own])
-    if model.polynomial and with_polynomial:
-        spectra = corrected(spectra, model.polynomial)
-    if model.residual:
-        spectra = model.residual(process, spectra)
-    spectra = np.maximum(spectra, DARKEST)
-    if model.spots:
-        spectra, paper = spectra[:-1], spectra[-1]
-        for spot, coverage in zip(model.spots, coverages.T[own:], strict=True):
-            spectra = spot.over(spectra, paper, coverage)
+    if isinstance(model, ThroughCurves):
+        pairs = zip(model.curves, coverages.T, strict=True)
+        coverages = np.transpose([curve.tint(area) if curve else area for curve, area in pairs])
+    if not model.spots and model.substrate is None:
+        return _own_spectra(model, coverages, with_polynomial)
+    own, paper = own_inks(model), paper_spectrum(model)
+    plain, printed = np.tile(paper, (len(coverages), 1)), np.zeros(own)
+    spectra = plain if model.substrate is None else np.tile(model.substrate, (len(coverages), 1))
+    for is_own, group in itertools.groupby(print_order(model), lambda ink: ink < own):
+        if is_own:
+            printed[list(group)] = 1
+            before, plain = plain, _own_spectra(model, coverages[:, :own] * printed)
+            spectra = plain if spectra is before else beneath(spectra, before, plain)
+        else:
+            for ink in group:
+                spectra = model.spots[ink - own].over(spectra, paper, coverages[:, ink])
     return spectra
 
 
-def _typical_dot_gain(model: Model) -> float:
-    """The effective coverage, with n = 2, of this printer's own inks at 50%."""
-    singles = np.eye(len(model.inks))[: len(model.inks) - len(model.spots)]
-    paper = np.sqrt(paper_spectrum(model))
-    solids, halves = (paper - np.sqrt(tint_spectra(model, singles * c)) for c in (1, 0.5))
-    return float(np.clip((solids * halves).sum() / max((solids**2).sum(), 1e-9), 0.3, 0.75))
+def _press(model: Model) -> Press:
+    singles, paper = np.eye(own_inks(model)), np.sqrt(paper_spectrum(model))
+    # The effective coverage, with n = 2, of this printer's own inks at 50%.
+    solids, halves = (paper - np.sqrt(_own_spectra(model, singles * c)) for c in (1, 0.5))
+    at_half = float(np.clip((solids * halves).sum() / max((solids**2).sum(), 1e-9), 0.3, 0.75))
+    return Press(
+        model.wavelengths, model.inks[: len(singles)], partial(_own_spectra, model), at_half
+    )
 
 
 def overlap_of(model: Model, inks: Sequence[int], levels: Sequence[int]) -> Overlap:
     """For plates of some of the inks, with so many levels each."""
     to_model_inks = np.eye(len(model.inks))[list(inks)]
-    polynomial = None if model.spots else model.polynomial
+    polynomial = None if model.spots or model.substrate is not None else model.polynomial
     corners = lattice(levels) @ to_model_inks
     primaries = in_batches(lambda c: tint_spectra(model, c, polynomial is None), corners)
     n = np.broadcast_to(model.equation.n, model.wavelengths.shape)

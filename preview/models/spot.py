@@ -37,6 +37,13 @@ class Spot:
         return ((1 - area) * np.sqrt(under) + area * np.sqrt(layered)) ** 2
 
 
+def beneath(spectra: Array, before: Array, after: Array) -> Array:
+    """`spectra` under more process ink, which takes a plain print from `before` to `after`."""
+    surface = np.minimum(_SURFACE, 0.8 * np.minimum(before, after))
+    through = (after - surface) / (before - surface)
+    return np.minimum(spectra, surface) + np.maximum(spectra - surface, 0) * through
+
+
 def solid_of(
     name: str, colour: str | ArrayLike, paper: Array, wavelengths: Array
 ) -> tuple[Array, bool]:

@@ -22,6 +22,8 @@ from preview.models.clapper_yule import ClapperYule
 from preview.models.dot_grid import DotGrid
 from preview.models.dots import Dots
 from preview.models.emmel import Emmel
+from preview.models.ink_colours import SpotInk
+from preview.models.layer import Layer
 from preview.models.model import Equation, Model
 from preview.models.residual import Residual
 from preview.models.ron import Ron
@@ -32,7 +34,7 @@ from preview.models.yule_nielsen import YuleNielsen
 from preview.models.zuffi import Zuffi
 from preview_kernels.contract import LANES, Array, Polynomial
 
-FORMAT, VERSION = "halftone-preview model", 1
+FORMAT, VERSION = "halftone-preview model", 2
 BUILT_IN = Path(__file__).with_name("builtin")
 _EQUATIONS: dict[str, type] = {
     "yule-nielsen": YuleNielsen,
@@ -45,14 +47,19 @@ _EQUATIONS: dict[str, type] = {
     "emmel": Emmel,
     "two-by-two": TwoByTwo,
 }
-PARTS: dict[str, type] = _EQUATIONS | {
-    "model": Model,
-    "spreading": Spreading,
-    "polynomial": Polynomial,
-    "residual": Residual,
-    "spot": Spot,
-    "dots": Dots,
-}
+_SPOTS: dict[str, type] = {"spot": Spot, "layer": Layer}
+_CHOICES: dict[object, dict[str, type]] = {Equation: _EQUATIONS, SpotInk: _SPOTS}
+PARTS: dict[str, type] = (
+    _EQUATIONS
+    | _SPOTS
+    | {
+        "model": Model,
+        "spreading": Spreading,
+        "polynomial": Polynomial,
+        "residual": Residual,
+        "dots": Dots,
+    }
+)
 _TYPES = {part: name for name, part in PARTS.items()}
 
 
@@ -70,27 +77,15 @@ def locate(name: PathLike) -> Path:
     return Path(name)
 
 
-def load_model(name: PathLike) -> Model:
-    """Load a built-in model or a model file.
-
-    Parameters
-    ----------
-    name : str or path
-        A name that `halftone-preview models` lists, such as "coated", or a model file.
-
-    Returns
-    -------
-    Model
-        The model.
-
-    Examples
-    --------
-    >>> preview.load_model("newsprint")
-    <Model newsprint: auto, Cyan, Magenta, Yellow, Black>
-    """
+def read_model(name: PathLike) -> Model:
+    """A built-in model or a model file."""
     path = locate(name)
+    return from_json(files.read_whole(path, limits.MODEL_BYTES), path)
+
+
+def from_json(content: bytes, path: Path) -> Model:
     try:
-        document = json.loads(files.read_whole(path, limits.MODEL_BYTES))
+        document = json.loads(content)
     except (ValueError, RecursionError) as error:
         raise _damaged(path, f"it is not JSON: {error}") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
@@ -102,8 +97,10 @@ def load_model(name: PathLike) -> Model:
             f"{VERSION}; upgrade halftone-preview"
         )
     try:
-        if version != VERSION:
+        if type(version) is not int or version < 1:
             raise ValueError("it has no format version")
+        if version == 1:
+            document |= {"order": [], "substrate": None, "plate_areas": False}
         model: Model = _decoded(document, Model)
         _check(model)
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
@@ -125,9 +122,13 @@ def save_model(model: Model, path: PathLike) -> None:
     --------
     >>> preview.save_model(preview.load_model("coated").with_ink("Logo", "#2a7f62"), "logo.json")
     """
+    files.write_text(Path(path), to_json(model))
+
+
+def to_json(model: Model) -> str:
     document = {"format": FORMAT, "version": VERSION} | _encoded(model)
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
-    files.write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
+    return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def _damaged(path: Path, cause: object) -> PreviewError:
@@ -169,8 +170,8 @@ def _decoded(value: Any, kind: Any) -> Any:
     if origin is dict and isinstance(value, dict):
         return {key: _decoded(item, arguments[1]) for key, item in value.items()}
     if isinstance(value, dict):
-        part = (_EQUATIONS if kind is Equation else PARTS).get(value.get("type", ""))
-        if part is None or kind not in (part, Equation):
+        part = _CHOICES.get(kind, PARTS).get(value.get("type", ""))
+        if part is None or kind not in (part, *_CHOICES):
             raise ValueError(f"a part has the unknown type {value.get('type')!r}")
         wanted = typing.get_type_hints(part)
         if odd := set(wanted) ^ (set(value) - {"type"}):
@@ -207,6 +208,10 @@ def _check(model: Model) -> None:
         raise ValueError(f"the polynomial has more than {LANES} components")
     if not all(0 <= spot.opacity <= 1 for spot in model.spots) or len(model.spots) >= count:
         raise ValueError("the spot inks are out of range")
+    if model.order and sorted(model.order) != list(range(count)):
+        raise ValueError("the print order does not match the inks")
+    if model.substrate is not None and not (model.substrate > 0).all():
+        raise ValueError("the substrate is out of range")
     # Tables of the wrong shape or sign show as soon as they are used.
     tints = np.concatenate([np.eye(count), np.linspace(0, 1, 5)[:, None] * np.ones(count)])
     with np.errstate(all="raise", under="ignore"):

@@ -1,24 +1,29 @@
 """`Proof`: a job seen through a printer model."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from preview.bitmaps.job import Job
+from preview.calibration.loading import load_model
+from preview.charts.curves import PlateCurves, read_curves
+from preview.charts.ramps import InkLibrary
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models.coverage import lattice
 from preview.models.model import Model
-from preview.models.storage import load_model
 from preview.rendering.output import cluster, saving
 from preview.rendering.pipelines.engine import Engine
 from preview.rendering.pipelines.renderer import Renderer, xyz_work
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview.rendering.planning.grids import PatternGrid
-from preview.rendering.planning.plate_choice import Shifts
-from preview.rendering.planning.settings import ProofSettings
+from preview.rendering.planning.settings import ProofSettings, Shifts
 from preview_kernels import patterns
 from preview_kernels.contract import Array
 
@@ -39,6 +44,8 @@ class Probe:
         The predicted spectrum, in which a perfect white is 1.
     lab : ndarray
         The absolute L*, a* and b*, under the proof's light.
+    tints : dict of str to float
+        Each ink's tint in the file, from 0 to 1. Without plate curves it is the coverage.
 
     Examples
     --------
@@ -52,6 +59,7 @@ class Probe:
     wavelengths: Array
     reflectance: Array
     lab: Array
+    tints: dict[str, float] = field(default_factory=dict)
 
     @property
     def total_ink(self) -> float:
@@ -69,7 +77,7 @@ class Proof:
     job : Job
         The plates.
     model : Model, str or path
-        The printer model, the name of a built-in one, or a model file.
+        The printer model, the name of a built-in one, a model file, or an ICC output profile.
     mode : {"optical", "box"}
         How dots become pixels. "optical" keeps its tone at every zoom and adds no moire of its
         own. "box" gives each pixel the colour of exactly the area that it covers.
@@ -89,13 +97,22 @@ class Proof:
         Whether to paint green the colours that the output cannot show.
     threads : int, optional
         The most threads to use, 1 or more. The default is one for each core.
+    plate_curves : str or path, optional
+        The file of the curves that the RIP made the plates with. The proof undoes them.
+    ink_library : str, path, or iterable of these, optional
+        Files in which to find the inks that the model lacks: CxF, CGATS, CSV or Adobe ASE.
+    kinds : mapping of str to str, optional
+        For some plates, what they are: "ink", "varnish", "die", "crease", "emboss", "foil", "glue"
+        or "technical". By default their names tell. Only inks add to colour and total ink.
+    overlays : iterable of str
+        The plates that are no ink and are to be drawn over the print, or "all".
 
     Attributes
     ----------
     job : Job
         The plates.
     model : Model
-        The printer model.
+        The printer model, with the inks that were found for the job.
     mode : str
         "optical" or "box".
     inks : tuple of str
@@ -122,12 +139,20 @@ class Proof:
         intent: str = "relative",
         gamut_warning: bool = False,
         threads: int | None = None,
+        plate_curves: PathLike | PlateCurves | None = None,
+        ink_library: PathLike | Iterable[PathLike] | InkLibrary | None = None,
+        kinds: Mapping[str, str] | None = None,
+        overlays: Iterable[str] = (),
     ) -> None:
         self.job, self.mode = job, mode
-        self.model = model if isinstance(model, Model) else load_model(model)
+        if isinstance(plate_curves, str | os.PathLike):
+            plate_curves = read_curves(Path(plate_curves))
+        if ink_library is not None and not isinstance(ink_library, InkLibrary):
+            paths = [ink_library] if isinstance(ink_library, str | os.PathLike) else ink_library
+            ink_library = InkLibrary.read(map(Path, paths))
         settings = ProofSettings(
             job=job,
-            model=self.model,
+            model=model if isinstance(model, Model) else load_model(model),
             mode=mode,
             backend=backend,
             shift=dict(shift or {}),
@@ -137,9 +162,13 @@ class Proof:
             intent=intent,
             gamut_warning=gamut_warning,
             threads=threads,
+            plate_curves=plate_curves,
+            ink_library=ink_library,
+            kinds=dict(kinds or {}),
+            overlays=(overlays,) if isinstance(overlays, str) else tuple(overlays),
         )
         self.renderer = Renderer(settings)  # internal
-        self.inks = self.renderer.inks
+        self.model, self.inks = self.renderer.model, self.renderer.inks
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Proof, **vars(self.renderer.settings)), ()
@@ -370,13 +399,19 @@ class Proof:
         0.5
         """
         npac, reflectance = self.renderer.probe(region)
-        coverages = (npac @ lattice(self.renderer.engine.plates.levels)).tolist()
+        shares = (npac @ lattice(self.renderer.engine.plates.levels)).tolist()
+        coverages = dict(zip(self.inks, shares, strict=True))
+        curves, tints = self.renderer.settings.plate_curves, dict(coverages)
+        for ink, area in coverages.items():
+            if curves and (curve := curves.of(ink)):
+                tints[ink] = float(curve.tint(np.array(area)))
         return Probe(
-            dict(zip(self.inks, coverages, strict=True)),
+            coverages,
             npac,
             self.model.wavelengths,
             reflectance,
             self.renderer.viewing.lab(reflectance),
+            tints,
         )
 
     def save(

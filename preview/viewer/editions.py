@@ -1,6 +1,7 @@
 """The viewer's job across reloads. A page asks for one edition, so it never mixes two."""
 
 import threading
+from collections.abc import Callable
 
 from preview.errors import PreviewError
 from preview.viewer.session import Session
@@ -22,12 +23,12 @@ class Editions:
             raise PreviewError("the plates have been reloaded; load this page again")
         return session
 
-    def reload(self) -> None:
-        """If the new plates cannot be opened, the old ones stay."""
+    def renew(self, change: Callable[[Session], Session | None]) -> None:
+        """Go on with what `change` makes of the newest. If it makes nothing, that one stays."""
         with self._lock:
             number, old = self._newest
-            if old.changes():
-                self._newest = number + 1, old.reloaded()
+            if new := change(old):
+                self._newest = number + 1, new
                 old.close()
 
     def close(self) -> None:

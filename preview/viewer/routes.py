@@ -156,7 +156,17 @@ def application(session: Session, port: int) -> FastAPI:
 
     @app.post("/reload")
     def reload() -> Any:
-        editions.reload()
+        editions.renew(lambda old: old.reloaded() if old.changes() else None)
+        return {}
+
+    @app.post("/colour")
+    def colour(
+        session: Open,
+        plate: Annotated[int, Query(ge=0)],
+        value: Annotated[str, Query(pattern=r"^(none|#[0-9a-fA-F]{6}|[-0-9.,+]{5,40})$")],
+    ) -> Any:
+        given = None if value == "none" else value if value[0] == "#" else _numbers(value, 3)
+        editions.renew(lambda old: old.answered(plate, given))
         return {}
 
     @app.get("/proof.dzi")

@@ -76,7 +76,7 @@ def test_assumptions_are_stated_and_can_be_overridden(tmp_path, caplog):
 @pytest.mark.parametrize(
     ("plates", "options", "message"),
     [
-        ({}, {}, "1 to 12 plates"),
+        ({}, {}, "1 to 32 plates"),
         ({"K": np.zeros(5)}, {}, "two dimensions"),
         ({"K": np.full((2, 2), 0.5)}, {}, "screen it"),
         ({"K": np.full((2, 2), 3)}, {"levels": 3}, "0 to 2"),

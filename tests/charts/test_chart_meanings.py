@@ -7,8 +7,6 @@ import preview
 from chart_files import FIELDS, INKS, SPECTRA, calibration, cgats, cxf_x4, spot_cxf
 from helpers import CMYK, D50, WAVELENGTHS
 from preview import PreviewError
-from preview.calibration.preparing.solids import solid_in
-from preview.charts.ramps import read_ramp
 from preview.colorimetry import cie
 
 PAPER, CYAN, BLACK, RED = "95,1,-6", "56,-35,-52", "16,0,0", "49,74,42"
@@ -24,10 +22,9 @@ def save(tmp_path):
 
 
 @pytest.fixture
-def solid(save):
+def solid(save, coated):
     def lab(content, name="Logo Red"):
-        colour = solid_in(read_ramp(save(content), name), WAVELENGTHS)
-        return colour if len(colour) == 3 else D50.lab(colour)
+        return D50.lab(coated.with_ink(name, save(content)).reflectance([0, 0, 0, 0, 1]))
 
     return lab
 
@@ -120,7 +117,7 @@ def test_impossible_charts_are_refused_with_their_likely_cause(save):
 def test_a_spots_solid_is_the_one_on_paper_with_its_name(solid):
     paper, blue, red, _ = SPECTRA
     ramp = {(0, 0): paper, (100, 0): red, (0, 1): SPECTRA[3], (100, 1): SPECTRA[3] / 2}
-    wanted = pytest.approx(D50.lab(red))
+    wanted = pytest.approx(D50.lab(red), abs=0.05)
     assert solid(cxf_x4({"Other": {(100, 0): blue}, "logo_red": ramp})) == wanted
     assert solid(cxf_x4({"Its own name": ramp})) == wanted
     two = spot_cxf([("Logo Blue", "Standard", blue), ("Logo Red", "Standard", red)])
@@ -142,7 +139,7 @@ def test_a_spots_solid_is_the_one_on_paper_with_its_name(solid):
     ],
 )
 def test_the_solid_in_a_table(solid, text):
-    assert solid(text).tolist() == [49, 74, 42]
+    assert solid(text) == pytest.approx([49, 74, 42], abs=0.05)
 
 
 def test_unlabelled_patches_that_are_no_ramp_are_refused(solid):
@@ -156,7 +153,7 @@ def test_lab_for_two_lights(solid):
     for order in (1, -1):
         colours = dict([("a", daylight), ("b", D50.lab(SPECTRA[1]))][::order])
         found = solid(spot_cxf([("A", "Standard", colours)], lights=lights))
-        assert found == pytest.approx(D50.lab(SPECTRA[1]))
+        assert found == pytest.approx(D50.lab(SPECTRA[1]), abs=0.05)
     converted = solid(spot_cxf([("A", "Standard", {"a": daylight})], lights=lights))
     assert (
         cie.delta_e_2000(converted, D50.lab(SPECTRA[1])) < 1.5 < np.abs(daylight - converted).max()
@@ -167,7 +164,7 @@ def test_lab_for_two_lights(solid):
 @pytest.mark.parametrize("scale", [1, 100])
 def test_dark_colours_as_percentages_or_fractions(solid, level, scale):
     spectrum, sign = np.full(36, level), "%" * (level * scale == 0.4)
-    wanted = pytest.approx(D50.lab(spectrum), abs=0.01)
+    wanted = pytest.approx(D50.lab(spectrum), abs=0.05)
     assert solid(cgats(FIELDS[5:], [" ".join([f"{level * scale:g}{sign}"] * 36)], sets=1)) == wanted
     xyz = ",".join(f"{value:g}{sign}" for value in scale * D50.xyz(spectrum))
     assert solid(f"XYZ_X,XYZ_Y,XYZ_Z\n{xyz}") == wanted

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import preview
 from helpers import TESTS, chart_of
@@ -28,6 +29,13 @@ def commands(page):
             program, *arguments = shlex.split(line, comments=True)
             if program == "halftone-preview":
                 yield arguments, shown if number == len(lines) else ""
+
+
+def save_tables(page):
+    """Write the files that a page tells its reader to save."""
+    pattern = r"as\s+`([\w.-]+)`:\s*```(?:csv|toml)\n(.*?)```"
+    for name, content in re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL):
+        Path(name).write_text(content, encoding="utf-8")
 
 
 def furnish(folder):

@@ -13,13 +13,14 @@ from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from manual import ONLY_PARSED, ROOT, blocks, commands, furnish
+from manual import ONLY_PARSED, ROOT, blocks, commands, furnish, save_tables
 
 from preview.cli import main
 
 with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
     furnish(Path(scratch))
     for page in sorted((ROOT / "docs/walkthroughs").glob("*.md")):
+        save_tables(page)
         for arguments, _ in commands(page):
             if not set(arguments) & set(ONLY_PARSED):
                 print("$ halftone-preview", *arguments)

@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 import pytest
-from manual import ONLY_PARSED, PAGES, blocks, commands, furnish
+from manual import ONLY_PARSED, PAGES, blocks, commands, furnish, save_tables
 from PIL import Image
 
 import preview
@@ -56,6 +56,7 @@ def assert_shown(printed, shown):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(folder, page, run, monkeypatch):
     monkeypatch.chdir(folder)
+    save_tables(page)
     for arguments, shown in commands(page):
         if set(arguments) & set(ONLY_PARSED):
             parser().parse_args(arguments)

@@ -105,6 +105,8 @@ def test_the_back_end_tests_pass_under_the_emulator(emulated):
         "no:cacheprovider",
         "tests/kernels/test_kernels.py",
         "tests/rendering/test_backends.py",
+        "tests/rendering/test_plate_curves.py",
+        "tests/rendering/test_plate_kinds.py",
     )
     assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-4000:]
     assert int(re.search(r"(\d+) passed", done.stdout)[1]) > 100

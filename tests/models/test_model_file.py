@@ -20,16 +20,15 @@ def test_stored_files_of_every_version_still_give_their_spectra(path):
 
 
 def test_the_stored_files_hold_every_part_of_the_format():
-    text = "".join(
-        path.read_text() for path in (STORED_MODELS / f"version{storage.VERSION}").glob("*.json")
-    )
+    text = "".join(path.read_text() for path in STORED_MODELS.glob("version*/*.json"))
+    assert f'"version": {storage.VERSION}' in text
     assert [name for name in storage.PARTS if f'"type": "{name}"' not in text] == []
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=2), "upgrade"),
+        (lambda d: d.update(version=3), "upgrade"),
         (lambda d: d.pop("version"), "damaged"),
         (lambda d: d.pop("format"), "not a model file"),
         (lambda d: d.pop("residual"), "residual is missing"),

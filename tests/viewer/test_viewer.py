@@ -314,3 +314,20 @@ def test_changed_plates_are_announced_and_reloaded(browser, tmp_path):
         assert get(server, "/page_files/12/0_0.png?edition=0")[0] == 400
         browser.driver.get("about:blank")
         browser.driver.get_log("browser")
+
+
+def test_the_viewer_opens_without_a_colour_and_asks_for_it(browser, tmp_path):
+    for name, value in (("Black", 0), ("Logo", 1), ("Notes", 1), ("Varnish", 1)):
+        save_plate(tmp_path / f"job({name}).tif", np.full((3000, 3000), value))
+    with serving("view", tmp_path, "--no-browser") as server:
+        browser.driver.get(f"http://127.0.0.1:{server.port}/")
+        assert browser.picture().min() > 250
+        browser["#colours form:last-child button:last-child"].click()
+        browser.until(lambda: "Notes (overlay)" in browser.driver.page_source)
+        browser["#colours input"].send_keys("#2a7f62", Keys.ENTER)
+        browser.until(lambda: 'id="colours" hidden' in browser.driver.page_source)
+        assert browser.picture()[9, 9] == pytest.approx([42, 127, 98], abs=2)
+        browser["#plates li:last-child input"].click()
+        browser.until(lambda: browser.picture()[9, 9, 0] > 120)
+        browser.driver.get("about:blank")
+        browser.driver.get_log("browser")

@@ -54,7 +54,8 @@ def read(file: InputFile) -> list[Page]:
     palette = np.frombuffer(table, np.uint8, colours * entry).reshape(-1, entry)[:, 2::-1]
     begin = partial(_stream, file.source(start, row_bytes * abs(height)), row_bytes)
     rows = LongStrips(path, abs(height), abs(height), begin)
-    channel = Channel(rows, bits, _amounts(bits, palette[: 1 << bits]))
+    amounts = _amounts(bits, palette[: 1 << bits])
+    channel = Channel(rows, bits, amounts, swatch=stored.palette_swatch(palette, amounts))
     dpi = (across * 0.0254, down * 0.0254) if across > 0 and down > 0 else None
     way = _BOTTOM_UP if height > 0 else _UPRIGHT
     return [Page(path, width, abs(height), (channel,), dpi, way)]

@@ -71,7 +71,8 @@ def _single(path: Path, rows: Rows, bits: int, colour: int, chunks: dict[bytes, 
     if colour == _PALETTE:
         palette = np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)
         clear = tuple(value for value, alpha in enumerate(alphas[: 1 << bits]) if not alpha)
-        return Channel(rows, bits, stored.palette_amounts(bits, palette, alphas), clear=clear)
+        own = stored.palette_amounts(bits, palette, alphas)
+        return Channel(rows, bits, own, clear=clear, swatch=stored.palette_swatch(palette, own))
     if len(alphas) not in (0, 2):
         raise _broken(path)
     amounts = list(stored.amounts(bits, high_is_ink=False))

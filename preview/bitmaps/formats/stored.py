@@ -8,6 +8,7 @@ import numpy as np
 
 from preview import limits
 from preview.errors import PreviewError
+from preview.inks import Swatch
 from preview_kernels.contract import Bytes, Integers
 
 CHUNK_ROWS = 256
@@ -56,6 +57,7 @@ class Channel:
     hints: tuple[str, ...] = ()  # free text that may be the ink's name
     stated_levels: bool = False  # the file gives the range of its values, and not just their bits
     clear: tuple[int, ...] = ()  # the stored values that are transparent
+    swatch: Swatch | None = None  # the colour in which the file shows the ink
     solid: int = 0  # the amount of a solid, if no value has it
 
     @property
@@ -97,6 +99,12 @@ def palette_amounts(bits: int, colours: Bytes, alphas: bytes = b"") -> tuple[int
     else:
         found = np.where(np.ptp(light, axis=1) <= 2, 255 - light.max(axis=1), -1)
     return (*found.tolist(), *[-1] * ((1 << bits) - len(found)))
+
+
+def palette_swatch(colours: Bytes, amounts: tuple[int, ...]) -> Swatch | None:
+    """The colour of a palette's solid, unless that is a mere grey."""
+    solid = colours[amounts.index(max(amounts))] if max(amounts) > 0 else np.zeros(3)
+    return Swatch("rgb", tuple((solid / 255).tolist())) if np.ptp(solid) > 2 else None
 
 
 @dataclass(frozen=True)

@@ -147,7 +147,7 @@ def ink_in(name: Name) -> Ink | None:
     if groups:
         return _bracketed(name, groups[-1])
     book = book_span(name, strict=False)
-    return _within(name) or (book and Ink(name.spot(book), book, guessed=True))
+    return _within(name) or (Ink(name.spot(book), book, guessed=True) if book else None)
 
 
 def from_hint(text: str) -> str | None:

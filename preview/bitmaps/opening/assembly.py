@@ -107,7 +107,9 @@ def opened(request: Request, contents: Contents | None = None) -> Job:
         meaning = meaning.negative() if request.negative else meaning
         raster = FileRaster(image.path, channel, image.width, meaning.drops, meaning.levels)
         turned = Orientation.of(image.orientation, request.mirror, request.rotate).apply(raster)
-        plates.append(Plate(ink, turned, meaning.levels, meaning.assumed, image.path))
+        plates.append(
+            Plate(ink, turned, meaning.levels, meaning.assumed, image.path, swatch=channel.swatch)
+        )
     upright = placing.resolution(images) if request.dpi is None else checked_dpi(request.dpi)
     turn = Orientation.of(1, request.mirror, request.rotate)
     origin = _origin(request, contents, sheet, replace(request, inks=names, dpi=upright))

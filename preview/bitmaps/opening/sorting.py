@@ -14,7 +14,7 @@ from preview.bitmaps.naming.name_set import Reading
 from preview.bitmaps.naming.words import PICTURE_WORDS
 from preview.bitmaps.opening import finding
 from preview.bitmaps.opening.levels import Scanner
-from preview.errors import PreviewError
+from preview.errors import PreviewError, quoted
 
 log = logging.getLogger("preview")
 _MOST_LISTED = 24
@@ -253,7 +253,4 @@ def ink_names_of(sheet: Sheet) -> list[str]:
 
 
 def _option(names: Sequence[str | None]) -> str:
-    """The option as a user would type it, in quotes that no shell looks into."""
-    text = ",".join(name or "INK" for name in names)
-    plain = not set(text) & set('"$`\\!%')
-    return f'--inks "{text}"' if plain else "--inks '" + text.replace("'", "'\\''") + "'"
+    return "--inks " + quoted(",".join(name or "INK" for name in names))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from preview.bitmaps.rasters.raster import Raster
+from preview.inks import Swatch
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Plate:
     path: Path | None = None
     left: int = 0
     top: int = 0
+    swatch: Swatch | None = None  # the colour that its file gives the ink
 
     @property
     def size(self) -> tuple[int, int]:

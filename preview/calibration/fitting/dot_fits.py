@@ -22,7 +22,7 @@ from preview.models.dot_grid import DotGrid
 from preview.models.dots import BLUR_REACH, Dots
 from preview.models.emmel import Emmel, ink_and_surround
 from preview.models.model import Model
-from preview.models.storage import load_model
+from preview.models.storage import read_model
 from preview_kernels.contract import FINE, Array
 
 TONES = np.array([0, 0.03, 0.08, 0.15, 0.25, 0.37, 0.5, 0.63, 0.75, 0.85, 0.92, 0.97, 1])
@@ -214,7 +214,7 @@ def dot_model(
     >>> preview.dot_model("coated", dpi=2400, radius_um=11, blur_um=4).kind
     'dot-grid'
     """
-    model = model if isinstance(model, Model) else load_model(model)
+    model = model if isinstance(model, Model) else read_model(model)
     dpi = checked_dpi(dpi)
     lpi = lpi or min(dpi) / 16
     radii = np.array(checked(len(model.inks), dpi, lpi, radius_um, blur_um))

@@ -59,3 +59,9 @@ def with_polynomial(model: Model, patches: Patches) -> Model:
 
 def with_residual(model: Model, patches: Patches) -> Model:
     return replace(model, residual=fit_residual(patches, partial(predicted, model)))
+
+
+def without_noise(patches: Patches) -> Model:
+    """For plenty of patches that were computed and not measured, the residual does the work."""
+    options = Options("basic", "smooth", exact_solids=False)
+    return with_residual(fit("yule-nielsen", options, patches), patches)

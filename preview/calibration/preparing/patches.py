@@ -12,7 +12,7 @@ from preview.charts.chart import Chart
 from preview.colorimetry import cie, estimation
 from preview.errors import PreviewError
 from preview.models.coverage import demichel, lattice
-from preview.models.storage import load_model
+from preview.models.storage import read_model
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
@@ -121,7 +121,7 @@ def prepared(chart: Chart, levels: int | None) -> Patches:
 
 def _estimated(chart: Chart, coverages: Array, lab: Array) -> tuple[Array, Array]:
     """Spectra with the chart's colours, as close as may be to those of offset inks."""
-    typical = load_model("coated")
+    typical = read_model("coated")
     wavelengths = typical.wavelengths
     viewing = cie.viewing(wavelengths, chart.illuminant, chart.observer)
     xyz = viewing.xyz_of_lab(lab)
@@ -152,8 +152,16 @@ def _estimated(chart: Chart, coverages: Array, lab: Array) -> tuple[Array, Array
     return wavelengths, matched(np.arange(len(lab)), guesses)
 
 
-def check_sufficient(patches: Patches, kind: str, tints_needed: bool) -> None:
-    """Say what is missing from a chart that cannot determine a model of this kind."""
+def _refuse_lacking(patches: Patches, kind: str, missing: list[str]) -> None:
+    if missing:
+        raise PreviewError(
+            f"{patches.chart.path}: its {len(patches)} different patches cannot determine a model "
+            f"of kind {kind}; the chart lacks {'; '.join(missing)}"
+        )
+
+
+def _lacking(patches: Patches, tints_needed: bool) -> list[str]:
+    """What any fit needs."""
     names, c = patches.chart.inks, patches.coverages
     count = len(names)
     between = c * (np.array(patches.levels) - 1) % 1
@@ -167,6 +175,20 @@ def check_sufficient(patches: Patches, kind: str, tints_needed: bool) -> None:
             missing.append(f"a middle tint of {name}")
     if not missing and np.linalg.matrix_rank(c - c.mean(axis=0), tol=1e-3) < count:
         missing.append("patches in which the inks vary apart from each other")
+    return missing
+
+
+def check_strip(patches: Patches) -> None:
+    """A standard condition gives the overprints, and the dot gain if it must."""
+    _refuse_lacking(patches, "auto", _lacking(patches, tints_needed=False))
+    if missing := _lacking(patches, tints_needed=True):
+        log.warning("%s: it lacks %s, so that is estimated", patches.chart.path, "; ".join(missing))
+
+
+def check_sufficient(patches: Patches, kind: str, tints_needed: bool) -> None:
+    """Say what is missing from a chart that cannot determine a model of this kind."""
+    names, c, missing = patches.chart.inks, patches.coverages, _lacking(patches, tints_needed)
+    count = len(names)
     together = (c > 0.15).T.astype(int) @ (c > 0.15)
     apart = [(a, b) for a, b in itertools.combinations(range(count), 2) if not together[a, b]]
     if not missing and count > 1 and kind != "ron":
@@ -184,11 +206,7 @@ def check_sufficient(patches: Patches, kind: str, tints_needed: bool) -> None:
     }.get(kind, 0)
     if len(patches) < least:
         missing.append(f"{least - len(patches)} more different patches")
-    if missing:
-        raise PreviewError(
-            f"{patches.chart.path}: its {len(patches)} different patches cannot determine a model "
-            f"of kind {kind}; the chart lacks {'; '.join(missing)}"
-        )
+    _refuse_lacking(patches, kind, missing)
     if apart and kind != "ron":
         pairs = ", ".join(f"{names[a]} with {names[b]}" for a, b in apart)
         log.warning("%s: no patch overprints %s; those are estimated", patches.chart.path, pairs)

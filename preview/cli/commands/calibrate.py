@@ -1,4 +1,4 @@
-"""Fit a printer model to a measured chart."""
+"""Fit a printer model to a measured chart, a control strip or an ICC profile."""
 
 import argparse
 from pathlib import Path
@@ -17,7 +17,9 @@ def _opacity(text: str) -> tuple[str, float]:
 
 
 def add(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.json")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="MODEL.json", help="(the chart's name, in this folder)"
+    )
     parser.add_argument(
         "--kind", choices=KINDS, default="auto", metavar="KIND", help=", ".join(KINDS)
     )
@@ -68,8 +70,11 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    output, chart = options.output, arguments.open_chart(options)
-    files.check_output(output, [chart.path, Path(options.reference or chart.path)])
+    chart = arguments.open_chart(options)
+    output = options.output or Path(f"{chart.path.stem}.json")
+    if not options.output and output.exists():
+        raise PreviewError(f"{output}: this file exists; name the model's file with -o")
+    files.check_output(output, arguments.chart_inputs(options))
     report = (
         output.with_name(f"{output.stem}-report.png") if options.report == "" else options.report
     )
@@ -110,7 +115,8 @@ def run(options: argparse.Namespace) -> None:
     if model.inks[0] == "Ink 1":
         print("The chart does not name its inks; --inks gives them the names of your plates.")
     if model.accuracy:
-        print("errors on patches left out of the fit, by cross-validation:")
+        how = "from the profile's table" if chart.sampled else "by cross-validation"
+        print(f"errors on patches left out of the fit, {how}:")
         print_scores(model.accuracy)
     if report:
         print(printable(f"{report}: plots"))

@@ -5,6 +5,7 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from preview import plate_kinds
 from preview.cli import arguments
 from preview.cli.terminal import print_table
 
@@ -59,7 +60,7 @@ def _show_job(job: "Job", as_json: bool) -> None:
     paths = [plate.path for plate in job.plate_set.plates if plate.path]
     plates = list(zip(job.inks, job.levels, job.coverages().values(), paths, strict=True))
     if as_json:
-        inks = [{"name": i, "levels": n, "coverage": c, "file": str(p)} for i, n, c, p in plates]
+        inks = [{"name": i, "levels": n, "coverage": c} for i, n, c, _ in plates]
         print(json.dumps({"width": job.width, "height": job.height, "dpi": job.dpi, "inks": inks}))
         return
     across, down = job.dpi
@@ -67,5 +68,5 @@ def _show_job(job: "Job", as_json: bool) -> None:
         f"{job.width} x {job.height} pixels at {across:g} x {down:g} dpi, "
         f"{job.width / across * 25.4:.1f} x {job.height / down * 25.4:.1f} mm"
     )
-    rows = [(ink, levels, f"{share:.2%}", path.name) for ink, levels, share, path in plates]
-    print_table([("ink", "levels", "coverage", "file"), *rows])
+    rows = [(i, n, f"{c:.2%}", plate_kinds.by_name(i), path.name) for i, n, c, path in plates]
+    print_table([("ink", "levels", "coverage", "kind", "file"), *rows])

@@ -18,8 +18,6 @@ def add(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from preview.models.storage import locate
 
-    files.check_output(
-        options.output, [locate(options.model), Path(options.reference or options.chart)]
-    )
+    files.check_output(options.output, [locate(options.model), *arguments.chart_inputs(options)])
     chart = preview.predict(options.model, arguments.open_chart(options), options.output)
     print(printable(f"{options.output}: {len(chart.ids)} patches"))

@@ -22,7 +22,14 @@ def run(options: argparse.Namespace) -> None:
         print(json.dumps(report))
         return
     shares = [*report["coverages"].items(), ("total ink", report["total_ink"])]
-    print_table([(name, f"{share:.1%}") for name, share in shares])
+    rows = [[name, f"{share:.1%}"] for name, share in shares]
+    if tints := report.get("tints"):
+        in_file = (f"{share:.1%}" for share in (*tints.values(), sum(tints.values())))
+        rows = [
+            ["", "plate", "file"],
+            *([*row, tint] for row, tint in zip(rows, in_file, strict=True)),
+        ]
+    print_table(rows)
     print("\nL* {:.2f}  a* {:.2f}  b* {:.2f}\n".format(*report["lab"]))
     print_table(
         [("primary", "area"), *((p["name"], f"{p['area']:.1%}") for p in report["npac"][:16])]

@@ -29,7 +29,7 @@ def run(options: argparse.Namespace) -> None:
         raise PreviewError('the viewer is not installed; pip install "halftone-preview[viewer]"')
     from preview.viewer import serving, session
 
-    proof = proofing.make(arguments.open_job(options, options.cache), options)
+    proof = proofing.make(arguments.open_job(options, options.cache), options, "hide")
     other = None
     if options.against:
         other = arguments.open_job(argparse.Namespace(**vars(options) | {"files": options.against}))

@@ -3,10 +3,13 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry.cie import Viewing
 from preview.models.coverage import demichel, lattice
 from preview.models.model import Model
@@ -16,6 +19,15 @@ from preview.rendering.planning.counting import CountingScheme, CountingSchemes
 from preview.rendering.planning.geometry import Axis, Strips
 from preview.rendering.planning.grids import PixelGrid
 from preview_kernels.contract import Array, Floats, Planes, Taps, padded
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """A plate that is no ink, drawn over the print."""
+
+    placed: Placed
+    xyz: Floats  # with four channels
+    opacity: float
 
 
 class Engine:
@@ -28,17 +40,21 @@ class Engine:
         viewing: Viewing,
         mode: str,
         workers: int | None,
+        overlays: Sequence[Overlay],
     ) -> None:
         self.plates, self.kernels = plates, plates.kernels
         self.schemes = CountingSchemes(plates, model, inks, shifts)
         self._model, self._viewing, self._mode, self._workers = model, viewing, mode, workers
-        self._placing = inks, shifts
+        self._placing, self._overlays = (inks, shifts), overlays
         self._tables: dict[CountingScheme, tables.Tables] = {}
         self._lock = threading.Lock()
 
     def on(self, plates: PixelGrid) -> "Engine":
         """The same, through another back end."""
-        return Engine(plates, self._model, *self._placing, self._viewing, self._mode, self._workers)
+        (inks, shifts), model = self._placing, self._model
+        return Engine(
+            plates, model, inks, shifts, self._viewing, self._mode, self._workers, self._overlays
+        )
 
     def _tables_of(self, scheme: CountingScheme) -> tables.Tables:
         with self._lock:
@@ -53,6 +69,27 @@ class Engine:
 
     def colours(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Strips:
         """What `finish` makes of XYZ."""
+        return self._overlaid(x, y, finish) if self._overlays else self._printed(x, y, finish)
+
+    def _overlaid(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Strips:
+        grids = [PixelGrid(self.plates.job, [o.placed], self.kernels) for o in self._overlays]
+        with closing(self._printed(x, y, lambda xyz: xyz)) as strips:
+            for xyz in strips:
+                rows, y = (
+                    replace(y, pixels=p) for p in (y.pixels[: len(xyz)], y.pixels[len(xyz) :])
+                )
+                for overlay, grid in zip(self._overlays, grids, strict=True):
+                    top = 0
+                    for shares in self.shares(grid, x, rows):
+                        with self.kernels.task():
+                            part, top = xyz[top : top + len(shares)], top + len(shares)
+                            colour = self.kernels.upload(overlay.xyz)
+                            part += overlay.opacity * (1 - shares[..., :1]) * (colour - part)
+                with self.kernels.task():
+                    strip = finish(xyz)
+                yield strip
+
+    def _printed(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Strips:
         scheme = self.schemes.at(1 / x.pitch)
         made, sigma_um = self._tables_of(scheme), self._model.optical_sigma_um
         if self._mode == "optical":

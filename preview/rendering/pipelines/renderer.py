@@ -10,15 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from preview import limits
+from preview import limits, plate_kinds
+from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie, display
 from preview.errors import PreviewError
 from preview.models.model import paper_spectrum
-from preview.rendering.pipelines.engine import Engine
-from preview.rendering.planning import geometry
+from preview.rendering.pipelines.engine import Engine, Overlay
+from preview.rendering.planning import geometry, inking
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview.rendering.planning.grids import PixelGrid
-from preview.rendering.planning.plate_choice import chosen
+from preview.rendering.planning.plate_choice import chosen, overlaid
 from preview.rendering.planning.settings import ProofSettings
 from preview_kernels import backends
 from preview_kernels.contract import Array, Backend
@@ -35,26 +36,36 @@ class Renderer:
     """Runs work on an engine, and moves it to the CPU if the GPU fails."""
 
     def __init__(self, settings: ProofSettings) -> None:
-        self.settings, self.job, model = settings, settings.job, settings.model
-        placed, numbers, shifts = chosen(self.job, model, settings.shift, settings.hide)
+        self.settings, self.job, self.kinds = settings, settings.job, inking.kinds_of(settings)
+        self.model = model = inking.coloured(settings, self.kinds)
+        placed, numbers, shifts = chosen(self.job, model, settings.shift, settings.hide, self.kinds)
         self.inks = tuple(self.job.inks[p.plate] for p in placed)
         light = settings.illuminant.strip().upper(), settings.observer
         self.viewing = cie.viewing(model.wavelengths, *light)
         paper = self.viewing.xyz(paper_spectrum(model))
         self.display_matrix = display.matrix(self.viewing, paper, settings.intent)
         if model.spectra_estimated and light != ("D50", 2):
-            log.warning(
-                "the model %s has spectra estimated from Lab, so its colours under any light or "
-                "observer but D50 and 2 degrees are estimates too",
-                model.name,
+            self.job.plate_set.note(
+                f"the model {model.name} has spectra estimated from Lab, so its colours under any "
+                "light or observer but D50 and 2 degrees are estimates too"
             )
         try:
             plates = PixelGrid(self.job, placed, backends.choose(settings.backend))
         except backends.UnavailableError as error:
             raise PreviewError(str(error)) from None
+        model = inking.for_plates(model, self.job, settings.plate_curves, list(self.inks))
+        overlays = [
+            self._overlay(*own)
+            for own in overlaid(self.job, settings.overlays, settings.shift, self.kinds)
+        ]
         self.engine = Engine(
-            plates, model, numbers, shifts, self.viewing, settings.mode, settings.threads
+            plates, model, numbers, shifts, self.viewing, settings.mode, settings.threads, overlays
         )
+
+    def _overlay(self, placed: Placed, kind: str) -> Overlay:
+        srgb, opacity = plate_kinds.OVERLAYS[kind]
+        xyz = np.linalg.solve(self.display_matrix, (np.array(srgb) / 255) ** 2.2)
+        return Overlay(placed, np.append(xyz, 0).astype(np.float32), opacity)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Renderer, (self.settings,)

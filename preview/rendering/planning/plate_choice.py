@@ -1,18 +1,18 @@
 """Which plates a proof shows, where, and as which of the model's inks."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from preview import inks, limits
+from preview import inks, limits, plate_kinds
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
 from preview.errors import PreviewError
 from preview.models.model import Model
+from preview.rendering.planning import inking
+from preview.rendering.planning.settings import Shifts
 from preview_kernels.contract import Array
-
-Shifts = Mapping[str, tuple[float, float]]
 
 
 def plate_of(job: Job, ink: str, verb: str) -> int:
@@ -24,21 +24,31 @@ def plate_of(job: Job, ink: str, verb: str) -> int:
 
 
 def chosen(
-    job: Job, model: Model, shift: Shifts, hide: Iterable[str]
+    job: Job, model: Model, shift: Shifts, hide: Iterable[str], kinds: Sequence[str]
 ) -> tuple[list[Placed], list[int], Array]:
     """The plates, the model's number for the ink of each, and their exact shifts."""
     hidden = {plate_of(job, ink, "hide") for ink in hide}
+    shown = [i for i, kind in enumerate(kinds) if kind == plate_kinds.INK and i not in hidden]
+    if len(shown) > limits.INKS:
+        raise PreviewError(
+            f"{job.plate_set.label}: the job has {len(shown)} inks, and the limit is "
+            f"{limits.INKS}; hide some, or say with --plate-kind which are no ink"
+        )
+    places = {i: inking.place_in(model, job.inks[i]) for i in shown}
+    known = {i: place for i, place in places.items() if place is not None}
+    # Two plates must not share one ink under two of its names.
+    taken = list(known.values())
+    known = {
+        i: place
+        for i, place in known.items()
+        if taken.count(place) == 1 or inks.find(job.inks[i], model.inks) is not None
+    }
+    if len(known) < len(shown):
+        raise inking.missing_colours(job, model, [i for i in shown if i not in known])
     moves = {plate_of(job, ink, "shift"): _checked_shift(ink, by) for ink, by in shift.items()}
     placed, numbers, shifts = [], [], []
-    for i, plate in enumerate(job.plate_set.plates):
-        if i in hidden:
-            continue
-        if (ink := inks.find(plate.ink, model.inks)) is None:
-            raise PreviewError(
-                f"{plate.label}: the model {model.name} has no ink {plate.ink}, only "
-                f'{", ".join(model.inks)}; give its colour with --ink "{plate.ink}=L,a,b" (or a '
-                f'hex colour or a measurement file), or leave it out with --hide "{plate.ink}"'
-            )
+    for i, ink in known.items():
+        plate = job.plate_set.plates[i]
         levels = model.levels[ink]
         if levels > plate.levels:
             raise PreviewError(
@@ -58,6 +68,24 @@ def chosen(
             "hide a plate, or list the values in use with --drops"
         )
     return placed, numbers, np.array(shifts, float).reshape(-1, 2)
+
+
+def overlaid(
+    job: Job, names: Iterable[str], shift: Shifts, kinds: Sequence[str]
+) -> list[tuple[Placed, str]]:
+    """The plates to draw over the print, each with its kind, from the widest to the finest."""
+    others = [i for i, kind in enumerate(kinds) if kind != plate_kinds.INK]
+    wanted: set[int] = set()
+    for name in names:
+        everything = name == "all" and inks.find(name, job.inks) is None
+        wanted |= set(others) if everything else {plate_of(job, name, "overlay")}
+    for i in wanted - set(others):
+        raise PreviewError(
+            f"{job.inks[i]} is an ink, so it cannot be an overlay; --plate-kind says what it is"
+        )
+    moves = {plate_of(job, ink, "shift"): _checked_shift(ink, by) for ink, by in shift.items()}
+    order = sorted(wanted, key=lambda i: (plate_kinds.OVERLAYS[kinds[i]][1], i))
+    return [(Placed(i, *map(round, moves.get(i, (0, 0)))), kinds[i]) for i in order]
 
 
 def _checked_shift(ink: str, by: tuple[float, float]) -> tuple[float, float]:

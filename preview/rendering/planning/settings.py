@@ -1,18 +1,21 @@
 """The choices that make one proof of a job differ from another."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from preview.bitmaps.job import Job
+from preview.charts.curves import PlateCurves
+from preview.charts.ramps import InkLibrary
 from preview.errors import PreviewError
 from preview.models.model import Model
-from preview.rendering.planning.plate_choice import Shifts
 
+Shifts = Mapping[str, tuple[float, float]]
 MODES = ("optical", "box")
 
 
 @dataclass(frozen=True, eq=False)
 class ProofSettings:
-    """The arguments of `Proof`, which explains them, with the model loaded."""
+    """The arguments of `Proof`, which explains them, with the files read."""
 
     job: Job
     model: Model
@@ -25,6 +28,10 @@ class ProofSettings:
     intent: str
     gamut_warning: bool
     threads: int | None
+    plate_curves: PlateCurves | None
+    ink_library: InkLibrary | None
+    kinds: Mapping[str, str]
+    overlays: tuple[str, ...]
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:

@@ -2,6 +2,7 @@
 
 import { drawBearings } from "./bearings.js";
 import { watch } from "./changes.js";
+import { askForColours } from "./colours.js";
 import { $, ask, element, say } from "./dom.js";
 import { listen } from "./input.js";
 import { Stage } from "./stage.js";
@@ -12,13 +13,14 @@ const settings = { ...job.start, edition: job.edition, hidden: new Set(job.start
 const stage = new Stage(job, drawBearings), tools = new Tools(stage);
 listen(stage, (region) => tools.probe(region));
 watch(job);
+askForColours(job);
 
 const [wide, tall] = [job.width, job.height].map((side, i) => Math.round((side / job.dpi[i]) * 25.4));
 document.title = `${job.name} · halftone-preview`;
 $("name").textContent = job.name;
 $("facts").textContent = `${wide} × ${tall} mm · ${[...new Set(job.dpi)].join(" × ")} dpi`;
 
-const known = job.inks.flatMap((ink, i) => (ink.colour ? [i] : []));
+const known = job.inks.flatMap((ink, i) => (ink.colour && ink.kind === "ink" ? [i] : []));
 const alone = (i) => !settings.hidden.has(i) && settings.hidden.size === job.inks.length - 1;
 const plates = job.inks.map((ink, i) => {
   const tick = element("input", { type: "checkbox", disabled: !ink.colour });
@@ -34,7 +36,7 @@ const plates = job.inks.map((ink, i) => {
     settings.hidden = new Set([...job.inks.keys()].filter((other) => !shown.includes(other)));
     apply();
   };
-  $("plates").append(element("li", {}, element("label", {}, tick, swatch, ink.name), solo));
+  $("plates").append(element("li", {}, element("label", {}, tick, swatch, ink.kind === "ink" ? ink.name : `${ink.name} (overlay)`), solo));
   return { tick, solo };
 });
 

@@ -96,7 +96,8 @@ export class Tools {
     const [l, a, b] = found.lab.map((value) => value.toFixed(1));
     $("probe").replaceChildren(
       element("p", { className: "lab" }, `L* ${l}    a* ${a}    b* ${b}`),
-      table([...Object.entries(found.coverages), ["Total ink", found.total_ink]].map(([name, share]) => [name, percent(share)])),
+      table([...Object.entries(found.coverages), ["Total ink", found.total_ink]].map(([name, share]) =>
+        [name, percent(share), ...(found.tints ? [name in found.tints ? `${percent(found.tints[name])} in the file` : ""] : [])])),
       spectrum(found),
       element("details", {}, element("summary", {}, "Overlaps"), table(found.npac.slice(0, 32).map((p) => [p.name, percent(p.area)]))));
     $("probe-section").scrollIntoView({ block: "nearest" });

@@ -1,13 +1,16 @@
 """What Photoshop's image resources say about a file's extra channels."""
 
+import colorsys
 import struct
 from dataclasses import dataclass
 from itertools import zip_longest
 
 from preview.bitmaps.formats.stored import decoded
+from preview.inks import Swatch
 
 _NAMES, _OLD_DISPLAY, _UNICODE_NAMES, _DISPLAY, _CLIPPING_PATH = 1006, 1007, 1045, 1077, 2999
 _SPOT = 2
+_RGB, _HSB, _CMYK, _LAB = 0, 1, 2, 7
 _MOST = 64
 
 
@@ -15,6 +18,7 @@ _MOST = 64
 class ExtraChannel:
     name: str
     is_spot: bool | None  # or else a mask; None if the file does not say
+    swatch: Swatch | None
 
 
 def resources(data: bytes) -> dict[int, bytes]:
@@ -37,9 +41,23 @@ def extra_channels(held: dict[int, bytes]) -> list[ExtraChannel]:
     body, size = (held[_DISPLAY][4:], 13) if _DISPLAY in held else (held.get(_OLD_DISPLAY, b""), 14)
     entries = [body[at : at + 13] for at in range(0, len(body) - 12, size)][:_MOST]
     return [
-        ExtraChannel(name or "", entry[12] == _SPOT if entry else None)
+        ExtraChannel(name or "", *((entry[12] == _SPOT, _swatch(entry)) if entry else (None, None)))
         for name, entry in zip_longest(names, entries)
     ]
+
+
+def _swatch(entry: bytes) -> Swatch | None:
+    """A colour from one of Photoshop's books has no values here."""
+    space, *values, solidity = struct.unpack_from(">6H", entry)
+    shares, opacity = [value / 65535 for value in values], min(1, solidity / 100)
+    if space == _LAB:
+        lab = struct.unpack_from(">H2h", entry, 2)
+        return Swatch("lab", tuple(value / 100 for value in lab), opacity)
+    if space == _CMYK:
+        return Swatch("cmyk", tuple(1 - share for share in shares), opacity)
+    if space == _HSB:
+        return Swatch("rgb", colorsys.hsv_to_rgb(*shares[:3]), opacity)
+    return Swatch("rgb", tuple(shares[:3]), opacity) if space == _RGB else None
 
 
 def _unicode_names(body: bytes) -> list[str]:

@@ -39,7 +39,7 @@ class Samples:
             for i, (sample, name) in enumerate(zip(stored_samples, names, strict=False))
         ]
         if self._count == 1 and 0 in extras and not extras[0].name.startswith("Alpha"):
-            found = [replace(found[0], name=extras[0].name or names[0])]
+            found = [replace(found[0], name=extras[0].name or names[0], swatch=extras[0].swatch)]
         spots = []
         for i in range(len(names), self._count):
             sample, extra = stored_samples[i], extras.get(i)
@@ -50,7 +50,9 @@ class Samples:
                 spots.append(self._with_range(sample, i))
             elif self._prints(extra):  # Photoshop stores a spot channel as a film: 0 is solid
                 amounts = stored.amounts(self._bits, high_is_ink=False)
-                spots.append(replace(sample, amounts=amounts, name=extra.name or None))
+                spots.append(
+                    replace(sample, amounts=amounts, name=extra.name or None, swatch=extra.swatch)
+                )
         if spots and extras and len(found) == 1:
             found = [replace(found[0], name=found[0].name or "Black")]
         found += spots
@@ -129,8 +131,9 @@ class Samples:
         bits, most = self._bits, (1 << self._bits) - 1
         if self._photometric == PALETTE:
             palette = np.asarray(self._page.colormap).reshape(3, -1).T
-            palette = palette >> 8 if palette.max() > 255 else palette
-            return replace(channel, amounts=stored.palette_amounts(bits, palette.astype(np.uint8)))
+            palette = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
+            amounts = stored.palette_amounts(bits, palette)
+            return replace(channel, amounts=amounts, swatch=stored.palette_swatch(palette, amounts))
         high_is_ink = self._photometric not in (MIN_IS_BLACK, RGB)
         for code, name in ((336, "DotRange"), (34027, "PixelIntensityRange")):
             if values := tags.numbers(self._page, code):

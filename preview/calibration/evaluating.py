@@ -9,6 +9,8 @@ import numpy as np
 
 from preview import files, inks
 from preview.calibration.fitting import pattern_table
+from preview.calibration.loading import load_model
+from preview.calibration.scoring.scores import scores
 from preview.charts.chart import Chart
 from preview.charts.reading import read_chart
 from preview.charts.writing import write_chart
@@ -17,30 +19,9 @@ from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models.coverage import lattice
 from preview.models.model import Model
-from preview.models.storage import load_model
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
-
-
-def statistics(errors: Array) -> dict[str, float]:
-    values = (errors.mean(), np.median(errors), np.quantile(errors, 0.95), errors.max())
-    return dict(zip(("mean", "median", "p95", "max"), map(float, values), strict=True))
-
-
-def scores(
-    measured_lab: Array, predicted_lab: Array, gaps: Array | None
-) -> dict[str, dict[str, float]]:
-    """`gaps` are the differences between the spectra, where real ones were measured."""
-    found = {
-        name: statistics(cie.delta_e(measured_lab, predicted_lab, name))
-        for name in ("dE00", "dE94", "dE76")
-    }
-    return (
-        found
-        if gaps is None
-        else found | {"spectral_rms": statistics(np.sqrt((gaps**2).mean(axis=1)))}
-    )
 
 
 def _loaded(model: Model | PathLike, chart: Chart | PathLike) -> tuple[Model, Chart]:
