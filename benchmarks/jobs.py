@@ -56,9 +56,11 @@ def picture() -> Image.Image:
     return Image.fromarray(np.rint(255 * rgb.clip(0, 1)).astype(np.uint8))
 
 
-def ghostscript(width: int, height: int, compression: str, sparse: bool, folder: Path) -> None:
-    photo = picture()
-    if sparse:  # a page: mostly bare paper, with a picture and a solid
+def ghostscript(width: int, height: int, compression: str, look: str, folder: Path) -> None:
+    photo = picture().copy()
+    if look == "changed":
+        photo.paste("white", (200, 200, 203, 203))
+    if look == "sparse":  # a page: mostly bare paper, with a picture and a solid
         page = Image.new("RGB", (2048, 2048), "white")
         page.paste(photo, (200, 200))
         page.paste("black", (200, 1200, 1848, 1700))
@@ -178,13 +180,14 @@ def models(folder: Path) -> None:
 
 
 MAKERS: dict[str, Callable[[Path], None]] = {
-    "lzw": partial(ghostscript, 38400, 38400, "lzw", False),
-    "g4": partial(ghostscript, 38400, 38400, "g4", False),
-    "small": partial(ghostscript, 1200, 600, "g4", False),
+    "lzw": partial(ghostscript, 38400, 38400, "lzw", "full"),
+    "g4": partial(ghostscript, 38400, 38400, "g4", "full"),
+    "g4-changed": partial(ghostscript, 38400, 38400, "g4", "changed"),
+    "small": partial(ghostscript, 1200, 600, "g4", "full"),
     "raw": partial(rewritten, "-c none"),
     "g4-one-strip": partial(rewritten, "-c g4 -r 38400"),
-    "page": partial(ghostscript, 38400, 38400, "lzw", True),
-    "b1": partial(ghostscript, 97000, 75000, "lzw", False),
+    "page": partial(ghostscript, 38400, 38400, "lzw", "sparse"),
+    "b1": partial(ghostscript, 97000, 75000, "lzw", "full"),
     "inkjet": partial(own_plates, LIGHT_INKS, 1200, 3),
     "inkjet-4": partial(own_plates, PROCESS, 1200, 2),
     "seven": partial(own_plates, SEVEN_INKS, 2400, None),

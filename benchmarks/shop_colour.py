@@ -53,6 +53,8 @@ def strip_errors(strip: Path, chart: Path) -> Array:
         prepared(preview.read_chart(chart), None).distinct(),
         preview.read_chart(strip),
     )
+    if wanted.coverages is None or wanted.inks != patches.chart.inks:
+        raise preview.PreviewError(f"{strip}: it needs values for the inks of {chart}")
     rows = np.unique([np.abs(patches.coverages - w).sum(axis=1).argmin() for w in wanted.coverages])
     known, rest = patches.take(rows), patches.take(np.setdiff1d(np.arange(len(patches)), rows))
     others = [name for name, gap in leaning.distances(known).items() if gap > _SAME_DATA]
@@ -76,7 +78,7 @@ def spot_errors(path: Path) -> dict[str, Array]:
             lab=lab[rows],
         )
 
-    spotted = c[:, 4:].any(axis=1)
+    spotted = c[:, 4:].sum(axis=1) > 0
     ramps = solids = recipes.without_noise(prepared(part(~spotted, 4), None))
     scored = spotted & c[:, :4].any(axis=1)
     for ink, name in list(enumerate(chart.inks))[4:]:

@@ -41,7 +41,7 @@ def process(command: Command, **environment: str) -> tuple[float, float]:
     )
     _, status, usage = os.wait4(child.pid, 0)
     child.returncode = status
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
         sys.exit(f"failed: {command}")
     return time.perf_counter() - start, usage.ru_maxrss / (
         1e6 if sys.platform == "darwin" else 976.6
@@ -213,6 +213,26 @@ def scale(rounds: int) -> list[Row]:
     return relative({job: (job, 300) for job in areas}, rounds, areas)
 
 
+def checks(rounds: int) -> list[Row]:
+    """Over one render. `check` exits with 3 if it finds something, as it does in these jobs."""
+
+    def check(job: str, *more: object) -> Runner:
+        return partial(process, [sys.executable, "-P", "-m", "preview", "check", WORK / job, *more])
+
+    found = in_turns(
+        {
+            "render g4": ours("g4", 300, "optical"),
+            "check g4": check("g4"),
+            "check g4 against the same": check("g4", "--against", WORK / "g4"),
+            "check g4 against a small change": check("g4", "--against", WORK / "g4-changed"),
+            "check g4 against another page": check("g4", "--against", WORK / "page"),
+            "check b1 against the same": check("b1", "--against", WORK / "b1"),
+        },
+        rounds,
+    )
+    return [row | {"cost": row["seconds"] / found["render g4"]["seconds"]} for row in found.values()]
+
+
 def stages(rounds: int) -> list[Row]:
     found = answer("-m", "preview", "bench", WORK / "g4", "--dpi", 300, "--json")
     return [
@@ -256,6 +276,7 @@ PARTS: dict[str, Callable[[int], list[Row]]] = {
     "models": models,
     "inks": inks,
     "scale": scale,
+    "checks": checks,
     "stages": stages,
     "start": start,
     "viewport": lambda _: answer(HERE / "interactive.py", "viewport"),

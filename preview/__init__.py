@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
     from preview.errors import PreviewError
+    from preview.inspection.checking import check
     from preview.inspection.differences import compare, moire
+    from preview.inspection.graininess import grain
     from preview.inspection.ink import total_ink
     from preview.inspection.maps import Map
     from preview.inspection.register import shift_sensitivity
@@ -43,10 +45,12 @@ __all__ = [
     "Screen",
     "analyse_blur",
     "calibrate",
+    "check",
     "compare",
     "dask_array",
     "dot_model",
     "evaluate",
+    "grain",
     "load_model",
     "measure_screens",
     "moire",
@@ -73,10 +77,12 @@ _HOMES = {
     "Screen": "inspection.screens",
     "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
+    "check": "inspection.checking",
     "compare": "inspection.differences",
     "dask_array": "rendering.proof",
     "dot_model": "calibration.fitting.dot_fits",
     "evaluate": "calibration.evaluating",
+    "grain": "inspection.graininess",
     "load_model": "calibration.loading",
     "measure_screens": "inspection.screens",
     "moire": "inspection.differences",

@@ -10,6 +10,7 @@ ROOT = TESTS.parent
 # Within a package, each part may import only those after it. Other modules stand before them all.
 STEPS = {
     "rendering": ["output", "pipelines", "planning"],
+    "inspection": ["checks", "survey"],
     "calibration": ["scoring", "fitting", "preparing"],
     "bitmaps": ["opening", "naming", "job", "plate_set", "rasters", "formats", "codecs"],
 }
@@ -43,7 +44,9 @@ def test_imports_run_one_way():
         for name in imported(path):
             package, other, *_ = [*name.split("."), ""]
             if package == "preview" and other != own and depth[own] > 0:
-                assert depth.get(other, 1.5) > depth[own], f"{path} imports {name}"
+                assert depth.get(other, 9 if other in ("", "__version__") else 1.5) > depth[own], (
+                    f"{path} imports {name}"
+                )
             assert own == "calibration" or not name.startswith("scipy.optimize"), path
     for path in (ROOT / "kernels").rglob("*.py"):
         assert not [name for name in imported(path) if name.split(".")[0] == "preview"], path

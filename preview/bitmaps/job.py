@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,22 @@ from preview.bitmaps.rasters.raster import ArrayRaster, DeviceRaster, Raster
 from preview.errors import PreviewError
 
 CACHE_MB = 256
+
+
+class MismatchError(PreviewError):
+    """Two plates differ in size or in resolution, which `check` reports as a finding."""
+
+    kind: str = "size"
+    inks: Sequence[str] = ()
+    paths: Sequence[Path] = ()
+    size: tuple[int, int] = (0, 0)
+
+    def between(
+        self, kind: str, plates: Sequence[Plate], among: Sequence[Plate]
+    ) -> "MismatchError":
+        self.kind, self.inks, self.size = kind, [plate.ink for plate in plates], plates[0].size
+        self.paths = [plate.path for plate in among if plate.path]
+        return self
 
 
 class Job:
@@ -162,7 +179,8 @@ def check_sizes(plates: Sequence[Plate]) -> None:
     for plate in plates[1:]:
         if plate.size != plates[0].size:
             sizes = (f"{p.label} is {p.size[0]} x {p.size[1]} pixels" for p in (plates[0], plate))
-            raise PreviewError(f"{' but '.join(sizes)}; the plates of a job must be one size")
+            error = MismatchError(f"{' but '.join(sizes)}; the plates of a job must be one size")
+            raise error.between("size", [plates[0], plate], plates)
 
 
 def checked_dpi(

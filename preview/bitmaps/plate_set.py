@@ -1,6 +1,7 @@
 """A job as the project's own modules see it: its plates, their bits, and the files behind them."""
 
 import logging
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,8 +27,10 @@ class Origin:
     files: tuple[InputFile, ...]
     set_aside: tuple[Path, ...]  # files that were given and are no plates of this page
     reopen: Callable[[Sequence[Fingerprint]], Any]  # makes the same job in another process
-    reload: Callable[[], Any]  # makes a job of what is at the same paths now
+    reload: Callable[[int | None], Any]  # opens the same paths anew, perhaps at another page
     arrivals: Callable[[], list[Path]]  # bitmaps that have come to its folders since
+    page: int
+    pages: int
 
     def changes(self) -> list[Path]:
         """The files that were changed, removed or added since the job was opened."""
@@ -62,6 +65,12 @@ class PlateSet:
     def label(self) -> str:
         """What an error message calls the job."""
         return self.plates[0].label
+
+    @property
+    def name(self) -> str:
+        """What the files' names have in common."""
+        stems = [plate.path.stem for plate in self.plates if plate.path] or ["job"]
+        return os.path.commonprefix(stems).rstrip("(_-. ") or stems[0]  # noqa: RUF071
 
     def note(self, message: str) -> None:
         """Tell the user once, however many proofs are made of the job."""

@@ -17,8 +17,8 @@ from preview.cli.terminal import Notes
 from preview.errors import PreviewError, printable
 
 _COMMANDS = (
-    *("demo", "render", "view", "info"),
-    *("probe", "ink", "screens", "dots", "moire", "compare", "shifts"),
+    *("demo", "render", "view", "info", "check"),
+    *("probe", "ink", "screens", "dots", "moire", "grain", "compare", "shifts"),
     *("target", "calibrate", "predict", "evaluate", "models"),
     *("doctor", "bench"),
 )
@@ -56,7 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         logger.setLevel(logging.INFO)
         logger.addHandler(notes)
     try:
-        options.run(options)
+        status = options.run(options) or 0
         sys.stdout.flush()
     except PreviewError as error:
         return _failed(f"error: {error}", 1)
@@ -70,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         for logger in loggers:
             logger.removeHandler(notes)
-    return 0
+    return status
 
 
 def program() -> int:

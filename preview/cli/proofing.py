@@ -109,8 +109,11 @@ def inputs(options: argparse.Namespace) -> list[Path]:
 def make(
     job: "preview.Job", options: argparse.Namespace, unknown: str = "refuse"
 ) -> "preview.Proof":
-    """`unknown` says what becomes of inks that have no colour: "refuse", "grey" or "hide"."""
-    from preview.models.model import paper_spectrum
+    """`unknown` says what becomes of inks that have no colour.
+
+    It is "refuse", "grey" or "hide", or "all hidden" for a proof that only tells the colours.
+    """
+    from preview.rendering import stand_ins
     from preview.rendering.planning.inking import place_in
 
     with progress_bar("fitting") as progress:
@@ -134,11 +137,12 @@ def make(
         **{name: getattr(options, name) for name in names},
     )
     model, hide = bare.model if options.print_order else model, list(options.hide)
-    for name, kind in zip(job.inks, bare.renderer.kinds, strict=True):
-        if kind == plate_kinds.INK and place_in(bare.model, name) is None:
-            if unknown == "grey":
-                model = model.with_ink(name, paper_spectrum(model) / 3)
-            hide += [name] * (unknown == "hide")
+    if unknown == "grey":
+        model = stand_ins.with_greys(model, stand_ins.unknown_inks(bare))
+    elif unknown == "hide":
+        hide += stand_ins.unknown_inks(bare)
+    elif unknown == "all hidden":
+        return bare
     if options.print_order:
         absent = [name for name in job.inks if place_in(model, name) is None]
         model = model.with_order([i for i in options.print_order if inks.find(i, absent) is None])

@@ -1,12 +1,21 @@
 """Colour differences over the page: between two proofs, and within one as moire."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
+from preview import inks
+from preview.bitmaps.job import Job
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.inspection import maps
+from preview.inspection.checks import beats, changed
+from preview.inspection.checks.findings import MOST
+from preview.inspection.checks.limits import Limits
 from preview.inspection.maps import Map
+from preview.inspection.survey.grid import Grid
+from preview.inspection.survey.surveying import survey
 from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
@@ -54,7 +63,8 @@ def compare(
     Returns
     -------
     Map
-        Its values are dE00.
+        Its values are dE00. If the proofs are of two jobs, their bits are compared too. Its
+        `details` then list the "changes" as `check` finds them, and each of those is marked.
 
     Examples
     --------
@@ -90,9 +100,31 @@ def compare(
         cie.delta_e_2000(_seen(first, one[at : at + _ROWS]), _seen(second, two[at : at + _ROWS]))
         for at in range(0, len(one), _ROWS)
     ]
-    return Map(
-        np.concatenate(parts).astype(np.float32), threshold, zoom, maps.covered(first, zoom, region)
+    values = np.concatenate(parts).astype(np.float32)
+    found = Map(values, threshold, zoom, maps.covered(first, zoom, region))
+    return found if a is b else _with_changes(found, first, b, region)
+
+
+def _with_changes(found: Map, proof: Proof, other: Job, region: Region | None) -> Map:
+    job, hidden = proof.job, proof.renderer.settings.hide
+    plates = [i for i, ink in enumerate(job.inks) if inks.find_translated(ink, hidden) is None]
+    surveyed = survey(
+        job, Grid.over(job, region), plates, other=other, pairs=changed.pairs(job, other)
     )
+    outcome, flagged = changed.changed(surveyed, other), np.zeros(found.values.shape, bool)
+    scale = np.array(flagged.shape[::-1]) / found.region[2:]
+    for finding in outcome.findings:
+        if finding.details["kind"] in ("content", "shifted"):
+            corner = np.subtract(finding.region[:2], found.region[:2]) * scale
+            left, top = np.floor(corner + 1e-6).clip(0).astype(int)
+            right, bottom = np.ceil(corner + finding.region[2:] * scale - 1e-6).clip(0).astype(int)
+            flagged[top:bottom, left:right] = True
+    ranked = sorted(outcome.findings, key=lambda finding: -finding.weight)[:MOST]
+    changes = [
+        {"inks": list(f.inks), "region": list(f.region), "message": f.message} | f.details
+        for f in ranked
+    ]
+    return replace(found, details={"changes": changes}, flagged=flagged)
 
 
 def moire(
@@ -102,9 +134,9 @@ def moire(
     threshold: float = 1.0,
     progress: Progress | None = None,
 ) -> Map:
-    """Map the slow changes of colour that the ink percentages do not explain.
+    """Map the beats between screens, and slow changes of colour that the inks do not explain.
 
-    Edges and fine detail are passed over, and so is a beat shorter than 2 millimetres.
+    Edges and fine detail are passed over, and so is a beat shorter than half a millimetre.
 
     Parameters
     ----------
@@ -121,7 +153,7 @@ def moire(
     -------
     Map
         Its values are how much the colour varies within about 3 millimetres, as the root mean
-        square of dE76.
+        square of dE76, or where that is more, the visibility of a beat as `check` weighs it.
 
     Examples
     --------
@@ -152,7 +184,26 @@ def moire(
     one, other = coverages[..., a], coverages[..., b]
     causes = np.dstack([coverages, np.minimum(one, other), one * other])
     values = _local_scatter(unexplained, causes, tints) * tints
-    return Map(values.astype(np.float32), threshold, zoom, maps.covered(proof, zoom, region))
+    covered = maps.covered(proof, zoom, region)
+    values = np.maximum(values, _beats(proof, region, covered, values.shape))
+    return Map(values.astype(np.float32), threshold, zoom, covered)
+
+
+def _beats(proof: Proof, region: Region | None, covered: Region, shape: tuple[int, ...]) -> Array:
+    """How visible the beats between measured screens are, in each pixel of a map."""
+    grid = Grid.over(proof.job, region)
+    plates = survey(
+        proof.job, grid, [placed.plate for placed in proof.renderer.engine.plates.placed]
+    ).plates
+    seen = [beat.visibility for beat in beats.beats(plates, proof.model, Limits().distance)]
+    if not seen:
+        return np.zeros(shape)
+    tiles, places = np.max(seen, axis=0), []
+    for axis, start in ((1, grid.top), (0, grid.left)):
+        count = shape[1 - axis]
+        centres = covered[axis] + (np.arange(count) + 0.5) * covered[axis + 2] / count - start
+        places.append((centres // (grid.tile * grid.cell[axis])).clip(0, tiles.shape[1 - axis] - 1))
+    return tiles[np.ix_(*(place.astype(int) for place in places))]
 
 
 def _local_scatter(values: Array, coverages: Array, counted: Array) -> Array:

@@ -37,6 +37,8 @@ class Map:
         The part of the page that the map covers, in halftone pixels.
     details : dict
         Further results, which the function that made the map describes.
+    flagged : ndarray or None
+        The pixels that are marked whatever their value is.
 
     Examples
     --------
@@ -49,11 +51,12 @@ class Map:
     zoom: float
     region: tuple[float, float, float, float]
     details: dict[str, Any] = field(default_factory=dict)
+    flagged: Array | None = None
 
     @cached_property
     def marked(self) -> Array:
-        """Whether each pixel of `values` is above the threshold."""
-        return self.values > self.threshold
+        """Whether each pixel of `values` is above the threshold, or is flagged."""
+        return (self.values > self.threshold) | (False if self.flagged is None else self.flagged)
 
     def areas(self) -> list[dict[str, Any]]:
         """List the marked areas, from the largest down.
@@ -123,7 +126,7 @@ class Map:
         """
         over = (self.values - self.threshold) / max(self.values.max() - self.threshold, 1e-9)
         rgba = np.zeros((*self.values.shape, 4), np.uint8)
-        rgba[..., :3], rgba[..., 3] = _MARK, np.where(self.marked, 150 + 105 * over, 0)
+        rgba[..., :3], rgba[..., 3] = _MARK, np.where(self.marked, 150 + 105 * over.clip(0), 0)
         return rgba
 
 

@@ -1,12 +1,16 @@
 """Each plate's screen, from the strongest frequency in its middle tones."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage
 
 from preview.bitmaps.rasters.plate import Placed
+from preview.inspection.survey import screen_areas
+from preview.inspection.survey.grid import Grid
+from preview.inspection.survey.surveying import survey
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
@@ -34,6 +38,9 @@ class Screen:
         The ruling of a periodic screen, in lines an inch.
     angle : float or None
         Its angle from 0 up to 90 degrees, clockwise from the horizontal, as Ghostscript counts it.
+    areas : list of dict
+        Each screen that is on the plate, with its "kind", "lpi" and "angle", the "region" around
+        it in halftone pixels, and its "share" of what was examined, from 0 to 1.
 
     Examples
     --------
@@ -46,6 +53,7 @@ class Screen:
     kind: str
     lpi: float | None = None
     angle: float | None = None
+    areas: list[dict[str, Any]] = field(default_factory=list, compare=False, repr=False)
 
 
 def measure_screens(
@@ -66,7 +74,7 @@ def measure_screens(
     -------
     list of Screen
         One for each plate that is shown. Where a plate has several screens, it is the one that most
-        of the plate's samples have.
+        of the plate's samples have, and its `areas` list them all.
 
     Examples
     --------
@@ -110,7 +118,10 @@ def measure_screens(
                 max(0, column - span[1]) : column + span[1] + 1,
             ] = 0
         screens.append(_agreed(ink, [peak for _, peak in samples]))
-    return screens
+    grid = Grid.over(job, region)
+    surveyed = survey(job, grid, [placed.plate for placed in proof.renderer.engine.plates.placed])
+    pairs = zip(screens, surveyed.plates, strict=True)
+    return [replace(screen, areas=screen_areas.described(plate, grid)) for screen, plate in pairs]
 
 
 def _pixels(proof: Proof, plate: int, left: int, top: int, size: tuple[int, int]) -> Array:

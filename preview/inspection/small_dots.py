@@ -4,20 +4,21 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
 
 from preview import threads
 from preview.bitmaps.rasters.plate import Placed
 from preview.inspection import maps
 from preview.inspection.maps import Map
+from preview.inspection.survey.surveying import speck_pixels
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
-from preview_kernels import backends
+from preview_kernels import cpu
 from preview_kernels.contract import Array
+from preview_kernels.cpu import checking
 
 _DPI = 50
-_TILE = 2048
+_ROWS = 512
 _MOST_PIXELS = 400  # in a dot
 
 
@@ -61,59 +62,45 @@ def small_dots(
     maps.checked(
         "the diameter in um", diameter_um, 1, math.sqrt(_MOST_PIXELS * pixel_um2 * 4 / math.pi)
     )
-    smallest = math.pi * diameter_um**2 / 4 / pixel_um2
-    x, y, width, height = geometry.checked_region(job, region)
-    columns, rows = (
-        geometry.split_range(range(int(at), math.ceil(at + size - 1e-6)), _TILE)
-        for at, size in ((x, width), (y, height))
+    most, (x, y, width, height) = (
+        speck_pixels(job, diameter_um),
+        geometry.checked_region(job, region),
     )
-    work = [
-        (p, across, down)
-        for down in rows
-        for across in columns
-        for p in proof.renderer.engine.plates.placed
-    ]
-
+    columns, rows = (
+        range(int(at), math.ceil(at + size - 1e-6)) for at, size in ((x, width), (y, height))
+    )
     covered = maps.covered(proof, zoom, region)
     values = np.zeros(proof.size(zoom, region)[::-1], np.float32)
-    counts = {ink: {"name": ink, "dots": 0, "holes": 0} for ink in proof.inks}
-    found = threads.in_order(partial(_in_tile, proof, smallest, *task) for task in work)
-    for done, ((placed, *_), (dots, holes)) in enumerate(zip(work, found, strict=True), 1):
-        own = counts[job.inks[placed.plate]]
-        own["dots"], own["holes"] = own["dots"] + len(dots), own["holes"] + len(holes)  # type: ignore[operator]
-        cells = ((dots - covered[1::-1]) / covered[:1:-1] * values.shape).astype(int)
-        np.add.at(values, tuple(cells.clip(0, np.array(values.shape) - 1).T), 1)
+
+    def cells(pixels: range, within: range, axis: int) -> Array:
+        """The map's row or column for each of `pixels`, or -1 outside `within`."""
+        at, count = np.array(pixels), values.shape[1 - axis]
+        places = ((at - covered[axis]) / covered[axis + 2] * count).astype(int).clip(0, count - 1)
+        return np.where((at >= within.start) & (at < within.stop), places, -1)
+
+    def count(placed: Placed, stripe: range) -> tuple[int, Array]:
+        down = range(stripe.start - most - 2, stripe.stop + most + 2)
+        across = range((columns.start - most) // 8 - 1, (columns.stop + most) // 8 + 2)
+        plane = np.bitwise_or.reduce(
+            job.plate_set.chunks.window([placed], down, across, cpu).bits()
+        )
+        by_row = cells(down, stripe, 1)
+        first = int(by_row[most + 2])
+        out = np.zeros((2, 2, by_row.max() - first + 1, values.shape[1]), np.int32)
+        by_column = cells(range(8 * across.start, 8 * (across.start + plane.shape[1])), columns, 0)
+        checking.specks(plane, most, np.where(by_row < 0, -1, by_row - first), by_column, out)
+        return first, out[:, 0]
+
+    shown = proof.renderer.engine.plates.placed
+    work = [(placed, stripe) for stripe in geometry.split_range(rows, _ROWS) for placed in shown]
+    totals = {placed.plate: np.zeros(2, int) for placed in shown}
+    results = threads.in_order(partial(count, *task) for task in work if most)
+    for done, ((placed, _), (first, found)) in enumerate(zip(work, results, strict=False), 1):
+        totals[placed.plate] += found.sum(axis=(1, 2))
+        values[first : first + found.shape[1]] += found[0]
         if progress:
             progress(done / len(work))
-    return Map(
-        values, 0.0, zoom, covered, {"diameter_um": diameter_um, "inks": list(counts.values())}
-    )
-
-
-def _in_tile(
-    proof: Proof, smallest: float, placed: Placed, columns: range, rows: range
-) -> tuple[Array, Array]:
-    """The row and column of the first pixel of each small dot, and of each small hole."""
-    job, margin = proof.job, math.ceil(smallest)  # what the margin cuts off is no small dot
-    top, left = max(0, rows.start - margin), max(0, columns.start - margin) // 8 * 8
-    bottom, right = min(job.height, rows.stop + margin), min(job.width, columns.stop + margin)
-    window = job.plate_set.chunks.window(
-        [placed], range(top, bottom), range(left // 8, -(-right // 8)), backends.choose("cpu")
-    )
-    if smallest <= 1 or window.uniform() is not None:
-        return np.zeros((0, 2), int), np.zeros((0, 2), int)
-    inked = np.unpackbits(np.bitwise_or.reduce(window.bits()), axis=1, count=right - left).view(
-        bool
-    )
-    found = []
-    for pixels in (inked, ~inked):
-        labels = ndimage.label(pixels)[0].ravel()
-        small = np.bincount(labels) < smallest
-        small[0] = False
-        places = np.flatnonzero(small[labels]) if small.any() else np.zeros(0, int)
-        firsts = places[np.unique(labels[places], return_index=True)[1]]
-        at = np.stack(np.divmod(firsts, right - left), axis=1) + np.array([top, left])
-        found.append(
-            at[((at >= (rows.start, columns.start)) & (at < (rows.stop, columns.stop))).all(axis=1)]
-        )
-    return found[0], found[1]
+    counts = [
+        {"name": job.inks[i], "dots": int(n[0]), "holes": int(n[1])} for i, n in totals.items()
+    ]
+    return Map(values, 0.0, zoom, covered, {"diameter_um": diameter_um, "inks": counts})

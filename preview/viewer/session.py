@@ -132,7 +132,7 @@ class Session:
     def reloaded(self) -> "Session":
         """A session of what is at the same paths now, with the same settings."""
         job, other = (
-            own and own.plate_set.origin and own.plate_set.origin.reload()
+            own and own.plate_set.origin and own.plate_set.origin.reload(None)
             for own in (self.job, self.other)
         )
         job, given = job or self.job, self._first.renderer.settings

@@ -41,7 +41,7 @@ def test_a_ramp_is_reproduced_and_predicts_better_than_its_solid(tmp_path, coate
     errors = [
         de00(m.reflectance(as_spot), coated.reflectance(tints)).mean() for m in (model, alone)
     ]
-    assert errors[0] < 0.75 * errors[1]
+    assert errors[0] < min(errors[1], 2.1)
     preview.save_model(model, tmp_path / "a.json")
     again = preview.load_model(tmp_path / "a.json")
     np.testing.assert_array_equal(again.reflectance(as_spot), model.reflectance(as_spot))

@@ -58,7 +58,7 @@ def test_plates_through_curves_proof_as_plates_without(path, backend):
 
     plain = preview.Proof(job_of(TINTS), mode="box", backend=backend)
     curved = plain.changed(job=job_of(through(TINTS)), plate_curves=path)
-    # In a rosette the overlaps follow the dots' sizes, which no curve undoes; chance has no such part.
+    # In a rosette the overlaps follow the dots' sizes, which no curve undoes.
     assert cie.delta_e_2000(lab(plain), lab(curved)).mean() < 0.25
     pair = plain.changed(job=stochastic(TINTS)), curved.changed(job=stochastic(through(TINTS)))
     assert cie.delta_e_2000(*map(lab, pair)).max() < 0.5

@@ -28,8 +28,8 @@ from preview.bitmaps.codecs.ccitt_codes import (
     SHORT,
     SHORT_BITS,
 )
-from preview.bitmaps.codecs.words import index, peek, signed, swapped, top
 from preview_kernels.contract import Array, Bytes, Integers
+from preview_kernels.cpu.words import index, peek, signed, swapped, top
 from preview_kernels.jit import compiled, inlined
 
 BYTE_ALIGNED, WORD_ALIGNED, GROUP3_1D, GROUP3_2D, GROUP4 = range(5)

@@ -15,8 +15,8 @@ from preview.bitmaps.codecs.base import (
     CompressedStrips,
     Source,
 )
-from preview.bitmaps.codecs.words import bottom, copy16, index, peek, top
 from preview_kernels.contract import Bytes, Integers
+from preview_kernels.cpu.words import bottom, copy16, index, peek, top
 from preview_kernels.jit import compiled, inlined
 
 _CLEAR, _END, _FIRST = 256, 257, 258

@@ -12,8 +12,8 @@ from preview.bitmaps.codecs.base import (
     ByteCodec,
     CompressedStrips,
 )
-from preview.bitmaps.codecs.words import copy16, index
 from preview_kernels.contract import Bytes, Integers
+from preview_kernels.cpu.words import copy16, index
 from preview_kernels.jit import compiled
 
 

@@ -110,7 +110,9 @@ def opened(request: Request, contents: Contents | None = None) -> Job:
         plates.append(
             Plate(ink, turned, meaning.levels, meaning.assumed, image.path, swatch=channel.swatch)
         )
-    upright = placing.resolution(images) if request.dpi is None else checked_dpi(request.dpi)
+    upright = (
+        placing.resolution(images, plates) if request.dpi is None else checked_dpi(request.dpi)
+    )
     turn = Orientation.of(1, request.mirror, request.rotate)
     origin = _origin(request, contents, sheet, replace(request, inks=names, dpi=upright))
     return Job(
@@ -138,9 +140,15 @@ def _origin(request: Request, contents: Contents, sheet: Sheet, settled: Request
         tuple(part.file for part in sheet.parts),
         tuple(path for path in given if path not in sheet.paths and path not in proofs),
         partial(_same_job, replace(settled, paths=paths, page=sheet.page_in_files)),
-        partial(opened, anew),
+        partial(_page_of, anew),
         partial(_arrivals, anew.paths, frozenset(path.absolute() for path in given)),
+        request.page or 1,
+        len(contents.sheets) if sheet.parts[0].reading else 1,
     )
+
+
+def _page_of(request: Request, page: int | None) -> Job:
+    return opened(request if page is None else replace(request, page=page))
 
 
 def _same_job(request: Request, fingerprints: Sequence[Fingerprint]) -> Job:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from preview.bitmaps.formats.stored import Page
-from preview.bitmaps.job import check_sizes, checked_dpi
+from preview.bitmaps.job import MismatchError, check_sizes, checked_dpi
 from preview.bitmaps.rasters.orientation import Orientation
 from preview.bitmaps.rasters.plate import Plate
 from preview.errors import PreviewError
@@ -25,7 +25,7 @@ def _is_default(dpi: tuple[float, float]) -> bool:
     return any(all(math.isclose(v, usual, rel_tol=1e-3) for v in dpi) for usual in _DEFAULT_DPI)
 
 
-def resolution(pages: Sequence[Page]) -> tuple[float, float]:
+def resolution(pages: Sequence[Page], plates: Sequence[Plate]) -> tuple[float, float]:
     """What the files say, across and down the upright page."""
     stated = [(p.path, checked_dpi(_upright(p, p.dpi), p.path)) for p in pages if p.dpi]
     if not stated:
@@ -41,10 +41,11 @@ def resolution(pages: Sequence[Page]) -> tuple[float, float]:
     first, dpi = (real or stated)[0]
     for path, other in real or stated:
         if not all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(dpi, other, strict=True)):
-            raise PreviewError(
+            pair = [next(plate for plate in plates if plate.path == own) for own in (first, path)]
+            raise MismatchError(
                 f"{first} is at {dpi[0]:g} x {dpi[1]:g} dpi but {path} is at {other[0]:g} x "
                 f"{other[1]:g}; give the plates of one job, or correct it with --input-dpi"
-            )
+            ).between("resolution", pair, plates)
     for path, default in [entry for entry in stated if entry not in real][:1]:
         log.warning(
             "%s: %.4g dpi is what programs write when they know no resolution, so %s; "

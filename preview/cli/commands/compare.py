@@ -8,7 +8,7 @@ from typing import Any
 import preview
 from preview import files
 from preview.cli import arguments, inspecting, proofing
-from preview.errors import PreviewError
+from preview.errors import PreviewError, printable
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +26,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def _describe(summary: dict[str, Any]) -> None:
     print("dE00: mean {mean:.2f}, 95th percentile {p95:.2f}, largest {max:.2f}".format(**summary))
+    for change in summary.get("changes", ())[:20]:
+        print(printable(f"{','.join(map(str, change['region']))}: {change['message']}"))
 
 
 def run(options: argparse.Namespace) -> None:
@@ -38,6 +40,8 @@ def run(options: argparse.Namespace) -> None:
         raise PreviewError(
             "say what to compare with: --against, --against-model or --against-illuminant"
         )
+    if options.against:  # the bits of a plate can be compared without its colour
+        options.unknown_inks = "grey"
     other = argparse.Namespace(
         **vars(options) | {name: value for name, value in given.items() if value}
     )

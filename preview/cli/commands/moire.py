@@ -1,4 +1,4 @@
-"""Find slow changes of colour that the ink percentages do not explain."""
+"""Find beats between screens, and slow changes of colour that the inks do not explain."""
 
 import argparse
 from functools import partial

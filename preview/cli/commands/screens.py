@@ -14,6 +14,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from preview.inspection.report import screens_in_words
+
     with progress_bar("measuring") as progress:
         screens = preview.measure_screens(
             inspecting.open_proof(options), options.region, progress=progress
@@ -26,3 +28,11 @@ def run(options: argparse.Namespace) -> None:
         for s in screens
     ]
     print_table([("ink", "screen", "lpi", "angle"), *rows])
+    if mixed := [
+        (s.ink, screens_in_words([area]), ",".join(map(str, area["region"])))
+        for s in screens
+        for area in s.areas
+        if len(s.areas) > 1
+    ]:
+        print()
+        print_table([("ink", "its screens", "region"), *mixed])

@@ -1,4 +1,4 @@
-"""Word-sized reads and copies for the decoders, which numba's bounds checks still see."""
+"""Word-sized reads and copies of packed bits, which numba's bounds checks still see."""
 
 from collections.abc import Callable
 from typing import Any

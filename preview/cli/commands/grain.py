@@ -1,0 +1,23 @@
+"""Measure the graininess and the mottle of an even tint."""
+
+import argparse
+import json
+
+import preview
+from preview.cli import inspecting
+from preview.cli.terminal import print_table, progress_bar
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    inspecting.add(parser, None)
+
+
+def run(options: argparse.Namespace) -> None:
+    with progress_bar("measuring") as progress:
+        found = preview.grain(inspecting.open_proof(options), options.region, progress=progress)
+    if options.json:
+        print(json.dumps(found))
+    else:
+        print_table(
+            [(name, "needs 20 mm" if v is None else f"{v:.3f}%") for name, v in found.items()]
+        )

@@ -1,0 +1,1 @@
+"""The checks that sign a job off. Each turns a survey into findings."""
