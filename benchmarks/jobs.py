@@ -69,6 +69,7 @@ def ghostscript(width: int, height: int, compression: str, look: str, folder: Pa
     photo.save(folder / "page.pdf", dpi=dpi, quality=95)
     options = ["-q", "-sDEVICE=tiffsep1", f"-sCompression={compression}", "-r2400"]
     subprocess.run(["gs", *options, "-o", "job.tif", "page.pdf"], cwd=folder, check=True)
+    (folder / "page.pdf").unlink()
 
 
 def rewritten(options: str, folder: Path) -> None:

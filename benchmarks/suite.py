@@ -230,7 +230,9 @@ def checks(rounds: int) -> list[Row]:
         },
         rounds,
     )
-    return [row | {"cost": row["seconds"] / found["render g4"]["seconds"]} for row in found.values()]
+    return [
+        row | {"cost": row["seconds"] / found["render g4"]["seconds"]} for row in found.values()
+    ]
 
 
 def stages(rounds: int) -> list[Row]:

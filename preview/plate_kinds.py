@@ -25,7 +25,7 @@ _COLOUR = re.compile(
 )
 # How an overlay shows each kind: its sRGB, and how much of the print it hides.
 OVERLAYS = {
-    "varnish": ((255, 196, 0), 0.35),
+    "varnish": ((255, 196, 0), 0.15),
     "die": ((0, 70, 255), 1.0),
     "crease": ((0, 150, 80), 1.0),
     "emboss": ((150, 70, 220), 0.5),

@@ -44,6 +44,11 @@ def needs(available, what):
         pytest.skip(f"needs {what}")
 
 
+def slow(*values):
+    """A test's parameters that `make test` leaves to `make test-all`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def drops(job, ink=0):
     """A plate's drop numbers, a byte a pixel."""
     planes = job.plate_set.chunks.window(

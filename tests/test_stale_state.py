@@ -69,6 +69,7 @@ def kernel(x):
 """
 
 
+@pytest.mark.slow
 def test_kernels_and_tables_follow_a_helper_file_and_survive_damage(tmp_path):
     for package in (Path(preview.__file__).parent, Path(jit.__file__).parent):
         shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("*.nb?"))

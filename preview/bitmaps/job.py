@@ -28,7 +28,8 @@ class MismatchError(PreviewError):
     def between(
         self, kind: str, plates: Sequence[Plate], among: Sequence[Plate]
     ) -> "MismatchError":
-        self.kind, self.inks, self.size = kind, [plate.ink for plate in plates], plates[0].size
+        self.kind, self.size = kind, plates[0].size
+        self.inks = sorted((plate.ink for plate in plates), key=inks.rank)
         self.paths = [plate.path for plate in among if plate.path]
         return self
 

@@ -1,8 +1,10 @@
-"""sRGB: the matrix for a rendering intent, the tone curve, and the profile."""
+"""sRGB and Display P3: the matrix for a rendering intent, the tone curve, and the profiles."""
 
 import functools
+import struct
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from preview.colorimetry.cie import Viewing
 from preview.errors import PreviewError
@@ -11,6 +13,31 @@ from preview_kernels.contract import Array, Floats
 INTENTS = ("relative", "absolute")
 # No ink on paper comes near this green, so it cannot be mistaken for the print.
 WARNING = np.array([0, 1, 0])
+
+
+SPACES = ("srgb", "display-p3")
+# The x and y of red, green and blue. Both spaces have D65 for white, and one tone curve.
+_PRIMARIES = {
+    "srgb": ((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
+    "display-p3": ((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
+}
+_D65_TO_D50 = np.array(
+    [[1.04788, 0.02292, -0.05022], [0.02959, 0.99048, -0.01707], [-0.00925, 0.01507, 0.75168]]
+)
+
+
+def _to_xyz(space: str) -> Array:
+    x, y = np.transpose([*_PRIMARIES[space], (0.3127, 0.329)])
+    *primaries, white = np.transpose([x / y, np.ones(4), (1 - x - y) / y])
+    return np.transpose(primaries) * np.linalg.solve(np.transpose(primaries), white)
+
+
+def in_space(to_srgb: Floats, space: str) -> Floats:
+    """A matrix that gives linear sRGB, changed to give that space."""
+    if space not in SPACES:
+        raise PreviewError(f"there is no display {space!r}; choose srgb or display-p3")
+    change = np.linalg.solve(_to_xyz(space), _to_xyz("srgb"))
+    return to_srgb if space == "srgb" else (change @ to_srgb).astype(np.float32)
 
 
 def matrix(viewing: Viewing, paper_xyz: Array, intent: str) -> Floats:
@@ -29,6 +56,49 @@ def curve(bits: int) -> Array:
     linear = np.linspace(0, 1, 1 << (15 if bits == 8 else 20))
     encoded = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
     return np.rint(encoded * (2**bits - 1)).astype(f"uint{bits}")
+
+
+def profile(space: str) -> bytes:
+    return srgb_profile() if space == "srgb" else _p3_profile()
+
+
+@functools.cache
+def _p3_profile() -> bytes:
+    def numbers(kind: bytes, values: ArrayLike) -> bytes:
+        return kind + np.rint(np.multiply(values, 65536)).astype(">i4").tobytes()
+
+    def text(words: str) -> bytes:
+        return (
+            b"mluc"
+            + struct.pack(">3I4s2I", 0, 1, 12, b"enUS", 2 * len(words), 28)
+            + words.encode("utf-16-be")
+        )
+
+    xyz, d50 = b"XYZ \0\0\0\0", (0.9642, 1, 0.8249)
+    tone = numbers(b"para\0\0\0\0\0\3\0\0", (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
+    tags = {b"desc": text("Display P3"), b"cprt": text("No copyright"), b"wtpt": numbers(xyz, d50)}
+    tags[b"chad"] = numbers(b"sf32\0\0\0\0", _D65_TO_D50)
+    for letter, column in zip(b"rgb", (_D65_TO_D50 @ _to_xyz("display-p3")).T, strict=True):
+        tags |= {b"%cXYZ" % letter: numbers(xyz, column), b"%cTRC" % letter: tone}
+    entries = bodies = b""
+    for name, body in tags.items():
+        entries += struct.pack(">4s2I", name, 132 + 12 * len(tags) + len(bodies), len(body))
+        bodies += body
+    head = struct.pack(
+        ">I4x4s12s6H4s",
+        132 + len(entries + bodies),
+        b"\4",
+        b"mntrRGB XYZ ",
+        2026,
+        1,
+        1,
+        0,
+        0,
+        0,
+        b"acsp",
+    )
+    head = numbers(head.ljust(68, b"\0"), d50).ljust(128, b"\0")
+    return head + struct.pack(">I", len(tags)) + entries + bodies
 
 
 def srgb_profile() -> bytes:

@@ -106,6 +106,8 @@ class Proof:
         or "technical". By default their names tell. Only inks add to colour and total ink.
     overlays : iterable of str
         The plates that are no ink and are to be drawn over the print, or "all".
+    display : {"srgb", "display-p3"}
+        The colour space of the pictures. Display P3 holds more of a press's cyan and green.
 
     Attributes
     ----------
@@ -143,6 +145,7 @@ class Proof:
         ink_library: PathLike | Iterable[PathLike] | InkLibrary | None = None,
         kinds: Mapping[str, str] | None = None,
         overlays: Iterable[str] = (),
+        display: str = "srgb",
     ) -> None:
         self.job, self.mode = job, mode
         if isinstance(plate_curves, str | os.PathLike):
@@ -166,6 +169,7 @@ class Proof:
             ink_library=ink_library,
             kinds=dict(kinds or {}),
             overlays=(overlays,) if isinstance(overlays, str) else tuple(overlays),
+            display=display,
         )
         self.renderer = Renderer(settings)  # internal
         self.model, self.inks = self.renderer.model, self.renderer.inks
@@ -230,7 +234,7 @@ class Proof:
         progress: Progress | None = None,
         on_device: bool = False,
     ) -> Array:
-        """Render the print in sRGB.
+        """Render the print in sRGB, or in the proof's other `display` space.
 
         Output pixels are square on the paper. They lie on one grid that starts at the page's
         corner, and a region gets those whose top left corners are inside it. A pixel therefore

@@ -17,6 +17,7 @@ from PIL import Image
 
 import preview
 from preview import threads
+from preview.colorimetry import display
 from preview.errors import PreviewError
 from preview.rendering.planning.geometry import checked_region
 from preview.viewer.editions import Editions
@@ -43,11 +44,11 @@ _MOST_URL = 2000
 _NUMBERS = r"^[-0-9.,e+]*$"
 
 
-def _png(pixels: Array) -> bytes:
-    file = io.BytesIO()
-    Image.fromarray(pixels).save(
-        file, "PNG", compress_level=0
-    )  # it goes no further than this computer
+def _png(pixels: Array, pyramid: "preview.Pyramid | None" = None) -> bytes:
+    """Uncompressed, since it goes no further than this computer."""
+    space = pyramid.proof.renderer.settings.display if pyramid else "srgb"
+    profile = None if space == "srgb" else display.profile(space)
+    Image.fromarray(pixels).save(file := io.BytesIO(), "PNG", compress_level=0, icc_profile=profile)
     return file.getvalue()
 
 
@@ -114,8 +115,12 @@ def application(session: Session, port: int) -> FastAPI:
         gamut: bool = start.gamut,
         hidden: Annotated[str | None, Query(pattern=r"^[0-9,]{0,100}$")] = None,
         shifts: Annotated[str | None, Query(pattern=_NUMBERS)] = None,
+        wide: bool = False,
+        bits: Annotated[int | None, Query(ge=0)] = None,
+        other: bool = False,
     ) -> Settings:
         found = replace(session.start, model=model, illuminant=illuminant, paper=paper, gamut=gamut)
+        found = replace(found, wide=wide, bits=bits, other=other)
         if hidden is not None:
             found = replace(found, hidden=frozenset(map(int, _numbers(hidden))))
         if shifts is not None:
@@ -159,6 +164,15 @@ def application(session: Session, port: int) -> FastAPI:
         editions.renew(lambda old: old.reloaded() if old.changes() else None)
         return {}
 
+    @app.post("/page")
+    def page(number: Annotated[int, Query(ge=1)]) -> Any:
+        editions.renew(lambda old: old.reloaded(number))
+        return {}
+
+    @app.get("/check.json")
+    def checked(session: Open) -> Any:
+        return session.checked()
+
     @app.post("/colour")
     def colour(
         session: Open,
@@ -187,22 +201,22 @@ def application(session: Session, port: int) -> FastAPI:
         if column * pyramid.tile_size >= width or row * pyramid.tile_size >= height:
             return _refusal(404, "there is no such tile")
         with small_tiles if level <= pyramid.tiler.last_small else tiles:
-            return Response(_png(pyramid.tile(level, column, row)), media_type="image/png")
+            return Response(_png(pyramid.tile(level, column, row), pyramid), media_type="image/png")
 
     @app.get("/overview.png")
     def overview(seen: Seen, session: Open) -> Response:
         pyramid = session.pyramid(seen)
         with frames:
             done, picture = pyramid.tiler.partial_picture(10)
-        return Response(_png(picture), media_type="image/png", headers={"X-Done": str(done)})
+        return Response(
+            _png(picture, pyramid), media_type="image/png", headers={"X-Done": str(done)}
+        )
 
     @app.get("/view.png")
     def frame(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
         with frames:
-            return Response(
-                _png(bounded(session, seen, zoom, region).render(zoom, region)),
-                media_type="image/png",
-            )
+            pyramid = bounded(session, seen, zoom, region)
+            return Response(_png(pyramid.render(zoom, region), pyramid), media_type="image/png")
 
     @app.get("/view.tif")
     def download(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
@@ -218,7 +232,7 @@ def application(session: Session, port: int) -> FastAPI:
         from preview.inspection.reports import probe_report
 
         with frames:
-            return probe_report(session.pyramid(seen).proof, region)
+            return probe_report(session.proof(replace(seen, bits=None)), region)
 
     @app.get("/screens.json")
     def screens(region: Region, seen: Seen, session: Open) -> Any:
@@ -237,7 +251,8 @@ def application(session: Session, port: int) -> FastAPI:
         session: Open,
         against: Annotated[str, Query(pattern=r"^(job|(model|illuminant):[0-9]{1,2})$")] = "job",
     ) -> Any:
-        proof = session.pyramid(seen).proof
+        seen = replace(seen, bits=None)
+        proof = session.proof(seen)
         with tools:
             if tool == "ink":
                 found = preview.total_ink(proof, value / 100, region)

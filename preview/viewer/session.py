@@ -1,10 +1,9 @@
 """The opened job, and the few ways of seeing it that are in use."""
 
-import itertools
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -13,19 +12,23 @@ import numpy as np
 from preview import inks, plate_kinds
 from preview.bitmaps.job import Job
 from preview.errors import PreviewError
+from preview.inspection.checking import check
+from preview.inspection.checks.limits import Limits
 from preview.models.dots import DotEquation
 from preview.models.model import Model
 from preview.models.storage import built_in_names, read_model
 from preview.models.transfer import with_extras_of
+from preview.rendering import stand_ins
 from preview.rendering.planning.inking import place_in
 from preview.rendering.planning.plate_choice import overlaid
 from preview.rendering.proof import Proof
 from preview.rendering.pyramid import Pyramid
 
 LEVELS_PAST_ONE_TO_ONE = 4
-_KEPT = 3
+_KEPT = 4
 # Requests pick a model by its place, so new ones go after these.
 _FIRST_MODELS = ("coated", "newsprint", "uncoated", "coated-dots")
+_START = ("model", "illuminant", "paper", "gamut", "shifts")
 _ILLUMINANTS = ("D50", "D65", "D75", "A", "FL2", "FL7", "FL11", "LED-B3", "LED-B5")
 
 
@@ -39,16 +42,38 @@ class Settings:
     gamut: bool
     hidden: frozenset[int]
     shifts: tuple[tuple[float, float], ...]
+    wide: bool = False  # in Display P3
+    bits: int | None = None  # the plate to show in black and white
+    other: bool = False  # the other job, in place of this one
 
 
-def _common_start(names: list[str]) -> str:
-    same = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
-    return "".join(letters[0] for letters in same)
+def _of_job(proof: Proof, job: Job) -> Proof:
+    """The same settings for another job, less the plates that it lacks or that have no colour."""
+    given = proof.renderer.settings
+
+    def kept(ink: str) -> bool:
+        return inks.find_translated(ink, job.inks) is not None
+
+    bare = proof.changed(
+        job=job,
+        hide=job.inks,
+        kinds={ink: kind for ink, kind in given.kinds.items() if kept(ink)},
+        shift={ink: by for ink, by in given.shift.items() if kept(ink)},
+        overlays=[name for name in given.overlays if name == "all" or kept(name)],
+    )
+    return bare.changed(hide=[*filter(kept, given.hide), *stand_ins.unknown_inks(bare)])
 
 
 class Session:
-    def __init__(self, proof: Proof, other: Job | None = None) -> None:
-        self.job, self.other, self._first = proof.job, other, proof
+    def __init__(
+        self, proof: Proof, other: Job | None = None, limits: Limits | None = None
+    ) -> None:
+        self.job, self.other, self._first, self._limits = (
+            proof.job,
+            other,
+            proof,
+            limits or Limits(),
+        )
         given, own = proof.renderer.settings, proof.model
         rivals = dict.fromkeys([*_FIRST_MODELS, *built_in_names()])
         self._model_names = [own.name, *(name for name in rivals if name != own.name)]
@@ -66,7 +91,8 @@ class Session:
             tuple(moves.get(i, (0, 0)) for i in range(len(self.job.inks))),
         )
         self._pyramids: OrderedDict[Settings, Pyramid] = OrderedDict()
-        self._lock = threading.Lock()
+        self._lock, self._checking = threading.Lock(), threading.Lock()
+        self._checked: dict[str, Any] | None = None
 
     def _load(self, number: int) -> Model:
         """A built-in model takes over the spot inks and the substrate that the user gave."""
@@ -84,11 +110,16 @@ class Session:
         if (
             not listed
             or len(settings.shifts) != len(names)
-            or settings.hidden - {*range(len(names))}
+            or (settings.hidden | {settings.bits or 0}) - {*range(len(names))}
         ):
             raise PreviewError("there is no such model, light or plate")
+        if settings.other:
+            return self.rival(replace(settings, other=False), "job")
+        if settings.bits is not None:
+            return stand_ins.bits_of(self.job, settings.bits)
         return self._first.changed(
             model=self._model(settings.model),
+            display="display-p3" if settings.wide else "srgb",
             illuminant=self._illuminants[settings.illuminant],
             intent="absolute" if settings.paper else "relative",
             gamut_warning=settings.gamut,
@@ -109,15 +140,26 @@ class Session:
             return self.proof(replace(settings, **{name: int(number)}))  # type: ignore[arg-type]
         if self.other is None:
             raise PreviewError("there is no other job; start the viewer with --against")
-        proof = self.proof(settings)
-        hidden = [ink for ink in proof.renderer.settings.hide if ink in self.other.inks]
-        return proof.changed(job=self.other, hide=hidden, shift=None, overlays=())
+        if settings.bits is None:
+            return _of_job(self.proof(settings), self.other).changed(shift=None)
+        if (plate := inks.find(self.job.inks[settings.bits], self.other.inks)) is None:
+            raise PreviewError("the other job has no such plate")
+        return stand_ins.bits_of(self.other, plate)
+
+    def checked(self) -> dict[str, Any]:
+        """What `check` finds. It is worked out once."""
+        with self._checking:
+            self._checked = self._checked or check(
+                self._first, self.other, limits=asdict(self._limits)
+            )
+            return self._checked
 
     def pyramid(self, settings: Settings) -> Pyramid:
         with self._lock:
             if settings not in self._pyramids:
                 made = Pyramid(self.proof(settings), 2**LEVELS_PAST_ONE_TO_ONE)
-                self.close()  # the cores go to the newest
+                if not settings.other:  # the cores go to the newest
+                    self.close()
                 self._pyramids[settings] = made
                 if len(self._pyramids) > _KEPT:
                     self._pyramids.popitem(last=False)
@@ -129,24 +171,13 @@ class Session:
         origins = (job.plate_set.origin for job in (self.job, self.other) if job)
         return [path.name for origin in origins if origin for path in origin.changes()]
 
-    def reloaded(self) -> "Session":
-        """A session of what is at the same paths now, with the same settings."""
+    def reloaded(self, page: int | None = None) -> "Session":
+        """A session of what is at the same paths now, or of another page there."""
         job, other = (
-            own and own.plate_set.origin and own.plate_set.origin.reload(None)
+            own.plate_set.origin.reload(page) if own and own.plate_set.origin else own
             for own in (self.job, self.other)
         )
-        job, given = job or self.job, self._first.renderer.settings
-
-        def kept(ink: str) -> bool:
-            return inks.find_translated(ink, job.inks) is not None
-
-        shift = {ink: by for ink, by in given.shift.items() if kept(ink)}
-        overlays = [name for name in given.overlays if name == "all" or kept(name)]
-        bare = self._first.changed(job=job, hide=job.inks, shift=shift, overlays=overlays)
-        unknown = [ink for ink in job.inks if place_in(bare.model, ink) is None]
-        return Session(
-            bare.changed(hide=[*filter(kept, given.hide), *unknown]), other or self.other
-        )
+        return Session(_of_job(self._first, job or self.job), other, self._limits)
 
     def answered(self, plate: int, colour: str | Sequence[float] | None) -> "Session":
         """A session in which a plate has that colour, or with None, is no ink."""
@@ -155,10 +186,14 @@ class Session:
             raise PreviewError("there is no such plate that lacks a colour")
         name = self.job.inks[plate]
         if colour is None:
-            return Session(proof.changed(kinds={**given.kinds, name: "technical"}), self.other)
+            return Session(
+                proof.changed(kinds={**given.kinds, name: "technical"}), self.other, self._limits
+            )
         hide = [ink for ink in given.hide if inks.find(ink, [name]) is None]
         return Session(
-            proof.changed(model=given.model.with_ink(name, colour), hide=hide), self.other
+            proof.changed(model=given.model.with_ink(name, colour), hide=hide),
+            self.other,
+            self._limits,
         )
 
     def close(self) -> None:
@@ -167,9 +202,11 @@ class Session:
 
     def description(self) -> dict[str, Any]:
         job, pyramid = self.job, self.pyramid(self.start)
-        names = [plate.path.stem for plate in job.plate_set.plates if plate.path]
+        origin = job.plate_set.origin
         return {
-            "name": _common_start(names).rstrip("(_-. ") or (names[0] if names else "job"),
+            "name": job.plate_set.name,
+            "page": origin.page if origin else 1,
+            "pages": origin.pages if origin else 1,
             "width": job.width,
             "height": job.height,
             "dpi": job.dpi,
@@ -184,7 +221,8 @@ class Session:
             "levels": pyramid.level_count,
             "one_to_one": pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE,
             "small": pyramid.tiler.last_small,
-            "start": vars(self.start) | {"hidden": sorted(self.start.hidden)},
+            "start": {name: getattr(self.start, name) for name in _START}
+            | {"hidden": sorted(self.start.hidden)},
         }
 
     def _swatch(self, ink: str, kind: str) -> str | None:

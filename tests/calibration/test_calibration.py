@@ -12,10 +12,10 @@ import pytest
 import fidelity
 import preview
 from accuracy import split
-from helpers import CHARTS, D50, chart_of, de00, model_of, simulated_primaries
+from helpers import CHARTS, D50, chart_of, de00, model_of, simulated_primaries, slow
 from preview import PreviewError
 from preview.calibration.fitting import recipes
-from preview.calibration.preparing.options import KINDS, Options
+from preview.calibration.preparing.options import DOT_KINDS, KINDS, Options
 from preview.calibration.preparing.patches import prepared
 from preview.calibration.target import tint_patches
 from preview.charts.writing import write_chart
@@ -108,6 +108,7 @@ def test_missing_solids_are_estimated(printer):
     assert de00(found.reflectance([1, 1, 1]), printer.reflectance([1, 1, 1])) < 1
 
 
+@pytest.mark.slow
 def test_bad_readings_are_reported_and_left_out(printer, caplog):
     chart = chart_of(printer, np.concatenate([PATCHES, PATCHES[:40]]), noise=0.003)
     preview.calibrate(chart, "yule-nielsen", spreading="basic")
@@ -158,7 +159,7 @@ def test_ron_needs_only_single_inks(printer):
     assert de00(model.reflectance([0, 0.33, 0]), printer.reflectance([0, 0.33, 0])) < 0.2
 
 
-@pytest.mark.parametrize("inks", [1, 2, 8])
+@pytest.mark.parametrize("inks", [1, 2, slow(8)])
 def test_any_number_of_inks(inks):
     levels = (2,) * inks
     true = model_of(
@@ -254,7 +255,7 @@ def test_auto_beats_argyllcms_from_120_patches(shared, tmp_path, chart, argyll):
     assert preview.evaluate(model, parts / "test.txt")["dE00"]["mean"] < argyll
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "auto"])
+@pytest.mark.parametrize("kind", [slow(k) if k in DOT_KINDS else k for k in KINDS if k != "auto"])
 def test_every_kind_saves_loads_and_renders_its_own_tints(fogra51, tmp_path, kind):
     model = fitted(preview.read_chart(fogra51 / "small.txt"), kind, curves="parabolic")
     preview.save_model(model, tmp_path / "model.json")
@@ -305,7 +306,7 @@ def test_the_commands(run, printer, tmp_path):
     assert all(word in run("models")[1] for word in ("FOGRA51", "FOGRA52", "TR 002", "assumed"))
 
 
-@pytest.mark.parametrize("chart", ["chemical proof", "FOGRA52"])
+@pytest.mark.parametrize("chart", [slow("chemical proof"), "FOGRA52"])
 def test_the_benchmark_splits_a_chart_as_for_argyllcms_scores(shared, tmp_path, chart):
     tool = shared / "tools/chart_split.py"
     subprocess.run([sys.executable, tool, CHARTS[chart], tmp_path], check=True)

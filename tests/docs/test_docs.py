@@ -12,6 +12,7 @@ from PIL import Image
 import preview
 from preview.cli import parser
 
+SLOW_PAGES = ("dots", "commands", "models", "calibrate-a-press", "own-colour", "checking")
 NUMBER = r"-?\d+\.\d+"
 
 
@@ -53,7 +54,10 @@ def assert_shown(printed, shown):
     assert found == pytest.approx(wanted, rel=0.1, abs=0.03), printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.stem in SLOW_PAGES)) for p in PAGES],
+)
 def test_examples(folder, page, run, monkeypatch):
     monkeypatch.chdir(folder)
     save_tables(page)
@@ -62,7 +66,7 @@ def test_examples(folder, page, run, monkeypatch):
             parser().parse_args(arguments)
             continue
         status, out, err = run(*arguments)
-        assert status == 0, (arguments, err)
+        assert status in ((0, 3) if arguments[0] == "check" else (0,)), (arguments, err)
         if shown:
             assert_shown(out, shown)
     exec("\n".join(blocks(page, "python")), {})

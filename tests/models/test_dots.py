@@ -123,6 +123,7 @@ def test_patterns_of_small_dots_equal_the_dot_grid():
     assert cie.delta_e_2000(fidelity.mean_lab(proof, 1, 8), fidelity.mean_lab(proof, 2, 8)) < 0.4
 
 
+@pytest.mark.slow
 def test_radius_and_blur_are_recovered():
     true = two_inks(radius_um=(0.8 * PIXEL, 1.1 * PIXEL), blur_um=0.3 * PIXEL, lpi=75)
     options = Options(dpi=(600, 600), lpi=75, n=2, error="log")
@@ -155,6 +156,7 @@ def test_misregistration_shows_dot_on_dot_and_not_on_rotated_screens(model):
     assert fidelity.half_cell_shift(30, model) < 0.5
 
 
+@pytest.mark.slow
 def test_a_tenth_of_the_patterns_predicts_other_screens_on_a_simulated_printer(tmp_path):
     count, clustered, diffused = fidelity.simulated_loop(tmp_path)
     assert count == 108

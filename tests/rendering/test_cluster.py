@@ -24,6 +24,7 @@ def test_a_job_travels_with_its_options(plates):
     assert (repr(copy), copy.coverages()) == (repr(job), job.coverages())
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_pixels_also_when_a_worker_is_killed(run, plates, proof, tmp_path):
     options = {
         "n_workers": 2,

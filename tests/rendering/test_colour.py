@@ -7,7 +7,7 @@ import pytest
 
 import fidelity
 import preview
-from helpers import CMYK, D50, WAVELENGTHS, de00, model_of, random_dots, simulated_primaries
+from helpers import CMYK, D50, WAVELENGTHS, de00, model_of, random_dots, simulated_primaries, slow
 from preview.bitmaps.making.screening import screened
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
@@ -73,11 +73,12 @@ def test_box_mode_is_the_yule_nielsen_equation_on_the_npac(n, levels):
     assert cie.delta_e_2000(wanted, D50.lab_of_xyz(proof.xyz(0.23))).max() < 0.2
 
 
-@pytest.mark.parametrize("name", ["coated", "uncoated", "newsprint"])
+@pytest.mark.parametrize("name", ["coated", slow("uncoated"), "newsprint"])
 def test_the_kernels_tables_stay_close_to_the_model(name):
     assert fidelity.table_errors(preview.load_model(name)).max() < 0.2
 
 
+@pytest.mark.slow
 def test_six_inks_with_strong_dot_gain_get_a_finer_grid(monkeypatch, tmp_path):
     gain = Spreading(np.array([0.5]), np.full((6, 1, 1), 0.72), True)
     model = model_of(YuleNielsen(simulated_primaries((2,) * 6), 2.0, gain), (2,) * 6)

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageCms
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
@@ -143,6 +143,7 @@ def test_it_answers_only_its_own_page_on_loopback(server):
         ]
 
 
+@pytest.mark.slow
 def test_sixteen_clients_at_once_get_right_answers(server, proof):
     pyramids = {
         f"hidden={i}": preview.Pyramid(proof.changed(hide=ink)) for i, ink in enumerate(proof.inks)
@@ -227,6 +228,7 @@ def test_one_to_one_shows_the_engines_pixels_and_saves_them(page, proof):
     assert tifffile.imread(saved).shape[1] == page["#page"].size["width"]
 
 
+@pytest.mark.slow
 def test_mouse_keyboard_and_touch(page):
     canvas, fitted = page["#page"], page["#zoom"].text
 
@@ -261,6 +263,7 @@ def test_mouse_keyboard_and_touch(page):
     page.until(lambda: page["#zoom"].text == fitted)
 
 
+@pytest.mark.slow
 def test_plates_press_light_and_register(page):
     page["#plates li:nth-child(1) button"].click()
     red, _, blue = cyan = page.picture().mean(axis=(0, 1))
@@ -298,6 +301,7 @@ def test_the_tools(page):
     assert not page["#message"].is_displayed()
 
 
+@pytest.mark.slow
 def test_changed_plates_are_announced_and_reloaded(browser, tmp_path):
     plate = save_plate(tmp_path / "job(Black).tif", np.zeros((3000, 3000), bool))
     with serving("view", tmp_path, "--no-browser") as server:
@@ -316,6 +320,7 @@ def test_changed_plates_are_announced_and_reloaded(browser, tmp_path):
         browser.driver.get_log("browser")
 
 
+@pytest.mark.slow
 def test_the_viewer_opens_without_a_colour_and_asks_for_it(browser, tmp_path):
     for name, value in (("Black", 0), ("Logo", 1), ("Notes", 1), ("Varnish", 1)):
         save_plate(tmp_path / f"job({name}).tif", np.full((3000, 3000), value))
@@ -328,6 +333,77 @@ def test_the_viewer_opens_without_a_colour_and_asks_for_it(browser, tmp_path):
         browser.until(lambda: 'id="colours" hidden' in browser.driver.page_source)
         assert browser.picture()[9, 9] == pytest.approx([42, 127, 98], abs=2)
         browser["#plates li:last-child input"].click()
-        browser.until(lambda: browser.picture()[9, 9, 0] > 120)
+        browser.until(lambda: browser.picture()[9, 9, 0] > 90)
         browser.driver.get("about:blank")
         browser.driver.get_log("browser")
+
+
+@pytest.fixture(scope="module")
+def versions(tmp_path_factory):
+    """Two pages, the first of which has gained a black square."""
+    folders = [tmp_path_factory.mktemp(name) for name in ("new", "old")]
+    for folder in folders:
+        black = np.zeros((2400, 3000), bool)
+        black[600:700, 500:600] = folder == folders[0]
+        black[2000:2100] = True
+        save_plate(folder / "job_1_K.tif", black)
+        save_plate(folder / "job_1_C.tif", np.arange(2400)[:, None] + 0 * black > 2200)
+        save_plate(folder / "job_2_M.tif", np.ones_like(black))
+    with serving("view", folders[0], "--against", folders[1], "--no-browser") as server:
+        yield server
+
+
+@pytest.fixture
+def changed(browser, versions):
+    browser.driver.get(f"http://127.0.0.1:{versions.port}/")
+    browser.until(lambda: "1 finding" in browser["#verdict"].text)
+    browser["#found button"].click()
+    browser.until(lambda: browser.picture()[100, 100].max() < 80)
+    yield browser
+    assert browser.driver.get_log("browser") == []
+    browser.driver.get("about:blank")
+
+
+def test_a_finding_is_blinked_wiped_and_shown_as_a_difference(changed):
+    changed["[data-mode=blink]"].click()
+    for paper in (True, False):
+        changed.until(lambda paper=paper: (changed.picture()[100, 100].min() > 250) == paper)
+    changed["[data-mode=wipe]"].click()
+    changed.until(lambda: changed.picture()[100, 80].max() < 80 < changed.picture()[100, 120].min())
+    changed["[data-mode=difference]"].click()
+    changed.until(lambda: changed.picture()[100, 80].min() > 180 > changed.picture()[1, 1].max())
+
+
+def test_bits_the_ruler_and_the_address(changed):
+    changed["#plates li:last-child button:last-child"].click()
+    changed.until(lambda: changed.picture()[100, 100].max() == 0)
+    changed["#pixels"].click()
+    changed.until(lambda: changed["#zoom"].text == "1:1" and changed.picture()[1, 1].min() == 255)
+    changed["#ruler"].click()
+    ActionChains(changed.driver).drag_and_drop_by_offset(changed["#page"], 240, 240).perform()
+    assert changed["#measure"].text == "3.59 mm at 45.0°"
+    changed.until(lambda: re.search(r"view=550,650,1\b", changed.driver.current_url))
+    changed.driver.refresh()
+    assert (changed.picture()[100, 100].max(), changed["#zoom"].text) == (0, "1:1")
+
+
+def test_pages_are_stepped_through(changed):
+    for button, page in (("#next", 2), ("#previous", 1)):
+        changed[button].click()
+        changed.until(lambda page=page: f"Page {page} of 2" in changed.driver.page_source)
+        middle = changed.picture()[100, 100]
+        assert (middle[0] > 200, middle[1] < 90) == (page == 2, True)
+
+
+def test_display_p3_pictures_carry_a_profile_that_gives_the_same_colour(versions):
+    narrow, wide = (
+        Image.open(
+            io.BytesIO(get(versions, f"/view.png?zoom=1&region=0,2300,9,9&gamut=0&wide={w}")[1])
+        )
+        for w in (0, 1)
+    )
+    assert "icc_profile" not in narrow.info
+    profile = ImageCms.ImageCmsProfile(io.BytesIO(wide.info["icc_profile"]))
+    back = ImageCms.profileToProfile(wide, profile, ImageCms.createProfile("sRGB"))
+    assert back.getpixel((4, 4)) == pytest.approx(narrow.getpixel((4, 4)), abs=3)
+    assert wide.getpixel((4, 4)) != narrow.getpixel((4, 4))

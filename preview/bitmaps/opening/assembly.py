@@ -148,7 +148,7 @@ def _origin(request: Request, contents: Contents, sheet: Sheet, settled: Request
 
 
 def _page_of(request: Request, page: int | None) -> Job:
-    return opened(request if page is None else replace(request, page=page))
+    return opened(replace(request, page=page) if page else request)
 
 
 def _same_job(request: Request, fingerprints: Sequence[Fingerprint]) -> Job:

@@ -3,7 +3,7 @@
 import argparse
 from importlib import util
 
-from preview.cli import arguments, proofing
+from preview.cli import arguments, checking, proofing
 from preview.errors import PreviewError
 
 
@@ -20,6 +20,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="MB",
         help="for decoded plates (1024)",
     )
+    checking.add(parser)
     proofing.add(parser)
     arguments.add_plates(parser)
 
@@ -29,8 +30,11 @@ def run(options: argparse.Namespace) -> None:
         raise PreviewError('the viewer is not installed; pip install "halftone-preview[viewer]"')
     from preview.viewer import serving, session
 
+    limits = checking.limits(options)
+    if options.inks is None:  # the viewer steps through the pages
+        options.page = options.page or 1
     proof = proofing.make(arguments.open_job(options, options.cache), options, "hide")
     other = None
     if options.against:
         other = arguments.open_job(argparse.Namespace(**vars(options) | {"files": options.against}))
-    serving.serve(session.Session(proof, other), options.port, not options.no_browser)
+    serving.serve(session.Session(proof, other, limits), options.port, not options.no_browser)

@@ -11,7 +11,7 @@ from preview.inspection.survey.grid import Grid, labelled, patches
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview_kernels.contract import Array
 
-_GRAIN = 0.01  # so that a tint of just the limit is not marked for its screen
+_GRAIN = 0.05  # by this much a millimetre of an even tint can differ from it, through its screens
 _LOST_TONE = 0.03  # of the area; so much in small dots shows wherever it is
 _DOTS_MM2 = 25
 _EVEN_MM = 4.5
@@ -28,12 +28,12 @@ def _large(marked: Array, least: float, reach: int = 0) -> tuple[Array, int]:
 def ink(survey: Survey, inks: Sequence[PlateSurvey], limits: Limits) -> Outcome:
     grid = survey.grid
     total = sum((plate.coverage for plate in inks), np.zeros(grid.shape, np.float32))
-    over = limits.ink_limit / 100 + _GRAIN
-    smooth = ndimage.gaussian_filter(total, 0.7, mode="nearest")
-    # Smoothing takes a cell off an area's edge, and this gives it back.
-    marked = ndimage.binary_dilation(smooth > over, np.ones((3, 3))) & (
-        np.maximum(total, smooth) > over
-    )
+    limit, smooth = limits.ink_limit / 100, grid.smoothed(total, 0.7)
+    broad = grid.smoothed(np.where(smooth > limit + _GRAIN, limit, smooth), 2.5)
+    over = (smooth > limit + _GRAIN) | (broad > limit + _GRAIN / 4)
+    # Smoothing moves an area's edge, and this puts it back.
+    marked = ndimage.binary_dilation(over, np.ones((3, 3))) & (total > limit + _GRAIN)
+    marked |= over & (smooth > limit) & (total > limit - _GRAIN)
     marked, count = _large(marked, limits.ink_area / grid.cell_mm2)
     found = []
     for box, inside in patches(marked, most=MOST):
@@ -43,9 +43,7 @@ def ink(survey: Survey, inks: Sequence[PlateSurvey], limits: Limits) -> Outcome:
             f"Total ink reaches {peak:.0%} over {area:.0f} mm²; the limit is {limits.ink_limit:g}%."
         )
         details = {"total_ink": peak, "area_mm2": area}
-        found.append(
-            Finding(names, grid.region(box), message, (peak - over + 0.02) * area, details)
-        )
+        found.append(Finding(names, grid.region(box), message, (peak - limit) * area, details))
     return Outcome(found, count - len(found))
 
 

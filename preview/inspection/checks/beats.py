@@ -24,14 +24,14 @@ from preview.rendering.planning.inking import place_in
 from preview_kernels.contract import Array
 
 _SHORTEST_MM, _LONGEST_MM = 0.45, 60  # a longer beat is a drift across the sheet
-# In periods of the screen. A rosette's own pattern is shorter than the first. Usual RIPs round their
-# angles, so their rosettes change with a period that is longer than the second.
+# In periods of the screen. A rosette's own pattern is shorter than the first. Usual RIPs round
+# their angles, so their rosettes change with a period that is longer than the second.
 _ROSETTE, _ROSETTE_DRIFT = 2.5, 36
 # The beats in the screens' two directions add up, and with three screens so do the harmonics.
 _GAIN = {2: 3, 3: 8}
 _TURNS = np.array([1, 1j, -1, -1j])
 _ORDERS = {2: (1, 1 + 1j, 2), 3: (1,)}  # the harmonics that take part in a beat of so many screens
-_LEAST_MM2 = 25
+_LEAST_MM2, _TOGETHER_MM = 25, 15
 # Cycles a degree at which the eye's response to L*, a* and b* has fallen to 1/e, and their weights.
 _CUTOFFS, _WEIGHTS = np.array([17, 6, 4]), np.array([1, 0.5, 0.4])
 
@@ -115,7 +115,9 @@ def moire(survey: Survey, inks: Sequence[PlateSurvey], model: Model, limits: Lim
     tile_mm2 = grid.cell_mm2 * grid.tile**2
     for beat in beats(inks, model, limits.distance):
         least = min(max(_LEAST_MM2, beat.period_mm**2), beat.visibility.size * tile_mm2 / 2)
-        for box, inside in patches(beat.visibility > limits.moire_limit, reach=2):
+        for box, inside in patches(
+            beat.visibility > limits.moire_limit, reach=round(_TOGETHER_MM / tile_mm2**0.5)
+        ):
             if (area := inside.sum() * tile_mm2) < least:
                 break
             peak = float(beat.visibility[box][inside].max())

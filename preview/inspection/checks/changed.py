@@ -143,30 +143,48 @@ class _Plate:
         differing = np.count_nonzero(before.pixels)
         if differing < 0.3 * np.count_nonzero((coverage > 0) & (coverage < 1)):
             return None
+        best, least = None, 0.1 * self._misfit(before)
         for dx, dy in moves.likely_shifts(self._grid, self._new, self._old):
+            # A move that takes much of the page away explains nothing.
+            if (1 - abs(dx) / self._grid.width) * (1 - abs(dy) / self._grid.height) < 0.8:
+                continue
             old = self._old[0], replace(self._old[1], dx=dx, dy=dy)
             after = moves.difference(self._grid, self._new, old)
-            # A move that takes most of the ink off the page explains nothing.
-            kept = (1 - abs(dx) / self._grid.width) * (1 - abs(dy) / self._grid.height) > 0.8
-            exact = np.count_nonzero(after.pixels) < 0.05 * differing
-            if kept and (exact or self._misfit(after) < 0.1 * self._misfit(before)):
-                self._found, self._old = after, old
-                across, down = (
-                    v / dpi * 25.4 for v, dpi in zip((dx, dy), self._grid.dpi, strict=True)
-                )
-                message = (
-                    f"{self._plate.ink} is shifted as a whole, {across:.2f} mm to the right and "
-                    f"{down:.2f} mm down."
-                )
-                details = {"kind": "shifted", "shift": [dx, dy]}
-                return Finding(
-                    [self._plate.ink],
-                    self._around(before, before.pixels > 0),
-                    message,
-                    _WHOLE,
-                    details,
-                )
-        return None
+            if np.count_nonzero(after.pixels) < 0.05 * differing:
+                best = after, old
+                break
+            if (misfit := self._misfit(after)) < least:
+                best, least = (after, old), misfit
+        if best is None:
+            return None
+        self._found, self._old = best
+        dx, dy = self._old[1].dx, self._old[1].dy
+        self._add_marks_in_the_gap(before, dx, dy)
+        across, down = np.divide((dx, dy), self._grid.dpi) * 25.4
+        message = (
+            f"{self._plate.ink} is shifted as a whole, {across:.2f} mm to the right and "
+            f"{down:.2f} mm down."
+        )
+        region, details = (
+            self._around(before, before.pixels > 0),
+            {"kind": "shifted", "shift": [dx, dy]},
+        )
+        return Finding([self._plate.ink], region, message, _WHOLE, details)
+
+    def _add_marks_in_the_gap(self, before: Difference, dx: int, dy: int) -> None:
+        """Ink that has come in over the page's edge is no change, but a mark of its own is."""
+        grid = self._grid
+        for box, inside in patches(self._plate.coverage > 0):
+            x, y, width, height = before.region(box, inside)
+            in_gap = (
+                x + width <= dx or y + height <= dy or x >= grid.width + dx or y >= grid.height + dy
+            )
+            if in_gap and min(x, y, grid.width - x - width, grid.height - y - height) > 0:
+                self._found.pixels[box][inside] = before.pixels[box][inside]
+                self._found.gained[box][inside] = before.gained[box][inside]
+                self._found.bounds[:, box[0], box[1]][:, inside] = before.bounds[:, box[0], box[1]][
+                    :, inside
+                ]
 
     def _around(self, found: Difference, cells: Array) -> list[int]:
         return found.region((slice(0, cells.shape[0]), slice(0, cells.shape[1])), cells)

@@ -46,7 +46,7 @@ def likely_shifts(grid: Grid, new: Side, old: Side) -> list[tuple[int, int]]:
     pairs = list(zip(_profiles(grid, new), _profiles(grid, old), strict=True))
     found = (
         (_lag(*pairs[0], blur * grid.cell[0]), _lag(*pairs[1], blur * grid.cell[1]))
-        for blur in (0, 0.12)
+        for blur in (0, 0.4)
     )
     return [shift for shift in dict.fromkeys(found) if any(shift)]
 
@@ -74,9 +74,7 @@ def difference(grid: Grid, new: Side, old: Side) -> Difference:
 
 def tone_change(found: Difference, levels: int) -> Array:
     """By cell, with the screens' grain smoothed away."""
-    return ndimage.gaussian_filter(
-        found.gained / (found.grid.areas * (levels - 1)), 1.2, mode="nearest"
-    )
+    return found.grid.smoothed(found.gained / (found.grid.areas * (levels - 1)), 1.5)
 
 
 def content_changes(found: Difference, new: Side, old: Side, within: Array, lpi: float) -> Array:

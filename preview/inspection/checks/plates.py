@@ -53,7 +53,9 @@ def _identical(survey: Survey, one: PlateSurvey, other: PlateSurvey) -> bool:
     """The bits are read again only if every cell has the same coverage."""
     job, grid = survey.job, survey.grid
     return np.array_equal(one.coverage, other.coverage) and all(
-        np.array_equal(grid.bits(job, Placed(one.number), cells), grid.bits(job, Placed(other.number), cells))
+        np.array_equal(
+            grid.bits(job, Placed(one.number), cells), grid.bits(job, Placed(other.number), cells)
+        )
         for cells in grid.stripes()
     )
 

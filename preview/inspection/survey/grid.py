@@ -67,6 +67,14 @@ class Grid:
         )
         return np.outer(down, across)
 
+    def smoothed(self, shares: Array, sigma: float) -> Array:
+        """A Gaussian mean, in which a cell at the page's edge counts by its area."""
+        sums, areas = (
+            ndimage.gaussian_filter(values, sigma, mode="constant")
+            for values in (shares * self.areas, self.areas)
+        )
+        return sums / areas
+
     def stripes(self) -> list[range]:
         """Rows of cells."""
         return geometry.split_range(range(self.shape[0]), self.tile)

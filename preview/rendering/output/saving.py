@@ -37,7 +37,7 @@ def _colour_space(
     """The function from XYZ, unless the kernels' sRGB serves, and the profile to embed."""
     display.curve(options.bits)
     if options.profile is None and not options.lab:
-        return None, display.srgb_profile()
+        return None, display.profile(renderer.settings.display)
     matrix = spaces.to_connection_space(renderer.viewing, renderer.display_matrix)
     warn = renderer.settings.gamut_warning
     if options.profile is None and not warn:

@@ -43,7 +43,8 @@ class Renderer:
         light = settings.illuminant.strip().upper(), settings.observer
         self.viewing = cie.viewing(model.wavelengths, *light)
         paper = self.viewing.xyz(paper_spectrum(model))
-        self.display_matrix = display.matrix(self.viewing, paper, settings.intent)
+        self.display_matrix = display.matrix(self.viewing, paper, settings.intent)  # to sRGB
+        self._to_display = display.in_space(self.display_matrix, settings.display)
         if model.spectra_estimated and light != ("D50", 2):
             self.job.plate_set.note(
                 f"the model {model.name} has spectra estimated from Lab, so its colours under any "
@@ -78,11 +79,11 @@ class Renderer:
         return Renderer(replace(self.settings, **settings))
 
     def encode(self, kernels: Backend, bits: int, xyz: Array) -> Array:
-        """sRGB from XYZ that has four channels."""
+        """Display values from XYZ that has four channels."""
         curve = display.curve(bits)
         warning = (display.WARNING * curve[-1]).astype(curve.dtype)
         return kernels.encode(
-            xyz, self.display_matrix, curve, warning if self.settings.gamut_warning else None
+            xyz, self._to_display, curve, warning if self.settings.gamut_warning else None
         )
 
     def srgb_work(self, bits: int) -> Work:

@@ -34,7 +34,7 @@ def kinds_of(settings: ProofSettings) -> tuple[str, ...]:
         kinds.append(given.get(i) or (plate_kinds.INK if known else plate_kinds.by_name(plate.ink)))
         if kinds[-1] != plate_kinds.INK and i not in given:
             job.plate_set.note(
-                f"{plate.label}: {plate.ink} is taken as no ink, but as of the kind {kinds[-1]}; "
+                f"{plate.label}: {plate.ink} is taken as no ink, by its name ({kinds[-1]}); "
                 "--overlay shows it, and --plate-kind overrides"
             )
     return tuple(kinds)

@@ -32,6 +32,7 @@ class ProofSettings:
     ink_library: InkLibrary | None
     kinds: Mapping[str, str]
     overlays: tuple[str, ...]
+    display: str
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:

@@ -1,16 +1,51 @@
 // The page: the job, its settings, and the parts that show them.
 
+import { numbers, remember, renew, word } from "./address.js";
 import { drawBearings } from "./bearings.js";
 import { watch } from "./changes.js";
 import { askForColours } from "./colours.js";
 import { $, ask, element, say } from "./dom.js";
+import { listFindings } from "./findings.js";
 import { listen } from "./input.js";
 import { Stage } from "./stage.js";
 import { Tools } from "./tools.js";
+import { Versions } from "./versions.js";
 
 const job = await (await ask("job.json", {})).json();
-const settings = { ...job.start, edition: job.edition, hidden: new Set(job.start.hidden) };
-const stage = new Stage(job, drawBearings), tools = new Tools(stage);
+const count = job.inks.length, start = { ...job.start, hidden: job.start.hidden.join(), shifts: job.start.shifts.join(), bits: null };
+const one = (name, most) => numbers(name, 1, 0, most)?.map(Math.floor)[0] ?? start[name];
+const moves = numbers("shifts", 2 * count);
+const settings = {
+  edition: job.edition,
+  wide: matchMedia("(color-gamut: p3)").matches && "colorSpace" in ImageData.prototype,
+  model: one("model", job.models.length - 1),
+  illuminant: one("illuminant", job.illuminants.length - 1),
+  paper: Boolean(one("paper", 1)),
+  gamut: Boolean(one("gamut", 1)),
+  bits: one("bits", count - 1),
+  hidden: new Set([...(numbers("hidden", null, 0, count - 1) ?? job.start.hidden), ...job.inks.flatMap((ink, i) => (ink.colour ? [] : [i]))]),
+  shifts: moves ? job.inks.map((_, i) => moves.slice(2 * i, 2 * i + 2)) : job.start.shifts,
+};
+let checking; // it starts once the sheet is on screen
+const stage = new Stage(job, settings.wide, () => {
+  drawBearings(stage);
+  if (stage.done === 1) checking ??= listFindings(stage);
+});
+stage.onPlace = ({ x, y, zoom }) => remember({ view: [x, y, zoom].map((value) => Number(value.toPrecision(7))).join() });
+const tools = new Tools(stage), [x, y, zoom] = numbers("view", 3) ?? [];
+if (zoom > 0) stage.camera = stage.limited({ x, y, zoom });
+new Versions(stage);
+$("gamut").nextSibling.textContent = ` Mark colours outside ${settings.wide ? "Display P3" : "sRGB"}`;
+
+const turn = async (number) => say(await renew("page", { number }, { page: number }));
+const [wanted] = numbers("page", 1, 1, job.pages) ?? [job.page];
+if (wanted !== job.page) say(await renew("page", { number: wanted }, Object.fromEntries(["hidden", "shifts", "bits"].map((name) => [name, word(name)]))));
+Object.assign($("pages"), { hidden: job.pages < 2 });
+$("page-number").value = `Page ${job.page} of ${job.pages}`;
+Object.assign($("previous"), { disabled: job.page === 1, onclick: () => turn(job.page - 1) });
+Object.assign($("next"), { disabled: job.page === job.pages, onclick: () => turn(job.page + 1) });
+if (job.pages > 1) remember({ page: job.page });
+
 listen(stage, (region) => tools.probe(region));
 watch(job);
 askForColours(job);
@@ -36,8 +71,13 @@ const plates = job.inks.map((ink, i) => {
     settings.hidden = new Set([...job.inks.keys()].filter((other) => !shown.includes(other)));
     apply();
   };
-  $("plates").append(element("li", {}, element("label", {}, tick, swatch, ink.kind === "ink" ? ink.name : `${ink.name} (overlay)`), solo));
-  return { tick, solo };
+  const bits = element("button", { className: "quiet", title: "Its raw bits, in black and white" }, "Bits");
+  bits.onclick = () => {
+    settings.bits = settings.bits === i ? null : i;
+    apply();
+  };
+  $("plates").append(element("li", {}, element("label", {}, tick, swatch, ink.kind === "ink" ? ink.name : `${ink.name} (overlay)`), solo, bits));
+  return { tick, solo, bits };
 });
 
 const lists = { model: job.models, illuminant: job.illuminants, slipping: job.inks.map((ink) => ink.name) };
@@ -84,11 +124,16 @@ $("save").onclick = async () => {
 function apply() {
   say(null);
   showRegister();
-  plates.forEach(({ tick, solo }, i) => {
+  plates.forEach(({ tick, solo, bits }, i) => {
     tick.checked = !settings.hidden.has(i);
     solo.ariaPressed = alone(i);
+    bits.ariaPressed = settings.bits === i;
   });
-  stage.show({ ...settings, hidden: [...settings.hidden].join(), shifts: settings.shifts.join() });
+  const query = { ...settings, hidden: [...settings.hidden].sort().join(), shifts: settings.shifts.join() };
+  const written = (value) => (typeof value === "boolean" ? Number(value) : value);
+  remember(Object.fromEntries(Object.keys(start).map((name) => [name, `${query[name]}` === `${start[name]}` ? null : written(query[name])])));
+  if (query.bits === null) delete query.bits;
+  stage.show(query);
   tools.refresh();
 }
 apply();

@@ -1,5 +1,6 @@
 // Watches for plates that change on disk, and offers to reload them.
 
+import { renew } from "./address.js";
 import { $, say } from "./dom.js";
 
 const EVERY_MS = 1500;
@@ -13,10 +14,6 @@ export function watch(job) {
     $("changed").firstChild.textContent = `${reloaded ? "The plates" : what} changed on disk. This is the old proof.`;
     if (response) setTimeout(look, EVERY_MS);
   }
-  $("reload").onclick = async () => {
-    const response = await fetch("reload", { method: "POST" });
-    if (response.ok) location.reload();
-    else say((await response.json()).error);
-  };
+  $("reload").onclick = async () => say(await renew("reload", {}));
   look();
 }

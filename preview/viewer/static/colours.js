@@ -1,12 +1,12 @@
 // Asks for the colour of each ink that has none. Until then, the proof is without it.
 
+import { renew } from "./address.js";
 import { $, element, say } from "./dom.js";
 
 export function askForColours(job) {
   async function answer(plate, value) {
-    const response = await fetch(`colour?${new URLSearchParams({ plate, value, edition: job.edition })}`, { method: "POST" });
-    if (response.ok) location.reload();
-    else say(`Give L*, a* and b*, or a colour like #e4002b: ${(await response.json()).error}.`);
+    const fault = await renew("colour", { plate, value, edition: job.edition });
+    say(fault && `Give L*, a* and b*, or a colour like #e4002b: ${fault}.`);
   }
   const rows = job.inks.flatMap((ink, plate) => {
     if (ink.colour) return [];

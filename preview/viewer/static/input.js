@@ -4,7 +4,7 @@ import { $ } from "./dom.js";
 
 export function listen(stage, probe) {
   const { canvas, job } = stage, pointers = new Map();
-  let picking = false, corner = null;
+  let tool = "pan", corner = null;
   const at = (event) => {
     const box = canvas.getBoundingClientRect();
     return [(event.clientX - box.left) * devicePixelRatio, (event.clientY - box.top) * devicePixelRatio];
@@ -19,13 +19,21 @@ export function listen(stage, probe) {
     if (event.button) return;
     canvas.setPointerCapture(event.pointerId);
     pointers.set(event.pointerId, at(event));
-    corner = pointers.size === 1 && (picking || event.shiftKey) ? at(event) : null;
+    corner = pointers.size === 1 && (tool !== "pan" || event.shiftKey) ? at(event) : null;
   };
   canvas.onpointermove = (event) => {
     if (!pointers.has(event.pointerId)) return;
     const before = grip();
     pointers.set(event.pointerId, at(event));
     const { middle, gap } = grip();
+    if (corner && tool === "ruler") {
+      const ends = (stage.marks.ruler = [corner, middle].map((point) => stage.toPage(point)));
+      const [across, down] = job.dpi.map((dpi, i) => ((ends[1][i] - ends[0][i]) / dpi) * 25.4), mm = Math.hypot(across, down);
+      const degrees = ((Math.atan2(down, across) * 180) / Math.PI + 360) % 180;
+      $("measure").textContent = `${mm < 1 ? `${Math.round(mm * 1000)} µm` : `${mm.toFixed(2)} mm`} at ${degrees.toFixed(1)}°`;
+      $("measure").hidden = false;
+      return stage.redraw();
+    }
     if (corner) {
       stage.marks.probe = stage.between(stage.toPage(corner), stage.toPage(middle));
       return stage.redraw();
@@ -36,7 +44,7 @@ export function listen(stage, probe) {
   };
   canvas.onpointerup = canvas.onpointercancel = (event) => {
     pointers.delete(event.pointerId);
-    if (!corner) return;
+    if (!corner || tool === "ruler") return (corner = null);
     let ends = [corner, at(event)].map((point) => stage.toPage(point));
     if (corner.some((value, i) => Math.abs(value - at(event)[i]) < 4)) {
       // A click takes the 3 mm that a densitometer would.
@@ -52,11 +60,13 @@ export function listen(stage, probe) {
     stage.glide(stage.zoomed(2 ** (-turn / 240), at(event)), at(event));
   }, { passive: false });
 
-  const pick = (on) => () => {
-    picking = on;
-    canvas.classList.toggle("picking", on);
-    $("pick").ariaPressed = on;
-    $("pan").ariaPressed = !on;
+  const take = (name) => () => {
+    tool = name;
+    canvas.classList.toggle("picking", name !== "pan");
+    for (const id of ["pan", "pick", "ruler"]) $(id).ariaPressed = id === name;
+    stage.marks.ruler = null;
+    $("measure").hidden = true;
+    stage.redraw();
   };
   const zoomTo = (zoom) => stage.glide({ ...(stage.goal ?? stage.camera), zoom });
   const buttons = {
@@ -65,11 +75,12 @@ export function listen(stage, probe) {
     fit: () => stage.glide(stage.fitted()),
     print: () => zoomTo((96 * devicePixelRatio) / job.dpi[0]),
     pixels: () => zoomTo(1),
-    pick: pick(true),
-    pan: pick(false),
+    pick: take("pick"),
+    pan: take("pan"),
+    ruler: take("ruler"),
   };
   for (const [id, action] of Object.entries(buttons)) $(id).onclick = action;
-  const keys = { "+": "in", "=": "in", "-": "out", 0: "fit", p: "print", 1: "pixels", i: "pick", h: "pan" };
+  const keys = { "+": "in", "=": "in", "-": "out", 0: "fit", p: "print", 1: "pixels", i: "pick", h: "pan", r: "ruler" };
   const arrows = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
   document.onkeydown = (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, input:not([type=checkbox])")) return;

@@ -8,12 +8,14 @@ import { $, ask, picture } from "./dom.js";
 const MOST_ZOOM = 32, MOST_TILES = 700, AT_ONCE = 4, REST_MS = 140;
 
 export class Stage {
-  constructor(job, onChange) {
+  constructor(job, wide, onChange) {
     Object.assign(this, { job, onChange, canvas: $("page"), tall: job.dpi[0] / job.dpi[1] });
+    this.pen = this.canvas.getContext("2d", { colorSpace: wide ? "display-p3" : "srgb" });
     this.size = [job.width, job.height * this.tall];
     this.tiles = new Map();
     this.loading = new Set();
-    this.marks = { overlay: null, probe: null };
+    this.marks = { overlay: null, probe: null, finding: null, ruler: null };
+    this.layers = [];
     this.measure();
     this.camera = this.fitted();
     new ResizeObserver(() => {
@@ -71,6 +73,7 @@ export class Stage {
 
   place(camera) {
     this.camera = camera;
+    this.onPlace?.(camera);
     this.canvas.dataset.state = "moving";
     this.frameRequest?.abort();
     clearTimeout(this.resting);
@@ -131,12 +134,13 @@ export class Stage {
     if (this.done < 1 && this.level <= this.job.small) return;
     this.canvas.dataset.state = "loading";
     const { signal } = (this.frameRequest = new AbortController());
-    const image = await picture(await ask("view.png", { ...query, zoom, region }, signal));
+    const corner = [region[0], region[1] * this.tall].map((edge) => Math.round(edge * zoom)), wanted = { ...query, zoom, region };
+    const [image] = await Promise.all([ask("view.png", wanted, signal).then(picture), ...this.layers.map((layer) => layer.fetch(wanted, corner, signal))]);
     if (!image || signal.aborted) return;
     this.frame?.image.close();
-    this.frame = { image, zoom, query, corner: [region[0], region[1] * this.tall].map((edge) => Math.round(edge * zoom)) };
-    this.draw();
+    this.frame = { image, zoom, query, corner };
     this.canvas.dataset.state = "exact";
+    this.draw();
   }
 
   async fetchTile(name) {
@@ -171,7 +175,7 @@ export class Stage {
   }
 
   draw() {
-    const pen = this.canvas.getContext("2d"), [left, top] = this.origin, { zoom } = this.camera;
+    const { pen } = this, [left, top] = this.origin, { zoom } = this.camera;
     const box = (x, y, width, height) => {
       const [x0, y0] = [Math.round(x * zoom), Math.round(y * zoom)];
       return [left + x0, top + y0, Math.round((x + width) * zoom) - x0, Math.round((y + height) * zoom) - y0];
@@ -188,8 +192,7 @@ export class Stage {
     pen.clip();
     for (const image of [this.stale, this.overview]) if (image) pen.drawImage(image, ...sheet);
 
-    const drawFrame = () => {
-      const { image, corner, zoom: own } = this.frame;
+    const drawFrame = ({ image, corner, zoom: own } = this.frame) => {
       pen.drawImage(image, ...box(corner[0] / own, corner[1] / own, image.width / own, image.height / own));
     };
     const current = this.frame?.query === this.query;
@@ -204,16 +207,23 @@ export class Stage {
       }
     }
     if (this.frame && current && this.frame.zoom === zoom) drawFrame();
+    for (const layer of this.layers) layer.draw(pen, drawFrame);
     if (this.marks.overlay) {
       pen.imageSmoothingEnabled = false;
       pen.globalAlpha = 0.8;
       pen.drawImage(this.marks.overlay.image, ...onPage(this.marks.overlay.region));
     }
     pen.restore();
-    for (const [colour, width] of this.marks.probe ? [["#000", 3], ["#fff", 1]] : []) {
+    const { probe, finding, ruler } = this.marks;
+    for (const [colour, width] of [["#000", 3], ["#fff", 1]]) {
       Object.assign(pen, { strokeStyle: colour, lineWidth: width * devicePixelRatio });
-      pen.strokeRect(...onPage(this.marks.probe));
+      if (probe) pen.strokeRect(...onPage(probe));
+      pen.beginPath();
+      for (const end of ruler ?? []) pen.lineTo(...onPage([...end, 0, 0]).slice(0, 2));
+      pen.stroke();
     }
+    Object.assign(pen, { strokeStyle: "#e6007e", lineWidth: 2 * devicePixelRatio });
+    if (finding) pen.strokeRect(...onPage(finding).map((value, i) => value + (i < 2 ? -8 : 16)));
     this.onChange(this);
   }
 }

@@ -1,0 +1,39 @@
+"""The kernels of the plate checks give what their NumPy references give."""
+
+import numpy as np
+import pytest
+
+from helpers import random_dots
+from preview_kernels.cpu import checking as fast
+from preview_kernels.reference import checking as plain
+
+
+def plane(seed, shape):
+    noise = np.random.default_rng(seed).random(shape) < (0.03, 0.4, 0.9)[seed % 3]
+    return np.packbits(noise ^ random_dots(seed, shape) > 0, axis=1)
+
+
+@pytest.mark.parametrize("block", [(1, 1), (3, 3), (5, 2), (8, 8)])
+def test_block_sums(block):
+    arguments = plane(1, (200, 400)), np.array([0, 7, 25]), 25, *block
+    np.testing.assert_array_equal(fast.block_sums(*arguments), plain.block_sums(*arguments))
+
+
+def test_column_sums():
+    for bits in (plane(2, (700, 72)), np.full((600, 3), 255, np.uint8)):
+        np.testing.assert_array_equal(fast.column_sums(bits), plain.column_sums(bits))
+
+
+@pytest.mark.parametrize("most", [1, 2, 3, 7, 30])
+@pytest.mark.parametrize("seed", range(3))
+def test_specks(most, seed):
+    bits, margin = plane(seed, (150, 8 * (40 + seed))), max(8, most + 2)
+    rows, columns = (
+        np.pad(np.arange(size - 2 * margin) // 9, margin, constant_values=-1)
+        for size in (len(bits), 8 * bits.shape[1])
+    )
+    found, wanted = np.zeros((2, 2, 2, 20, 40), np.int32)
+    fast.specks(bits, most, rows, columns, found)
+    plain.specks(bits, most, rows, columns, wanted)
+    np.testing.assert_array_equal(found, wanted)
+    assert wanted.any(axis=(1, 2, 3)).all()
