@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 import preview
-from helpers import CMYK, cups_raster, drops, random_dots, retag, save_plate, save_tiff
+from helpers import CMYK, cups_raster, drops, random_dots, retag, save_plate, save_tiff, slow
 from preview import PreviewError
 
 
@@ -80,8 +80,9 @@ NOMINAL, LIGHTENED = (1, 0.25, 0.5, 0.75), (1, 0.2, 0.425, 0.685)
         ("ghostscript-made/pksmraw.pbm", LIGHTENED),
         *(
             (f"ghostscript-made/cups_cmyk_{name}.ras", LIGHTENED)
-            for name in ("1bit_chunky", "1bit_planar", "2bit_banded", "2bit_chunky", "4bit_chunky")
+            for name in ("1bit_chunky", "1bit_planar", "2bit_banded", "2bit_chunky")
         ),
+        slow("ghostscript-made/cups_cmyk_4bit_chunky.ras", LIGHTENED),
     ],
 )
 def test_each_rendition_of_the_ghostscript_page(shared, pattern, wanted):

@@ -144,7 +144,7 @@ def test_a_chart_of_lab_alone(printer, light):
         (PATCHES[:, 1] < 0.6, "auto", "a solid of Magenta"),
         (np.isin(PATCHES[:, 2], (0, 1)), "yule-nielsen", "a middle tint of Yellow"),
         (PATCHES[:, 0] == PATCHES[:, 1], "auto", "vary apart"),
-        ((PATCHES > 0).sum(axis=1) < 2, "auto", "overprints of Cyan, Magenta, Yellow .--kind ron"),
+        ((PATCHES > 0).sum(axis=1) < 2, "zuffi", "overprints of Cyan, Magenta, Yellow .--kind ron"),
         (np.arange(len(PATCHES)) < 20, "cellular", "7 more different patches"),
         (slice(None), "dot-grid", "--dpi.*--lpi"),
     ],
@@ -159,7 +159,7 @@ def test_ron_needs_only_single_inks(printer):
     assert de00(model.reflectance([0, 0.33, 0]), printer.reflectance([0, 0.33, 0])) < 0.2
 
 
-@pytest.mark.parametrize("inks", [1, 2, slow(8)])
+@pytest.mark.parametrize("inks", [1, slow(2), slow(8)])
 def test_any_number_of_inks(inks):
     levels = (2,) * inks
     true = model_of(
@@ -229,6 +229,7 @@ def test_ront_from_npacs_improves_on_ron_and_renders_any_overlap(tmp_path, level
     )
 
 
+@pytest.mark.slow
 def test_auto_on_npacs_and_on_several_drop_sizes():
     model = preview.calibrate(npac_chart((3, 3, 3), 200, 0))
     assert preview.evaluate(model, npac_chart((3, 3, 3), 50, 1))["dE00"]["mean"] < 0.3
@@ -273,6 +274,7 @@ def test_every_kind_saves_loads_and_renders_its_own_tints(fogra51, tmp_path, kin
     assert fidelity.half_cell_shift(0, loaded) > 3
 
 
+@pytest.mark.slow
 def test_the_commands(run, printer, tmp_path):
     chart, model, out = tmp_path / "chart.txt", tmp_path / "press.json", tmp_path / "out.txt"
     write_chart(chart_of(printer, PATCHES, 0.003), chart, "simulated")
@@ -306,7 +308,8 @@ def test_the_commands(run, printer, tmp_path):
     assert all(word in run("models")[1] for word in ("FOGRA51", "FOGRA52", "TR 002", "assumed"))
 
 
-@pytest.mark.parametrize("chart", [slow("chemical proof"), "FOGRA52"])
+@pytest.mark.parametrize("chart", ["chemical proof", "FOGRA52"])
+@pytest.mark.slow
 def test_the_benchmark_splits_a_chart_as_for_argyllcms_scores(shared, tmp_path, chart):
     tool = shared / "tools/chart_split.py"
     subprocess.run([sys.executable, tool, CHARTS[chart], tmp_path], check=True)

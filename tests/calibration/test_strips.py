@@ -16,6 +16,7 @@ def light_patches():
     return np.unique(np.vstack([mixes * tint for tint in (0.1, 0.2, 0.4, 0.7, 1)]), axis=0)
 
 
+@pytest.mark.slow
 def test_a_wedge_gives_the_shadows_and_says_how_far_to_trust_it(coated, caplog, tmp_path):
     model = preview.calibrate(chart_of(coated, light_patches()))
     assert D50.lab(model.reflectance([1, 1, 1, 1])) == pytest.approx([12.7, 0.5, 4.9], abs=0.3)

@@ -26,6 +26,7 @@ def test_sizes_keep_pixels_square_on_the_paper(run, tmp_path, options, size):
     assert Image.open(tmp_path / "a.png").size == size
 
 
+@pytest.mark.slow
 def test_options_reach_the_proof(run, tmp_path, coated):
     paths = save_job(tmp_path, inks=("Cyan", "Black", "PANTONE 185 C", "Varnish", "White"))
     (tmp_path / "white.csv").write_text("L*,a*,b*\n94,0,-2\n")
@@ -65,6 +66,7 @@ def test_info(run, tmp_path):
     assert "\x1b" not in run("info", tmp_path, "--inks", "a\x1b[2J,b,c,d")[1]
 
 
+@pytest.mark.slow
 def test_bench(run, tmp_path):
     rows = json.loads(
         run(

@@ -47,7 +47,11 @@ CASES = {
     "two sizes": (None, ["--zoom", "1", "--dpi", "9"], "not allowed with"),
     "off the page": (None, ["--region", "80,0,20,20"], "not on the page, which is 90 x 70"),
     "empty region": (None, ["--region", "0,0,0,5", "--width", "9"], "empty"),
-    "no such model": (None, ["--model", "glossy"], "glossy: .*coated, coated-dots, newsprint"),
+    "no such model": (
+        None,
+        ["--model", "glossy"],
+        "glossy: .*coated, coated-dots, fogra39, gracol, newsprint",
+    ),
     "no such light": (None, ["--illuminant", "candle"], "CANDLE.*D65"),
     "no such plate": (None, ["--hide", "Gold"], "no plate 'Gold'"),
     "bad shift": (None, ["--shift", "K=3"], "not like 8,0"),
@@ -127,6 +131,7 @@ def start(tmp_path, zoom, **options):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="watches the process through /proc")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_an_interrupted_render_leaves_nothing(tmp_path, name):
     with start(
         tmp_path, 20, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -12,7 +12,7 @@ from PIL import Image
 import preview
 from preview.cli import parser
 
-SLOW_PAGES = ("dots", "commands", "models", "calibrate-a-press", "own-colour", "checking")
+QUICK_PAGES = ("README", "library", "your-own-viewer")
 NUMBER = r"-?\d+\.\d+"
 
 
@@ -56,7 +56,10 @@ def assert_shown(printed, shown):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.stem in SLOW_PAGES)) for p in PAGES],
+    [
+        pytest.param(p, id=p.name, marks=[pytest.mark.slow] * (p.stem not in QUICK_PAGES))
+        for p in PAGES
+    ],
 )
 def test_examples(folder, page, run, monkeypatch):
     monkeypatch.chdir(folder)

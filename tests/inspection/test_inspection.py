@@ -112,6 +112,7 @@ def test_small_dots_are_counted_once_also_across_tiles():
     assert found.values[2, 2] == 2
 
 
+@pytest.mark.slow
 def test_compare_finds_what_changed_also_between_resolutions():
     before = preview.Proof(fidelity.tint([0.3, 0.4, 0, 0], side=1920))
     plates = {
@@ -127,6 +128,7 @@ def test_compare_finds_what_changed_also_between_resolutions():
         preview.compare(before, proof_of(K=np.ones((9, 9))))
 
 
+@pytest.mark.slow
 def test_the_commands(run, tmp_path):
     for ink in ("Cyan", "Magenta", "Gold"):
         save_plate(tmp_path / f"job({ink}).tif", screened(0.4, (1200, 1200), 2400, 150, 0))

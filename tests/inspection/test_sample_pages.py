@@ -61,6 +61,7 @@ def test_forty_digits(rip):
         )
 
 
+@pytest.mark.slow
 def test_both_moves_in_the_carton(rip):
     folders = []
     for version in "ba":

@@ -24,7 +24,9 @@ def test_the_lists_of_past_releases_are_unchanged():
 
 
 def test_everything_that_was_released_is_still_there(current):
-    assert sorted(surface.released() - current) == []
+    """Only a requirement may go, since no program is broken by that."""
+    gone = surface.released() - current
+    assert sorted(fact for fact in gone if not fact.endswith(" is required")) == []
 
 
 def test_nothing_that_was_released_has_a_new_requirement(current):

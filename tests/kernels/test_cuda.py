@@ -162,6 +162,7 @@ def test_doctor_compares_both_back_ends(emulated, run):
     )
 
 
+@pytest.mark.slow
 def test_real_cupy_without_a_driver(real_cupy):
     hidden = os.environ | {"CUDA_VISIBLE_DEVICES": "-1"}
     auto, cuda = (

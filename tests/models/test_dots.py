@@ -60,6 +60,7 @@ def test_the_blur_papers_findings():
 
 
 @pytest.mark.parametrize("geometry", [None, "45:0"])
+@pytest.mark.slow
 def test_any_bitmap_goes_through_the_continuous_equations(geometry):
     """A one-pixel grid of discs against the paper's own construction, sigma 0.1 of 8 pixels."""
     dots = np.zeros((64, 64), bool)

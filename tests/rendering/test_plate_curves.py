@@ -52,6 +52,7 @@ def path(tmp_path):
     return tmp_path / "curves.csv"
 
 
+@pytest.mark.slow
 def test_plates_through_curves_proof_as_plates_without(path, backend):
     def lab(proof):
         return D50.lab_of_xyz(proof.xyz(1 / 400)[0].astype(float))
@@ -69,6 +70,7 @@ def test_plates_through_curves_proof_as_plates_without(path, backend):
     assert list(probe.coverages.values()) == pytest.approx(through(TINTS)[0], abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_chart_through_curves_gives_a_model_of_the_plates(path, coated):
     tints = tint_patches(4, 110)
     printed = chart_of(coated, through(tints))

@@ -124,6 +124,7 @@ def test_white_on_kraft_from_the_command_line(tmp_path, run):
     )
 
 
+@pytest.mark.slow
 def test_the_carton_renders_with_one_ink(shared, tmp_path, run, backend):
     for part in ("art", "var", "die"):
         ghostscript(tmp_path / f"{part}.tif", shared / "pages/carton.ps", L=part, V="a", dpi=600)

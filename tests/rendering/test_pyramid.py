@@ -14,6 +14,7 @@ from preview.rendering.planning.geometry import viewport
 
 
 @pytest.mark.parametrize("mode", ["optical", "box"])
+@pytest.mark.slow
 def test_openslide_and_libvips_open_every_level_of_a_pyramid(run, plates, proof, tmp_path, mode):
     path, proof = tmp_path / "a.tif", proof.changed(mode=mode)
     assert run("render", *plates, "-o", path, "--zoom", "1/2", "--pyramid", "--mode", mode)[0] == 0

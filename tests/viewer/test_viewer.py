@@ -288,6 +288,7 @@ def test_plates_press_light_and_register(page):
     np.testing.assert_array_equal(page.picture(), before)
 
 
+@pytest.mark.slow
 def test_the_tools(page):
     ActionChains(page.driver).key_down(Keys.SHIFT).click(page["#page"]).key_up(Keys.SHIFT).perform()
     page.until(lambda: "L*" in page["#probe"].text)
@@ -364,6 +365,7 @@ def changed(browser, versions):
     browser.driver.get("about:blank")
 
 
+@pytest.mark.slow
 def test_a_finding_is_blinked_wiped_and_shown_as_a_difference(changed):
     changed["[data-mode=blink]"].click()
     for paper in (True, False):
@@ -374,6 +376,7 @@ def test_a_finding_is_blinked_wiped_and_shown_as_a_difference(changed):
     changed.until(lambda: changed.picture()[100, 80].min() > 180 > changed.picture()[1, 1].max())
 
 
+@pytest.mark.slow
 def test_bits_the_ruler_and_the_address(changed):
     changed["#plates li:last-child button:last-child"].click()
     changed.until(lambda: changed.picture()[100, 100].max() == 0)
@@ -387,6 +390,7 @@ def test_bits_the_ruler_and_the_address(changed):
     assert (changed.picture()[100, 100].max(), changed["#zoom"].text) == (0, "1:1")
 
 
+@pytest.mark.slow
 def test_pages_are_stepped_through(changed):
     for button, page in (("#next", 2), ("#previous", 1)):
         changed[button].click()
@@ -395,6 +399,7 @@ def test_pages_are_stepped_through(changed):
         assert (middle[0] > 200, middle[1] < 90) == (page == 2, True)
 
 
+@pytest.mark.slow
 def test_display_p3_pictures_carry_a_profile_that_gives_the_same_colour(versions):
     narrow, wide = (
         Image.open(
