@@ -58,13 +58,16 @@ def is_calibration(table: Table) -> bool:
 def _by_how_measured(table: Table) -> list[Table]:
     """Columns that give the condition or the light become keywords of separate tables."""
     how = recognise(table.fields).how
+
+    def stating(values: tuple[str, ...]) -> Table:
+        return replace(table, keywords=[*zip(how, values, strict=True), *table.keywords])
+
+    said = [tuple(row[column].upper() for column in how.values()) for row in table.rows]
+    kinds = {own: [f(stating(own)) for f in (_condition, _light, _specular)] for own in set(said)}
     rows = defaultdict(list)
-    for i, row in enumerate(table.rows):
-        rows[tuple(row[column].upper() for column in how.values())].append(i)
-    return [
-        replace(table.only(own), keywords=[*zip(how, values, strict=True), *table.keywords])
-        for values, own in rows.items()
-    ] or [table]
+    for i, own in enumerate(said):
+        rows[tuple(kinds[own])].append(i)
+    return [stating(said[own[0]]).only(own) for own in rows.values()] or [table]
 
 
 def _condition(table: Table) -> str | None:

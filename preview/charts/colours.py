@@ -14,7 +14,8 @@ from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
-_LIGHT = r"(D\d{2,3}|FL?\d{1,2}|LED-\w+|[ABCE])(?![A-Z0-9])"
+# The trade's names for lamps are caught too, so that they are refused and not taken for D50.
+_LIGHT = r"(D\d{2,3}|FL?\d{1,2}|LED-\w+|[ABCE]|TL8\d|CWF|U\d\d|HORIZON|CUSTOM)(?![A-Z0-9])"
 # Brighteners and neon inks can pass 1 at some wavelengths, but hardly in luminance.
 _MOST_REFLECTANCE, _MOST_LUMINANCE, _MOST_LIGHTNESS = 2.5, 1.2, 115
 _DEEPEST = 0.3  # percent; no print reflects less
@@ -99,25 +100,26 @@ def _stated(table: Table, *searches: tuple[str, str]) -> str | None:
 def light_of(table: Table) -> tuple[str, int]:
     """The illuminant and the observer that the table's Lab or XYZ is for."""
     if in_headings := recognise(table.fields).light:
-        table = Table(table.path, [], keywords=[("ILLUMINANT", in_headings), *table.keywords])
-    keyword = "ILLUMINANT(_NAME)?|ILLUMINATION(_NAME)?"
+        table = Table(table.path, [], keywords=[("ROW_ILLUMINANT", in_headings), *table.keywords])
+    keyword, angles = "ILLUMINANT(_NAME)?|ILLUMINATION(_NAME)?", r"(?<!\d)(2|10|1964)(?!\d)"
     illuminant = _stated(
         table,
-        (keyword, r"^\W*(?:CIE\W*)?" + _LIGHT),
+        ("ROW_ILLUMINANT", r"^\W*(?:CIE\W*)?" + _LIGHT),
         ("WEIGHTING_FUNCTION", r"ILLUMINANT\W+" + _LIGHT),
+        (keyword, r"^\W*(?:CIE\W*)?" + _LIGHT),
         ("MEASUREMENT_SOURCE", r"ILLUMINA\w+\W+" + _LIGHT),
         ("INSTRUMENTATION", r"\b(D[5-7][05])\b"),
     )
     angle = _stated(
         table,
-        ("OBSERVER(_ANGLE)?", r"(?<!\d)(2|10|1964)(?!\d)"),
-        (keyword, r"\w[/_ ,]+(2|10)(?!\d)"),
+        ("ROW_OBSERVER", angles),
+        ("ROW_ILLUMINANT", r"\w[/_ ,]+(2|10)(?!\d)"),
         ("WEIGHTING_FUNCTION|MEASUREMENT_SOURCE", r"OBSERVER\w*\W+(2|10)(?!\d)"),
+        ("OBSERVER(_ANGLE)?", angles),
+        (keyword, r"\w/(2|10)(?!\d)"),
         ("INSTRUMENTATION", r"\b(2|10) ?(?:DEG|°)"),
     )
-    # A light that has no CIE name is passed on, and refused where it is needed.
-    unnamed = next(filter(None, table.values("ILLUMINANT")), "D50")
-    return illuminant or unnamed.upper(), 2 if angle in (None, "2") else 10
+    return illuminant or "D50", 2 if angle in (None, "2") else 10
 
 
 def lab_in(table: Table, fields: Fields, illuminant: str, observer: int) -> Array:

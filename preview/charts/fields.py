@@ -30,8 +30,8 @@ _LABELS = (
 # The columns that say how each row was measured, by the keyword that says it for a whole table.
 _HOW = {
     "MEASUREMENT_CONDITION": r"(MEAS(UREMENT|URING)?\.?_?)?(CONDITION|MODE|COND)|M_FACTOR|FILTER",
-    "ILLUMINANT": r"(ILLUMINA(NT|TION)(_NAME)?|ILL\.?)([/_]+OBS(ERVER|\.)?)?|LIGHT(_SOURCE)?",
-    "OBSERVER": r"OBS(ERVER)?\.?(_ANGLE)?",
+    "ROW_ILLUMINANT": r"(ILLUMINA(NT|TION)(_NAME)?|ILL\.?)([/_]+OBS(ERVER|\.)?)?|LIGHT(_SOURCE)?",
+    "ROW_OBSERVER": r"OBS(ERVER)?\.?(_ANGLE)?",
     "SPECULAR": r"SPECULAR(_COMPONENT)?|SCI/SCE|GROUP_TRAITS",
 }
 _TINT = r"TINT(_?LEVEL|_VALUE)?|PERCENT(AGE)?|TONE(_VALUE)?|COVERAGE"
@@ -98,6 +98,7 @@ def recognise(headings: list[str]) -> Fields:
     taken = {*found.lab, *found.xyz, *found.labels.values(), *found.how.values()}
     taken |= {i for i in (found.pattern, found.tint, found.backing) if i is not None}
     bare: dict[int, str | int] = {}
+    foreign = sum(inks.translated(name) in inks.PROCESS for name in written) > 2  # "Sort" is black
     for i, name in enumerate(names):
         cased = name if written[i].islower() or name.startswith("CMYK_") else written[i]
         if i in taken or name.startswith(("RGB_", "XYY_")):
@@ -113,7 +114,7 @@ def recognise(headings: list[str]) -> Fields:
             found.inks[i] = int(numbered[1], 10 if numbered[1].isdigit() else 16)
         elif lettered := _LETTERED_INK.fullmatch(cased):
             found.inks[i] = LETTERS[lettered[1]]
-        elif ink := inks.translated(written[i]):
+        elif ink := (inks.translated if foreign else inks.known)(written[i]):
             bare[i] = ink
         else:
             found.unknown.append(i)

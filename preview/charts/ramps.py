@@ -81,9 +81,9 @@ def ramp_of(tables: list[Table], name: str) -> Ramp | Swatch:
     fields = recognise(table.fields)
     if not fields.has_colour:
         return _swatch(table, name)
-    _check_one_ink(table, name)
     chart, black = reading.chart_of(table), reading.over_black(table)
     colours.check_possible(replace(chart, coverages=None))
+    _check_one_ink(table, chart, name)
     rows, tints = np.arange(len(chart.ids)), _stated_tints(table, chart)
     if tints is None and chart.coverages is not None:
         rows, tints, under = _in_chart(chart, chart.coverages, name)
@@ -104,7 +104,11 @@ def _some(chart: Chart, rows: Array) -> Chart:
     return replace(chart, ids=ids, inks=(), coverages=None, spectra=spectra, lab=lab)
 
 
-def _check_one_ink(table: Table, name: str) -> None:
+def _check_one_ink(table: Table, chart: Chart, name: str) -> None:
+    """Words that differ name several colours, unless they label the steps of a ramp."""
+    xyz = _xyz(chart)
+    x, y, z = xyz[xyz[:, 1].argmax()]
+    has_paper = len(xyz) > 2 and y > 0.6 and 0.9 < x / y < 1.02 and 0.7 < z / y < 1
     labels = reading.labels_in(table)
     fields = recognise(table.fields)
     stepped = fields.tint is not None or bool(fields.inks)
@@ -114,7 +118,8 @@ def _check_one_ink(table: Table, name: str) -> None:
         held = [cell for cell in plain if not _NO_NAME.fullmatch(cell)]
         numbered = {re.sub(r"[\W_]+\d+$", "", cell) for cell in held}  # Logo Red 1, Logo Red 2
         books = any(re.match(r"(?i)pantone|pms|hks|ral", cell) for cell in held)
-        if len({*map(inks.library_key, held if books else numbered)}) > 1:
+        of_inks = books or stepped or not has_paper
+        if of_inks and len({*map(inks.library_key, held if books else numbered)}) > 1:
             raise PreviewError(
                 f"{table.path}: it holds several colours ({', '.join(held[:8])}"
                 f"{', ...' * (len(held) > 8)}), and none is named {name}; give the ink's own file"

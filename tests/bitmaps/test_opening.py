@@ -89,3 +89,10 @@ def test_assumptions_are_stated_and_can_be_overridden(tmp_path, caplog):
 def test_bad_arrays(plates, options, message):
     with pytest.raises(PreviewError, match=message):
         preview.Job.from_arrays(plates, **options)
+
+
+@pytest.mark.parametrize("names", ["a|b", "job_1|job_2", "first|second", "x1_final|y2"])
+def test_any_names_will_do_if_the_tags_tell_the_inks(tmp_path, names):
+    for name, ink in zip(names.split("|"), ("Black", "Cyan"), strict=True):
+        save_plate(tmp_path / f"{name}.tif", random_dots(0), tags={285: ink})
+    assert preview.open(tmp_path).inks == ("Cyan", "Black")

@@ -136,6 +136,7 @@ def test_a_spots_solid_is_the_one_on_paper_with_its_name(solid):
         f"Name,R,G,B,L*,a*,b*\nLogo Red,228,0,43,{RED}",
         f"C,K,Logo Red,L*,a*,b*\n0,0,0,{PAPER}\n0,0,100,{RED}\n100,0,100,{BLACK}",
         f"ID,L*,a*,b*\n1,{PAPER}\n2,70,35,15\n3,{RED}",
+        f"Sort,Name,L*,a*,b*\n1,White,{PAPER}\n2,Light,70,35,15\n3,Full,{RED}",
     ],
 )
 def test_the_solid_in_a_table(solid, text):

@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 
 import fidelity
 import preview
@@ -244,3 +245,21 @@ def test_grain_ranks_halftoning_methods_and_measures_a_known_wave():
         pytest.approx(100 * (next(ends) - next(ends)) / 8**0.5, rel=0.15),
         None,
     )
+
+
+def test_another_phase_of_an_exact_screen_is_no_shift():
+    y, x = np.mgrid[:6000, :6000]
+    cell, inside = np.hypot(x[:16, :16] - 7.4, y[:16, :16] - 7.3) < 6, np.minimum(x, y) > 300
+    new, old = (job_of(K=cell[(y + phase) % 16, (x + phase) % 16] & inside) for phase in (5, 0))
+    assert [f["kind"] for f in found("changed", new, old)] == ["rescreened"]
+
+
+def test_small_type_that_was_reworded_is_no_new_screen():
+    def page(seed):
+        image, random = Image.new("1", (2000, 1500)), np.random.default_rng(seed)
+        for top in range(0, 1500, 105):
+            words = "".join(random.choice(list("aemnorsu "), 45))
+            ImageDraw.Draw(image).text((0, top), words, 1, ImageFont.load_default(100))
+        return job_of(K=np.asarray(image) > 0)
+
+    assert [f["kind"] for f in found("changed", page(0), page(1))] == ["content"]

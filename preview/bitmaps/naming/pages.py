@@ -83,8 +83,9 @@ def _of_one_frame(members: list[Member]) -> list[Group]:
             return _value(member, column).lstrip("0")
 
         finer = [piece for part in parts for piece in _parts(part, value)]
-        # A run of letters that starts with A and goes past B counts the files.
-        lettered = len(finer) == len(members) > 2 and all(len(p[column][1]) == 1 for p in places)
+        # Letters count the files if they go past B, or if only the tags name the inks.
+        lettered = len(finer) == len(members) and all(len(p[column][1]) == 1 for p in places)
+        lettered &= len(members) > 2 or not members[0].reading.ink
         if len(finer) == len(parts):
             continue
         if PAGE in roles[column] and not lettered:

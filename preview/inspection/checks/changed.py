@@ -22,6 +22,7 @@ from preview_kernels.contract import Array
 _TOGETHER_MM = 1.4  # differences this near are one change, as the strokes of a letter are
 _SCREENED_MM2 = 16  # the least area in which moved dots are taken for another screen
 _FINEST_LPI = 200  # what is filtered out where a screen is stochastic
+_EVEN = 0.12  # the most that the cells of a tint differ from their neighbours
 _WHOLE = 1e12  # the weight of a finding about a whole plate
 
 
@@ -134,6 +135,10 @@ class _Plate:
             findings.append(Finding([self._plate.ink], region, "", pixels, details))
         return Outcome(findings, max(0, labelled(marked, self._reach)[1] - MOST))
 
+    def _unevenness(self) -> Array:
+        coverage = self._plate.coverage
+        return ndimage.maximum_filter(coverage, 3) - ndimage.minimum_filter(coverage, 3)
+
     def _misfit(self, found: Difference) -> float:
         return float(np.square(moves.tone_change(found, self._levels)).sum())
 
@@ -143,6 +148,7 @@ class _Plate:
         differing = np.count_nonzero(before.pixels)
         if differing < 0.3 * np.count_nonzero((coverage > 0) & (coverage < 1)):
             return None
+        outlines = self._unevenness() > 2 * _EVEN
         best, least = None, 0.1 * self._misfit(before)
         for dx, dy in moves.likely_shifts(self._grid, self._new, self._old):
             # A move that takes much of the page away explains nothing.
@@ -150,10 +156,13 @@ class _Plate:
                 continue
             old = self._old[0], replace(self._old[1], dx=dx, dy=dy)
             after = moves.difference(self._grid, self._new, old)
-            if np.count_nonzero(after.pixels) < 0.05 * differing:
+            # Another phase of a screen moves the dots too, but leaves the outlines where they were.
+            outlines_follow = np.count_nonzero(after.pixels[outlines]) <= 0.3 * outlines.sum()
+            if np.count_nonzero(after.pixels) < 0.05 * differing and outlines_follow:
                 best = after, old
                 break
-            if (misfit := self._misfit(after)) < least:
+            far = max(abs(dx) / self._grid.cell[0], abs(dy) / self._grid.cell[1]) > 0.5
+            if far and (misfit := self._misfit(after)) < least:
                 best, least = (after, old), misfit
         if best is None:
             return None
@@ -180,11 +189,7 @@ class _Plate:
                 x + width <= dx or y + height <= dy or x >= grid.width + dx or y >= grid.height + dy
             )
             if in_gap and min(x, y, grid.width - x - width, grid.height - y - height) > 0:
-                self._found.pixels[box][inside] = before.pixels[box][inside]
-                self._found.gained[box][inside] = before.gained[box][inside]
-                self._found.bounds[:, box[0], box[1]][:, inside] = before.bounds[:, box[0], box[1]][
-                    :, inside
-                ]
+                self._found.copy_from(before, box, inside)
 
     def _around(self, found: Difference, cells: Array) -> list[int]:
         return found.region((slice(0, cells.shape[0]), slice(0, cells.shape[1])), cells)
@@ -198,8 +203,9 @@ class _Plate:
             & (3 * gained < found.pixels)
             & (gained < 0.06 * grid.areas * (self._levels - 1))
         )
-        # Type that has moved has such cells too, but no stretch of them.
-        stretches = ndimage.binary_erosion(same_tone, np.ones((3, 3)), border_value=1) & differs
+        # Type that has moved has such cells too, but no even stretch of them.
+        stretches = ndimage.binary_erosion(same_tone, np.ones((3, 3)), border_value=1)
+        stretches &= self._unevenness() < _EVEN
         if stretches.sum() * grid.cell_mm2 < _SCREENED_MM2 / 3:
             return np.zeros_like(differs)
         labels, _ = labelled(differs, self._reach)

@@ -37,6 +37,15 @@ class Difference:
             self.bounds[axis, here] = hits.argmax(axis=2)
             self.bounds[axis + 2, here] = hits.shape[2] - hits[..., ::-1].argmax(axis=2)
 
+    def copy_from(self, other: "Difference", box: Box, inside: Array) -> None:
+        pairs = zip(
+            (self.pixels, self.gained, *self.bounds),
+            (other.pixels, other.gained, *other.bounds),
+            strict=True,
+        )
+        for own, theirs in pairs:
+            own[box][inside] = theirs[box][inside]
+
     def region(self, box: Box, inside: Array) -> list[int]:
         """The least rectangle around the differing pixels of some cells."""
         inside = inside & (self.pixels[box] > 0)
