@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
+    from preview.bitmaps.making.ghostscript import write_plates
     from preview.bitmaps.opening.assembly import open
     from preview.calibration.blur_analysis import analyse_blur
     from preview.calibration.calibrating import calibrate
@@ -62,6 +63,7 @@ __all__ = [
     "shift_sensitivity",
     "small_dots",
     "total_ink",
+    "write_plates",
     "write_target",
 ]
 
@@ -94,6 +96,7 @@ _HOMES = {
     "shift_sensitivity": "inspection.register",
     "small_dots": "inspection.small_dots",
     "total_ink": "inspection.ink",
+    "write_plates": "bitmaps.making.ghostscript",
     "write_target": "calibration.target",
 }
 

@@ -17,7 +17,7 @@ from preview.cli.terminal import Notes
 from preview.errors import PreviewError, printable
 
 _COMMANDS = (
-    *("demo", "render", "view", "info", "check"),
+    *("demo", "plates", "render", "view", "info", "check"),
     *("probe", "ink", "screens", "dots", "moire", "grain", "compare", "shifts"),
     *("target", "calibrate", "predict", "evaluate", "models"),
     *("doctor", "bench"),

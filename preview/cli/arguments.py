@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import preview
+from preview.cli import documents
 
 if TYPE_CHECKING:
     from preview.bitmaps.opening.assembly import Request
@@ -67,7 +68,7 @@ def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
         "files",
         nargs="+" if needed else "*",
         metavar="FILE",
-        help="plates: files, a folder or a pattern",
+        help="plates: files, a folder or a pattern; or a PDF",
     )
     group = parser.add_argument_group("reading the plates")
     group.add_argument(
@@ -95,6 +96,7 @@ def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
 def request(options: argparse.Namespace, cache_mb: float = 0) -> "Request":
     from preview.bitmaps.opening.assembly import Request
 
+    options = documents.screened(options)
     dpi = options.input_dpi and (options.input_dpi[0], options.input_dpi[-1])
     same = {
         name: getattr(options, name)

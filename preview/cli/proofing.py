@@ -99,9 +99,12 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def inputs(options: argparse.Namespace) -> list[Path]:
     """The files that the options name, which no output may replace."""
+    from preview.bitmaps.making.ghostscript import is_pdf
     from preview.models.storage import locate
 
     named = [_OPACITY.sub("", value) for _, value in options.ink]
+    given = [*options.files, *(getattr(options, "against", None) or ())]
+    named += [name for name in given if is_pdf(Path(name))]
     named += [*(options.ink_library or ()), options.substrate, options.plate_curves]
     return [locate(options.model), *(Path(n) for n in named if n and os.path.isfile(n))]  # noqa: PTH113
 

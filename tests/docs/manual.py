@@ -4,6 +4,8 @@ import re
 import shlex
 from pathlib import Path
 
+from PIL import Image
+
 import preview
 from helpers import TESTS, chart_of
 from preview.calibration.target import tint_patches
@@ -13,7 +15,7 @@ from preview.cli import main
 ROOT = TESTS.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These need a person, a cluster, the user's own files or time; other tests run them.
-ONLY_PARSED = ("view", "bench", "--scheduler", "job(*.tif")
+ONLY_PARSED = ("view", "bench", "--scheduler")
 
 
 def blocks(page, language):
@@ -33,13 +35,15 @@ def commands(page):
 
 def save_tables(page):
     """Write the files that a page tells its reader to save."""
-    pattern = r"as\s+`([\w.-]+)`:\s*```(?:csv|toml)\n(.*?)```"
+    pattern = r"as\s+`([\w.-]+)`:\s*```(?:text|toml)\n(.*?)```"
     for name, content in re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL):
         Path(name).write_text(content, encoding="utf-8")
 
 
 def furnish(folder):
     assert main(["demo", str(folder / "demo")]) == 0
+    page = Image.open(folder / "demo/page.png").convert("RGB")
+    page.save(folder / "page.pdf", dpi=(1200, 1200))
     for name, count in (("chart.txt", 60), ("other-chart.txt", 90)):
         chart = chart_of(preview.load_model("coated"), tint_patches(4, count))
         write_chart(chart, folder / name, "simulated")

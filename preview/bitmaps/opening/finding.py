@@ -23,7 +23,11 @@ _FORMATS = (
 _KINDS = "TIFF, PNG, BMP, Netpbm or CUPS"
 _SUFFIXES = {".tif", ".tiff", ".btf", ".png", ".bmp", ".ras", ".pwg"}
 _SUFFIXES |= {".pbm", ".pgm", ".pnm", ".pam"}
-_UNSCREENED = {b"%PDF": "a PDF", b"%!": "PostScript", b"\xff\xd8\xff": "a JPEG picture"}
+_UNSCREENED = {
+    b"%PDF": "a PDF (which `plates` can screen)",
+    b"%!": "PostScript",
+    b"\xff\xd8\xff": "a JPEG picture",
+}
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
 
     limits = checking.limits(options)
     if options.inks is None:  # the viewer steps through the pages
-        options.page = options.page or 1
+        options.page, options.every_page = options.page or 1, True
     proof = proofing.make(arguments.open_job(options, options.cache), options, "hide")
     other = None
     if options.against:

@@ -1,0 +1,47 @@
+"""Screen a PDF to plates, with Ghostscript."""
+
+import argparse
+import itertools
+import re
+from pathlib import Path
+
+import preview
+from preview.cli import arguments
+from preview.cli.terminal import progress_bar
+from preview.errors import printable
+
+
+def _pages(text: str) -> list[range]:
+    parts = [re.fullmatch(r" *(\d{1,6})(?:-(\d{1,6}))? *", part) for part in text.split(",")]
+    ranges = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
+    if len(ranges) < len(parts) or not all(ranges):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 2 or 1-3,7")
+    return ranges
+
+
+def add(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("pdf", type=Path, metavar="PDF")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder"
+    )
+    parser.add_argument("--dpi", type=arguments.positive, default=2400, metavar="N", help="(2400)")
+    parser.add_argument("--lpi", type=arguments.positive, metavar="N", help="the ruling (150)")
+    parser.add_argument(
+        "--screen", choices=("round", "elliptical", "fm"), default="round", help="(round)"
+    )
+    parser.add_argument("--pages", "--page", type=_pages, metavar="1-3,7", help="(all)")
+
+
+def run(options: argparse.Namespace) -> None:
+    with progress_bar("screening") as progress:
+        written = preview.write_plates(
+            options.pdf,
+            options.output,
+            dpi=options.dpi,
+            lpi=options.lpi,
+            screen=options.screen,
+            pages=options.pages and itertools.chain(*options.pages),
+            progress=progress,
+        )
+    for path in written:
+        print(printable(str(path)))
