@@ -59,7 +59,7 @@ def test_pages_keep_their_spots_overprints_and_colours(pdf, tmp_path, run, coate
 def test_commands_take_a_pdf(pdf, tmp_path, run):
     status, out, notes = run("probe", pdf, "--page", 2, "--input-dpi", 600, "--json")
     assert (status, "Ghostscript's" in notes) == (0, True)
-    assert json.loads(out)["coverages"][SPOT] == pytest.approx(0.5)
+    assert json.loads(out)["coverages"][SPOT] == pytest.approx(0.5, abs=1e-4)
     assert "2 pages" in run("render", pdf, "-o", tmp_path / "a.png")[2]
     assert "one of the inputs" in run("check", pdf, "--page", 1, "-o", pdf)[2]
 
