@@ -111,6 +111,8 @@ class ndarray:
         _operation,
         (np.add, np.subtract, np.equal, np.greater_equal, np.greater, np.less, np.bitwise_or),
     )
+    __mul__ = __rmul__ = _operation(np.multiply)
+    __rsub__ = _operation(lambda mine, other: other - mine)
 
     def __init__(self, data):
         self._data = data
