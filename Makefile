@@ -30,17 +30,17 @@ lint: .venv/installed-dev
 # Refits the built-in models from the published charts in $(CHARTS).
 FIT = $(BIN)/halftone-preview calibrate
 models: .venv/installed
-	$(FIT) $(CHARTS)/FOGRA51_Spectral.txt -o preview/models/builtin/coated.json \
+	$(FIT) $(CHARTS)/FOGRA51_Spectral.txt -o preview/models/builtin/coated.json --lpi 152 --dpi 2400 \
 		--source "FOGRA51 (Fogra), offset on premium coated paper"
-	$(FIT) $(CHARTS)/FOGRA52.txt -o preview/models/builtin/uncoated.json \
+	$(FIT) $(CHARTS)/FOGRA52.txt -o preview/models/builtin/uncoated.json --lpi 152 --dpi 2400 \
 		--source "FOGRA52 (Fogra), offset on wood-free uncoated paper"
-	$(FIT) $(CHARTS)/debian_TR002.ti3 -o preview/models/builtin/newsprint.json \
+	$(FIT) $(CHARTS)/debian_TR002.ti3 -o preview/models/builtin/newsprint.json --lpi 100 --dpi 1200 \
 		--source "ANSI CGATS/SNAP TR 002-2007, coldset on newsprint"
-	$(FIT) $(CHARTS)/FOGRA39L.txt -o preview/models/builtin/fogra39.json \
+	$(FIT) $(CHARTS)/FOGRA39L.txt -o preview/models/builtin/fogra39.json --lpi 152 --dpi 2400 \
 		--source "FOGRA39L (Fogra), offset on coated paper"
-	$(FIT) $(CHARTS)/ISO15339-CRPC6.txt -o preview/models/builtin/gracol.json \
+	$(FIT) $(CHARTS)/ISO15339-CRPC6.txt -o preview/models/builtin/gracol.json --lpi 175 --dpi 2400 \
 		--source "ISO 15339 CRPC6 (ISO TC130), GRACoL 2013, premium coated"
-	$(FIT) $(CHARTS)/ISO15339-CRPC5.txt -o preview/models/builtin/swop.json \
+	$(FIT) $(CHARTS)/ISO15339-CRPC5.txt -o preview/models/builtin/swop.json --lpi 150 --dpi 2400 \
 		--source "ISO 15339 CRPC5 (ISO TC130), SWOP 2013, publication coated"
 	$(FIT) $(CHARTS)/FOGRA51_Spectral.txt -o preview/models/builtin/coated-dots.json \
 		--kind two-by-two --lpi 150 --dpi 2400 \

@@ -36,7 +36,8 @@ def _errors(model: preview.Model, tints: Array, lab: Array) -> Array:
 
 def by_argyll(path: Path, tints: Array) -> Array:
     lines = "\n".join(" ".join(map(str, row)) for row in tints)
-    command = ["xicclu", "-ia", "-pl", "-v0", str(path)]
+    tool = "xicclu" if tints.shape[1] <= 4 else "icclu"  # which reads the same table
+    command = [tool, "-ia", "-pl", "-v0", str(path)]
     done = subprocess.run(command, input=lines, capture_output=True, text=True, check=True)
     return np.array(done.stdout.split(), float).reshape(-1, 3)
 

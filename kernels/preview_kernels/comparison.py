@@ -10,10 +10,12 @@ from preview_kernels.contract import (
     BLUR_SUM,
     Array,
     Backend,
+    Edges,
     Patterns,
     Piece,
     Planes,
     Polynomial,
+    Rescreening,
     Shader,
     Stamps,
     Taps,
@@ -59,6 +61,16 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         blur,
     )
     steps = np.arange(4, dtype=np.uint8)
+    edges = Edges(0.4, 0.3, 0.2, range(3, 90), range(20))
+    blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
+    bounds = np.sort(random.random((2, 5, 2), np.float32))
+    changes = random.uniform(-0.1, 0.1, (2, 3, 5, 2)).astype(np.float32)
+    rescreening = Rescreening(12, table[:16], changes, table[:2])
+
+    def close_up(kernels: Backend) -> Array:
+        roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
+        gains = kernels.balance(tone, roots, *kernels.scatter(roots, roots), 0.8)
+        return kernels.multiply(kernels.illuminate(roots, *gains, (0, 0, 0)), roots, (0, 0, 0))
 
     def planes(kernels: Backend, patterns: Patterns | None = None) -> Planes:
         return Planes(kernels.upload(bits), (1, 2), patterns)
@@ -73,7 +85,10 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "histogram": lambda k: k.histogram(planes(k), 4, odd, bell),
         "dot grid": lambda k: k.stamp(k.upload(bits[:, :4, :4]), stamps),
         "filters": lambda k: k.resample(k.upload(image), odd, odd),
-        "spectra": lambda k: k.shade(k.upload(image), shader, 0)[..., :12],
+        "spectra": lambda k: k.shade(k.upload(image), shader, k.upload(image), 0)[..., :12],
+        "edges": lambda k: k.fineness(k.outline(k.upload(bits), edges, blocks, blocks), bounds),
+        "another screen": lambda k: k.rescreen(k.upload(image), k.upload(xyz - 0.5), rescreening),
+        "light spread": close_up,
         "XYZ": lambda k: k.tristimulus(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
         "display": lambda k: k.encode(k.upload(xyz), np.eye(3, dtype=np.float32), steps, None),
     }

@@ -1,8 +1,8 @@
 """What every back end computes, and the tables that it is handed.
 
 Images are C-contiguous float32, (rows, columns, channels). Spectral images have a multiple of
-`LANES` channels; XYZ images have four, the last unused. No result may depend on where in an
-array a pixel lies: that is what makes a render in tiles equal a render in one piece.
+`LANES` channels, and all others a multiple of four; in XYZ the last is unused. No result may depend
+on where in an array a pixel lies: that is what makes a render in tiles equal a render in one piece.
 """
 
 import math
@@ -26,6 +26,11 @@ TINY = 1e-12  # stands in for zero under a logarithm or a division
 FINE = 8
 BLUR_SUM = 1 << 10
 BELL = (1, 3, 3, 1)  # taps over half cells that make a smooth cell; back ends may tune for them
+ENDS = 1e-4  # a coverage this near to 0 or 1 is blank or solid, and has no screen
+DEEPEST_RIM = 0.4  # the share of the light that an ordinary edge's rim may lose or gain
+LEAST_LIGHT = 0.1  # the share that the strongest edge's rim keeps
+SCREEN_FROM = 1.4  # times a lone edge's share of variance: from there on, an area is a screen
+FLAT = 1e-5  # a variance below this is rounding
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
@@ -189,6 +194,37 @@ class Shader:
     polynomial: Polynomial | None = None
 
 
+@dataclass(frozen=True)
+class Edges:
+    """How the length of the dots' edges is measured.
+
+    A pixel in `columns` and `rows`, counted from the corner of the bits, has the length `across`
+    if it differs from its right neighbour, `down` if it differs from the one below, and `diagonal`
+    for each of the two diagonals of those four pixels whose ends differ. Other pixels have none.
+    """
+
+    across: float
+    down: float
+    diagonal: float
+    columns: range
+    rows: range
+
+
+@dataclass(frozen=True)
+class Rescreening:
+    """What another screen does to a tint, as tables whose nodes are evenly spaced.
+
+    `changes` holds two values for each ink, each fineness from -1 to 1, and each coverage. The
+    first is added to the coverage. The second, times the ink's row of `hues`, is the share by
+    which the roots then rise. A fineness of exactly 0 changes nothing.
+    """
+
+    wavelengths: int  # the channel at which the coverages start
+    sets: Floats  # `by_set` of the primaries' rows, with blank rows up to 16
+    changes: Floats  # (inks, finenesses, coverages, 2)
+    hues: Floats  # (inks, channels)
+
+
 class Backend(Protocol):
     """A module with these functions. `preview_kernels.reference` defines their results.
 
@@ -214,7 +250,8 @@ class Backend(Protocol):
     def count(self, planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
         """Weighted means of the rows of `table`, one row a primary: NPac @ table.
 
-        Weight that does not fall on an inked pixel goes to row 0, the paper.
+        Weight that does not fall on an inked pixel goes to row 0, the paper. The table has four
+        columns, or a multiple of `LANES`.
         """
 
     def histogram(self, planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
@@ -226,8 +263,49 @@ class Backend(Protocol):
     def resample(self, image: Floats, x: Taps, y: Taps) -> Floats:
         """A separable filter."""
 
-    def shade(self, means: Floats, shader: Shader, over: int | None) -> Floats:
-        """Spectra from means, divided by the means' channels from `over` on if that is given."""
+    def shade(self, means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
+        """Spectra from means, divided by the channels of `over` from `first` on if it is given.
+
+        `over` has the shape of `means`.
+        """
+
+    def outline(self, bits: Bytes, edges: Edges, x: Taps, y: Taps) -> Floats:
+        """For each plane, the weighted sum of its pixels, and then that of their edges' lengths.
+
+        The taps have a grain of 8.
+        """
+
+    def fineness(self, outlines: Floats, bounds: Floats) -> Floats:
+        """For each ink, (e - u) / (e + u), where u is the usual length of edge nearest to e.
+
+        `bounds` is (inks, coverages, 2): the least and the most that is usual.
+        """
+
+    def rescreen(self, means: Floats, fineness: Floats, tables: Rescreening) -> Floats:
+        """The means of the tint that the chart's screen would need to print as these dots do."""
+
+    def scatter(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
+        """The light that cells give back, and the same near edges only.
+
+        `roots` holds the means of the square roots of X, Y and Z, and then of their sum of
+        squares. `spread` is that under the paper's light spread, and so gives a variance v. The
+        results are (roots * spread, v), and that times v.
+        """
+
+    def balance(
+        self, tone: Floats, roots: Floats, light: Floats, rim: Floats, lone: float
+    ) -> tuple[Floats, Floats]:
+        """The g and h with which g * light - h * rim is `tone`, for means of `scatter`'s images.
+
+        The rims make up as much of the difference as they can. g makes up the rest in a screen,
+        but stays 1 where v is at most the share `lone` of the variance of `roots`.
+        """
+
+    def illuminate(self, spread: Floats, gain: Floats, rim_gain: Floats, corner: Corner) -> Floats:
+        """spread * (gain - rim_gain * v), for the part of `spread` from `corner` on."""
+
+    def multiply(self, image: Floats, other: Floats, corner: Corner) -> Floats:
+        """`image` times `other` from `corner` on. Both have four channels."""
 
     def tristimulus(
         self, spectra: Floats, weights: Floats, times: Floats | None, corner: Corner

@@ -72,11 +72,14 @@ class PlateSet:
         stems = [plate.path.stem for plate in self.plates if plate.path] or ["job"]
         return os.path.commonprefix(stems).rstrip("(_-. ") or stems[0]  # noqa: RUF071
 
-    def note(self, message: str) -> None:
-        """Tell the user once, however many proofs are made of the job."""
-        if message not in self._noted:
-            self._noted.add(message)
+    def note(self, message: str, topic: str | None = None) -> None:
+        """Tell the user once, however many proofs are made of the job. A topic gets one note."""
+        if not self.has_noted(topic or message):
+            self._noted.add(topic or message)
             log.warning("%s", message)
+
+    def has_noted(self, topic: str) -> bool:
+        return topic in self._noted
 
     def input_paths(self) -> list[Path]:
         """The files that no output may replace."""

@@ -39,12 +39,13 @@ from preview.files import PathLike
 from preview.models.clapper_yule import GEOMETRIES
 from preview.models.dots import OnDotGrid
 from preview.models.model import Model
+from preview.models.screen import Screen
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
 _MOST_INKS, _MOST_PRIMARIES = 8, 3**8
 _SPREADING_OPTIONS = {"spreading", "curves", "error"}
-# The options that mean something to each kind.
+# The options that mean something to each kind, beside the screen, which all of them record.
 _TAKES = {
     "auto": set(),
     "neugebauer": _SPREADING_OPTIONS,
@@ -55,9 +56,9 @@ _TAKES = {
     "zuffi": {"error", "n"},
     "ron": _SPREADING_OPTIONS | {"n", "opacity"},
     "ront": _SPREADING_OPTIONS | {"n", "opacity"},
-    "dot-grid": {"error", "n", "geometry", "dpi", "lpi", "radius_um", "blur_um", "grid"},
-    "emmel": {"dpi", "lpi", "radius_um", "grid"},
-    "two-by-two": {"error", "n", "dpi", "lpi"},
+    "dot-grid": {"error", "n", "geometry", "radius_um", "blur_um", "grid"},
+    "emmel": {"radius_um", "grid"},
+    "two-by-two": {"error", "n"},
 }
 _FROM_NPACS = ("auto", "neugebauer", "yule-nielsen", "ron", "ront")
 
@@ -109,9 +110,11 @@ def calibrate(
     opacity : mapping of str to float, optional
         For RON and RONT, the opacity of some inks, from 0 up to 1. The others are fitted.
     dpi : float or (float, float), optional
-        The resolution at which the chart was printed, in dots an inch.
+        The resolution at which the chart was printed, in dots an inch. The models of the dots
+        need it, and the others take 2400 without it.
     lpi : float, optional
         The chart's screen ruling, in lines an inch. A screen cell must be 2 to 100 pixels wide.
+        The model records it, so that a proof can follow another screen.
     radius_um : float or sequence of float, optional
         The radius of a printed pixel in micrometres, up to 4 pixels, for all inks or for each. By
         default it is fitted.
@@ -165,6 +168,7 @@ def calibrate(
     options = _options(
         chart, kind, levels, {key: value for key, value in given.items() if value is not None}
     )
+    screen = _screen(chart, dpi, lpi)
     if report is not None:
         plots.check_output(Path(report), [chart.path])
     steps, total = itertools.count(1), FOLDS + 2
@@ -204,6 +208,7 @@ def calibrate(
         method=fit.method,
         accuracy=scores(spared.lab, spared.viewing.lab(predicted), gaps) if len(spared) else {},
         plate_areas=chart.plate_areas,
+        screen=screen,
     )
     if report is not None:
         reports.write_report(Path(report), model, spared, predicted)
@@ -264,7 +269,7 @@ def _one_of(what: str, value: object, choices: Sequence[str]) -> None:
 
 def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, object]) -> Options:
     _one_of("kind", kind, KINDS)
-    for option in given.keys() - _TAKES[kind]:
+    for option in given.keys() - _TAKES[kind] - {"dpi", "lpi"}:
         takers = ", ".join(other for other in KINDS if option in _TAKES[other])
         raise PreviewError(
             f"--{option.removesuffix('_um')} does not apply to the kind {kind}; it is for {takers}"
@@ -301,6 +306,16 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
     if kind in ("cellular", "zuffi", *DOT_KINDS) and (levels or 2) > 2:
         raise PreviewError(f"the kind {kind} knows one drop size; leave out --levels")
     return options
+
+
+def _screen(
+    chart: Chart, dpi: float | tuple[float, float] | None, lpi: float | None
+) -> Screen | None:
+    if (lpi := chart.lpi if lpi is None else lpi) is not None:
+        return Screen(lpi, checked_dpi((chart.dpi or 2400) if dpi is None else dpi))
+    if dpi is not None:
+        raise PreviewError(f"{chart.path}: --dpi needs the chart's screen ruling too; give --lpi")
+    return None
 
 
 def _dot_options(chart: Chart, kind: str, given: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import preview
 from preview import inks, plate_kinds
-from preview.cli.arguments import assignment, ink_list
+from preview.cli.arguments import assignment, ink_list, positive
 from preview.cli.terminal import progress_bar
 from preview.errors import PreviewError
 
@@ -23,6 +23,17 @@ def add(parser: argparse.ArgumentParser) -> None:
         default="coated",
         metavar="NAME|FILE",
         help="the printer model, or the press's ICC profile (coated)",
+    )
+    press.add_argument(
+        "--follow-screen",
+        action="store_true",
+        help="correct the model's dot gain for the screen that is on the plates",
+    )
+    press.add_argument(
+        "--model-lpi",
+        type=positive,
+        metavar="N",
+        help="the screen that the model or the profile is of, if it does not say",
     )
     press.add_argument(
         "--ink",
@@ -121,6 +132,8 @@ def make(
 
     with progress_bar("fitting") as progress:
         model = preview.load_model(options.model, progress=progress)
+    if options.model_lpi:
+        model = model.with_screen(options.model_lpi)
     for name, value in options.ink:
         stated = _OPACITY.search(value)
         opacity = float(stated[1]) / (100 if stated[2] else 1) if stated else 0.0
@@ -135,6 +148,7 @@ def make(
         options.mode,
         options.backend,
         hide=job.inks,
+        follow_screen=options.follow_screen,
         ink_library=options.ink_library,
         kinds={name: kind.lower() for name, kind in options.plate_kind},
         **{name: getattr(options, name) for name in names},

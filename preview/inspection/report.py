@@ -168,6 +168,7 @@ def write(path: Path, result: dict[str, Any], proof: Proof | None, other: Job | 
             )
         settings |= {
             "model": given.model.name,
+            "follow the screen": "yes" if given.renderer.settings.follow_screen else "no",
             "plate curves": curves.path.name if curves else "none",
         }
     parts += ["<h2>Findings</h2>"] * bool(findings)

@@ -21,6 +21,7 @@ from preview.models.ink_colours import SpotInk
 from preview.models.layer_fit import Press
 from preview.models.overlap import Overlap, in_batches
 from preview.models.residual import Residual
+from preview.models.screen import Screen
 from preview.models.spot import beneath
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
@@ -73,6 +74,8 @@ class Model:
         The reflectance of what is printed on, if that is not the model's own paper.
     plate_areas : bool
         Whether it was fitted to the dot areas on the plates, so that no plate curves need undoing.
+    screen : object or None
+        The `lpi` and the `dpi` of the screen that its chart was printed with, if that is known.
 
     Examples
     --------
@@ -97,6 +100,7 @@ class Model:
     order: tuple[int, ...] = ()
     substrate: Array | None = None
     plate_areas: bool = False
+    screen: Screen | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.kind}, {', '.join(self.inks)}>"
@@ -231,6 +235,30 @@ class Model:
         spectrum, estimated = ink_colours.spectrum_of("the substrate", colour, _press(self))
         estimated |= self.spectra_estimated
         return replace(self, substrate=spectrum, spectra_estimated=estimated)
+
+    def with_screen(self, lpi: float, dpi: float = 2400) -> "Model":
+        """Say which clustered-dot screen the model's chart or profile was printed with.
+
+        A proof needs this to follow another screen. It changes none of the model's own colours.
+
+        Parameters
+        ----------
+        lpi : float
+            The screen ruling, in lines an inch, from 10 up.
+        dpi : float
+            The resolution of the plates, in dots an inch. A cell must be 2 to 100 pixels wide.
+
+        Returns
+        -------
+        Model
+            A new model.
+
+        Examples
+        --------
+        >>> preview.load_model("coated").with_screen(175).screen.lpi
+        175
+        """
+        return replace(self, screen=Screen(lpi, (dpi, dpi)))
 
     def _checked(self, values: ArrayLike, size: int, what: str) -> Array:
         array = np.asarray(values, float)

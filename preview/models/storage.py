@@ -27,6 +27,7 @@ from preview.models.layer import Layer
 from preview.models.model import Equation, Model
 from preview.models.residual import Residual
 from preview.models.ron import Ron
+from preview.models.screen import Screen
 from preview.models.spot import Spot
 from preview.models.spreading import Spreading
 from preview.models.two_by_two import TwoByTwo
@@ -58,6 +59,7 @@ PARTS: dict[str, type] = (
         "polynomial": Polynomial,
         "residual": Residual,
         "dots": Dots,
+        "screen": Screen,
     }
 )
 _TYPES = {part: name for name, part in PARTS.items()}
@@ -100,10 +102,17 @@ def from_json(content: bytes, path: Path) -> Model:
         if type(version) is not int or version < 1:
             raise ValueError("it has no format version")
         if version == 1:
-            document |= {"order": [], "substrate": None, "plate_areas": False}
+            document |= {"order": [], "substrate": None, "plate_areas": False, "screen": None}
         model: Model = _decoded(document, Model)
         _check(model)
-    except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        ArithmeticError,
+        RecursionError,
+        PreviewError,
+    ) as error:
         raise _damaged(path, error) from None
     return model
 

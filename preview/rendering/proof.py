@@ -108,6 +108,9 @@ class Proof:
         The plates that are no ink and are to be drawn over the print, or "all".
     display : {"srgb", "display-p3"}
         The colour space of the pictures. Display P3 holds more of a press's cyan and green.
+    follow_screen : bool
+        Whether to correct the model's dot gain for the screen that is on each part of each plate.
+        The model must know its own `screen`.
 
     Attributes
     ----------
@@ -146,6 +149,7 @@ class Proof:
         kinds: Mapping[str, str] | None = None,
         overlays: Iterable[str] = (),
         display: str = "srgb",
+        follow_screen: bool = False,
     ) -> None:
         self.job, self.mode = job, mode
         if isinstance(plate_curves, str | os.PathLike):
@@ -170,6 +174,7 @@ class Proof:
             kinds=dict(kinds or {}),
             overlays=(overlays,) if isinstance(overlays, str) else tuple(overlays),
             display=display,
+            follow_screen=follow_screen,
         )
         self.renderer = Renderer(settings)  # internal
         self.model, self.inks = self.renderer.model, self.renderer.inks

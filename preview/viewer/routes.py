@@ -115,12 +115,13 @@ def application(session: Session, port: int) -> FastAPI:
         gamut: bool = start.gamut,
         hidden: Annotated[str | None, Query(pattern=r"^[0-9,]{0,100}$")] = None,
         shifts: Annotated[str | None, Query(pattern=_NUMBERS)] = None,
+        follow: bool = start.follow,
         wide: bool = False,
         bits: Annotated[int | None, Query(ge=0)] = None,
         other: bool = False,
     ) -> Settings:
         found = replace(session.start, model=model, illuminant=illuminant, paper=paper, gamut=gamut)
-        found = replace(found, wide=wide, bits=bits, other=other)
+        found = replace(found, follow=follow, wide=wide, bits=bits, other=other)
         if hidden is not None:
             found = replace(found, hidden=frozenset(map(int, _numbers(hidden))))
         if shifts is not None:

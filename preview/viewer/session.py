@@ -28,7 +28,7 @@ LEVELS_PAST_ONE_TO_ONE = 4
 _KEPT = 4
 # Requests pick a model by its place, so new ones go after these.
 _FIRST_MODELS = ("coated", "newsprint", "uncoated", "coated-dots")
-_START = ("model", "illuminant", "paper", "gamut", "shifts")
+_START = ("model", "illuminant", "paper", "gamut", "shifts", "follow")
 _ILLUMINANTS = ("D50", "D65", "D75", "A", "FL2", "FL7", "FL11", "LED-B3", "LED-B5")
 
 
@@ -42,6 +42,7 @@ class Settings:
     gamut: bool
     hidden: frozenset[int]
     shifts: tuple[tuple[float, float], ...]
+    follow: bool = False  # the screen
     wide: bool = False  # in Display P3
     bits: int | None = None  # the plate to show in black and white
     other: bool = False  # the other job, in place of this one
@@ -89,6 +90,7 @@ class Session:
             given.gamut_warning,
             frozenset(i for i, ink in enumerate(self.job.inks) if ink not in shown),
             tuple(moves.get(i, (0, 0)) for i in range(len(self.job.inks))),
+            given.follow_screen,
         )
         self._pyramids: OrderedDict[Settings, Pyramid] = OrderedDict()
         self._lock, self._checking = threading.Lock(), threading.Lock()
@@ -123,6 +125,7 @@ class Session:
             illuminant=self._illuminants[settings.illuminant],
             intent="absolute" if settings.paper else "relative",
             gamut_warning=settings.gamut,
+            follow_screen=settings.follow,
             hide=[names[i] for i in settings.hidden],
             kinds=dict(zip(names, kinds, strict=True)),
             overlays=[

@@ -107,6 +107,7 @@ def test_the_back_end_tests_pass_under_the_emulator(emulated):
         "tests/rendering/test_backends.py",
         "tests/rendering/test_plate_curves.py",
         "tests/rendering/test_plate_kinds.py",
+        "tests/rendering/test_screens.py",
     )
     assert done.returncode == 0, done.stdout[-4000:] + done.stderr[-4000:]
     assert int(re.search(r"(\d+) passed", done.stdout)[1]) > 100

@@ -9,13 +9,16 @@ from preview_kernels import backends, reference
 from preview_kernels.contract import (
     BELL,
     BLUR_SUM,
+    Edges,
     Patterns,
     Piece,
     Planes,
     Polynomial,
+    Rescreening,
     Shader,
     Stamps,
     Taps,
+    by_set,
     padded,
 )
 from preview_kernels.cpu import popcounts
@@ -32,14 +35,18 @@ class OnHost:
             return replace(value, bits=self._kernels.upload(value.bits))
         if isinstance(value, list):
             return [self._sent(item) for item in value]
-        return self._kernels.upload(value) if getattr(value, "ndim", 0) == 3 else value
+        is_image = getattr(value, "ndim", 0) == 3 and not (
+            value.dtype == np.float32 and value.shape[2] == 2
+        )  # bounds are a table
+        return self._kernels.upload(value) if is_image else value
 
     def __getattr__(self, name):
         def call(*arguments):
             with self._kernels.task():
-                return self._kernels.download(
-                    getattr(self._kernels, name)(*map(self._sent, arguments))
-                )
+                found = getattr(self._kernels, name)(*map(self._sent, arguments))
+                if isinstance(found, tuple):
+                    return tuple(map(self._kernels.download, found))
+                return self._kernels.download(found)
 
         return call
 
@@ -75,6 +82,10 @@ def random_planes(rng, levels):
     return Planes(np.stack(bits), tuple(places)), stride, shape
 
 
+def random_table(rng, rows, channels):
+    return padded(rng.random((rows, channels)), lanes=4)
+
+
 LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,) * 6]
 
 
@@ -85,7 +96,7 @@ def test_count_and_histogram(fast, levels, grain):
     for _ in range(3):
         planes, primaries, (rows, columns) = random_planes(rng, levels)
         x, y = random_taps(rng, columns, grain[0]), random_taps(rng, rows, grain[1])
-        table = padded(rng.random((primaries, rng.choice([5, 20]))))
+        table = random_table(rng, primaries, rng.choice([4, 16, 32]))
         expected = reference.count(planes, table, x, y)
         np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
     expected = reference.histogram(planes, primaries, x, y)
@@ -96,16 +107,16 @@ def test_count_and_histogram(fast, levels, grain):
 @pytest.mark.parametrize(("x_grain", "y_grain"), [(4, 1), (4, 2), (4, 4), (2, 1), (2, 2)])
 def test_smooth_cells_by_population_count(fast, inks, x_grain, y_grain):
     rng = np.random.default_rng([inks, y_grain])
-    for _ in range(6):
+    for channels in (4, 32) * 3:
         planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
         x, y = bell_taps(rng, columns, x_grain), bell_taps(rng, rows, y_grain)
-        table = padded(rng.random((primaries, 20)))
+        table = random_table(rng, primaries, channels)
         assert popcounts.supports(planes, x, y)
         expected = reference.count(planes, table, x, y)
         np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
 
 
-@pytest.mark.parametrize("channels", [4, 16, 48])
+@pytest.mark.parametrize("channels", [4, 8, 16, 24, 48])
 def test_resample(fast, channels):
     rng = np.random.default_rng(channels)
     for _ in range(20):
@@ -149,9 +160,9 @@ def test_shade(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
         grid_shape,
         correction if polynomial else None,
     )
-    for over in (None, 0):
-        expected = reference.shade(means, shader, over)[..., :wavelengths]
-        found = fast.shade(means, shader, over)
+    for over in (None, means[::-1].copy()):
+        expected = reference.shade(means, shader, over, 0)[..., :wavelengths]
+        found = fast.shade(means, shader, over, 0)
         assert np.isfinite(found).all()
         np.testing.assert_allclose(found[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
 
@@ -229,3 +240,58 @@ def test_stamp(fast, side, levels, taps):
     blurs = (rng.multinomial(BLUR_SUM, np.full(count, 1 / count)) for count in (taps, taps + 2))
     stamps = Stamps(words, levels, *blurs)
     np.testing.assert_array_equal(fast.stamp(bits, stamps), reference.stamp(bits, stamps))
+
+
+@pytest.mark.parametrize("inks", [1, 4, 7])
+def test_outline_and_fineness(fast, inks):
+    rng = np.random.default_rng(inks)
+    for _ in range(6):
+        planes, _, (rows, columns) = random_planes(rng, (2,) * inks)
+        x, y = random_taps(rng, columns, 8), random_taps(rng, rows, 8)
+        page = (range(rng.integers(-9, 9), size + rng.integers(-9, 9)) for size in (columns, rows))
+        edges = Edges(*rng.random(3), *page)
+        expected = reference.outline(planes.bits, edges, x, y)
+        np.testing.assert_allclose(fast.outline(planes.bits, edges, x, y), expected, atol=1e-5)
+        bounds = np.sort(rng.uniform(0.01, 0.5, (inks, 9, 2))).astype(np.float32)
+        found = fast.fineness(expected, bounds)
+        np.testing.assert_allclose(found, reference.fineness(expected, bounds), atol=1e-5)
+
+
+@pytest.mark.parametrize(("inks", "wavelengths"), [(1, 15), (3, 13), (4, 12), (5, 27), (8, 24)])
+def test_rescreen(fast, inks, wavelengths):
+    rng = np.random.default_rng(inks)
+    coverages = rng.choice([0, 1, 1e-5, -1e-7, *rng.uniform(0.2, 0.8, 6)], (7, 9, inks))
+    means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
+    fineness = padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
+    sets = np.zeros((max(16, 1 << inks), means.shape[2]), np.float32)
+    sets[: 1 << inks] = by_set(rng.uniform(0.3, 1, (1 << inks, means.shape[2])), inks)
+    changes = rng.uniform(-0.1, 0.1, (inks, 5, 7, 2)).astype(np.float32)
+    tables = Rescreening(wavelengths, sets, changes, random_table(rng, inks, means.shape[2]))
+    expected = reference.rescreen(means, fineness, tables)
+    assert np.abs(expected - means).max() > 0.02
+    np.testing.assert_allclose(fast.rescreen(means, fineness, tables), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 4), (6, 23)])
+def test_light_spread(fast, shape):
+    rng = np.random.default_rng(shape)
+
+    def roots(rows, columns):
+        values = rng.uniform(0.1, 1, (rows, columns, 4))
+        values[..., 3] = (values[..., :3] ** 2).sum(axis=-1) + rng.choice(
+            [0.01, 0.3], (rows, columns)
+        )
+        return values.astype(np.float32)
+
+    own, spread, wider = roots(*shape), roots(*shape), roots(shape[0] + 2, shape[1] + 3)
+    light, rim = reference.scatter(own, spread)
+    tone = light * rng.uniform(0.5, 1.5, light.shape).astype(np.float32)
+    gains = reference.balance(tone, own, light, rim, 0.8)
+    for name, arguments in {
+        "scatter": (own, spread),
+        "balance": (tone, own, light, rim, 0.8),
+        "illuminate": (wider, *gains, (1, 2, 0)),
+        "multiply": (own, wider, (2, 3, 0)),
+    }.items():
+        found, expected = (getattr(kernels, name)(*arguments) for kernels in (fast, reference))
+        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5, err_msg=name)

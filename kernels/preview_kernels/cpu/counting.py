@@ -13,7 +13,18 @@ from preview_kernels import patterns
 from preview_kernels.contract import LANES, Array, Floats, Integers, Planes, Taps, aligned, padded
 from preview_kernels.cpu import popcounts
 from preview_kernels.cpu.filters import filter_row
-from preview_kernels.cpu.simd import both, fill16, fma, item, load16, store, where_set
+from preview_kernels.cpu.simd import (
+    both,
+    fill4,
+    fill16,
+    fma,
+    item,
+    load16,
+    load_like,
+    store,
+    where_set,
+    width_of,
+)
 from preview_kernels.jit import compiled, inlined
 
 # The bit of each of 16 pixels in two bytes, the first byte low.
@@ -47,23 +58,25 @@ def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
         return popcounts.count(planes, table, x, y)
     source, x, y = _source(planes), x.by_pixel(), y.by_pixel()
     blocks = _blocks(table)
-    sums = aligned((len(blocks), source[0].shape[2] * 16, LANES))
+    sums = aligned((len(blocks), source[0].shape[2] * 16, blocks.shape[2]))
     out = aligned((len(y), len(x), table.shape[1]))
-    _sum_rows(*source, blocks, table[0], x.first, x.weights, y.first, y.weights, sums, out)
+    kernel = _sum_short_rows if table.shape[1] == 4 else _sum_long_rows
+    kernel((*source, blocks, table[0], x.first, x.weights, y.first, y.weights, sums, out))
     return out
 
 
-_last_blocks: tuple[Any, Any] = (None, None)
+_recent_blocks: list[tuple[Floats, Floats]] = []
 
 
 def _blocks(table: Floats) -> Floats:
-    """The table less the paper, a vector of each row at a time. A render has just one table."""
-    global _last_blocks
-    known, blocks = _last_blocks
-    if known is not table:
-        blocks = aligned((table.shape[1] // LANES, len(table), LANES))
-        blocks[:] = (table - table[0]).reshape(len(table), -1, LANES).transpose(1, 0, 2)
-        _last_blocks = table, blocks
+    """The table less the paper, a vector of each row at a time. A render has one table or two."""
+    for known, blocks in _recent_blocks[:]:
+        if known is table:
+            return blocks
+    lanes = min(LANES, table.shape[1])
+    blocks = aligned((table.shape[1] // lanes, len(table), lanes))
+    blocks[:] = (table - table[0]).reshape(len(table), -1, lanes).transpose(1, 0, 2)
+    _recent_blocks[:] = (table, blocks), *_recent_blocks[:1]
     return blocks
 
 
@@ -124,7 +137,18 @@ def _read_row(
 
 
 @compiled
+def _sum_short_rows(operands: tuple[Any, ...]) -> None:
+    _sum_rows(fill4(np.float32(0)), *operands)
+
+
+@compiled
+def _sum_long_rows(operands: tuple[Any, ...]) -> None:
+    _sum_rows(fill16(np.float32(0)), *operands)
+
+
+@inlined
 def _sum_rows(
+    zero: Any,
     words: Array,
     places: Array,
     classes: Array,
@@ -144,7 +168,7 @@ def _sum_rows(
     left, right = max(0, x_first[0]) // 4 * 4, min(columns, x_first[-1] + x_weights.shape[1])
     held = np.full(_SLAB, -1 << 60)
     starts, weights = np.empty(_SLAB, np.int64), np.empty(_SLAB, np.float32)
-    zero = fill16(np.float32(0))
+    lanes = width_of(zero)
     for j in range(len(y_first)):
         for slab in range(0, y_weights.shape[1], _SLAB):
             rows = 0
@@ -161,24 +185,33 @@ def _sum_rows(
                 for x in range(left, right, 4):
                     a = b = c = d = zero
                     if slab:
-                        a, b = load16(line, x * LANES), load16(line, (x + 1) * LANES)
-                        c, d = load16(line, (x + 2) * LANES), load16(line, (x + 3) * LANES)
+                        a, b = (
+                            load_like(line, x * lanes, zero),
+                            load_like(line, (x + 1) * lanes, zero),
+                        )
+                        c, d = (
+                            load_like(line, (x + 2) * lanes, zero),
+                            load_like(line, (x + 3) * lanes, zero),
+                        )
                     for r in range(rows):
                         at, weight = item(starts, r) + x, item(weights, r)
-                        a = fma(load16(table, item(room, at) * LANES), weight, a)
-                        b = fma(load16(table, item(room, at + 1) * LANES), weight, b)
-                        c = fma(load16(table, item(room, at + 2) * LANES), weight, c)
-                        d = fma(load16(table, item(room, at + 3) * LANES), weight, d)
-                    store(line, x * LANES, a)
-                    store(line, (x + 1) * LANES, b)
-                    store(line, (x + 2) * LANES, c)
-                    store(line, (x + 3) * LANES, d)
+                        a = fma(load_like(table, item(room, at) * lanes, zero), weight, a)
+                        b = fma(load_like(table, item(room, at + 1) * lanes, zero), weight, b)
+                        c = fma(load_like(table, item(room, at + 2) * lanes, zero), weight, c)
+                        d = fma(load_like(table, item(room, at + 3) * lanes, zero), weight, d)
+                    store(line, x * lanes, a)
+                    store(line, (x + 1) * lanes, b)
+                    store(line, (x + 2) * lanes, c)
+                    store(line, (x + 3) * lanes, d)
         for block in range(len(blocks)):
-            target, start = j * width * channels + block * LANES, load16(paper, block * LANES)
+            target, start = (
+                j * width * channels + block * lanes,
+                load_like(paper, block * lanes, zero),
+            )
             filter_row(
                 sums,
-                block * columns * LANES,
-                LANES,
+                block * columns * lanes,
+                lanes,
                 columns,
                 x_first,
                 x_weights,

@@ -98,8 +98,19 @@ def _resample(
             store(line, at, e)
 
         target = j * len(x_first) * channels
-        if channels == 4:
-            filter_row(line, 0, 4, columns, x_first, x_weights, zero4, out, target, 4)
+        for block in range(channels - channels % LANES, channels, 4):
+            filter_row(
+                line,
+                block,
+                channels,
+                columns,
+                x_first,
+                x_weights,
+                zero4,
+                out,
+                target + block,
+                channels,
+            )
         for block in range(0, channels - LANES + 1, LANES):
             filter_row(
                 line,

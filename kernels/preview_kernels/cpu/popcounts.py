@@ -20,8 +20,10 @@ from preview_kernels.cpu.simd import (
     item,
     load16,
     load32,
+    load_some,
     popcount,
     store,
+    store_some,
     to_float,
     widen,
 )
@@ -56,19 +58,19 @@ def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     sets = by_set(table, inks)
     if x.grain == 2:
         first = (x.first[0] + 1) // 2  # the cell, two to a byte; again with a byte on either side
-        bits = _window(planes.bits, y.span, range(first // 2 - 1, (first + len(x) + 1) // 2 + 1))
+        bits = cut_out(planes.bits, y.span, range(first // 2 - 1, (first + len(x) + 1) // 2 + 1))
         out = aligned((len(y), len(x), table.shape[1]))
         scales = x.weights[:, 0].copy(), y.weights[:, 0].copy()
         _half_cells(bits, y.grain, first % 2, sets, *scales, out)
         return out
     if x.grain == 4:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
-        bits = _window(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
+        bits = cut_out(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
         out = aligned((len(y), len(x), table.shape[1]))
         _smooth_cells(bits, y.grain, sets, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
         return out
 
-    bits = _window(planes.bits, y.span, range(x.span.start // 8, x.span.stop // 8))
+    bits = cut_out(planes.bits, y.span, range(x.span.start // 8, x.span.stop // 8))
     shape = (len(y.span) // y.grain, len(x.span) // 8)
     out = aligned((*shape, table.shape[1]))
     if all(t.weights.shape[1] == 1 and (np.diff(t.first) == 1).all() for t in (x, y)):
@@ -80,7 +82,7 @@ def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
     return resample(out, x, y) + table[0]
 
 
-def _window(bits: Bytes, rows: range, columns: range) -> Bytes:
+def cut_out(bits: Bytes, rows: range, columns: range) -> Bytes:
     """Those bits with whole vectors to a row, blank where `bits` ends. Mostly they come so."""
     shape = (len(bits), len(rows), -(-len(columns) // STEP) * STEP)
     if bits.shape == shape and rows.start == columns.start == 0:
@@ -115,12 +117,35 @@ def _count_set(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes
 
 
 @inlined
+def _mix_four(
+    counts: Floats, first: int, rows: Floats, across: Floats, down: float, out: Floats, j: int
+) -> None:
+    """For a table of four columns, a vector holds one column of sixteen pixels."""
+    sets, size = counts.shape
+    width = out.shape[1]
+    for i in range(0, width, LANES):
+        a = b = c = d = fill16(np.float32(0))
+        for inks in range(1, sets):
+            own = load_some(counts, inks * size + first + i, width - i)
+            a, b = fma(own, item(rows, 4 * inks), a), fma(own, item(rows, 4 * inks + 1), b)
+            c, d = fma(own, item(rows, 4 * inks + 2), c), fma(own, item(rows, 4 * inks + 3), d)
+        scale = load_some(across, i, width - i) * down
+        a, b = fma(a, scale, item(rows, 0)), fma(b, scale, item(rows, 1))
+        c, d = fma(c, scale, item(rows, 2)), fma(d, scale, item(rows, 3))
+        pixels = interleaved(interleaved(a, c), interleaved(b, d))
+        store_some(out, 4 * (j * width + i), pixels, 4 * (width - i))
+
+
+@inlined
 def _mix(
     counts: Floats, first: int, rows: Floats, across: Floats, down: float, out: Floats, j: int
 ) -> None:
     """Row j of `out` from the counts of each set. Four pixels share each load of the table."""
     sets, size = counts.shape
     _, width, channels = out.shape
+    if channels == 4:
+        _mix_four(counts, first, rows, across, down, out, j)
+        return
     for block in range(0, channels, LANES):
         paper = load16(rows, block)
         for i in range(0, width, 4):

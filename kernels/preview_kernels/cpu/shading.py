@@ -25,7 +25,7 @@ _BATCH = 32  # pixels
 index = np.uint64  # spares numba's test for counting from the end
 
 
-def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
+def shade(means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
     means = np.ascontiguousarray(means)
     out = aligned((*means.shape[:2], len(shader.n)))
     squared = bool((shader.n == 2).all())
@@ -36,8 +36,8 @@ def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
         (basis, limits, terms), components = shader.polynomial.tables, len(shader.polynomial.centre)
         _correct(out, shader.wavelengths, basis, limits, components, terms, shader.polynomial.floor)
     axes = np.array([shader.grid_inks, shader.grid_shape], np.int64).reshape(2, -1)
-    divisor = -1 if over is None else over
-    _scale(means, raised, shader.wavelengths, shader.curves, shader.grid, axes, divisor, out)
+    divisors = (means, -1) if over is None else (np.ascontiguousarray(over), first)
+    _scale(means, raised, shader.wavelengths, shader.curves, shader.grid, axes, *divisors, out)
     return out
 
 
@@ -163,6 +163,7 @@ def _scale(
     curves: Floats,
     grid: Floats,
     axes: Integers,
+    divisors: Floats,
     over: int,
     out: Floats,
 ) -> None:
@@ -205,5 +206,5 @@ def _scale(
                 if count:
                     value *= gain
                 if over >= 0:
-                    value = value / maximum(load16(means, at + over), TINY)
+                    value = value / maximum(load16(divisors, at + over), TINY)
                 store(out, target, value)

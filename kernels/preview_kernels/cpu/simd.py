@@ -178,6 +178,7 @@ _operator((operator.rshift,), "lshr")
 
 # Of integers. numba reserves the operator & for its own types.
 both = _binary(lambda builder, a, b, _: builder.and_(a, b))
+differing = _binary(lambda builder, a, b, _: builder.xor(a, b))
 # Of floats. A NaN on the left gives the value on the right.
 maximum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered("<", a, b), a, b))
@@ -251,3 +252,60 @@ def totals(typer: Any, a: Any, b: Any, c: Any) -> Any:
         return paired(paired(x, y), paired(z, z.type(None)))
 
     return Vector(types.float32, 4)(a, b, c), build
+
+
+@intrinsic
+def among_fours(typer: Any, vector: Any, place: Any) -> Any:
+    """Each group of four lanes, filled with its own lane `place`, which must be a constant."""
+    if not isinstance(place, types.IntegerLiteral):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = [i - i % 4 + place.literal_value for i in range(vector.lanes)]
+        return _shuffle(builder, args[0], order)
+
+    return vector(vector, place), build
+
+
+@intrinsic
+def width_of(typer: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.get_constant(types.intp, vector.lanes)
+
+    return types.intp(vector), build
+
+
+@intrinsic
+def store_some(typer: Any, array: Any, at: Any, value: Any, count: Any) -> Any:
+    """Stores the first `count` lanes, which may be more than there are."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _pointer(context, builder, signature, args, value)
+        limit = context.cast(builder, args[3], count, types.intp)
+        whole = builder.icmp_signed(">=", limit, limit.type(value.lanes))
+        with builder.if_else(whole, likely=True) as (all_lanes, some_lanes):
+            with all_lanes:
+                builder.store(args[2], pointer, align=1)
+            with some_lanes:
+                spare = cgutils.alloca_once(builder, args[2].type)
+                builder.store(args[2], spare)
+                cgutils.raw_memcpy(builder, pointer, spare, limit, value.dtype.bitwidth // 8)
+
+    return (types.void(array, at, value, count), build) if array.dtype == value.dtype else None
+
+
+@intrinsic
+def load_some(typer: Any, array: Any, at: Any, count: Any) -> Any:
+    """Sixteen lanes, of which those after the first `count` are zero and are not read."""
+    vector = Vector(array.dtype, 16)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _pointer(context, builder, signature, args, vector)
+        limit, kind = context.cast(builder, args[2], count, types.intp), pointer.type.pointee
+        spare = cgutils.alloca_once(builder, kind)
+        with builder.if_then(part := builder.icmp_signed("<", limit, limit.type(16)), likely=False):
+            builder.store(kind(None), spare)
+            cgutils.raw_memcpy(builder, spare, pointer, limit, array.dtype.bitwidth // 8)
+        return builder.load(builder.select(part, spare, pointer), align=1)
+
+    return vector(array, at, count), build

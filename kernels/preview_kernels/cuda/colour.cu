@@ -3,30 +3,9 @@
 
 #include "common.cuh"
 
-constexpr float TINY = 1e-12f;
 constexpr float GAMUT_SLACK = 0.002f;
 constexpr int COMPONENTS = 16;  // of a polynomial, at most
 constexpr int BLOCK = 256;      // threads, at most
-
-__device__ inline float4 filled(float value) { return make_float4(value, value, value, value); }
-
-__device__ inline float4 times(float4 a, float4 b) {
-    return make_float4(a.x * b.x, a.y * b.y, a.z * b.z, a.w * b.w);
-}
-
-// sum + a * weight
-__device__ inline float4 plus(float4 sum, float4 a, float weight) {
-    return make_float4(fmaf(a.x, weight, sum.x), fmaf(a.y, weight, sum.y),
-                       fmaf(a.z, weight, sum.z), fmaf(a.w, weight, sum.w));
-}
-
-__device__ inline float4 at_least(float4 a, float4 b) {
-    return make_float4(fmaxf(a.x, b.x), fmaxf(a.y, b.y), fmaxf(a.z, b.z), fmaxf(a.w, b.w));
-}
-
-__device__ inline float total(float4 a) { return (a.x + a.y) + (a.z + a.w); }
-
-__device__ inline float4 quad(const float* values, long long at) { return ((const float4*)values)[at]; }
 
 // One axis of a separable filter, for an image seen as (outer, size, inner quads).
 extern "C" __global__ void filter(const float* image, int outer, int size, int inner,
@@ -81,20 +60,12 @@ extern "C" __global__ void correct(float* spectra, long long pixels, int width, 
     }
 }
 
-// The node below a coverage; `fraction` is the way to the next.
-__device__ inline int locate(float coverage, int nodes, float& fraction) {
-    float position = __saturatef(coverage) * (nodes - 1);
-    int node = min((int)position, nodes - 2);
-    fraction = position - node;
-    return node;
-}
-
 // Square the roots unless `out` holds them raised, apply the curves and the grid, and divide.
 // axes holds the channel, the nodes and the stride of each axis of the grid.
 extern "C" __global__ void scale(const float* means, long long pixels, int channels, int raised,
                                  int wavelengths, const float* curves, int inks, int curve_nodes,
-                                 const float* grid, const int* axes, int axis_count, int over,
-                                 int width, float* out) {
+                                 const float* grid, const int* axes, int axis_count,
+                                 const float* divisors, int over, int width, float* out) {
     int quads = width / 4;
     EACH(at, pixels * quads) {
         const float* mean = means + at / quads * channels;
@@ -125,7 +96,7 @@ extern "C" __global__ void scale(const float* means, long long pixels, int chann
             value = times(value, gain);
         }
         if (over >= 0) {
-            float4 d = at_least(quad(mean + over, q), filled(TINY));
+            float4 d = at_least(quad(divisors + at / quads * channels + over, q), filled(TINY));
             value = make_float4(value.x / d.x, value.y / d.y, value.z / d.z, value.w / d.w);
         }
         ((float4*)out)[at] = value;

@@ -34,7 +34,7 @@ def resample(image: Any, x: Taps, y: Taps) -> Any:
     return out
 
 
-def shade(means: Any, shader: Shader, over: int | None) -> Any:
+def shade(means: Any, shader: Shader, over: Any, first: int) -> Any:
     rows, columns, channels = means.shape
     width, pixels, polynomial = len(shader.n), np.int64(rows * columns), shader.polynomial
     out = device.empty((rows, columns, width), "float32")
@@ -72,7 +72,7 @@ def shade(means: Any, shader: Shader, over: int | None) -> Any:
     ]
     curves = large(shader.curves), *ints(*shader.curves.shape[:2])
     grid = large(shader.grid), small(np.array(axes, np.int32)), *ints(len(axes))
-    ends = ints(-1 if over is None else over, width)
+    ends = (means, *ints(-1, width)) if over is None else (over, *ints(first, width))
     launch(
         "colour",
         "scale",

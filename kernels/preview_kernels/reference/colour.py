@@ -35,7 +35,7 @@ def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
     return value
 
 
-def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
+def shade(means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
     width, wavelengths = len(shader.n), shader.wavelengths
     spectra = np.maximum(means[..., :width].astype(np.float64), TINY) ** shader.n
     if shader.polynomial is not None:
@@ -47,7 +47,7 @@ def shade(means: Floats, shader: Shader, over: int | None) -> Floats:
         points = coverages[..., list(shader.grid_inks)]
         spectra *= interpolated(shader.grid, shader.grid_shape, points)
     if over is not None:
-        spectra /= np.maximum(means[..., over : over + width], TINY)
+        spectra /= np.maximum(over[..., first : first + width], TINY)
     return spectra.astype(np.float32)
 
 

@@ -30,6 +30,12 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--source", metavar="TEXT", help="where the chart is from (its file name)")
     parser.add_argument("--levels", type=int, metavar="N", help="drop sizes an ink, plus one (2)")
     parser.add_argument("--keep-outliers", action="store_true", help="fit bad readings too")
+    parser.add_argument(
+        "--lpi", type=arguments.positive, help="the chart's screen, which --follow-screen needs"
+    )
+    parser.add_argument(
+        "--dpi", type=arguments.numbers(1, 2), metavar="X[,Y]", help="at which it was printed"
+    )
     group = parser.add_argument_group("for kinds other than auto")
     group.add_argument(
         "--spreading",
@@ -51,13 +57,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="INK=O",
         help="for RON and RONT (fitted)",
     )
-    dots = parser.add_argument_group("for dot-grid, emmel and two-by-two")
-    dots.add_argument(
-        "--lpi", type=arguments.positive, help="the round-dot screen of the chart's tints"
-    )
-    dots.add_argument(
-        "--dpi", type=arguments.numbers(1, 2), metavar="X[,Y]", help="at which it was printed"
-    )
+    dots = parser.add_argument_group("for dot-grid and emmel")
     dots.add_argument(
         "--radius",
         type=arguments.numbers(1, 2, 3, 4),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,33 +24,33 @@ def strips(
     x: Axis,
     y: Axis,
     count: Counter,
-    finish: Callable[[Floats], Array],
+    finish: Callable[[Floats, Axis, Axis], Array],
     workers: int | None,
     channels: int,
 ) -> Strips:
-    """The output from the top down, as `finish` makes it from what `count` gives."""
+    """The output from the top down, as `finish` makes it from what `count` gives for each tile."""
     x, y, kernels = x.finer(plates.scale), y.finer(plates.scale), plates.kernels
     growth = plates.tile_growth
     tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
     columns = split_range(x.pixels, max(1, min(_TILE[0], int(_BLOCK[0] / x.pitch)) * growth))
     rows = split_range(y.pixels, max(1, min(tall, int(_BLOCK[1] / y.pitch)) * growth))
-    across = [box_taps(Axis(x.extent, x.pitch, part)) for part in columns]
+    across = [(axis, box_taps(axis)) for axis in (replace(x, pixels=part) for part in columns)]
     uniform_tiles = UniformTiles(kernels)
 
-    def tile(x_taps: Taps, y_taps: Taps) -> Array:
+    def tile(x: Axis, x_taps: Taps, y: Axis, y_taps: Taps) -> Array:
         with kernels.task():
             if _is_large(x_taps, y_taps):
-                return finish(means(plates, x_taps, y_taps, count))
+                return finish(means(plates, x_taps, y_taps, count), x, y)
             area = plates.under(x_taps, y_taps)
             # On bare paper the weights do not matter.
             inked = any(area.window.uniform() or ())
             shape = signature(x_taps, y_taps) if inked else (len(x_taps), len(y_taps))
-            return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands())))
+            return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands()), x, y))
 
     def tasks() -> Iterator[Callable[[], Array]]:
         for part in rows:
-            down = box_taps(Axis(y.extent, y.pitch, part))
-            yield from (partial(tile, taps, down) for taps in across)
+            down = (axis := replace(y, pixels=part)), box_taps(axis)
+            yield from (partial(tile, *column, *down) for column in across)
 
     with closing(threads.in_order(tasks(), workers)) as tiles:
         for part in rows:

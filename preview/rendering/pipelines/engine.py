@@ -5,20 +5,27 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from preview.bitmaps.rasters.plate import Placed
+from preview.colorimetry import cie
 from preview.colorimetry.cie import Viewing
 from preview.models.coverage import demichel, lattice
+from preview.models.dots import DotEquation
 from preview.models.model import Model
-from preview.rendering.pipelines import box, optical
+from preview.rendering.pipelines import box, cells, optical
+from preview.rendering.pipelines.following import Follower
+from preview.rendering.pipelines.screen_watch import ScreenWatch
 from preview.rendering.planning import geometry, tables
 from preview.rendering.planning.counting import CountingScheme, CountingSchemes
 from preview.rendering.planning.geometry import Axis, Strips
-from preview.rendering.planning.grids import PixelGrid
+from preview.rendering.planning.grids import Area, PixelGrid
+from preview.rendering.planning.spans import Span
 from preview_kernels.contract import Array, Floats, Planes, Taps, padded
+
+Finish = Callable[[Floats], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,55 +37,77 @@ class Overlay:
     opacity: float
 
 
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What an engine needs beside the plates."""
+
+    model: Model
+    inks: Sequence[int]  # the model's number for each plate
+    shifts: Array
+    viewing: Viewing
+    mode: str
+    follow_screen: bool
+    workers: int | None
+    overlays: Sequence[Overlay]
+
+
 class Engine:
-    def __init__(
-        self,
-        plates: PixelGrid,
-        model: Model,
-        inks: Sequence[int],
-        shifts: Array,
-        viewing: Viewing,
-        mode: str,
-        workers: int | None,
-        overlays: Sequence[Overlay],
-    ) -> None:
-        self.plates, self.kernels = plates, plates.kernels
-        self.schemes = CountingSchemes(plates, model, inks, shifts)
-        self._model, self._viewing, self._mode, self._workers = model, viewing, mode, workers
-        self._placing, self._overlays = (inks, shifts), overlays
+    def __init__(self, plates: PixelGrid, setup: Setup) -> None:
+        self.plates, self.kernels, self._setup = plates, plates.kernels, setup
+        self.schemes = CountingSchemes(plates, setup.model, setup.inks, setup.shifts)
+        self._model, self._workers = setup.model, setup.workers
         self._tables: dict[CountingScheme, tables.Tables] = {}
         self._lock = threading.Lock()
 
     def on(self, plates: PixelGrid) -> "Engine":
         """The same, through another back end."""
-        (inks, shifts), model = self._placing, self._model
-        return Engine(
-            plates, model, inks, shifts, self._viewing, self._mode, self._workers, self._overlays
-        )
+        return Engine(plates, self._setup)
+
+    @cached_property
+    def _follower(self) -> Follower | None:
+        """A model of the dots follows any screen by itself."""
+        model = self._model
+        bilevel = set(self.plates.levels) == {2}
+        if not bilevel or model.screen is None or isinstance(model.equation, DotEquation):
+            return None
+        daylight = cie.viewing(model.wavelengths).weights
+        return Follower(self.plates, self.schemes.pixels.overlap, model.screen, daylight)
+
+    @property
+    def follower(self) -> Follower | None:
+        return self._follower if self._setup.follow_screen else None
+
+    @cached_property
+    def watch(self) -> ScreenWatch | None:
+        if self._setup.follow_screen or not self._follower:
+            return None
+        names = [self.plates.job.inks[placed.plate] for placed in self.plates.placed]
+        return ScreenWatch(self._follower, names, self._model.name, self._setup.viewing.weights)
 
     def _tables_of(self, scheme: CountingScheme) -> tables.Tables:
         with self._lock:
             if scheme not in self._tables:
-                weights, in_optical = self._viewing.weights, self._mode == "optical"
+                weights, in_optical = self._setup.viewing.weights, self._setup.mode == "optical"
                 self._tables[scheme] = tables.build(self._model, scheme, weights, in_optical)
             return self._tables[scheme]
 
     def _shaded(self, made: tables.Tables, means: Floats) -> Floats:
-        spectra = self.kernels.shade(means, made.shader, None)
+        spectra = self.kernels.shade(means, made.shader, None, 0)
         return self.kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
 
-    def colours(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Strips:
+    def colours(self, x: Axis, y: Axis, finish: Finish) -> Strips:
         """What `finish` makes of XYZ."""
-        return self._overlaid(x, y, finish) if self._overlays else self._printed(x, y, finish)
+        return (self._overlaid if self._setup.overlays else self._printed)(x, y, finish)
 
-    def _overlaid(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Strips:
-        grids = [PixelGrid(self.plates.job, [o.placed], self.kernels) for o in self._overlays]
+    def _overlaid(self, x: Axis, y: Axis, finish: Finish) -> Strips:
+        overlays = self._setup.overlays
+        grids = [PixelGrid(self.plates.job, [o.placed], self.kernels) for o in overlays]
         with closing(self._printed(x, y, lambda xyz: xyz)) as strips:
             for xyz in strips:
                 rows, y = (
                     replace(y, pixels=p) for p in (y.pixels[: len(xyz)], y.pixels[len(xyz) :])
                 )
-                for overlay, grid in zip(self._overlays, grids, strict=True):
+                for overlay, grid in zip(overlays, grids, strict=True):
                     top = 0
                     for shares in self.shares(grid, x, rows):
                         with self.kernels.task():
@@ -89,27 +118,51 @@ class Engine:
                     strip = finish(xyz)
                 yield strip
 
-    def _printed(self, x: Axis, y: Axis, finish: Callable[[Floats], Array]) -> Strips:
+    def _printed(self, x: Axis, y: Axis, finish: Finish) -> Strips:
         scheme = self.schemes.at(1 / x.pitch)
-        made, sigma_um = self._tables_of(scheme), self._model.optical_sigma_um
-        if self._mode == "optical":
-            cells = partial(optical.colours, scheme.plates, made)
-            return optical.strips(scheme.plates, x, y, sigma_um, cells, finish, self._workers)
+        pipeline = self._optical if self._setup.mode == "optical" else self._box
+        yield from pipeline(scheme.plates, self._tables_of(scheme), x, y, finish)
+        if self.watch:
+            self.watch.tell()
+
+    def _optical(
+        self, plates: PixelGrid, made: tables.Tables, x: Axis, y: Axis, finish: Finish
+    ) -> Strips:
+        follower, watch = self.follower, self.watch
+        colours = cells.Colours(
+            plates, made, partial(follower.of_neighbourhoods, made) if follower else None
+        )
+
+        def watched(area: Area, x: Span, y: Span) -> Floats:
+            if watch:
+                watch.look(x.tone.span, y.tone.span)
+            return colours(area, x, y)
+
+        sigma_um = self._model.optical_sigma_um
+        return optical.strips(plates, x, y, sigma_um, watched, finish, self._workers)
+
+    def _box(
+        self, plates: PixelGrid, made: tables.Tables, x: Axis, y: Axis, finish: Finish
+    ) -> Strips:
+        follower, watch = self.follower, self.watch
 
         def count(planes: Planes, across: Taps, down: Taps) -> Floats:
             return self.kernels.count(planes, made.rows, across, down)
 
-        def shade(means: Floats) -> Array:
-            return finish(self._shaded(made, means))
+        def shade(means: Floats, x: Axis, y: Axis) -> Array:
+            if watch:
+                watch.look(x.covered, y.covered)
+            tints = follower.of_pixels(made, means, x, y) if follower else means
+            return finish(self._shaded(made, tints))
 
-        return box.strips(scheme.plates, x, y, count, shade, self._workers, made.rows.shape[1])
+        return box.strips(plates, x, y, count, shade, self._workers, made.rows.shape[1])
 
     def coverages(self, x: Axis, y: Axis) -> Strips:
         """Of each ink, under the optical mode's Gaussian, which does not beat against a screen."""
         inks, sigma_um = len(self.plates.levels), self._model.optical_sigma_um
-        cells = partial(optical.means, self.plates, padded(lattice(self.plates.levels)))
+        means = partial(cells.means, self.plates, padded(lattice(self.plates.levels)))
         return optical.strips(
-            self.plates, x, y, sigma_um, cells, lambda c: c[..., :inks], self._workers
+            self.plates, x, y, sigma_um, means, lambda c: c[..., :inks], self._workers
         )
 
     def tints(self, coverages: Array) -> Array:
@@ -128,7 +181,9 @@ class Engine:
 
     def shares(self, plates: PixelGrid, x: Axis, y: Axis) -> Strips:
         count = partial(self._histogram, plates)
-        return box.strips(plates, x, y, count, lambda shares: shares, self._workers, plates.rows)
+        return box.strips(
+            plates, x, y, count, lambda shares, *_: shares, self._workers, plates.rows
+        )
 
     def area_shares(self, plates: PixelGrid, area: tuple[float, float, float, float]) -> Array:
         x, y, width, height = (side * plates.scale for side in area)

@@ -15,7 +15,7 @@ from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie, display
 from preview.errors import PreviewError
 from preview.models.model import paper_spectrum
-from preview.rendering.pipelines.engine import Engine, Overlay
+from preview.rendering.pipelines.engine import Engine, Overlay, Setup
 from preview.rendering.planning import geometry, inking
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview.rendering.planning.grids import PixelGrid
@@ -59,8 +59,11 @@ class Renderer:
             self._overlay(*own)
             for own in overlaid(self.job, settings.overlays, settings.shift, self.kinds)
         ]
+        if settings.follow_screen:
+            inking.check_followable(model, self.job, plates.levels)
+        choices = settings.mode, settings.follow_screen, settings.threads
         self.engine = Engine(
-            plates, model, numbers, shifts, self.viewing, settings.mode, settings.threads, overlays
+            plates, Setup(model, numbers, shifts, self.viewing, *choices, overlays)
         )
 
     def _overlay(self, placed: Placed, kind: str) -> Overlay:
@@ -105,10 +108,16 @@ class Renderer:
             scheme, npac = engine.schemes.exact(), engine.area_shares(engine.plates, area)
             same = scheme.plates is engine.plates
             shares = npac if same else engine.area_shares(scheme.plates, area)
+            change = engine.follower.of_area(npac, area) if engine.follower else 1
+            if engine.watch:
+                x, y, width, height = map(int, area)
+                with engine.kernels.task():
+                    engine.watch.look(range(x, x + width), range(y, y + height))
+                engine.watch.tell()
         except backends.DeviceError as error:
             self._fall_back(error)
             return self.probe(region)
-        return npac, scheme.reflectance(shares)
+        return npac, scheme.reflectance(shares) * change
 
     def array(
         self,

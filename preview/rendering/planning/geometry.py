@@ -19,6 +19,7 @@ from preview_kernels.contract import BELL, Array, Taps
 
 DISPLAY_SIGMA = 0.6  # output pixels
 _REACH = 3.3  # sigmas
+_FAINTEST = 0.02  # of an exponential blur's peak
 _NARROWEST = 0.39  # cells; a narrower Gaussian would show the cells themselves
 
 Region = Sequence[float]
@@ -33,6 +34,11 @@ class Axis:
     extent: int  # of the page, in halftone pixels
     pitch: float  # halftone pixels an output pixel
     pixels: range
+
+    @property
+    def covered(self) -> range:
+        """The halftone pixels under them, which may run past the page."""
+        return range(int(self.pixels.start * self.pitch), int(self.pixels.stop * self.pitch))
 
     def finer(self, scale: int) -> "Axis":
         """The same pixels, over a grid with `scale` points to a halftone pixel."""
@@ -161,6 +167,27 @@ class Cells:
             weights = np.exp(-0.5 * offsets**2)
         weights *= (index >= 0) & (index < len(self))
         return Taps(first, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
+
+    def exponential(self, cells: range, length: float) -> Taps | None:
+        """Among these cells, a blur that falls to 1/e in `length` halftone pixels.
+
+        Light is counted into cells and drawn from them again, which blurs it twice already. Where
+        that is enough, there are no taps.
+        """
+        variance = 2 * (length / self.pitch) ** 2 - 2 * self.variance
+        if variance < 0.1:
+            return None
+        ratio = 1 + (1 - math.sqrt(1 + 2 * variance)) / variance
+        reach = math.ceil(math.log(_FAINTEST) / math.log(ratio))
+        offsets = np.arange(-reach, reach + 1)
+        index = np.arange(cells.start, cells.stop)[:, None] + offsets
+        weights = ratio ** np.abs(offsets) * ((index >= 0) & (index < len(self)))
+        return Taps(index[:, 0], (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
+
+    @property
+    def variance(self) -> float:
+        """Of a cell's own weights, in cells squared."""
+        return _BELL_VARIANCE if self.pitch > 1 else 0.0
 
     def centres(self, cells: range) -> Array:
         return (np.arange(cells.start, cells.stop) + 0.5) * self.pitch

@@ -71,12 +71,13 @@ class PixelGrid:
         within = x.part(range(len(x)), left), y.part(range(len(y)), rows.start)
         return Area(*found, *within, phase)
 
-    def _window(self, rows: range, columns: range, step: int = _VECTOR) -> Window:
+    def window(self, rows: range, columns: range, step: int = _VECTOR) -> Window:
+        """`columns` counts bytes, and is made up to a multiple of `step`."""
         whole = range(columns.start, columns.stop + -len(columns) % step)
         return self.job.plate_set.chunks.window(self.placed, rows, whole, self.kernels)
 
     def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], Planes]]:
-        window = self._window(rows, columns)
+        window = self.window(rows, columns)
         return window, lambda: Planes(window.bits(), self.places)
 
 
@@ -89,7 +90,7 @@ class PatternGrid(PixelGrid):
         return len(patterns.classes(math.prod(self.levels))[1])
 
     def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], Planes]]:
-        window = self._window(
+        window = self.window(
             range(rows.start, rows.stop + 1), range(columns.start, columns.stop + 1), 8
         )
         left, top, job = columns.start * 8, rows.start, self.job
@@ -116,7 +117,7 @@ class FineGrid(PixelGrid):
         margin = self.stamps.words.shape[2] // 2 + -(-blur // FINE)
         top, left = (rows.start // FINE - margin) // 2 * 2, (columns.start - margin) // 8 * 8
         around = range(left // 8, -(-(columns.stop + margin) // 8))
-        window = self._window(range(top, -(-rows.stop // FINE) + margin), around, 4)
+        window = self.window(range(top, -(-rows.stop // FINE) + margin), around, 4)
 
         def planes() -> Planes:
             inked = self.kernels.stamp(window.bits(), self.stamps)

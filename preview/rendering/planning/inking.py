@@ -120,3 +120,20 @@ def for_plates(model: Model, job: Job, curves: PlateCurves | None, shown: list[s
     )
     parts = {field.name: getattr(model, field.name) for field in fields(Model)}
     return ThroughCurves(**parts, curves=tuple(each))
+
+
+def check_followable(model: Model, job: Job, levels: tuple[int, ...]) -> None:
+    if isinstance(model.equation, DotEquation):
+        job.plate_set.note(
+            f"the model {model.name} predicts from the dots, so it follows any screen"
+        )
+    elif model.screen is None:
+        raise PreviewError(
+            f"the model {model.name} does not know which screen its chart had, so it cannot follow "
+            "another; give that with --model-lpi, or calibrate with --lpi and --dpi"
+        )
+    elif set(levels) - {2}:
+        raise PreviewError(
+            f"{job.plate_set.label}: only plates of one drop size have a screen that can be "
+            "followed; leave out --follow-screen"
+        )

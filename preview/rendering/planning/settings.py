@@ -33,6 +33,7 @@ class ProofSettings:
     kinds: Mapping[str, str]
     overlays: tuple[str, ...]
     display: str
+    follow_screen: bool
 
     def __post_init__(self) -> None:
         if self.mode not in MODES:

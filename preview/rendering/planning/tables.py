@@ -1,6 +1,7 @@
 """A printer model, for one set of plates and one light, as tables for the kernels."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from preview.rendering.planning.wavelengths import (
     select_wavelengths,
 )
 from preview_kernels.contract import Array, Floats, Shader, padded
-from preview_kernels.reference.colour import interpolated
+from preview_kernels.reference.colour import interpolated, shade
 
 _GRID_ERROR = 0.15  # dE94; a grid that loses more gets a fine curve for each ink beside it
 _CURVE_NODES = 121
@@ -33,6 +34,17 @@ class Tables:
     detail: int  # the channel from which the roots that colour single dots start
     shader: Shader
     weights: Floats  # (3, padded wavelengths), to XYZ
+    kept: Array  # the places of the wavelengths among the model's
+
+    @cached_property
+    def roots(self) -> Floats:
+        """By primary: the square roots of X, Y and Z, and the sum of their squares."""
+
+        def colours(rows: Array) -> Array:
+            return shade(rows, self.shader, None, 0) @ self.weights.T
+
+        xyz = in_batches(colours, self.rows).clip(1e-6)
+        return padded(np.column_stack([np.sqrt(xyz), xyz.sum(axis=1)]), lanes=4)
 
 
 def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -> Tables:
@@ -69,7 +81,7 @@ def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -
         shape,
         polynomial,
     )
-    return Tables(rows, detail, shader, padded((expansion @ weights).T))
+    return Tables(rows, detail, shader, padded((expansion @ weights).T), kept)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ const settings = {
   model: one("model", job.models.length - 1),
   illuminant: one("illuminant", job.illuminants.length - 1),
   paper: Boolean(one("paper", 1)),
+  follow: Boolean(one("follow", 1)),
   gamut: Boolean(one("gamut", 1)),
   bits: one("bits", count - 1),
   hidden: new Set([...(numbers("hidden", null, 0, count - 1) ?? job.start.hidden), ...job.inks.flatMap((ink, i) => (ink.colour ? [] : [i]))]),
@@ -82,7 +83,7 @@ const plates = job.inks.map((ink, i) => {
 
 const lists = { model: job.models, illuminant: job.illuminants, slipping: job.inks.map((ink) => ink.name) };
 for (const [id, names] of Object.entries(lists)) $(id).append(...names.map((name, value) => element("option", { value }, name)));
-for (const id of ["model", "illuminant", "paper", "gamut"]) {
+for (const id of ["model", "illuminant", "follow", "paper", "gamut"]) {
   const property = $(id).type === "checkbox" ? "checked" : "value";
   $(id)[property] = settings[id];
   $(id).onchange = () => {

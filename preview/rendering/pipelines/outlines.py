@@ -1,0 +1,67 @@
+"""The dots' area and length of edge around any points of the page."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from preview.rendering.planning.edges import pixel_lengths
+from preview.rendering.planning.geometry import Cells, area_taps, split_range
+from preview.rendering.planning.grids import PixelGrid
+from preview_kernels.contract import Array, Edges, Floats, Taps
+
+PITCH = 16  # halftone pixels between the cells that are counted
+_BLOCK = (1024, 256)  # cells that are in hand at once
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """Taps are over the cells `across` and `down`. Results are as the kernel `outline` has them."""
+
+    plates: PixelGrid
+
+    @property
+    def across(self) -> Cells:
+        return Cells(self.plates.job.width, PITCH)
+
+    @property
+    def down(self) -> Cells:
+        return Cells(self.plates.job.height, PITCH)
+
+    def means(self, x: Taps, y: Taps) -> Floats:
+        total = None
+        for rows in _blocks(self.down.reached(y), _BLOCK[1]):
+            for columns in _blocks(self.across.reached(x), _BLOCK[0]):
+                within = x.part(range(len(x)), columns.start), y.part(range(len(y)), rows.start)
+                part = self.plates.kernels.resample(self._cells(columns, rows), *within)
+                total = part if total is None else total + part
+        assert total is not None
+        return total
+
+    def _cells(self, columns: range, rows: range) -> Floats:
+        x, y, job = self.across.taps(columns), self.down.taps(rows), self.plates.job
+        left, top = x.span.start, y.span.start
+        bits = self.plates.window(
+            range(top, y.span.stop + 2), range(left // 8, x.span.stop // 8 + 1)
+        )
+        page = range(-left, job.width - 1 - left), range(-top, job.height - 1 - top)
+        within = x.part(range(len(x)), left), y.part(range(len(y)), top)
+        return self.plates.kernels.outline(
+            bits.bits(), Edges(*pixel_lengths(job.dpi), *page), *within
+        )
+
+
+def _blocks(cells: range, size: int) -> list[range]:
+    """One block if it can be, so that a tile's sums do not depend on where it lies."""
+    return [cells] if len(cells) <= size else split_range(cells, size)
+
+
+def over_areas(cells: Cells, low: Array, size: float, sigma: float) -> Taps:
+    """Means over `size` halftone pixels from each `low`, or under a Gaussian if that is little."""
+    if size < 4 * sigma or size < 3 * PITCH:
+        return cells.gaussian(low + size / 2, max(sigma, 0.3 * size))
+    # A cell takes in half of each neighbour, so those at the ends are left out.
+    high = np.minimum(low + size, cells.extent)
+    low = np.minimum(low + PITCH, np.maximum(0, high - 2 * PITCH))
+    high = np.maximum(high - PITCH, low + 1)
+    return area_taps(low / PITCH, high / PITCH, math.ceil(min(size, cells.extent) / PITCH) + 1)

@@ -1,0 +1,167 @@
+"""The optical mode's tiles: the grids that each one works on, and the weights between them.
+
+Tone comes from neighbourhoods, which are centred on the cells of the tone grid. Close up, light
+spreads on a finer grid, and the dots are drawn on working cells that may be finer still. From
+afar, all three grids are one.
+"""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, split_range
+from preview.rendering.planning.grids import signature
+from preview_kernels.contract import Array, Taps
+
+# The paper's line spread is an exponential that falls to 1/e in this many micrometres.
+LIGHT_SPREAD_UM = 20.0
+_SLACK = 4 / 3  # cells may be this much larger than pixels: a little softer, and far fewer
+_LONE_EDGE = 0.8  # times the sigma of the light over that of the tone; see `Close.lone`
+
+
+@dataclass(frozen=True)
+class Close:
+    """The grid on which light spreads. Its cells reach as far as any neighbourhood needs."""
+
+    cells: Taps  # halftone pixels to them
+    spread: Taps  # among them
+    gather: Taps  # to the cells of the tone grid that have a colour from afar
+    mean: Taps  # those to neighbourhoods
+    share: Taps  # among them, so that each gives its gain to all the cells that it took in
+    back: Taps  # from these to the cells that the working cells need
+    start: int  # where these start among them all
+    finer: Taps  # these to the working cells
+    is_coarser: bool  # than the working cells
+    lone: float  # the share of a neighbourhood's variance that the light sees at a solid's edge
+
+
+@dataclass(frozen=True)
+class Span:
+    """What one row or one column of tiles needs along its axis."""
+
+    tone: Taps  # halftone pixels to the cells of the tone grid
+    blur: Taps  # those to the neighbourhoods
+    centres: Array  # of the neighbourhoods, in halftone pixels
+    start: int  # where the neighbourhoods start among the tone grid's
+    close: Close | None
+    cells: Taps  # halftone pixels to working cells
+    display: Taps  # working cells to `outputs`
+    outputs: range  # counted from the first pixel of the render
+
+    @property
+    def outermost(self) -> Taps:
+        """Taps that reach every halftone pixel that matters."""
+        if not self.close:
+            return self.tone
+        spans = self.tone.span, self.close.cells.span
+        start, stop = min(span.start for span in spans), max(span.stop for span in spans)
+        return Taps(np.array([start]), np.zeros((1, stop - start), np.float32))
+
+    @cached_property
+    def shape(self) -> Hashable:
+        """Equal for spans that give the same result on plates that are blank or solid."""
+        taps, close = [self.tone, self.blur, self.cells], self.close
+        if close:
+            taps += [
+                close.cells,
+                close.spread,
+                close.gather,
+                close.mean,
+                close.share,
+                close.back,
+                close.finer,
+            ]
+        offsets = self.start, close and close.start, *(int(t.first[0]) for t in taps[4:])
+        return offsets, int(self.blur.first[0]), signature(*taps)
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """The grids along one axis. `sigma` and `spread` are in halftone pixels."""
+
+    axis: Axis
+    sigma: float
+    spread: float
+
+    @cached_property
+    def _tone(self) -> Cells:
+        return Cells.up_to(self.axis.extent, 1.1 * self.sigma)
+
+    @cached_property
+    def _working(self) -> Cells:
+        return Cells.up_to(self.axis.extent, min(self._tone.pitch, _SLACK * self.axis.pitch))
+
+    @cached_property
+    def _light(self) -> Cells:
+        pitch = min(max(1.2 * self.spread, self._working.pitch), self._tone.pitch)
+        return Cells.up_to(self.axis.extent, pitch)
+
+    @property
+    def is_close(self) -> bool:
+        """Whether output pixels are small enough to show how light spreads."""
+        return _SLACK * self.axis.pitch < self._tone.pitch
+
+    def spans(self, close: bool, tile: int, block: int) -> Iterator[Span]:
+        """Tiles of at most `tile` working cells and `block` halftone pixels."""
+        axis, coarse, fine = self.axis, self._tone, self._working
+        centres = (np.arange(axis.pixels.start, axis.pixels.stop) + 0.5) * axis.pitch
+        display = fine.gaussian(centres, DISPLAY_SIGMA * axis.pitch)
+        reach = display.weights.shape[1]
+        # Close up, few cells make many pixels.
+        size = min(int(tile * min(1, 2 * axis.pitch)), max(32, block // fine.pitch))
+        for cells in split_range(fine.reached(display), max(1, size)):
+            near, nodes = self._close(cells) if close else (None, cells)
+            blur = coarse.gaussian(coarse.centres(nodes), self.sigma)
+            tone = coarse.reached(blur)
+            outputs = range(*np.searchsorted(display.first, (cells.start - reach + 1, cells.stop)))
+            yield Span(
+                coarse.taps(tone),
+                blur.part(range(len(blur)), tone.start),
+                coarse.centres(nodes),
+                nodes.start - tone.start,
+                near,
+                fine.taps(cells),
+                display.part(outputs, cells.start),
+                outputs,
+            )
+
+    def _close(self, cells: range) -> tuple[Close, range]:
+        """And the cells of the tone grid whose colours from afar are needed."""
+        light, coarse, fine = self._light, self._tone, self._working
+        lit = _nodes(light, fine, cells)
+        inner = _nodes(coarse, light, lit)
+        share = coarse.gaussian(coarse.centres(inner), self.sigma)
+        nodes = coarse.reached(share)
+        mean = coarse.gaussian(coarse.centres(nodes), self.sigma)
+        far = coarse.reached(mean)
+        gather = Cells(len(light), coarse.pitch // light.pitch).taps(far).by_pixel()
+        wide = light.reached(gather)
+        if blur := light.exponential(wide, self.spread):
+            wide = light.reached(blur)
+        spread = light.exponential(wide, self.spread) or Cells(len(light), 1).taps(wide)
+        variance = max(2 * self.spread**2 / light.pitch**2 - light.variance, light.variance)
+        close = Close(
+            light.taps(wide),
+            spread.part(range(len(spread)), wide.start),
+            gather.part(range(len(gather)), wide.start),
+            mean.part(range(len(mean)), far.start),
+            share.part(range(len(share)), nodes.start),
+            _between(coarse, inner, light, lit),
+            lit.start - wide.start,
+            _between(light, lit, fine, cells),
+            light != fine,
+            _LONE_EDGE * math.sqrt(variance) * light.pitch / self.sigma,
+        )
+        return close, far
+
+
+def _nodes(coarse: Cells, fine: Cells, cells: range) -> range:
+    """The cells of one grid that some cells of another lie between."""
+    return cells if fine == coarse else coarse.reached(coarse.linear(fine.centres(cells)))
+
+
+def _between(coarse: Cells, nodes: range, fine: Cells, cells: range) -> Taps:
+    return coarse.linear(fine.centres(cells)).part(range(len(cells)), nodes.start)
