@@ -93,8 +93,10 @@ def table_errors(model: preview.Model) -> Array:
     random, shape = np.random.default_rng(0), (len(model.inks), 30, 30)
     present = random.random(shape) < min(0.8, 3.5 / len(model.inks))
     tones = np.kron(random.random(shape) ** 1.5 * present, np.ones((16, 16)))
-    dots = dict(zip(model.inks, random.random(tones.shape) < tones, strict=True))
-    proof = preview.Proof(preview.Job.from_arrays(dots), model, "box")
+    levels = max(model.levels)
+    drops = np.ceil(tones * (levels - 1) - random.random(tones.shape)).astype(np.uint8)
+    job = preview.Job.from_arrays(dict(zip(model.inks, drops, strict=True)), levels=levels)
+    proof = preview.Proof(job, model, "box")
     wanted = D50.lab(model.npac_reflectance(proof.npac(1 / 16)))
     return cie.delta_e_2000(wanted, D50.lab_of_xyz(proof.xyz(1 / 16)))
 

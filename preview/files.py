@@ -1,7 +1,7 @@
 """Reading and writing whole files, so that a failure loses nothing and is explained."""
 
 import os
-import secrets
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,7 +58,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     """
     check_output(path)
     target = path.resolve()
-    temporary = target.with_name(f".{secrets.token_hex(6)}.part")
+    temporary = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
         nameless = _nameless(target.parent)
         with temporary.open("xb") if nameless is None else _reopened(nameless) as file:
@@ -80,6 +80,29 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def flushed_meanwhile(file: BinaryIO) -> Iterator[None]:
+    """Sends a long file to the disk while it is made, so that little is left to wait for."""
+    finished = threading.Event()
+    failures: list[OSError] = []
+
+    def flush() -> None:
+        try:
+            while not finished.wait(0.25):
+                os.fsync(file.fileno())
+        except OSError as error:  # the system reports a failed write only once
+            failures.append(error)
+
+    (flusher := threading.Thread(target=flush, name="halftone-preview")).start()
+    try:
+        yield
+    finally:
+        finished.set()
+        flusher.join()
+    if failures:
+        raise failures[0]
 
 
 def _nameless(folder: Path) -> int | None:

@@ -15,10 +15,11 @@ from preview_kernels.contract import (
     Piece,
     Planes,
     Polynomial,
-    Rescreening,
+    Retinting,
     Shader,
     Stamps,
     Taps,
+    by_cell,
     padded,
 )
 
@@ -65,7 +66,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
     bounds = np.sort(random.random((2, 5, 2), np.float32))
     changes = random.uniform(-0.1, 0.1, (2, 3, 5, 2)).astype(np.float32)
-    rescreening = Rescreening(12, table[:16], changes, table[:2])
+    retinting = Retinting(12, (2, 2), by_cell(table[:4] + 1, (2, 2)), changes, table[:2])
 
     def close_up(kernels: Backend) -> Array:
         roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
@@ -87,7 +88,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "filters": lambda k: k.resample(k.upload(image), odd, odd),
         "spectra": lambda k: k.shade(k.upload(image), shader, k.upload(image), 0)[..., :12],
         "edges": lambda k: k.fineness(k.outline(k.upload(bits), edges, blocks, blocks), bounds),
-        "another screen": lambda k: k.rescreen(k.upload(image), k.upload(xyz - 0.5), rescreening),
+        "another screen": lambda k: k.retint(k.upload(image), k.upload(xyz - 0.5), retinting),
         "light spread": close_up,
         "XYZ": lambda k: k.tristimulus(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
         "display": lambda k: k.encode(k.upload(xyz), np.eye(3, dtype=np.float32), steps, None),

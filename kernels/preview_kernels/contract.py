@@ -33,11 +33,15 @@ SCREEN_FROM = 1.4  # times a lone edge's share of variance: from there on, an ar
 FLAT = 1e-5  # a variance below this is rounding
 
 
+def address(array: Array) -> int:
+    return array.ctypes.data
+
+
 def aligned(shape: tuple[int, ...]) -> Floats:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     room = np.empty(size + 16, np.float32)
-    start = -room.__array_interface__["data"][0] % 64 // 4
+    start = -address(room) % 64 // 4
     return room[start : start + size].reshape(shape)
 
 
@@ -58,7 +62,23 @@ def by_set(table: Floats, inks: int) -> Floats:
     return rows.astype(np.float32)
 
 
-@dataclass(frozen=True)
+def by_cell(table: Floats, levels: Sequence[int]) -> Floats:
+    """`by_set` for each choice of two neighbouring levels of each ink: (cells, sets, channels).
+
+    The first ink varies fastest. There are at least 16 sets, of which the spare ones are blank.
+    """
+    inks, strides = len(levels), np.cumprod([1, *levels[:-1]])
+    corners = (np.arange(1 << inks)[:, None] >> np.arange(inks) & 1) @ strides
+    cells = (
+        np.indices([count - 1 for count in reversed(levels)]).reshape(inks, -1).T @ strides[::-1]
+    )
+    sets = padded(np.zeros((len(cells), max(16, 1 << inks), table.shape[1])))
+    for own, cell in zip(sets, cells, strict=True):
+        own[: 1 << inks] = by_set(table[cell + corners], inks)
+    return sets
+
+
+@dataclass(slots=True)
 class Piece:
     """Some `rows` and `columns` (pixels) of some planes of a window, and the bits that fill them.
 
@@ -136,7 +156,27 @@ class Taps:
     def __len__(self) -> int:
         return len(self.first)
 
-    @property
+    @cached_property
+    def is_bell(self) -> bool:
+        """Whether these are smooth cells: BELL over half cells, times a scale for each output."""
+        return (
+            self.weights.shape[1] == len(BELL)
+            and bool((np.diff(self.first) == 2).all())
+            and np.array_equal(self.weights, self.weights[:, :1] * np.array(BELL, np.float32))
+        )
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether each output is one input, and they follow each other."""
+        return self.weights.shape[1] == 1 and bool((np.diff(self.first) == 1).all())
+
+    @cached_property
+    def in_window(self) -> tuple["Taps", "Taps"]:
+        """For input that starts at the last whole byte before their span, and at that span."""
+        start, every = self.span.start, range(len(self))
+        return self.part(every, start - start % math.lcm(8, self.grain)), self.part(every, start)
+
+    @cached_property
     def span(self) -> range:
         """The pixels that the taps reach."""
         stop = int(self.first[-1]) + self.weights.shape[1]
@@ -176,13 +216,30 @@ class Polynomial:
 
 
 @dataclass(frozen=True)
+class Retinting:
+    """How to change a tint's coverages, as tables whose nodes are evenly spaced.
+
+    `changes` holds two values for each ink, each fineness from -1 to 1, and each coverage. The
+    first is added to the coverage. The second, times the ink's row of `hues`, is the share by
+    which the roots then rise. A fineness of exactly 0 changes nothing.
+    """
+
+    wavelengths: int  # the channel at which the coverages start
+    levels: tuple[int, ...]
+    sets: Floats  # from `by_cell`
+    changes: Floats  # (inks, finenesses, coverages, 2)
+    hues: Floats  # (inks, channels)
+
+
+@dataclass(frozen=True)
 class Shader:
     """A printer model as tables. At each wavelength, R = polynomial(u ** n) * curves(c) * grid(c).
 
     The first `wavelengths` channels of a mean hold u, which is the NPac times the primaries to the
     power 1/n. The ink coverages c follow. `curves` and `grid` carry all else that the model knows,
     such as dot gain. Their nodes are evenly spaced from 0 to 1, and the grid is interpolated in
-    simplices.
+    simplices. If there is `spreading`, u is first retinted by it, with no fineness. Its
+    sets must be ones in the channels of the coverages, which then stay as they are.
     """
 
     wavelengths: int
@@ -192,6 +249,11 @@ class Shader:
     grid_inks: tuple[int, ...]
     grid_shape: tuple[int, ...]
     polynomial: Polynomial | None = None
+    spreading: Retinting | None = None
+
+    @cached_property
+    def is_squared(self) -> bool:
+        return bool((self.n == 2).all())
 
 
 @dataclass(frozen=True)
@@ -211,18 +273,12 @@ class Edges:
 
 
 @dataclass(frozen=True)
-class Rescreening:
-    """What another screen does to a tint, as tables whose nodes are evenly spaced.
+class Part:
+    """An image, and where its corner lies in a larger one. Its columns are all within that."""
 
-    `changes` holds two values for each ink, each fineness from -1 to 1, and each coverage. The
-    first is added to the coverage. The second, times the ink's row of `hues`, is the share by
-    which the roots then rise. A fineness of exactly 0 changes nothing.
-    """
-
-    wavelengths: int  # the channel at which the coverages start
-    sets: Floats  # `by_set` of the primaries' rows, with blank rows up to 16
-    changes: Floats  # (inks, finenesses, coverages, 2)
-    hues: Floats  # (inks, channels)
+    image: Floats
+    top: int
+    left: int
 
 
 class Backend(Protocol):
@@ -236,6 +292,18 @@ class Backend(Protocol):
 
     def task(self) -> AbstractContextManager[object]:
         """Around one thread's calls. Once it is left, any thread may use their results."""
+
+    def lazily(self) -> "Backend":
+        """This back end, but free to return images that are not computed yet, and so to fuse steps.
+
+        Such an image has a shape, and can be handed to any kernel. `complete` makes it an array.
+        A window from here is only for `count`, `histogram` and `outline`.
+        """
+
+    def complete(self, image: Array) -> Array: ...
+
+    def complete_all(self, images: Sequence[Array]) -> list[Array]:
+        """Several at once, which saves a host the turns between Python and its kernels."""
 
     def zeros(self, shape: tuple[int, ...], dtype: str) -> Array: ...
 
@@ -260,6 +328,9 @@ class Backend(Protocol):
     def stamp(self, bits: Bytes, stamps: Stamps) -> Bytes:
         """The planes of the fine grid, those of each ink together, from a plane for each ink."""
 
+    def assemble(self, shape: tuple[int, int, int], parts: Sequence[Part]) -> Floats:
+        """The sum of some completed images, added in their order."""
+
     def resample(self, image: Floats, x: Taps, y: Taps) -> Floats:
         """A separable filter."""
 
@@ -281,8 +352,11 @@ class Backend(Protocol):
         `bounds` is (inks, coverages, 2): the least and the most that is usual.
         """
 
-    def rescreen(self, means: Floats, fineness: Floats, tables: Rescreening) -> Floats:
-        """The means of the tint that the chart's screen would need to print as these dots do."""
+    def retint(self, means: Floats, fineness: Floats | None, tables: Retinting) -> Floats:
+        """The means, times the ratio of what independent screens give after and before a change.
+
+        No fineness stands for -1 everywhere, and leaves the hues out.
+        """
 
     def scatter(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
         """The light that cells give back, and the same near edges only.

@@ -82,6 +82,10 @@ class _Cache(FunctionCache):
             self.cache_path, f"{stem}.{sys.implementation.cache_tag}", made_from
         )
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """numba's own also holds the closure, which differs from run to run for a stage."""
+        return signature, codegen.magic_tuple()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Before it reads a cached kernel, numba imports all that it would need to compile one,
         SciPy included. That takes 0.3 s, and running a kernel needs only the allocator."""
@@ -97,12 +101,17 @@ class _Cache(FunctionCache):
             super().save_overload(signature, data)
 
 
+def cached(kernel: Any, source: Callable[..., Any]) -> Any:
+    """The kernel, with a cache that follows the file of the function `source`."""
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        kernel._cache = _Cache(source)  # noqa: SLF001 (numba has no public way)
+    return kernel
+
+
 def compiled(function: Function) -> Function:
     """An entry point. Callers run it on threads of their own, so it holds no lock."""
-    kernel = numba.njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
-        kernel._cache = _Cache(function)  # noqa: SLF001 (numba has no public way)
-    return cast(Function, kernel)
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return cast(Function, cached(kernel, function))
 
 
 def inlined(function: Function) -> Function:

@@ -329,6 +329,13 @@ def _own_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -
     return np.maximum(spectra, DARKEST)
 
 
+def _once_for_each_run(model: Model, coverages: Array) -> Array:
+    """A table of spot inks asks for the same process tint many times in a row."""
+    fresh = np.ones(len(coverages), bool)
+    fresh[1:] = (coverages[1:] != coverages[:-1]).any(axis=1)
+    return _own_spectra(model, coverages[fresh])[fresh.cumsum() - 1]
+
+
 def tint_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:
     """`Model.reflectance` without its checks, for coverages of shape (patches, inks)."""
     if isinstance(model, ThroughCurves):
@@ -342,7 +349,7 @@ def tint_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -
     for is_own, group in itertools.groupby(print_order(model), lambda ink: ink < own):
         if is_own:
             printed[list(group)] = 1
-            before, plain = plain, _own_spectra(model, coverages[:, :own] * printed)
+            before, plain = plain, _once_for_each_run(model, coverages[:, :own] * printed)
             spectra = plain if spectra is before else beneath(spectra, before, plain)
         else:
             for ink in group:

@@ -41,7 +41,7 @@ class Screen:
 
 @dataclass(frozen=True)
 class Response:
-    """`changes` is as `Rescreening` has it. `hues` is (inks, wavelengths), for reflectances."""
+    """`changes` is as `Retinting` has it. `hues` is (inks, wavelengths), for reflectances."""
 
     changes: Array
     hues: Array

@@ -164,6 +164,34 @@ class Pyramid:
             return self.tiler.encode(overview.at(x, y))
         return self.proof.render(zoom, region)
 
+    def draft(self, zoom: float, region: Region | None = None) -> Array:
+        """Render quickly and roughly, from what any pyramid of the job has counted already.
+
+        The job keeps those counts from the first pass for the small levels. They serve any model,
+        light and hidden inks. This is `render` if there are none yet, if the shifts differ, above
+        320 dpi, and for a proof that has overlays or follows the screen.
+
+        Parameters
+        ----------
+        zoom : float
+            Output pixels for each halftone pixel across, above 0 and at most 4096.
+        region : (x, y, width, height), optional
+            A part of the page, in halftone pixels. The default is the whole page.
+
+        Returns
+        -------
+        ndarray
+            sRGB of shape (height, width, 3) and type uint8.
+
+        Examples
+        --------
+        >>> first = preview.Pyramid(proof).render(1 / 48)
+        >>> preview.Pyramid(proof.changed(hide=["Black"])).draft(1 / 48).shape
+        (150, 200, 3)
+        """
+        picture = self.tiler.draft(zoom, region)
+        return self.render(zoom, region) if picture is None else picture
+
     def arrays(self) -> list["Level"]:
         """Give the levels as lazy arrays, in the form that napari takes.
 

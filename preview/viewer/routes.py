@@ -213,6 +213,15 @@ def application(session: Session, port: int) -> FastAPI:
             _png(picture, pyramid), media_type="image/png", headers={"X-Done": str(done)}
         )
 
+    @app.get("/draft.png")
+    def draft(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
+        with frames:
+            pyramid = bounded(session, seen, zoom, region)
+            wanted = pyramid.tiler.overview and not pyramid.tiler.overview.is_whole
+            if not wanted or (picture := pyramid.tiler.draft(zoom, region)) is None:
+                return Response(status_code=204)
+            return Response(_png(picture, pyramid), media_type="image/png")
+
     @app.get("/view.png")
     def frame(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
         with frames:

@@ -10,18 +10,20 @@ from preview_kernels.contract import (
     BELL,
     BLUR_SUM,
     Edges,
+    Part,
     Patterns,
     Piece,
     Planes,
     Polynomial,
-    Rescreening,
+    Retinting,
     Shader,
     Stamps,
     Taps,
-    by_set,
+    by_cell,
     padded,
 )
-from preview_kernels.cpu import popcounts
+from preview_kernels.cpu import mixing, popcounts
+from preview_kernels.reference.counting import mix
 
 
 class OnHost:
@@ -31,6 +33,8 @@ class OnHost:
         self._kernels = kernels
 
     def _sent(self, value):
+        if isinstance(value, Part):
+            return replace(value, image=self._kernels.upload(value.image))
         if isinstance(value, Planes | Piece):
             return replace(value, bits=self._kernels.upload(value.bits))
         if isinstance(value, list):
@@ -90,7 +94,7 @@ LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,)
 
 
 @pytest.mark.parametrize("levels", LEVELS)
-@pytest.mark.parametrize("grain", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8)])
+@pytest.mark.parametrize("grain", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8), (16, 24)])
 def test_count_and_histogram(fast, levels, grain):
     rng = np.random.default_rng([*levels, *grain])
     for _ in range(3):
@@ -124,6 +128,21 @@ def test_resample(fast, channels):
         x, y = random_taps(rng, image.shape[1], 1), random_taps(rng, image.shape[0], 1)
         expected = reference.resample(image, x, y)
         np.testing.assert_allclose(fast.resample(image, x, y), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("channels", [4, 8, 16])
+@pytest.mark.parametrize("ratio", [1, 2, 3, 4, 0.5, 1.5])
+def test_taps_that_repeat_give_each_pixel_the_bits_that_it_has_alone(fast, channels, ratio):
+    rng = np.random.default_rng(channels)
+    image, y = rng.random((3, 300, channels), np.float32), random_taps(rng, 3, 1)
+    places = np.arange(int(300 / ratio)) * ratio
+    weights = rng.random((2, 5), np.float32)[(places % 1 > 0).astype(int)]
+    x = Taps(places.astype(np.int64) - 2, weights)
+    whole = fast.resample(image, x, y)
+    np.testing.assert_allclose(whole, reference.resample(image, x, y), atol=1e-5)
+    for i in range(0, len(x), 25):
+        part = fast.resample(image, x.part(range(i, i + 25)), y)
+        np.testing.assert_array_equal(whole[:, i : i + 25], part)
 
 
 @pytest.mark.parametrize("n", [1, 2, 1.7, 30, -3, "per wavelength"])
@@ -257,19 +276,23 @@ def test_outline_and_fineness(fast, inks):
         np.testing.assert_allclose(found, reference.fineness(expected, bounds), atol=1e-5)
 
 
-@pytest.mark.parametrize(("inks", "wavelengths"), [(1, 15), (3, 13), (4, 12), (5, 27), (8, 24)])
-def test_rescreen(fast, inks, wavelengths):
-    rng = np.random.default_rng(inks)
+@pytest.mark.parametrize("given", [True, False])
+@pytest.mark.parametrize(
+    ("levels", "wavelengths"),
+    [((2,), 15), ((2, 2, 2), 13), ((2,) * 4, 12), ((3, 2, 4, 2, 3), 27), ((2,) * 8, 24)],
+)
+def test_retint(fast, levels, wavelengths, given):
+    rng, inks = np.random.default_rng(levels), len(levels)
     coverages = rng.choice([0, 1, 1e-5, -1e-7, *rng.uniform(0.2, 0.8, 6)], (7, 9, inks))
     means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
     fineness = padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
-    sets = np.zeros((max(16, 1 << inks), means.shape[2]), np.float32)
-    sets[: 1 << inks] = by_set(rng.uniform(0.3, 1, (1 << inks, means.shape[2])), inks)
+    fineness = fineness if given else None
+    sets = by_cell(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
     changes = rng.uniform(-0.1, 0.1, (inks, 5, 7, 2)).astype(np.float32)
-    tables = Rescreening(wavelengths, sets, changes, random_table(rng, inks, means.shape[2]))
-    expected = reference.rescreen(means, fineness, tables)
+    tables = Retinting(wavelengths, levels, sets, changes, random_table(rng, inks, means.shape[2]))
+    expected = reference.retint(means, fineness, tables)
     assert np.abs(expected - means).max() > 0.02
-    np.testing.assert_allclose(fast.rescreen(means, fineness, tables), expected, atol=1e-4)
+    np.testing.assert_allclose(fast.retint(means, fineness, tables), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 4), (6, 23)])
@@ -295,3 +318,55 @@ def test_light_spread(fast, shape):
     }.items():
         found, expected = (getattr(kernels, name)(*arguments) for kernels in (fast, reference))
         np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5, err_msg=name)
+
+
+def test_assemble(fast):
+    rng = np.random.default_rng(0)
+    places = [(-2, 0, 5, 9), (1, 6, 9, 7), (4, 12, 1, 1), (9, 0, 3, 3)]
+    parts = [
+        Part(rng.random((rows, wide, 4), np.float32), top, left) for top, left, rows, wide in places
+    ]
+    np.testing.assert_array_equal(
+        fast.assemble((6, 13, 4), parts), reference.assemble((6, 13, 4), parts)
+    )
+
+
+def test_a_chain_that_is_fused_gives_the_bits_of_its_steps_done_one_by_one():
+    """One image feeds readers that lag each other, and filters skip and repeat rows."""
+    rng, cpu = np.random.default_rng(0), backends.choose("cpu")
+
+    def chain(kernels, planes, table, taps):
+        roots = kernels.count(planes, table, *taps[0])
+        light, rim = kernels.scatter(roots, kernels.resample(roots, *taps[1]))
+        there = kernels.resample(kernels.resample(rim, *taps[2]), *taps[3])
+        return kernels.complete(
+            kernels.multiply(kernels.multiply(there, light, (0, 0, 0)), roots, (0, 0, 0))
+        )
+
+    def onto(outputs, size):
+        first, count = np.sort(rng.integers(-3, size + 1, outputs)), rng.integers(1, 9)
+        first = first if rng.random() < 0.5 else np.arange(outputs) - 2
+        return Taps(first, np.tile(rng.random(count, np.float32), (outputs, 1)))
+
+    for _ in range(40):
+        planes, primaries, (rows, columns) = random_planes(rng, (2, 2))
+        cells = bell_taps(rng, columns, 2), bell_taps(rng, rows, 2)
+        own, other = [len(t) for t in cells], rng.integers(1, 40, 2)
+        taps = [
+            cells,
+            *(list(map(onto, *sizes)) for sizes in ((own, own), (other, own), (own, other))),
+        ]
+        operands = planes, random_table(rng, primaries, 4), taps
+        np.testing.assert_array_equal(chain(cpu.lazily(), *operands), chain(cpu, *operands))
+        np.testing.assert_allclose(chain(cpu, *operands), chain(reference, *operands), 1e-3, 1e-3)
+
+
+@pytest.mark.parametrize(("primaries", "width"), [(1, 3), (16, 8), (27, 13)])
+def test_mix(primaries, width):
+    rng = np.random.default_rng(primaries)
+    shares, table = (
+        rng.integers(0, 0x10000, (3, width, primaries), np.uint16),
+        random_table(rng, primaries, 32),
+    )
+    found = backends.choose("cpu").complete(mixing.mix(shares, table))
+    np.testing.assert_allclose(found, mix(shares, table), 1e-5)

@@ -1,7 +1,5 @@
 """The pictures: their colour, at every zoom, under every light."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -78,14 +76,16 @@ def test_the_kernels_tables_stay_close_to_the_model(name):
     assert fidelity.table_errors(preview.load_model(name)).max() < 0.2
 
 
+@pytest.mark.parametrize("levels", [(2,) * 6, slow((2,) * 8), slow((3,) * 5)])
+def test_many_inks_with_strong_dot_gain_stay_as_close_as_four(levels):
+    gain = Spreading(np.array([0.5]), np.full((len(levels), 1, 1), 0.72), True)
+    model = model_of(YuleNielsen(simulated_primaries(levels), 2.0, gain), levels)
+    assert fidelity.table_errors(model).max() < 0.2
+
+
 @pytest.mark.slow
-def test_six_inks_with_strong_dot_gain_get_a_finer_grid(monkeypatch, tmp_path):
-    gain = Spreading(np.array([0.5]), np.full((6, 1, 1), 0.72), True)
-    model = model_of(YuleNielsen(simulated_primaries((2,) * 6), 2.0, gain), (2,) * 6)
-    finer = np.quantile(fidelity.table_errors(model), 0.95)
-    monkeypatch.setenv("HALFTONE_PREVIEW_CACHE", str(tmp_path))
-    monkeypatch.setattr("preview.rendering.planning.tables._FINER", {})
-    assert finer < min(0.5, 0.8 * np.quantile(fidelity.table_errors(replace(model)), 0.95))
+def test_a_spot_on_the_process_inks_stays_as_close_as_they_do(coated):
+    assert fidelity.table_errors(coated.with_ink("Orange", (67, 55, 82))).max() < 0.2
 
 
 @pytest.mark.parametrize("inks", [["Black"], ["Yellow", "Cyan"], ["Magenta", "Yellow", "Black"]])

@@ -1,17 +1,34 @@
-"""The contract in numba. Each call runs on one core without the GIL; callers bring the threads."""
+"""The contract in numba. Each call runs on one core without the GIL; callers bring the threads.
 
-from preview_kernels.cpu.counting import count, histogram
-from preview_kernels.cpu.display import encode, tristimulus
-from preview_kernels.cpu.filters import resample
-from preview_kernels.cpu.scattering import balance, illuminate, multiply, scatter
-from preview_kernels.cpu.screens import fineness, outline, rescreen
-from preview_kernels.cpu.shading import shade
-from preview_kernels.cpu.stamping import stamp
-from preview_kernels.cpu.windows import window
-from preview_kernels.reference.memory import device_bytes, download, task, upload, zeros
+These are the functions of `lazy`, with their results completed.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from preview_kernels.contract import Bytes, Piece
+from preview_kernels.cpu import lazy
+from preview_kernels.cpu.lazy import (
+    complete,
+    complete_all,
+    device_bytes,
+    download,
+    fineness,
+    histogram,
+    lazily,
+    outline,
+    stamp,
+    task,
+    upload,
+    zeros,
+)
+from preview_kernels.cpu.windows import copied
 
 __all__ = [
+    "assemble",
     "balance",
+    "complete",
+    "complete_all",
     "count",
     "device_bytes",
     "download",
@@ -19,10 +36,11 @@ __all__ = [
     "fineness",
     "histogram",
     "illuminate",
+    "lazily",
     "multiply",
     "outline",
     "resample",
-    "rescreen",
+    "retint",
     "scatter",
     "shade",
     "stamp",
@@ -32,3 +50,28 @@ __all__ = [
     "window",
     "zeros",
 ]
+
+
+def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
+    return copied(lazy.window(shape, pieces))
+
+
+def _completed(function: Callable[..., Any]) -> Callable[..., Any]:
+    def run(*arguments: Any) -> Any:
+        found = function(*arguments)
+        return tuple(map(complete, found)) if isinstance(found, tuple) else complete(found)
+
+    return run
+
+
+assemble = _completed(lazy.assemble)
+balance = _completed(lazy.balance)
+count = _completed(lazy.count)
+encode = _completed(lazy.encode)
+illuminate = _completed(lazy.illuminate)
+multiply = _completed(lazy.multiply)
+resample = _completed(lazy.resample)
+retint = _completed(lazy.retint)
+scatter = _completed(lazy.scatter)
+shade = _completed(lazy.shade)
+tristimulus = _completed(lazy.tristimulus)

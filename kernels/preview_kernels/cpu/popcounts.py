@@ -1,6 +1,6 @@
 """Means of table rows for a few bilevel inks, in cells a byte or half a byte wide.
 
-The bits are never unpacked. One AND and one population count tell, for 256 pixels, where a set
+The bits are never unpacked. One AND and one population count tell, for 512 pixels, where a set
 of inks is all present. Inclusion-exclusion would turn those counts into an NPac; being linear,
 it is applied to the table instead, once.
 """
@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps, aligned, by_set
+from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps, by_set, padded
 from preview_kernels.cpu.filters import resample
 from preview_kernels.cpu.simd import (
     both,
     fill16,
-    fill32,
+    fill64,
     fma,
     interleaved,
     item,
     load16,
     load32,
+    load64,
     load_some,
     popcount,
     store,
@@ -27,19 +28,13 @@ from preview_kernels.cpu.simd import (
     to_float,
     widen,
 )
-from preview_kernels.jit import compiled, inlined
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.cpu.streams import Pending, Read, Shape, Step, per_table
+from preview_kernels.cpu.windows import bands
+from preview_kernels.jit import inlined
 
 MOST_INKS = 6  # the sets of inks double with each ink; beyond this, summing rows is faster
-STEP = 32
-_BELL = np.array(BELL, np.float32)
-
-
-def _is_bell(taps: Taps) -> bool:
-    return (
-        taps.weights.shape[1] == len(BELL)
-        and bool((np.diff(taps.first) == 2).all())
-        and np.array_equal(taps.weights, taps.weights[:, :1] * _BELL)
-    )
+STEP = 64  # bytes
 
 
 def supports(planes: Planes, x: Taps, y: Taps) -> bool:
@@ -50,222 +45,221 @@ def supports(planes: Planes, x: Taps, y: Taps) -> bool:
     if x.grain == 8:
         return y.grain <= 8
     smooth = x.grain in (2, 4) and y.grain <= x.grain and x.first[0] % 2 == 1
-    return smooth and _is_bell(x) and _is_bell(y)
+    return smooth and x.is_bell and y.is_bell
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
-    inks = len(planes.places)
-    sets = by_set(table, inks)
-    if x.grain == 2:
-        first = (x.first[0] + 1) // 2  # the cell, two to a byte; again with a byte on either side
-        bits = cut_out(planes.bits, y.span, range(first // 2 - 1, (first + len(x) + 1) // 2 + 1))
-        out = aligned((len(y), len(x), table.shape[1]))
-        scales = x.weights[:, 0].copy(), y.weights[:, 0].copy()
-        _half_cells(bits, y.grain, first % 2, sets, *scales, out)
-        return out
-    if x.grain == 4:
+def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Pending:
+    sets, channels = sets_of(table, len(planes.places)), table.shape[1]
+    seen = np.full((2, len(sets), 8, STEP), 255, np.uint8)
+    if x.grain != 8:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
-        bits = cut_out(planes.bits, y.span, range((x.first[0] - 1) // 2, (x.first[-1] + 5) // 2))
-        out = aligned((len(y), len(x), table.shape[1]))
-        _smooth_cells(bits, y.grain, sets, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
-        return out
+        per_byte, first = 4 // x.grain, int(x.first[0] + 1) // 2
+        columns = range(first // per_byte - 1, -(-(first + len(x)) // per_byte) + 1)
+        bits = bands(planes.bits, y.span, _in_steps(columns), y.grain)
+        carried = np.zeros((2, len(sets), 2 * per_byte, bits.shape[2] + STEP), np.uint8)
+        kernel, shape = _half_cells if per_byte == 2 else _smooth_cells, (len(y), len(x), channels)
+        counts = Step(
+            "count",
+            kernel,
+            (Read(bits, y.first - y.first[0], len(BELL)), y.grain, seen, *carried),
+            (len(y), len(sets), per_byte * bits.shape[2]),
+        )
+        return _mixed(counts, first % per_byte, sets, x.weights[:, 0], y.weights[:, 0], shape)
 
-    bits = cut_out(planes.bits, y.span, range(x.span.start // 8, x.span.stop // 8))
-    shape = (len(y.span) // y.grain, len(x.span) // 8)
-    out = aligned((*shape, table.shape[1]))
-    if all(t.weights.shape[1] == 1 and (np.diff(t.first) == 1).all() for t in (x, y)):
-        _plain_cells(bits, y.grain, sets, x.weights[:, 0].copy(), y.weights[:, 0].copy(), out)
-        return out
-    sets[0] = 0
-    _plain_cells(bits, y.grain, sets, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), out)
+    bits = bands(
+        planes.bits, y.span, _in_steps(range(x.span.start // 8, x.span.stop // 8)), y.grain
+    )
+    shape = (len(y.span) // y.grain, len(x.span) // 8, channels)
+    counts = Step(
+        "count", _plain_cells, (Read(bits), y.grain, seen), (shape[0], len(sets), bits.shape[2])
+    )
+    if x.is_plain and y.is_plain:
+        return _mixed(counts, 0, sets, x.weights[:, 0], y.weights[:, 0], shape)
+    inked = np.vstack([sets[:1] * 0, sets[1:]])
+    cells = _mixed(counts, 0, inked, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), shape)
     x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
-    return resample(out, x, y) + table[0]
+    return resample(cells, x, y, table[0])
 
 
-def cut_out(bits: Bytes, rows: range, columns: range) -> Bytes:
-    """Those bits with whole vectors to a row, blank where `bits` ends. Mostly they come so."""
-    shape = (len(bits), len(rows), -(-len(columns) // STEP) * STEP)
-    if bits.shape == shape and rows.start == columns.start == 0:
-        return np.ascontiguousarray(bits)
-    out = np.zeros(shape, np.uint8)
-    top, left = max(0, rows.start), max(0, columns.start)
-    part = bits[:, top : max(top, rows.stop), left : max(left, columns.stop)]
-    down, across = top - rows.start, left - columns.start
-    out[:, down : down + part.shape[1], across : across + part.shape[2]] = part
-    return out
+@per_table
+def sets_of(table: Floats, inks: int) -> Floats:
+    return padded(by_set(table, inks), lanes=4)
+
+
+def _mixed(
+    counts: Step, skip: int, sets: Floats, across: Floats, down: Floats, shape: Shape
+) -> Pending:
+    operands = Read(counts.image()), skip, sets, across.copy(), down.copy()
+    return Step("count", _mix_four if shape[2] == 4 else _mix, operands, shape).image()
+
+
+def _in_steps(columns: range) -> range:
+    return range(columns.start, columns.stop + -len(columns) % STEP)
 
 
 @inlined
-def _count_set(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes) -> Any:
-    """Pixels under all of the set `inks`, in the left and right half of each of 32 bytes.
+def _count_set(
+    bits: Bytes, source: int, rows: int, inks: int, last: int, seen: Bytes, half: int
+) -> Any:
+    """Pixels under all of the set `inks`, in the left and right half of each of STEP bytes.
 
-    `seen` holds eight rows for each set counted so far, so a set costs one AND.
+    `last` is the bit of the set's last ink. `seen` holds the rows of each set that has been
+    counted, so a set costs one AND.
     """
-    last = 0
-    while inks >> (last + 1):
-        last += 1
-    others = (inks - (1 << last)) * 8 * STEP
-    size = bits.shape[2]
-    source = (last * bits.shape[1] + top) * size + at
-    left = right = fill32(np.uint8(0))
+    size, own = bits.shape[2], (half * seen.shape[1] + inks) * 8 * STEP
+    left = right = fill64(np.uint8(0))
     for r in range(rows):
-        common = both(load32(bits, source + r * size), load32(seen, others + r * STEP))
-        store(seen, (inks * 8 + r) * STEP, common)
+        others = load64(seen, own + (r - 8 * last) * STEP)
+        common = both(load64(bits, source + r * size), others)
+        store(seen, own + r * STEP, common)
         left += popcount(common >> 4)
         right += popcount(both(common, 15))
     return left, right
 
 
-@inlined
+@stage
 def _mix_four(
-    counts: Floats, first: int, rows: Floats, across: Floats, down: float, out: Floats, j: int
+    j: int, counts: Floats, first: int, rows: Floats, across: Floats, down: Floats, out: Floats
 ) -> None:
     """For a table of four columns, a vector holds one column of sixteen pixels."""
-    sets, size = counts.shape
-    width = out.shape[1]
+    (_, sets, size), width = counts.shape, out.shape[1]
+    source, target = row_at(counts, j) + first, row_at(out, j)
     for i in range(0, width, LANES):
         a = b = c = d = fill16(np.float32(0))
         for inks in range(1, sets):
-            own = load_some(counts, inks * size + first + i, width - i)
+            own = load_some(counts, source + inks * size + i, width - i)
             a, b = fma(own, item(rows, 4 * inks), a), fma(own, item(rows, 4 * inks + 1), b)
             c, d = fma(own, item(rows, 4 * inks + 2), c), fma(own, item(rows, 4 * inks + 3), d)
-        scale = load_some(across, i, width - i) * down
+        scale = load_some(across, i, width - i) * down[j]
         a, b = fma(a, scale, item(rows, 0)), fma(b, scale, item(rows, 1))
         c, d = fma(c, scale, item(rows, 2)), fma(d, scale, item(rows, 3))
         pixels = interleaved(interleaved(a, c), interleaved(b, d))
-        store_some(out, 4 * (j * width + i), pixels, 4 * (width - i))
+        store_some(out, target + 4 * i, pixels, 4 * (width - i))
 
 
-@inlined
+@stage
 def _mix(
-    counts: Floats, first: int, rows: Floats, across: Floats, down: float, out: Floats, j: int
+    j: int, counts: Floats, first: int, rows: Floats, across: Floats, down: Floats, out: Floats
 ) -> None:
-    """Row j of `out` from the counts of each set. Four pixels share each load of the table."""
-    sets, size = counts.shape
-    _, width, channels = out.shape
-    if channels == 4:
-        _mix_four(counts, first, rows, across, down, out, j)
-        return
+    """Row j of `out` from the counts of each set. Six pixels share each load of the table."""
+    (_, sets, size), (_, width, channels) = counts.shape, out.shape
+    source, target, scale = row_at(counts, j) + first, row_at(out, j), down[j]
     for block in range(0, channels, LANES):
         paper = load16(rows, block)
-        for i in range(0, width, 4):
-            a = b = c = d = fill16(np.float32(0))
+        for begin in range(0, width, 6):
+            i = min(begin, size - first - 6)  # so that no count is read from beyond the row
+            a = b = c = d = e = f = fill16(np.float32(0))
             for inks in range(1, sets):
-                row, at = load16(rows, inks * channels + block), inks * size + first + i
-                a = fma(row, item(counts, at), a)
-                b = fma(row, item(counts, at + 1), b)
-                c = fma(row, item(counts, at + 2), c)
-                d = fma(row, item(counts, at + 3), d)
-            at = (j * width + i) * channels + block
-            store(out, at, fma(a, item(across, i) * down, paper))
-            if i + 1 < width:
-                store(out, at + channels, fma(b, item(across, i + 1) * down, paper))
-            if i + 2 < width:
-                store(out, at + 2 * channels, fma(c, item(across, i + 2) * down, paper))
-            if i + 3 < width:
-                store(out, at + 3 * channels, fma(d, item(across, i + 3) * down, paper))
+                row, at = load16(rows, inks * channels + block), source + inks * size + i
+                a, b = fma(row, item(counts, at), a), fma(row, item(counts, at + 1), b)
+                c, d = fma(row, item(counts, at + 2), c), fma(row, item(counts, at + 3), d)
+                e, f = fma(row, item(counts, at + 4), e), fma(row, item(counts, at + 5), f)
+            for k in range(6):
+                if i + k < width:
+                    own = (
+                        a
+                        if k == 0
+                        else b
+                        if k == 1
+                        else c
+                        if k == 2
+                        else d
+                        if k == 3
+                        else e
+                        if k == 4
+                        else f
+                    )
+                    value = fma(own, item(across, i + k) * scale, paper)
+                    store(out, target + (i + k) * channels + block, value)
 
 
-@compiled
-def _plain_cells(
-    bits: Bytes, grain: int, rows: Floats, across: Floats, down: Floats, out: Floats
-) -> None:
-    sets, size = len(rows), bits.shape[2]
-    seen = np.full((sets, 8, STEP), 255, np.uint8)
-    counts = np.empty((sets, size), np.float32)
-    for j in range(len(out)):
-        for at in range(0, size, STEP):
-            for inks in range(1, sets):
-                left, right = _count_set(bits, j * grain, grain, at, inks, seen)
-                store(counts, inks * size + at, to_float(widen(left + right)))
-        _mix(counts, 0, rows, across, down[j], out, j)
+@stage
+def _plain_cells(j: int, bits: Bytes, grain: int, seen: Bytes, counts: Floats) -> None:
+    (_, rows, size), band, target = bits.shape, row_at(bits, j), row_at(counts, j)
+    for at in range(0, size, STEP):
+        for plane in range(rows // grain):
+            source, last = band + plane * grain * size + at, 1 << plane
+            for inks in range(last, 2 * last):
+                left, right = _count_set(bits, source, grain, inks, last, seen, 0)
+                store(counts, target + inks * size + at, to_float(widen(left + right)))
 
 
-@compiled
+@stage
 def _smooth_cells(
-    bits: Bytes, grain: int, rows: Floats, across: Floats, down: Floats, out: Floats
+    j: int, bits: Bytes, grain: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
 ) -> None:
-    sets, size = len(rows), bits.shape[2]
-    seen = np.full((sets, 8, STEP), 255, np.uint8)
-    seen_below = np.full((sets, 8, STEP), 255, np.uint8)
-    counts = np.empty((sets, size), np.float32)
-    # Left and right half bytes, weighted downwards: whole, and the upper half of the next cell.
-    whole = np.zeros((sets, 2, size + STEP), np.uint8)
-    upper = np.zeros((sets, 2, size + STEP), np.uint8)
-    half = size + STEP
-    for j in range(-1, len(out)):
-        top = (2 * j + 2) * grain
+    """`whole` and `upper` are the left and right half bytes, weighted downwards: of this row of
+    cells, and of the upper half of the next."""
+    (_, rows, size), half, target = bits.shape, whole.shape[2], row_at(counts, j)
+    for top in range(2 * j + 2 if j else 0, 2 * j + 3, 2):
+        band, lower = row_at(bits, top), row_at(bits, top + 1)
         for at in range(0, size, STEP):
-            for inks in range(1, sets):
-                left, right = _count_set(bits, top, grain, at, inks, seen)
-                left2, right2 = _count_set(bits, top + grain, grain, at, inks, seen_below)
-                to = inks * 2 * half + at
-                store(whole, to, load32(upper, to) + left * 3 + left2)
-                store(upper, to, left + left2 * 3)
-                store(whole, to + half, load32(upper, to + half) + right * 3 + right2)
-                store(upper, to + half, right + right2 * 3)
-        if j < 0:
-            continue
-        for inks in range(1, sets):
-            for at in range(0, size, STEP):
-                to = inks * 2 * half + at
-                inner = widen(load32(whole, to + 1)) + widen(load32(whole, to + half + 1))
-                outer = widen(load32(whole, to + half)) + widen(load32(whole, to + 2))
-                store(counts, inks * size + at, to_float(inner + (inner << 1) + outer))
-        _mix(counts, 0, rows, across, down[j], out, j)
+            for plane in range(rows // grain):
+                source, last = band + plane * grain * size + at, 1 << plane
+                for inks in range(last, 2 * last):
+                    left, right = _count_set(bits, source, grain, inks, last, seen, 0)
+                    below = source + lower - band
+                    left2, right2 = _count_set(bits, below, grain, inks, last, seen, 1)
+                    to = inks * 2 * half + at
+                    store(whole, to, load64(upper, to) + _thrice(left) + left2)
+                    store(upper, to, left + _thrice(left2))
+                    store(whole, to + half, load64(upper, to + half) + _thrice(right) + right2)
+                    store(upper, to + half, right + _thrice(right2))
+    for inks in range(1, counts.shape[1]):
+        for at in range(0, size, LANES):
+            to = inks * 2 * half + at
+            inner = widen(load16(whole, to + 1)) + widen(load16(whole, to + half + 1))
+            outer = widen(load16(whole, to + half)) + widen(load16(whole, to + 2))
+            store(counts, target + inks * size + at, to_float(_thrice(inner) + outer))
 
 
 @inlined
-def _count_pairs(bits: Bytes, top: int, rows: int, at: int, inks: int, seen: Bytes) -> Any:
-    """As `_count_set`, for the four pairs of pixels in a byte: the first and third as the halves
-    of one byte, and the second and fourth of another."""
-    last = 0
-    while inks >> (last + 1):
-        last += 1
-    others, size = (inks - (1 << last)) * 8 * STEP, bits.shape[2]
-    source = (last * bits.shape[1] + top) * size + at
-    odd = even = fill32(np.uint8(0))
+def _thrice(values: Any) -> Any:
+    return values + values + values
+
+
+@inlined
+def _count_pairs(
+    bits: Bytes, source: int, rows: int, inks: int, last: int, seen: Bytes, half: int
+) -> Any:
+    """As `_count_set`, for the four pairs of pixels in a byte."""
+    size, own = bits.shape[2], (half * seen.shape[1] + inks) * 8 * STEP
+    odd = even = fill64(np.uint8(0))
     for r in range(rows):
-        common = both(load32(bits, source + r * size), load32(seen, others + r * STEP))
-        store(seen, (inks * 8 + r) * STEP, common)
+        others = load64(seen, own + (r - 8 * last) * STEP)
+        common = both(load64(bits, source + r * size), others)
+        store(seen, own + r * STEP, common)
         pairs = common - both(common >> 1, 0x55)
         odd += both(pairs >> 2, 0x33)
         even += both(pairs, 0x33)
     return odd >> 4, even >> 4, both(odd, 15), both(even, 15)
 
 
-@compiled
+@stage
 def _half_cells(
-    bits: Bytes, grain: int, skip: int, rows: Floats, across: Floats, down: Floats, out: Floats
+    j: int, bits: Bytes, grain: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
 ) -> None:
     """As `_smooth_cells`, with two cells to a byte."""
-    sets, size = len(rows), bits.shape[2]
-    seen, seen_below = (
-        np.full((sets, 8, STEP), 255, np.uint8),
-        np.full((sets, 8, STEP), 255, np.uint8),
-    )
-    counts = np.empty((sets, 2 * size), np.float32)
-    line = size + STEP
-    whole, upper = np.zeros((sets, 4, line), np.uint8), np.zeros((sets, 4, line), np.uint8)
-    for j in range(-1, len(out)):
-        top = (2 * j + 2) * grain
+    (_, rows, size), line, target = bits.shape, whole.shape[2], row_at(counts, j)
+    for top in range(2 * j + 2 if j else 0, 2 * j + 3, 2):
+        band, lower = row_at(bits, top), row_at(bits, top + 1)
         for at in range(0, size, STEP):
-            for inks in range(1, sets):
-                above = _count_pairs(bits, top, grain, at, inks, seen)
-                below = _count_pairs(bits, top + grain, grain, at, inks, seen_below)
-                for k in range(4):
-                    to = (inks * 4 + k) * line + at
-                    store(whole, to, load32(upper, to) + above[k] + above[k] + above[k] + below[k])
-                    store(upper, to, above[k] + below[k] + below[k] + below[k])
-        if j < 0:
-            continue
-        for inks in range(1, sets):
-            for at in range(0, size, STEP):
-                to = inks * 4 * line + at + 1
-                a, b = load32(whole, to), load32(whole, to + line)
-                c, d = load32(whole, to + 2 * line), load32(whole, to + 3 * line)
-                left, right = widen(a + b), widen(c + d)
-                left += (left << 1) + widen(load32(whole, to + 3 * line - 1) + c)
-                right += (right << 1) + widen(load32(whole, to + 1) + b)
-                store(counts, 2 * (inks * size + at), to_float(interleaved(left, right)))
-        _mix(counts, skip, rows, across, down[j], out, j)
+            for plane in range(rows // grain):
+                source, last = band + plane * grain * size + at, 1 << plane
+                for inks in range(last, 2 * last):
+                    above = _count_pairs(bits, source, grain, inks, last, seen, 0)
+                    below = _count_pairs(bits, source + lower - band, grain, inks, last, seen, 1)
+                    for k in range(4):
+                        to = (inks * 4 + k) * line + at
+                        store(whole, to, load64(upper, to) + _thrice(above[k]) + below[k])
+                        store(upper, to, above[k] + _thrice(below[k]))
+    for inks in range(1, counts.shape[1]):
+        for at in range(0, size, 32):
+            to = inks * 4 * line + at + 1
+            a, b = load32(whole, to), load32(whole, to + line)
+            c, d = load32(whole, to + 2 * line), load32(whole, to + 3 * line)
+            # A cell is at most 256 pixels, so only the last addition needs more than a byte.
+            left, right = _thrice(a + b) + c, _thrice(c + d) + b
+            ends = interleaved(load32(whole, to + 3 * line - 1), load32(whole, to + 1))
+            cells = widen(interleaved(left, right)) + widen(ends)
+            store(counts, target + 2 * (inks * size + at), to_float(cells))

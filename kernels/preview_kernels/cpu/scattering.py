@@ -13,7 +13,6 @@ from preview_kernels.contract import (
     TINY,
     Corner,
     Floats,
-    aligned,
 )
 from preview_kernels.cpu.simd import (
     among_fours,
@@ -24,35 +23,35 @@ from preview_kernels.cpu.simd import (
     minimum,
     store_some,
 )
-from preview_kernels.jit import compiled, inlined
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.cpu.streams import Pending, Read, Step
+from preview_kernels.jit import inlined
 
 _COLOURS = np.tile(np.array([1, 1, 1, 0], np.float32), 4)
 
 
-def scatter(roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    light, rim = aligned(roots.shape), aligned(roots.shape)
-    _scatter(roots, spread, light, rim)
-    return light, rim
+def scatter(roots: Any, spread: Any) -> tuple[Pending, Pending]:
+    step = Step("filter", _scatter, (Read(roots), Read(spread)), roots.shape, 2)
+    return step.image(0), step.image(1)
 
 
-def balance(
-    tone: Floats, roots: Floats, light: Floats, rim: Floats, lone: float
-) -> tuple[Floats, Floats]:
-    gain, rim_gain = aligned(tone.shape), aligned(tone.shape)
-    _balance(tone, roots, light, rim, np.float32(1 / lone), gain, rim_gain)
-    return gain, rim_gain
+def balance(tone: Any, roots: Any, light: Any, rim: Any, lone: float) -> tuple[Pending, Pending]:
+    operands = *map(Read, (tone, roots, light, rim)), np.float32(1 / lone)
+    step = Step("filter", _balance, operands, tone.shape, 2)
+    return step.image(0), step.image(1)
 
 
-def illuminate(spread: Floats, gain: Floats, rim_gain: Floats, corner: Corner) -> Floats:
-    out = aligned(gain.shape)
-    _illuminate(spread, gain, rim_gain, corner[0], corner[1], out)
-    return out
+def illuminate(spread: Any, gain: Any, rim_gain: Any, corner: Corner) -> Pending:
+    top, left, _ = map(int, corner)
+    operands = Read(spread, top), Read(gain), Read(rim_gain), top, left
+    return Step("filter", _illuminate, operands, gain.shape).image()
 
 
-def multiply(image: Floats, other: Floats, corner: Corner) -> Floats:
-    out = aligned(image.shape)
-    _multiply(image, other, corner[0], corner[1], out)
-    return out
+def multiply(image: Any, other: Any, corner: Corner) -> Pending:
+    top, left, _ = map(int, corner)
+    return Step(
+        "filter", _multiply, (Read(image), Read(other, top), top, left), image.shape
+    ).image()
 
 
 @inlined
@@ -62,20 +61,22 @@ def _variance(roots: Any) -> Any:
     return maximum(among_fours(roots, 3) - total, 0.0)
 
 
-@compiled
-def _scatter(roots: Floats, spread: Floats, light: Floats, rim: Floats) -> None:
-    colours = load16(_COLOURS, 0)
-    for at in range(0, roots.size, LANES):
-        left = roots.size - at
-        around = load_some(spread, at, left)
+@stage
+def _scatter(j: int, roots: Floats, spread: Floats, light: Floats, rim: Floats) -> None:
+    colours, length = load16(_COLOURS, 0), 4 * roots.shape[1]
+    source, beside, target = row_at(roots, j), row_at(spread, j), row_at(light, j)
+    for at in range(0, length, LANES):
+        left = length - at
+        around = load_some(spread, beside + at, left)
         variance = _variance(around)
-        own = fma(load_some(roots, at, left) * around, colours, variance * (1.0 - colours))
-        store_some(light, at, own, left)
-        store_some(rim, at, own * variance, left)
+        own = fma(load_some(roots, source + at, left) * around, colours, variance * (1.0 - colours))
+        store_some(light, target + at, own, left)
+        store_some(rim, target + at, own * variance, left)
 
 
-@compiled
+@stage
 def _balance(
+    j: int,
     tone: Floats,
     roots: Floats,
     light: Floats,
@@ -84,42 +85,41 @@ def _balance(
     gain: Floats,
     rim_gain: Floats,
 ) -> None:
-    for at in range(0, tone.size, LANES):
-        left = tone.size - at
-        wanted, found = load_some(tone, at, left), load_some(light, at, left)
-        rims, near = load_some(rim, at, left), among_fours(found, 3)
+    first, second, third = row_at(tone, j), row_at(light, j), row_at(roots, j)
+    fourth, target, length = row_at(rim, j), row_at(gain, j), 4 * tone.shape[1]
+    for at in range(0, length, LANES):
+        left = length - at
+        wanted, found = load_some(tone, first + at, left), load_some(light, second + at, left)
+        rims, near = load_some(rim, fourth + at, left), among_fours(found, 3)
         most = near * DEEPEST_RIM / (among_fours(rims, 3) + FLAT**2)
         depth = (found - wanted) / (fma(found, FLAT, rims) + TINY)
         depth = minimum(maximum(depth, 0.0 - most), most)
-        share = (near + FLAT) / (_variance(load_some(roots, at, left)) + FLAT)
+        share = (near + FLAT) / (_variance(load_some(roots, third + at, left)) + FLAT)
         screen = minimum(maximum(fma(share, per_lone, -1.0) * (1 / (SCREEN_FROM - 1)), 0.0), 1.0)
         rest = wanted / maximum(found - depth * rims, fma(found, LEAST_LIGHT, TINY))
         own = fma(rest - 1.0, screen, 1.0) * load16(_COLOURS, 0)
-        store_some(gain, at, own, left)
-        store_some(rim_gain, at, own * depth, left)
+        store_some(gain, target + at, own, left)
+        store_some(rim_gain, target + at, own * depth, left)
 
 
-@compiled
+@stage
 def _illuminate(
-    spread: Floats, gain: Floats, rim_gain: Floats, top: int, first: int, out: Floats
+    j: int, spread: Floats, gain: Floats, rim_gain: Floats, top: int, first: int, out: Floats
 ) -> None:
-    length = 4 * out.shape[1]
-    for j in range(len(out)):
-        source = 4 * ((top + j) * spread.shape[1] + first)
-        for i in range(0, length, LANES):
-            at, left = j * length + i, length - i
-            around, own = load_some(spread, source + i, left), load_some(gain, at, left)
-            share = own - load_some(rim_gain, at, left) * _variance(around)
-            store_some(out, at, around * maximum(share, own * LEAST_LIGHT), left)
+    source, length = row_at(spread, top + j) + 4 * first, 4 * out.shape[1]
+    gains, rims, target = row_at(gain, j), row_at(rim_gain, j), row_at(out, j)
+    for at in range(0, length, LANES):
+        left = length - at
+        around, own = load_some(spread, source + at, left), load_some(gain, gains + at, left)
+        share = own - load_some(rim_gain, rims + at, left) * _variance(around)
+        store_some(out, target + at, around * maximum(share, own * LEAST_LIGHT), left)
 
 
-@compiled
-def _multiply(image: Floats, other: Floats, top: int, first: int, out: Floats) -> None:
-    length = 4 * out.shape[1]
-    for j in range(len(out)):
-        source = 4 * ((top + j) * other.shape[1] + first)
-        for i in range(0, length, LANES):
-            at, left = j * length + i, length - i
-            store_some(
-                out, at, load_some(image, at, left) * load_some(other, source + i, left), left
-            )
+@stage
+def _multiply(j: int, image: Floats, other: Floats, top: int, first: int, out: Floats) -> None:
+    source, beside = row_at(image, j), row_at(other, top + j) + 4 * first
+    target, length = row_at(out, j), 4 * out.shape[1]
+    for at in range(0, length, LANES):
+        left = length - at
+        product = load_some(image, source + at, left) * load_some(other, beside + at, left)
+        store_some(out, target + at, product, left)

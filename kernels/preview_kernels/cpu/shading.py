@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, TINY, Array, Floats, Integers, Shader, aligned
+from preview_kernels.contract import LANES, TINY, Array, Floats, Integers, Shader
+from preview_kernels.cpu.retinting import retint
 from preview_kernels.cpu.simd import (
     above,
     bits_float,
@@ -13,32 +14,44 @@ from preview_kernels.cpu.simd import (
     fma,
     item,
     load16,
+    load_apart,
     maximum,
     minimum,
     store,
     to_float,
     truncate,
 )
-from preview_kernels.jit import compiled, inlined
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.cpu.streams import Pending, Read, Step
+from preview_kernels.jit import inlined
 
 _BATCH = 32  # pixels
 index = np.uint64  # spares numba's test for counting from the end
+# What `_scale` starts from, and what it makes of that before it applies the gain.
+_RAISED, _SQUARED, _SQUARED_OVER_ITSELF = range(3)
 
 
-def shade(means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
-    means = np.ascontiguousarray(means)
-    out = aligned((*means.shape[:2], len(shader.n)))
-    squared = bool((shader.n == 2).all())
-    raised = not squared or shader.polynomial is not None
-    if raised:
-        _raise(means, shader.n, out)
-    if shader.polynomial is not None:
-        (basis, limits, terms), components = shader.polynomial.tables, len(shader.polynomial.centre)
-        _correct(out, shader.wavelengths, basis, limits, components, terms, shader.polynomial.floor)
+def shade(means: Any, shader: Shader, over: Any, first: int) -> Pending:
+    roots = retint(means, None, shader.spreading) if shader.spreading else means
+    shape, start, spectra = (*means.shape[:2], len(shader.n)), _SQUARED, roots
+    if not shader.is_squared or shader.polynomial:
+        start, spectra = _RAISED, Step("spectra", _raise, (Read(roots), shader.n), shape).image()
+    if polynomial := shader.polynomial:
+        basis, limits, terms = polynomial.tables
+        room = np.ones((_BATCH, 3 * LANES), "f4"), np.zeros((_BATCH, len(terms) + 2 * LANES), "f4")
+        numbers = shader.wavelengths, len(polynomial.centre), float(polynomial.floor)
+        operands = Read(spectra), basis, limits, terms, *numbers, *room
+        spectra = Step("spectra", _correct, operands, shape).image()
+    if start == _SQUARED and over is roots and not first:
+        start, over = _SQUARED_OVER_ITSELF, None
     axes = np.array([shader.grid_inks, shader.grid_shape], np.int64).reshape(2, -1)
-    divisors = (means, -1) if over is None else (np.ascontiguousarray(over), first)
-    _scale(means, raised, shader.wavelengths, shader.curves, shader.grid, axes, *divisors, out)
-    return out
+    divisors = (Read(means), -1) if over is None else (Read(over), first)
+    tables = shader.wavelengths, shader.curves, shader.grid, axes
+    rows = axes.shape[1] + len(shader.curves) + 1
+    work = *np.empty((4, rows, _BATCH), np.float32), np.empty((rows, _BATCH), np.int32)
+    return Step(
+        "spectra", _scale, (Read(spectra), start, Read(means), *tables, *divisors, *work), shape
+    ).image()
 
 
 @inlined
@@ -57,36 +70,38 @@ def _power(value: Any, exponent: Any) -> Any:
     return fma(fma(fma(series, f, 0.24022651), f, 0.69314718), f, 1.0) * bits_float(biased << 23)
 
 
-@compiled
-def _raise(means: Floats, n: Floats, out: Floats) -> None:
-    channels, width = means.shape[2], len(n)
+@stage
+def _raise(j: int, means: Floats, n: Floats, out: Floats) -> None:
+    channels, width, source, target = means.shape[2], len(n), row_at(means, j), row_at(out, j)
     for block in range(0, width, LANES):
-        for pixel in range(means.shape[0] * means.shape[1]):
-            value = maximum(load16(means, pixel * channels + block), TINY)
-            store(out, pixel * width + block, _power(value, load16(n, block)))
+        for pixel in range(means.shape[1]):
+            value = maximum(load16(means, source + pixel * channels + block), TINY)
+            store(out, target + pixel * width + block, _power(value, load16(n, block)))
 
 
-@compiled
+@stage
 def _correct(
+    j: int,
     spectra: Floats,
-    wavelengths: int,
     basis: Floats,
     limits: Floats,
-    components: int,
     terms: Floats,
+    wavelengths: int,
+    components: int,
     floor: float,
+    z: Floats,
+    products: Floats,
+    out: Floats,
 ) -> None:
     """In steps over a batch of pixels, so that each step's sums overlap those of other pixels."""
-    width, count = spectra.shape[2], len(terms)
-    pixels, room = spectra.size // width, count + 2 * LANES
-    z, products = np.ones((_BATCH, 3 * LANES), np.float32), np.zeros((_BATCH, room), np.float32)
-    zero = fill16(np.float32(0))
+    (_, pixels, width), count, room = spectra.shape, len(terms), products.shape[1]
+    source, target, zero = row_at(spectra, j), row_at(out, j), fill16(np.float32(0))
     for first in range(0, pixels, _BATCH):
         batch = min(_BATCH, pixels - first)
         for i in range(batch):
             scores = zero - load16(limits, 0)
             for wavelength in range(wavelengths):
-                value = item(spectra, (first + i) * width + wavelength)
+                value = item(spectra, source + (first + i) * width + wavelength)
                 scores = fma(load16(basis, wavelength * LANES), value, scores)
             held = minimum(maximum(scores, load16(limits, LANES)), load16(limits, 2 * LANES))
             store(z, i * 3 * LANES + 1, held)
@@ -109,22 +124,24 @@ def _correct(
                 for k in range(min(4, batch - i)):
                     at = (first + i + k) * width + block
                     before, change = (
-                        load16(spectra, at),
+                        load16(spectra, source + at),
                         a if k == 0 else b if k == 1 else c if k == 2 else d,
                     )
-                    store(spectra, at, maximum(before + change, before * floor))
+                    store(out, target + at, maximum(before + change, before * floor))
 
 
 @inlined
 def _locate(
-    means: Floats, first: int, channel: int, nodes: int, below: Floats, along: Floats, row: int
+    means: Floats, first: int, count: int, nodes: int, below: Floats, along: Floats, row: int
 ) -> None:
     """For a batch of pixels: the node below one coverage, and the fraction of the way on."""
-    channels, last = means.shape[2], means.shape[0] * means.shape[1] - 1
-    for i in range(_BATCH):
-        along[index(row), index(i)] = item(means, min(first + i, last) * channels + channel)
-    for at in range(row * _BATCH, (row + 1) * _BATCH, LANES):
-        position = minimum(maximum(load16(along, at), 0.0), 1.0) * (nodes - 1)
+    step = means.shape[2]
+    for i in range(_BATCH if count < _BATCH else 0):
+        along[index(row), index(i)] = item(means, first + min(i, count - 1) * step)
+    for i in range(0, _BATCH, LANES):
+        at = row * _BATCH + i
+        own = load16(along, at) if count < _BATCH else load_apart(means, first + i * step, step)
+        position = minimum(maximum(own, 0.0), 1.0) * (nodes - 1)
         node = minimum(to_float(truncate(position)), nodes - 2)
         store(below, at, node)
         store(along, at, position - node)
@@ -132,79 +149,120 @@ def _locate(
 
 @inlined
 def _simplices(
-    below: Floats, along: Floats, strides: Floats, nodes: Array, weights: Floats
+    below: Floats,
+    along: Floats,
+    axes: int,
+    strides: Floats,
+    width: int,
+    nodes: Array,
+    weights: Floats,
 ) -> None:
-    """The corners of each pixel's simplex, and their weights. Each axis finds its own corner by
+    """Where the corners of each pixel's simplex start, and their weights.
+
+    Each axis finds its own corner by
     comparing fractions, so nothing is sorted and sixteen pixels go at once."""
-    axes, zero = len(strides), fill16(np.float32(0))
+    zero = fill16(np.float32(0))
     for at in range(0, _BATCH, LANES):
         corner = largest = zero
         for axis in range(axes):
-            corner = fma(load16(below, axis * _BATCH + at), strides[axis], corner)
+            corner = fma(load16(below, axis * _BATCH + at), item(strides, axis), corner)
             largest = maximum(largest, load16(along, axis * _BATCH + at))
-        store(nodes, axes * _BATCH + at, truncate(corner))
+        store(nodes, axes * _BATCH + at, truncate(corner) * width)
         store(weights, axes * _BATCH + at, 1.0 - largest)
         for axis in range(axes):
             own, node, following = load16(along, axis * _BATCH + at), corner, zero
             for other in range(axes):
                 fraction = load16(along, other * _BATCH + at)
                 later = above(own, fraction) if other <= axis else 1.0 - above(fraction, own)
-                node = fma(1.0 - later, strides[other], node)
+                node = fma(1.0 - later, item(strides, other), node)
                 following = maximum(following, later * fraction)
-            store(nodes, axis * _BATCH + at, truncate(node))
+            store(nodes, axis * _BATCH + at, truncate(node) * width)
             store(weights, axis * _BATCH + at, own - following)
 
 
-@compiled
+@inlined
+def _on_curve(curves: Floats, first: int, below: Floats, along: Floats, k: int) -> Any:
+    at = first + int(item(below, k)) * curves.shape[2]
+    low = load16(curves, at)
+    return fma(load16(curves, at + curves.shape[2]) - low, item(along, k), low)
+
+
+@inlined
+def _scaled(values: Floats, at: int, start: int, gain: Any, divisors: Floats, over: int) -> Any:
+    value = load16(values, at)
+    value = value * gain * value if start == _SQUARED else value * gain
+    return value / maximum(load16(divisors, over), TINY) if over >= 0 else value
+
+
+@stage
 def _scale(
+    j: int,
+    values: Floats,
+    start: int,
     means: Floats,
-    raised: bool,
     wavelengths: int,
     curves: Floats,
     grid: Floats,
     axes: Integers,
     divisors: Floats,
     over: int,
+    below: Floats,
+    along: Floats,
+    weights: Floats,
+    strides: Floats,
+    nodes: Array,
     out: Floats,
 ) -> None:
-    """Square (unless `out` is raised already), apply the curves and the grid, and divide.
+    """Square the values if need be, apply the curves and the grid, and divide.
 
     Where to look is worked out with a batch of pixels in a vector, and then looked up with a
     pixel's wavelengths in one. `axes` holds the grid's inks above their numbers of nodes.
     """
-    channels, width, count = means.shape[2], out.shape[2], axes.shape[1]
-    pixels, inks, curve_nodes = means.shape[0] * means.shape[1], len(curves), curves.shape[1]
-    below, along = (
-        np.empty((count + inks, _BATCH), np.float32),
-        np.empty((count + inks, _BATCH), np.float32),
-    )
-    nodes, weights = (
-        np.empty((count + 1, _BATCH), np.int32),
-        np.empty((count + 1, _BATCH), np.float32),
-    )
-    strides = np.ones(count, np.float32)
-    for axis in range(1, count):
-        strides[axis] = strides[axis - 1] * axes[1, axis - 1]
+    (_, pixels, channels), width, count = means.shape, out.shape[2], axes.shape[1]
+    inks, curve_nodes, _ = curves.shape
+    source, target, step = row_at(values, j), row_at(out, j), values.shape[2]
+    coverages, beneath = row_at(means, j) + wavelengths, row_at(divisors, j) + over
+    for axis in range(count):
+        strides[0, axis] = strides[0, axis - 1] * axes[1, axis - 1] if axis else 1
     for first in range(0, pixels, _BATCH):
-        for axis in range(count):
-            _locate(means, first, wavelengths + axes[0, axis], axes[1, axis], below, along, axis)
-        for ink in range(inks):
-            _locate(means, first, wavelengths + ink, curve_nodes, below, along, count + ink)
-        _simplices(below, along, strides, nodes, weights)
+        batch, own = min(_BATCH, pixels - first), coverages + first * channels
+        for row in range(count + inks):
+            ink, size = (axes[0, row], axes[1, row]) if row < count else (row - count, curve_nodes)
+            _locate(means, own + ink, batch, size, below, along, row)
+        _simplices(below, along, count, strides, width, nodes, weights)
         for block in range(0, width, LANES):
-            for i in range(min(_BATCH, pixels - first)):
-                at, target = (first + i) * channels + block, (first + i) * width + block
-                value = load16(out, target) if raised else load16(means, at) * load16(means, at)
+            part = grid[0, block:]
+            for i in range(0, batch, 4):
+                a = b = c = d = fill16(np.float32(count == 0))
+                for k in range(i, (count + 1) * _BATCH if count else 0, _BATCH):
+                    a = fma(load16(part, item(nodes, k)), item(weights, k), a)
+                    b = fma(load16(part, item(nodes, k + 1)), item(weights, k + 1), b)
+                    c = fma(load16(part, item(nodes, k + 2)), item(weights, k + 2), c)
+                    d = fma(load16(part, item(nodes, k + 3)), item(weights, k + 3), d)
                 for ink in range(inks):
-                    k = (count + ink) * _BATCH + i
-                    row = (ink * curve_nodes + int(item(below, k))) * width + block
-                    low = load16(curves, row)
-                    value *= fma(load16(curves, row + width) - low, item(along, k), low)
-                gain = fill16(np.float32(0))
-                for k in range(i, (count + 1) * _BATCH, _BATCH):
-                    gain = fma(load16(grid, item(nodes, k) * width + block), item(weights, k), gain)
-                if count:
-                    value *= gain
-                if over >= 0:
-                    value = value / maximum(load16(divisors, at + over), TINY)
-                store(out, target, value)
+                    k, curve = (count + ink) * _BATCH + i, ink * curve_nodes * width + block
+                    a *= _on_curve(curves, curve, below, along, k)
+                    b *= _on_curve(curves, curve, below, along, k + 1)
+                    c *= _on_curve(curves, curve, below, along, k + 2)
+                    d *= _on_curve(curves, curve, below, along, k + 3)
+                if start == _SQUARED_OVER_ITSELF and i + 4 <= batch:
+                    at, to = (
+                        source + (first + i) * step + block,
+                        target + (first + i) * width + block,
+                    )
+                    store(out, to, load16(values, at) * a)
+                    store(out, to + width, load16(values, at + step) * b)
+                    store(out, to + 2 * width, load16(values, at + 2 * step) * c)
+                    store(out, to + 3 * width, load16(values, at + 3 * step) * d)
+                    continue
+                for k in range(4):
+                    if i + k < batch:
+                        gain, pixel = (
+                            a if k == 0 else b if k == 1 else c if k == 2 else d,
+                            first + i + k,
+                        )
+                        under = beneath + pixel * channels + block if over >= 0 else -1
+                        value = _scaled(
+                            values, source + pixel * step + block, start, gain, divisors, under
+                        )
+                        store(out, target + pixel * width + block, value)

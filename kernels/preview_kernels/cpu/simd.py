@@ -86,8 +86,8 @@ def _filler(lanes: int) -> Any:
     return fill
 
 
-load4, load16, load32 = _loader(4), _loader(16), _loader(32)
-fill4, fill16, fill32 = _filler(4), _filler(16), _filler(32)
+load4, load16, load32, load64 = map(_loader, (4, 16, 32, 64))
+fill4, fill16, fill32, fill64 = map(_filler, (4, 16, 32, 64))
 
 
 @intrinsic
@@ -233,25 +233,23 @@ def interleaved(typer: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def totals(typer: Any, a: Any, b: Any, c: Any) -> Any:
-    """The sums of three float vectors, and a zero, as one vector of four."""
+def sums_of_fours(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Of four float vectors in turn, the sum of each one's four groups of four lanes."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def folded(value: Any) -> Any:
-            while (half := value.type.count // 2) >= 4:
-                low = _shuffle(builder, value, list(range(half)))
-                value = builder.fadd(low, _shuffle(builder, value, list(range(half, 2 * half))))
-            return value
+        def halved(left: Any, right: Any) -> Any:
+            order = ir.VectorType(ir.IntType(32), 16)
+            even, odd = (
+                builder.shuffle_vector(
+                    left, right, order([i for i in range(32) if i // 4 % 2 == k])
+                )
+                for k in range(2)
+            )
+            return builder.fadd(even, odd)
 
-        def paired(left: Any, right: Any) -> Any:
-            order = ir.VectorType(ir.IntType(32), 4)
-            even = builder.shuffle_vector(left, right, order([0, 2, 4, 6]))
-            return builder.fadd(even, builder.shuffle_vector(left, right, order([1, 3, 5, 7])))
+        return halved(halved(*args[:2]), halved(*args[2:]))
 
-        x, y, z = map(folded, args)
-        return paired(paired(x, y), paired(z, z.type(None)))
-
-    return Vector(types.float32, 4)(a, b, c), build
+    return a(a, b, c, d), build
 
 
 @intrinsic
@@ -309,3 +307,31 @@ def load_some(typer: Any, array: Any, at: Any, count: Any) -> Any:
         return builder.load(builder.select(part, spare, pointer), align=1)
 
     return vector(array, at, count), build
+
+
+@intrinsic
+def all_equal(typer: Any, vector: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        other = _widened(context, builder, args[1], value, vector)
+        lanes = builder.bitcast(
+            builder.icmp_unsigned("!=", args[0], other), ir.IntType(vector.lanes)
+        )
+        return builder.icmp_unsigned("==", lanes, lanes.type(0))
+
+    return types.boolean(vector, value), build
+
+
+@intrinsic
+def load_apart(typer: Any, array: Any, at: Any, step: Any) -> Any:
+    """Sixteen elements that lie `step` apart."""
+    vector = Vector(array.dtype, 16)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        value = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for i in range(16):
+            element = builder.load(builder.gep(data, [builder.mul(args[2], args[2].type(i))]))
+            value = builder.insert_element(value, element, ir.IntType(32)(i))
+        return value
+
+    return vector(array, types.intp, types.intp), build

@@ -1,30 +1,86 @@
-"""Cutting a window out of wide rows of bits."""
+"""Cutting a window out of wide rows of bits, at once or a band of rows at a time."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from preview_kernels.contract import Bytes, Piece
-from preview_kernels.cpu.simd import item, load32, prefetch, store
-from preview_kernels.jit import compiled
+from preview_kernels.contract import Bytes, Integers, Piece, address
+from preview_kernels.cpu.simd import fill32, item, load32, prefetch, store, store_some
+from preview_kernels.cpu.stages import array_at, stage
+from preview_kernels.cpu.streams import Pending, Step, complete
+from preview_kernels.jit import inlined
 
 _AHEAD = 8  # rows
 
 
-def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
-    covered = sum(p.planes * len(p.rows) for p in pieces) == shape[0] * shape[1]
-    out = (np.empty if covered else np.zeros)(shape, np.uint8)
-    for p in pieces:
-        bits = p.bits if p.bits.strides[2] == 1 or p.bits.shape[2] == 1 else p.bits.copy()
-        edges = (p.left, p.columns.start, p.columns.stop)
-        for plane in range(p.planes):
-            target = out[p.plane + plane, p.rows.start : p.rows.stop]
-            _place(bits[plane, p.top], bits.strides[1], *edges, target)
-    return out
+@dataclass(slots=True)
+class Cut:
+    """A window that has not been copied."""
+
+    shape: tuple[int, ...]
+    pieces: Sequence[Piece]
 
 
-@compiled
-def _place(first_row: Bytes, step: int, left: int, start: int, stop: int, out: Bytes) -> None:
+def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Cut:
+    return Cut(shape, pieces)
+
+
+def copied(bits: Bytes | Cut) -> Bytes:
+    if not isinstance(bits, Cut):
+        return bits
+    _, rows, size = bits.shape
+    return complete(bands(bits, range(rows), range(size), max(1, rows))).reshape(bits.shape)
+
+
+def bands(bits: Bytes | Cut, rows: range, columns: range, height: int) -> Pending:
+    """Some rows and bytes, blank where `bits` ends: (bands, planes * height, bytes)."""
+    planes, tall, size = bits.shape
+    pieces = (
+        bits.pieces
+        if isinstance(bits, Cut)
+        else [Piece(bits, 0, planes, range(tall), range(8 * size), 0, 0)]
+    )
+    origin, table = 8 * columns.start, []
+    alive = [p.bits if p.bits.strides[2] == 1 else p.bits.copy() for p in pieces]
+    for p, own in zip(pieces, alive, strict=True):
+        start, stop = (
+            max(0, p.columns.start - origin),
+            min(8 * len(columns), p.columns.stop - origin),
+        )
+        apart, step, _ = own.strides
+        first, down = (
+            address(own) + p.top * step,
+            (p.rows.start - rows.start, p.rows.stop - rows.start),
+        )
+        for plane in range(p.planes * (start < stop)):
+            source = first + plane * apart, step, own.shape[2], p.left + origin
+            table.append((*source, p.plane + plane, start, stop, *down))
+    shape = len(rows) // height, planes * height, len(columns)
+    operands = np.array(table, np.int64).reshape(-1, 9), height
+    return Step("cut", _band, operands, shape, dtype=np.uint8, holds=alive).image()
+
+
+@stage
+def _band(j: int, table: Integers, height: int, out: Bytes) -> None:
+    band, covered = out[j % len(out)], 0
+    for k in range(len(table)):
+        covered += max(0, min(table[k, 8], (j + 1) * height) - max(table[k, 7], j * height))
+    for at in range(0, band.size if covered < len(band) else 0, 32):
+        store_some(band, at, fill32(np.uint8(0)), band.size - at)
+    for k in range(len(table)):
+        own = table[k]
+        top, bottom = max(own[7], j * height), min(own[8], (j + 1) * height)
+        if top < bottom:
+            first_row = array_at(own[0] + (top - own[7]) * own[1], own[2], out)
+            at = own[4] * height + top - j * height
+            _place(first_row, own[1], own[3], own[5], own[6], band, at, at + bottom - top)
+
+
+@inlined
+def _place(
+    first_row: Bytes, step: int, left: int, start: int, stop: int, out: Bytes, top: int, bottom: int
+) -> None:
     """Each row of the source is on a page of its own, which the processor does not foresee."""
     skip, spare = left >> 3, left & 7
     low, high = start >> 3, (stop + 7) >> 3
@@ -32,8 +88,8 @@ def _place(first_row: Bytes, step: int, left: int, start: int, stop: int, out: B
     inner, outer = max(low, -skip), min(high, len(first_row) - 1 - skip)
     if outer - inner < 32:
         inner = outer = high
-    for y in range(len(out)):
-        source, row = y * step + skip, out[y]
+    for y in range(top, bottom):
+        source, row = (y - top) * step + skip, out[y]
         for at in range(low, high + 63, 64):
             prefetch(first_row, source + _AHEAD * step + at)
         for at in range(inner, outer, 32):
@@ -49,5 +105,7 @@ def _place(first_row: Bytes, step: int, left: int, start: int, stop: int, out: B
                 row[at] = (a << 8 | b) >> (8 - spare)
         row[low] &= 0xFF >> (start & 7)
         row[high - 1] &= 0xFF << (-stop & 7)
-        row[:low] = 0
-        row[high:] = 0
+        for at in range(low):
+            row[np.uint64(at)] = 0
+        for at in range(high, len(row)):
+            row[np.uint64(at)] = 0

@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from preview_kernels.contract import Bytes
-from preview_kernels.cpu.simd import load16, store
+from preview_kernels.cpu.simd import load16, load32, store
 from preview_kernels.jit import inlined
 
 # An unsigned index spares numba's test for counting from the end.
@@ -35,6 +35,15 @@ def _load_word(typer: Any, data: Any, at: Any) -> Any:
     return types.uint64(data, types.int64), build
 
 
+@intrinsic
+def _store_word(typer: Any, data: Any, at: Any, word: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        first = builder.gep(context.make_array(data)(context, builder, args[0]).data, [args[1]])
+        builder.store(args[2], builder.bitcast(first, ir.IntType(64).as_pointer()), align=1)
+
+    return types.void(data, types.int64, types.uint64), build
+
+
 @inlined
 def _touch(data: Bytes, at: int, count: int) -> int:
     """Optimised away, unless bounds checks are on."""
@@ -46,6 +55,23 @@ def peek(data: Bytes, bit: int) -> Any:
     """At least 57 bits from position `bit` on, the first in the highest place."""
     _touch(data, bit >> 3, 8)
     return swapped(_load_word(data, bit >> 3)) << index(bit & 7)
+
+
+@inlined
+def poke(data: Bytes, at: int, word: Any) -> None:
+    """Writes eight bytes, the highest first."""
+    _touch(data, at, 8)
+    _store_word(data, at, swapped(word))
+
+
+@inlined
+def differ(data: Bytes, one: int, other: int, count: int) -> bool:
+    """Whether two stretches of bytes differ. Up to seven bytes after each are read."""
+    for at in range(0, count, 8):
+        spare = index(max(0, at + 8 - count) * 8)
+        if (peek(data, 8 * (one + at)) ^ peek(data, 8 * (other + at))) >> spare:
+            return True
+    return False
 
 
 @inlined
@@ -65,3 +91,10 @@ def copy16(source: Bytes, start: int, target: Bytes, at: int) -> None:
     _touch(source, start, 16)
     _touch(target, at, 16)
     store(target, at, load16(source, start))
+
+
+@inlined
+def copy32(source: Bytes, start: int, target: Bytes, at: int) -> None:
+    _touch(source, start, 32)
+    _touch(target, at, 32)
+    store(target, at, load32(source, start))

@@ -3,12 +3,25 @@
 from preview_kernels.cuda.bits import pack, stamp, window
 from preview_kernels.cuda.colour import encode, resample, shade, tristimulus
 from preview_kernels.cuda.counting import count, histogram
-from preview_kernels.cuda.device import describe, device_bytes, download, task, upload, zeros
+from preview_kernels.cuda.device import (
+    assemble,
+    describe,
+    device_bytes,
+    download,
+    lazily,
+    task,
+    upload,
+    zeros,
+)
 from preview_kernels.cuda.scattering import balance, illuminate, multiply, scatter
-from preview_kernels.cuda.screens import fineness, outline, rescreen
+from preview_kernels.cuda.screens import fineness, outline, retint
+from preview_kernels.reference.memory import complete, complete_all
 
 __all__ = [
+    "assemble",
     "balance",
+    "complete",
+    "complete_all",
     "count",
     "describe",
     "device_bytes",
@@ -17,11 +30,12 @@ __all__ = [
     "fineness",
     "histogram",
     "illuminate",
+    "lazily",
     "multiply",
     "outline",
     "pack",
     "resample",
-    "rescreen",
+    "retint",
     "scatter",
     "shade",
     "stamp",

@@ -7,6 +7,7 @@ import numpy as np
 from preview_kernels.contract import Array, Corner, Floats, Shader, Taps
 from preview_kernels.cuda import device
 from preview_kernels.cuda.device import ints, large, launch, small
+from preview_kernels.cuda.screens import retint
 
 
 def resample(image: Any, x: Taps, y: Taps) -> Any:
@@ -35,10 +36,12 @@ def resample(image: Any, x: Taps, y: Taps) -> Any:
 
 
 def shade(means: Any, shader: Shader, over: Any, first: int) -> Any:
+    if shader.spreading:  # which leaves the coverages as they are
+        means = retint(means, None, shader.spreading)
     rows, columns, channels = means.shape
     width, pixels, polynomial = len(shader.n), np.int64(rows * columns), shader.polynomial
     out = device.empty((rows, columns, width), "float32")
-    raised = polynomial is not None or not (shader.n == 2).all()
+    raised = polynomial is not None or not shader.is_squared
     if raised:
         launch(
             "colour",

@@ -14,7 +14,7 @@ typedef unsigned long long u64;
 // A word with its leftmost pixel highest, or back again.
 __device__ inline u32 swapped(u32 word) { return __byte_perm(word, 0, 0x0123); }
 
-constexpr float TINY = 1e-12f;
+#define TINY 1e-12f
 
 __device__ inline float4 filled(float value) { return make_float4(value, value, value, value); }
 

@@ -9,8 +9,9 @@ import functools
 import math
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ import cupy
 import cupyx
 import numpy as np
 
-from preview_kernels.contract import Array, DeviceError, Taps
+from preview_kernels.contract import Array, DeviceError, Part, Taps
+from preview_kernels.reference.memory import add_parts
 
 BLOCK = 256
 OPTIONS = ("--std=c++17",)
@@ -104,6 +106,15 @@ def empty(shape: tuple[int, ...], dtype: str) -> Any:
 
 def zeros(shape: tuple[int, ...], dtype: str) -> Any:
     return cupy.zeros(shape, dtype)
+
+
+def lazily() -> Any:
+    """A stream is lazy already."""
+    return import_module("preview_kernels.cuda")
+
+
+def assemble(shape: tuple[int, int, int], parts: Sequence[Part]) -> Any:
+    return add_parts(zeros(shape, "float32"), parts)
 
 
 def contiguous(array: Any) -> Any:

@@ -57,21 +57,22 @@ extern "C" __global__ void fineness(const float* outlines, long long pixels, int
     }
 }
 
-// A thread takes four channels of one pixel.
-extern "C" __global__ void rescreen(const float* means, long long pixels, int channels,
-                                    int wavelengths, const float* fineness, int width,
-                                    const float* sets, const float* changes, int inks, int rows,
-                                    int nodes, const float* hues, float* out) {
+// A thread takes four channels of one pixel. A `width` of 0 means that there is no fineness.
+extern "C" __global__ void retint(const float* means, long long pixels, int channels,
+                                  int wavelengths, const float* fineness, int width,
+                                  const int* spans, const float* sets, int set_count,
+                                  const float* changes, int inks, int rows, int nodes,
+                                  const float* hues, float* out) {
     int quads = channels / 4;
     EACH(at, pixels * quads) {
-        int q = at % quads, absent = 0;
+        int q = at % quads, absent = 0, old_cell = 0, new_cell = 0, stride = set_count;
         float before[INKS], after[INKS];
         float4 rise = filled(1.0f);
         bool changed = false;
 #pragma unroll
         for (int ink = 0; ink < INKS; ink++) {
             float own = ink < inks ? __saturatef(means[at / quads * channels + wavelengths + ink]) : 0.0f;
-            float fine = ink < inks ? fineness[at / quads * width + ink] : 0.0f, down, along;
+            float fine = ink >= inks ? 0.0f : width ? fineness[at / quads * width + ink] : -1.0f, down, along;
             before[ink] = after[ink] = own;
             absent |= (own == 0.0f) << ink;
             if (fine == 0.0f || own <= ENDS || own >= 1.0f - ENDS) continue;
@@ -82,8 +83,15 @@ extern "C" __global__ void rescreen(const float* means, long long pixels, int ch
                 return low + along * (value[2] + down * (value[2 * nodes + 2] - value[2]) - low);
             };
             after[ink] += change(upper);
-            rise = plus(rise, quad(hues, ink * quads + q), change(upper + 1));
+            if (width) rise = plus(rise, quad(hues, ink * quads + q), change(upper + 1));
             changed = true;
+        }
+#pragma unroll
+        for (int ink = 0; ink < INKS; ink++) {
+            if (ink >= inks || spans[ink] == 1) continue;
+            old_cell += stride * locate(before[ink], spans[ink] + 1, before[ink]);
+            new_cell += stride * locate(after[ink], spans[ink] + 1, after[ink]);
+            stride *= spans[ink];
         }
         float4 was = filled(TINY), is = was;
         for (int set = 0; changed && set < 1 << inks; set++) {
@@ -92,8 +100,8 @@ extern "C" __global__ void rescreen(const float* means, long long pixels, int ch
 #pragma unroll
             for (int ink = 0; ink < INKS; ink++)
                 if (set >> ink & 1) old_share *= before[ink], new_share *= after[ink];
-            was = plus(was, quad(sets, set * quads + q), old_share);
-            is = plus(is, quad(sets, set * quads + q), new_share);
+            was = plus(was, quad(sets, (old_cell + set) * quads + q), old_share);
+            is = plus(is, quad(sets, (new_cell + set) * quads + q), new_share);
         }
         float4 ratio = make_float4(is.x / was.x, is.y / was.y, is.z / was.z, is.w / was.w);
         ((float4*)out)[at] = times(times(quad(means, at), rise), ratio);

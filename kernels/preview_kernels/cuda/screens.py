@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Edges, Floats, Rescreening, Taps
+from preview_kernels.contract import Edges, Floats, Retinting, Taps
 from preview_kernels.cuda import device
 from preview_kernels.cuda.device import ints, large, launch
 
@@ -28,11 +28,13 @@ def fineness(outlines: Any, bounds: Floats) -> Any:
     return out
 
 
-def rescreen(means: Any, fineness: Any, tables: Rescreening) -> Any:
+def retint(means: Any, fineness: Any, tables: Retinting) -> Any:
     rows, columns, channels = means.shape
     out = device.empty(means.shape, "float32")
-    images = means, np.int64(rows * columns), *ints(channels, tables.wavelengths), fineness
+    images = means, np.int64(rows * columns), *ints(channels, tables.wavelengths)
+    given = (means, *ints(0)) if fineness is None else (fineness, *ints(fineness.shape[2]))
+    spans = device.small(np.array(tables.levels, np.int32) - 1)
     changes = large(tables.changes), *ints(*tables.changes.shape[:3]), large(tables.hues)
-    operands = *images, *ints(fineness.shape[2]), large(tables.sets), *changes
-    launch("screens", "rescreen", out.size // 4, *operands, out)
+    operands = *images, *given, spans, large(tables.sets), *ints(tables.sets.shape[1]), *changes
+    launch("screens", "retint", out.size // 4, *operands, out)
     return out

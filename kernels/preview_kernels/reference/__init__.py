@@ -2,13 +2,27 @@
 
 from preview_kernels.reference.colour import encode, shade, tristimulus
 from preview_kernels.reference.counting import count, histogram, resample
-from preview_kernels.reference.memory import device_bytes, download, task, upload, window, zeros
+from preview_kernels.reference.memory import (
+    assemble,
+    complete,
+    complete_all,
+    device_bytes,
+    download,
+    lazily,
+    task,
+    upload,
+    window,
+    zeros,
+)
 from preview_kernels.reference.scattering import balance, illuminate, multiply, scatter
-from preview_kernels.reference.screens import fineness, outline, rescreen
+from preview_kernels.reference.screens import fineness, outline, retint
 from preview_kernels.reference.stamping import stamp
 
 __all__ = [
+    "assemble",
     "balance",
+    "complete",
+    "complete_all",
     "count",
     "device_bytes",
     "download",
@@ -16,10 +30,11 @@ __all__ = [
     "fineness",
     "histogram",
     "illuminate",
+    "lazily",
     "multiply",
     "outline",
     "resample",
-    "rescreen",
+    "retint",
     "scatter",
     "shade",
     "stamp",

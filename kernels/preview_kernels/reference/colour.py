@@ -3,6 +3,7 @@
 import numpy as np
 
 from preview_kernels.contract import GAMUT_SLACK, TINY, Array, Corner, Floats, Polynomial, Shader
+from preview_kernels.reference.screens import retint
 
 
 def products(spectra: Array, polynomial: Polynomial) -> Array:
@@ -26,18 +27,19 @@ def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
     corner = np.minimum(position.astype(int), nodes - 2)
     fraction = position - corner
     node = corner @ strides
-    value = grid[node].astype(np.float64)
+    value = (before := grid[node]).astype(np.float64)
     for axis in np.moveaxis(np.argsort(-fraction, axis=-1), -1, 0):
-        following = node + strides[axis]
+        node = node + strides[axis]
         share = np.take_along_axis(fraction, axis[..., None], axis=-1)
-        value += share * (grid[following] - grid[node])
-        node = following
+        value += share * ((after := grid[node]) - before)
+        before = after
     return value
 
 
 def shade(means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
     width, wavelengths = len(shader.n), shader.wavelengths
-    spectra = np.maximum(means[..., :width].astype(np.float64), TINY) ** shader.n
+    roots = retint(means, None, shader.spreading) if shader.spreading else means
+    spectra = np.maximum(roots[..., :width].astype(np.float64), TINY) ** shader.n
     if shader.polynomial is not None:
         spectra[..., :wavelengths] = corrected(spectra[..., :wavelengths], shader.polynomial)
     coverages = means[..., wavelengths:].astype(np.float64).clip(0, 1)

@@ -54,3 +54,8 @@ def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
 
 def resample(image: Floats, x: Taps, y: Taps) -> Floats:
     return _filtered(image, x, y).astype(np.float32)
+
+
+def mix(shares: Array, table: Floats) -> Floats:
+    """Means of a table's rows, from an NPac in 16-bit integers. Only hosts have this kernel."""
+    return (shares / 0xFFFF @ table).astype(np.float32)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Array, Bytes, Piece
+from preview_kernels.contract import Array, Bytes, Part, Piece
 
 
 def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
@@ -27,6 +29,34 @@ def device_bytes() -> int:
 
 def task() -> AbstractContextManager[object]:
     return nullcontext()
+
+
+def lazily() -> Any:
+    return import_module("preview_kernels.reference")
+
+
+def complete(image: Array) -> Array:
+    return image
+
+
+def complete_all(images: Sequence[Array]) -> list[Array]:
+    return list(images)
+
+
+def add_parts(out: Array, parts: Sequence[Part]) -> Array:
+    """In any array library."""
+    for part in parts:
+        rows, columns, _ = part.image.shape
+        top, bottom = max(0, part.top), min(len(out), part.top + rows)
+        if top < bottom:
+            out[top:bottom, part.left : part.left + columns] += part.image[
+                top - part.top : bottom - part.top
+            ]
+    return out
+
+
+def assemble(shape: tuple[int, int, int], parts: Sequence[Part]) -> Array:
+    return add_parts(np.zeros(shape, np.float32), parts)
 
 
 def zeros(shape: tuple[int, ...], dtype: str) -> Array:

@@ -9,7 +9,7 @@ from preview_kernels.contract import (
     Bytes,
     Edges,
     Floats,
-    Rescreening,
+    Retinting,
     Taps,
     padded,
 )
@@ -54,7 +54,7 @@ def fineness(outlines: Floats, bounds: Floats) -> Floats:
 
 
 def changes_at(changes: Floats, coverages: Array, finenesses: Array) -> Array:
-    """`Rescreening.changes` between its nodes: (..., inks) to (..., inks, 2)."""
+    """`Retinting.changes` between its nodes: (..., inks) to (..., inks, 2)."""
     inks = np.arange(len(changes))
     row, down = _located((finenesses + 1) / 2, changes.shape[1])
     node, along = _located(coverages, changes.shape[2])
@@ -66,16 +66,26 @@ def changes_at(changes: Floats, coverages: Array, finenesses: Array) -> Array:
     return ((1 - down) * upper + down * lower) * screened[..., None]
 
 
-def _independent(coverages: Array, sets: Floats) -> Array:
+def _independent(coverages: Array, tables: Retinting) -> Array:
     """The means that independent screens give."""
-    count = coverages.shape[-1]
+    count, spans = coverages.shape[-1], np.array(tables.levels) - 1
+    below = np.minimum((coverages.clip(0, 1) * spans).astype(int), spans - 1)
     members = np.arange(1 << count)[:, None] >> np.arange(count) & 1
-    return (coverages[..., None, :] ** members).prod(axis=-1) @ sets[: 1 << count]
+    shares = ((coverages * spans - below)[..., None, :] ** members).prod(axis=-1)
+    cells, means = (
+        below @ np.cumprod([1, *spans[:-1]]),
+        np.zeros((*shares.shape[:-1], tables.sets.shape[2])),
+    )
+    for cell in np.unique(cells):
+        means[cells == cell] = shares[cells == cell] @ tables.sets[cell, : 1 << count]
+    return means
 
 
-def rescreen(means: Floats, fineness: Floats, tables: Rescreening) -> Floats:
+def retint(means: Floats, fineness: Floats | None, tables: Retinting) -> Floats:
     inks = len(tables.changes)
     before = means[..., tables.wavelengths :][..., :inks].astype(np.float64).clip(0, 1)
-    step, spread = np.moveaxis(changes_at(tables.changes, before, fineness[..., :inks]), -1, 0)
-    new, old = (_independent(c, tables.sets) + TINY for c in (before + step, before))
-    return (means * new / old * (1 + spread @ tables.hues)).astype(np.float32)
+    fine = -np.ones(before.shape) if fineness is None else fineness[..., :inks]
+    step, spread = np.moveaxis(changes_at(tables.changes, before, fine), -1, 0)
+    new, old = (_independent(c, tables) + TINY for c in (before + step, before))
+    rise = 1 if fineness is None else 1 + spread @ tables.hues
+    return (means * new / old * rise).astype(np.float32)

@@ -5,6 +5,7 @@ not allow is reported, where a fax machine would carry on with a wrong row.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from preview.bitmaps.codecs.base import (
     CLOSED,
     CUT,
     OK,
+    OPEN,
     SURPLUS,
     TOO_LONG,
     CompiledCodec,
@@ -22,14 +24,16 @@ from preview.bitmaps.codecs.base import (
 from preview.bitmaps.codecs.ccitt_codes import (
     MODE_BITS,
     MODES,
+    PAIR_BITS,
     PASS,
     RUN_BITS,
     RUNS,
     SHORT,
     SHORT_BITS,
+    pairs,
 )
 from preview_kernels.contract import Array, Bytes, Integers
-from preview_kernels.cpu.words import index, peek, signed, swapped, top
+from preview_kernels.cpu.words import index, peek, poke, signed, swapped, top
 from preview_kernels.jit import compiled, inlined
 
 BYTE_ALIGNED, WORD_ALIGNED, GROUP3_1D, GROUP3_2D, GROUP4 = range(5)
@@ -54,8 +58,16 @@ class Ccitt(CompiledCodec):
         changes[0, : len(state) - 1] = state[1:]
         out = np.zeros((int(strips.rows.sum()), self.width // 64 + 1), np.uint64)
         pieces = (strips.data, strips.starts, strips.stops, strips.rows, strips.endings)
+        tables = RUNS, SHORT, MODES, pairs()
         status, row, bit, count = _decode(
-            *pieces, state[0], self.width, self.scheme, RUNS, SHORT, MODES, changes.reshape(-1), out
+            *pieces,
+            state[0],
+            self.width,
+            self.scheme,
+            *tables,
+            changes.reshape(-1),
+            out,
+            out.view(np.uint8),
         )
         if status != OK:
             raise DamageError(row, status)
@@ -94,8 +106,52 @@ def _row_1d(
 
 
 @inlined
+def _put(line: Bytes, x: int, held: Any, pixels: Any, count: int) -> tuple[int, Any]:
+    """Appends up to 56 pixels to a row, of which `held` is the unfinished byte."""
+    held |= pixels >> index(x & 7)
+    poke(line, x >> 3, held)
+    return x + count, held << index(((x & 7) + count) & 56)
+
+
+@inlined
+def _lone_row(
+    data: Bytes, bit: int, stop: int, width: int, runs: Array, table: Array, line: Bytes
+) -> tuple[int, int]:
+    """Paints most of a row that has none above it and none below, and so needs no changes.
+
+    That is every row of Ghostscript's wide plates. It stops before anything but an ordinary pair
+    of runs, and near the end. The result is the position, and the pixels that are done.
+    """
+    x, held = 0, index(0)
+    while bit + 128 < stop and x + 256 < width:
+        word, entry = peek(data, bit), index(1)
+        while entry and bit + 128 < stop and x + 256 < width:
+            ahead, used = peek(data, bit + 57), 0
+            for _ in range(3):
+                code = index(top(word, PAIR_BITS + 3) - (1 << PAIR_BITS))
+                entry = table[code] if code < index(1 << PAIR_BITS) else index(0)
+                if not entry:
+                    break
+                word, used = word << (entry & index(63)), used + signed(entry & index(63))
+                x, held = _put(line, x, held, entry & ~index(0xFFFF), signed(entry) >> 8 & 255)
+            word, bit = word | ahead >> index(57 - used), bit + used
+        if top(word, 3) != 1:
+            break
+        white, after = _run(data, bit + 3, stop, runs, 0)
+        black, after = _run(data, after, stop, runs, 1)
+        if white < min(x, 1) or black < 1 or x + white + black + 64 > width:
+            break
+        held = held if (x & 7) + white < 8 else index(0)
+        x, bit = x + white, after
+        for left in range(black, 0, -56):
+            x, held = _put(line, x, held, ~index(0) << index(64 - min(left, 56)), min(left, 56))
+    return bit, x
+
+
+@inlined
 def _row_2d(
     data: Bytes,
+    x: int,
     bit: int,
     stop: int,
     width: int,
@@ -106,14 +162,15 @@ def _row_2d(
     row: int,
     above: int,
 ) -> tuple[int, int, int]:
-    x, count, b1 = -1, 0, above
+    """From pixel x on, where a white run starts. That is -1 at the start of a row."""
+    count, b1 = 0, above
     while x < width:
         if bit > stop or count >= width + _SPARE:
             return BAD_CODE, bit, 0
         word = peek(data, bit)
         if top(word, 3) == 1:
             black, x = count & 1, max(x, 0)
-            # Horizontal mode is all that Ghostscript's one-row strips hold. Its speed is that of
+            # The speed of horizontal mode is that of
             # the chain from one code's length to the next code, so a word serves two pairs.
             one, two = black << SHORT_BITS, (1 - black) << SHORT_BITS
             while x + 256 < width and bit + 64 < stop and count + 4 < width:
@@ -148,22 +205,27 @@ def _row_2d(
                 count += 2
             continue
 
+        # Away from the ends, a word serves eight codes.
         entry = signed(modes[index(top(word, MODE_BITS))])
         if entry == 0:
             return BAD_CODE, bit, 0
-        bit += entry & 15
-        while changes[index(b1)] <= x:
-            b1 += 2
-        if entry >> 4 == PASS:
-            x = changes[index(b1 + 1)]
-            continue
-        change = changes[index(b1)] + (entry >> 4) - 3
-        if change < max(x, 0):
-            return BAD_CODE, bit, 0
-        x = change
-        changes[index(row + count)] = x
-        count += 1
-        b1 += -1 if b1 > above else 1
+        for _ in range(8 if bit + 64 < stop and count + 8 < width else 1):
+            bit, word = bit + (entry & 63), word << index(entry & 63)
+            while changes[index(b1)] <= x:
+                b1 += 2
+            if entry >> 6 == PASS:
+                x = changes[index(b1 + 1)]
+            else:
+                change = changes[index(b1)] + (entry >> 6) - 3
+                if change < max(x, 0):
+                    return BAD_CODE, bit, 0
+                x = change
+                changes[index(row + count)] = x
+                count += 1
+                b1 += -1 if b1 > above else 1
+            entry = signed(modes[index(top(word, MODE_BITS))])
+            if entry == 0 or x >= width:
+                break
     return (OK if x == width else TOO_LONG), bit, count
 
 
@@ -179,18 +241,24 @@ def _after_line_end(data: Bytes, bit: int, stop: int) -> int:
 
 @inlined
 def _paint(changes: Array, row: int, count: int, out: Array, y: int) -> None:
-    """Each change flips the rest of its word; a word that ends black flips all of the next."""
+    """Each change flips the rest of its word; a word that ends black flips all of the next.
+
+    Whatever is painted before the first change stays.
+    """
     line, flips, last = out[index(y)], index(0), index(0)
+    first = changes[index(row)] >> 6
+    painted, line[first] = line[first], 0
     for i in range(count):
         x = index(changes[index(row + i)])
         flips = (flips if x >> index(6) == last else index(0)) ^ ~index(0) >> (x & index(63))
         last = x >> index(6)
         line[last] = flips
     carry = index(0)
-    for i in range(out.shape[1]):
-        word = line[i] ^ carry
+    for i in range(first, out.shape[1]):
+        word = line[index(i)] ^ carry
         carry = index(0) - (word & index(1))
-        line[i] = swapped(word)
+        line[index(i)] = swapped(word)
+    line[first] |= painted
 
 
 @compiled
@@ -206,8 +274,10 @@ def _decode(
     runs: Array,
     short: Array,
     modes: Array,
+    table: Array,
     changes: Array,
     out: Array,
+    out_bytes: Bytes,
 ) -> tuple[int, int, int, int]:
     """The status, the rows done, the position, and the number of changes in the last row."""
     half = len(changes) // 2
@@ -217,7 +287,7 @@ def _decode(
         bit = origin if strip else origin + first_bit
         for i in range(4 if strip else 0):
             changes[y % 2 * half + i] = width
-        for _ in range(rows[strip]):
+        for left in range(rows[strip], 0, -1):
             above, row = y % 2 * half, (y + 1) % 2 * half
             two_dimensional = scheme == GROUP4
             if scheme in (GROUP3_1D, GROUP3_2D):
@@ -228,7 +298,12 @@ def _decode(
             elif scheme != GROUP4:
                 bit += (origin - bit) % (8 if scheme == BYTE_ALIGNED else 16)
             if two_dimensional:
-                result = _row_2d(data, bit, stop, width, runs, short, modes, changes, row, above)
+                x = 0
+                if left == 1 and endings[strip] != OPEN and changes[above] == width:
+                    bit, x = _lone_row(data, bit, stop, width, runs, table, out_bytes[y])
+                result = _row_2d(
+                    data, x if x else -1, bit, stop, width, runs, short, modes, changes, row, above
+                )
             else:
                 result = _row_1d(data, bit, stop, width, runs, changes, row)
             status, bit, count = result

@@ -1,5 +1,7 @@
 """The run-length codes of ITU-T T.4, as look-up tables."""
 
+from functools import cache
+
 import numpy as np
 
 from preview_kernels.contract import Array
@@ -62,4 +64,25 @@ RUNS = np.concatenate(
 SHORT_BITS = 12
 _ENDING = RUNS[::2].astype(np.int64)
 SHORT = np.where(_ENDING < 64 << 4, _ENDING >> 4 << 6 | _ENDING & 15, 0).astype(np.uint16)
-MODES = _table({code: offset + 3 for code, offset in _VERTICAL.items()} | {"0001": PASS}, MODE_BITS)
+_MODES = _table(
+    {code: offset + 3 for code, offset in _VERTICAL.items()} | {"0001": PASS}, MODE_BITS
+)
+MODES = _MODES >> 4 << 6 | _MODES & 15  # likewise
+PAIR_BITS, PAIR_PIXELS = 16, 48
+
+
+@cache
+def pairs() -> Array:
+    """For the bits after a horizontal mode's code: a white run and a black one, if both are short.
+
+    An entry holds their pixels from its highest bit down, their number in its second byte, and the
+    length of all three codes in its first.
+    """
+    table, whites, blacks = np.zeros(1 << PAIR_BITS, np.uint64), _WHITE.split(), _BLACK.split()
+    for white in range(1, PAIR_PIXELS):
+        for black in range(1, PAIR_PIXELS + 1 - white):
+            code, pixels = whites[white] + blacks[black], white + black
+            if (spare := PAIR_BITS - len(code)) >= 0:
+                entry = (1 << black) - 1 << 64 - pixels | pixels << 8 | len(code) + 3
+                table[int(code, 2) << spare : (int(code, 2) + 1) << spare] = entry
+    return table

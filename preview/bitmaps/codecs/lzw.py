@@ -1,4 +1,4 @@
-"""TIFF's LZW. A table entry is a place in the output, so a code is one copy of sixteen bytes."""
+"""TIFF's LZW. A table entry is a place in the output, so a code is one copy of 32 bytes."""
 
 from dataclasses import dataclass
 
@@ -16,11 +16,12 @@ from preview.bitmaps.codecs.base import (
     Source,
 )
 from preview_kernels.contract import Bytes, Integers
-from preview_kernels.cpu.words import bottom, copy16, index, peek, top
+from preview_kernels.cpu.words import bottom, copy32, differ, index, peek, top
 from preview_kernels.jit import compiled, inlined
 
 _CLEAR, _END, _FIRST = 256, 257, 258
 _ENTRIES = 4096 + 1024  # like libtiff, bear with writers that clear a full table late
+_LITERALS = np.arange(_FIRST)
 
 
 def is_old_style(strip: Source) -> bool:
@@ -35,10 +36,11 @@ class Lzw(ByteCodec):
 
     def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         # With every byte laid out before the output, a literal is a copy like any other.
-        out[:MARGIN] = np.arange(256)
-        places, lengths = np.arange(_ENTRIES + 1), np.ones(_ENTRIES + 1, np.int64)
+        out[:MARGIN] = _LITERALS[:MARGIN]
+        places = np.empty(_ENTRIES + 2, np.int64)
+        places[:_FIRST] = _LITERALS
         pieces = (strips.data, strips.starts, strips.stops, sizes, strips.endings)
-        return _unpack(*pieces, places, lengths, self.old_style, state, out)
+        return _unpack(*pieces, places, self.old_style, state, out)
 
 
 @inlined
@@ -55,6 +57,37 @@ def _is_filler(data: Bytes, start: int, stop: int) -> bool:
     return at == stop
 
 
+@inlined
+def _repeats(
+    data: Bytes, starts: Integers, stops: Integers, sizes: Integers, endings: Integers, strip: int
+) -> bool:
+    """Whether a strip is the one before again, as in blank and solid stretches of a page."""
+    if not 1 < strip < len(starts) - 1 or sizes[strip] < 32:  # the first and last carry the state
+        return False
+    count, before = stops[strip] - starts[strip], strip - 1
+    alike = sizes[strip] == sizes[before] and endings[strip] == endings[before]
+    alike = alike and count == stops[before] - starts[before]
+    return alike and not differ(data, starts[strip], starts[before], count)
+
+
+@inlined
+def _emit(code: int, entries: int, places: Integers, out: Bytes, at: int) -> int:
+    """Writes a code's string, and returns where it ends.
+
+    The next entry is this string and the next byte, whatever that will be. So an entry runs from
+    its own place to the first byte of the following entry's.
+    """
+    places[index(entries)] = at
+    place = places[index(code)]
+    extra = (places[index(code + 1)] - place) * (code >= _FIRST)
+    copy32(out, place, out, at)
+    for i in range(32, extra + 1, 32):
+        copy32(out, place + i, out, at + i)
+    # The newest entry ends with its own first byte, which was not there to be copied.
+    out[index(at + extra)] = out[index(place + extra)]
+    return at + extra + 1
+
+
 @compiled
 def _unpack(
     data: Bytes,
@@ -63,7 +96,6 @@ def _unpack(
     sizes: Integers,
     endings: Integers,
     places: Integers,
-    lengths: Integers,
     old_style: bool,
     state: Integers,
     out: Bytes,
@@ -72,6 +104,10 @@ def _unpack(
     for strip in range(len(starts)):
         bit, stop = starts[strip] * 8 + (0 if strip else state[0]), stops[strip] * 8
         at, end = end, end + sizes[strip]
+        if _repeats(data, starts, stops, sizes, endings, strip):
+            for i in range(at, end, 32):
+                copy32(out, i - sizes[strip], out, i)
+            continue
         fresh_bit, fresh_at = bit, at
         width, entries, status = 9, _FIRST, OK
         while at < end:
@@ -89,17 +125,15 @@ def _unpack(
             if code >= entries or entries == _ENTRIES:
                 status = BAD_CODE
                 break
-            place, length = places[index(code)], lengths[index(code)]
-            copy16(out, place, out, at)
-            for i in range(16, length, 16):
-                copy16(out, place + i, out, at + i)
-            # The newest entry ends with its own first byte, which was not there to be copied.
-            if code == entries - 1:
-                out[index(at + length - 1)] = out[index(place + length - 1)]
-            # The entry for this string and the next byte, whatever that will be.
-            places[index(entries)], lengths[index(entries)] = at, length + 1
+            at = _emit(code, entries, places, out, at)
             entries += 1
-            at += length
+            # Up to the next wider code, and well within the data, only odd codes need a look.
+            last = min((1 << width) - 1, entries + (stop - bit) // 12) * (not old_style)
+            while entries < last and at < end:
+                code = top(peek(data, bit), width)
+                if code >= entries or code >> 1 == _CLEAR >> 1:
+                    break
+                at, bit, entries = _emit(code, entries, places, out, at), bit + width, entries + 1
             if entries == (1 << width) + old_style and width < 12:
                 width += 1
         if status == OK and endings[strip] == CLOSED:

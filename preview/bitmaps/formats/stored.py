@@ -11,7 +11,7 @@ from preview.errors import PreviewError
 from preview.inks import Swatch
 from preview_kernels.contract import Bytes, Integers
 
-CHUNK_ROWS = 256
+CHUNK_ROWS = 512
 
 
 class NotScreenedError(PreviewError):

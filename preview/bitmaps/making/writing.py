@@ -4,14 +4,14 @@ import struct
 from collections.abc import Sequence
 from pathlib import Path
 
-from PIL import Image
-
 from preview import files
 from preview_kernels.contract import Bytes
 
 
 def write_plate(path: Path, bits: Bytes, width: int, dpi: tuple[float, float], ink: str) -> None:
     """Group 4 TIFF, from packed rows in which a set bit is ink."""
+    from PIL import Image  # which a plain render need not wait for
+
     plate = Image.frombytes("1", (width, len(bits)), (~bits).tobytes())
     with files.atomic_write(path) as file:
         tags = {285: ink} if ink.isascii() else {}  # PageName

@@ -4,7 +4,7 @@ import bisect
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from preview.bitmaps.rasters.chunk_cache import ChunkCache
 from preview.bitmaps.rasters.plate import Placed, Plate
 from preview.bitmaps.rasters.raster import DeviceRaster, depth, highest_drop
 from preview.errors import PreviewError
-from preview_kernels.contract import Backend, Bytes, Piece
+from preview_kernels.contract import Backend, Bytes, Piece, address
+from preview_kernels.cpu.simd import all_equal, item, load32
+from preview_kernels.cpu.stages import array_at
+from preview_kernels.jit import compiled
 
-_CACHE_ROWS = 3072  # a render has about two strips of tiles under way
+_CACHE_ROWS = 2560  # a render has about two rows of tiles under way
 _BLOCK = 32  # bytes
 _BLANK, _SOLID, _MIXED = 0, 255, 1
 
@@ -31,17 +34,30 @@ class Chunk:
 
 
 def _states(bits: Bytes) -> bytes:
-    """A few rows settle most blocks of a screened picture, which spares reading the rest."""
-
-    def of(rows: Bytes) -> Bytes:
-        starts = np.arange(0, rows.shape[1], _BLOCK)
-        some, every = (f.reduceat(f.reduce(rows), starts) for f in (np.bitwise_or, np.bitwise_and))
-        return np.where(some == 0, _BLANK, np.where(every == 255, _SOLID, _MIXED)).astype(np.uint8)
-
-    states = of(bits[::37])
-    if len(even := np.flatnonzero(states != _MIXED)):
-        states[even[0] : even[-1] + 1] = of(bits[:, even[0] * _BLOCK : (even[-1] + 1) * _BLOCK])
+    states = np.empty(-(-bits.shape[1] // _BLOCK), np.uint8)
+    bits = bits if bits.strides[1] == 1 else bits.copy()
+    _find_states(address(bits), bits.strides[0], len(bits), bits.shape[1], states)
     return states.tobytes()
+
+
+@compiled
+def _find_states(first: int, step: int, rows: int, size: int, states: Bytes) -> None:
+    """The first row or two settle most blocks of a screened picture, which spares the rest."""
+    low, high = 0, len(states)
+    for y in range(rows):
+        row = array_at(first + y * step, size, states)
+        for block in range(low, high):
+            value = states[block] if y else item(row, block * _BLOCK)
+            even = value in (_BLANK, _SOLID)
+            if even and (block + 1) * _BLOCK <= size:
+                even = all_equal(load32(row, block * _BLOCK), value)
+            for at in range(block * _BLOCK, size if (block + 1) * _BLOCK > size else 0):
+                even &= item(row, at) == value
+            states[block] = value if even else _MIXED
+        while low < high and states[low] == _MIXED:
+            low += 1
+        while low < high and states[high - 1] == _MIXED:
+            high -= 1
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,11 @@ class Window:
         """(planes, rows, bytes). Whatever lies off a plate or off the page is blank."""
         return self.kernels.window(self.shape, self.pieces)
 
+    def pending_bits(self) -> Bytes:
+        """The same for counting, which may take them straight from the chunks."""
+        return self.kernels.lazily().window(self.shape, self.pieces)
+
+    @cached_property
     def uniform(self) -> tuple[bool, ...] | None:
         """Whether each plane is solid, if each is solid or blank all over."""
         solid_rows, width = [0] * self.shape[0], self.shape[2] * 8

@@ -2,11 +2,9 @@
 
 import argparse
 import json
-import multiprocessing
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -49,12 +47,16 @@ def measured(options: argparse.Namespace, dpi: float, output: Path) -> dict[str,
 
     proof = proofing.make(arguments.open_job(options), options)
     stopwatch = Stopwatch(proof.renderer)
-    proof.save(output, dpi / proof.job.dpi[0])
+    with stopwatch.running():
+        proof.save(output, dpi / proof.job.dpi[0])
     pixels = proof.job.width * proof.job.height * len(proof.inks)
-    return {"peak_mb": peak_megabytes(), "plate_pixels": pixels, "stages": dict(stopwatch.seconds)}
+    return {"peak_mb": peak_megabytes(), "plate_pixels": pixels, "stages": stopwatch.seconds}
 
 
 def timed(options: argparse.Namespace, dpi: float, output: Path) -> dict[str, Any]:
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
     start = time.perf_counter()
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         found = pool.submit(measured, options, dpi, output).result()

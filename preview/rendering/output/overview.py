@@ -6,11 +6,13 @@ Gaussian. So a zoomed-out level need not read the plates again.
 
 import math
 import threading
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import numpy as np
 
+from preview.rendering.output import counts
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Strips
 from preview_kernels import backends
@@ -42,10 +44,15 @@ class Overview:
         self.renderer, self.x, self.y = renderer, x, y
         self.xyz = np.zeros((len(y.pixels), len(x.pixels), 4), np.float32)
         self.done = 0
+        self._counts: counts.Counts | None = None
         self._filler: threading.Thread | None = None
         self._stopped, self._waiting = False, 0
         self._failure: Exception | None = None
         self._changed = threading.Condition()
+
+    @property
+    def is_whole(self) -> bool:
+        return self.done == len(self.xyz)
 
     def recorded(self, strips: Strips) -> Strips:
         """Fill from strips of XYZ as they pass."""
@@ -71,10 +78,25 @@ class Overview:
         with self._changed:
             self._stopped = True
 
+    def _counted(self, strips: Strips) -> Strips:
+        """Takes the job's counts alongside, while the same rows of the plates are decoded."""
+        self._counts = self._counts if self.done else counts.wanted(self.renderer)
+        with closing(strips), ExitStack() as stack:
+            steps: Iterator[int] = iter(())
+            if self._counts:
+                steps = stack.enter_context(closing(counts.filled(self._counts, self.renderer)))
+            reached = 0
+            for strip in strips:
+                wanted = min(self.y.extent, (self.done + len(strip)) * self.y.pitch)
+                while reached < wanted:
+                    reached = next(steps, self.y.extent)
+                yield strip
+        self._counts = None
+
     def _fill(self) -> None:
         try:
             rest = replace(self.y, pixels=self.y.pixels[self.done :])
-            with closing(self.renderer.picture(self.x, rest, None)) as strips:
+            with closing(self._counted(self.renderer.picture(self.x, rest, None))) as strips:
                 for _ in self.recorded(strips):
                     with self._changed:
                         unwanted = self._stopped or not threading.main_thread().is_alive()

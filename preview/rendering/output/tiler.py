@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from preview.rendering.output import counts
 from preview.rendering.output.overview import Overview, halved, level_for
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning import geometry
@@ -37,6 +38,9 @@ class Tiler:
         if self.overview and level <= self.last_small:
             return self.encode(self.overview.at(x, y))
         return np.concatenate(list(self._renderer.picture(x, y, 8)))
+
+    def draft(self, zoom: float, region: geometry.Region | None) -> Array | None:
+        return counts.draft(self._renderer, *geometry.viewport(self._renderer.job, zoom, region))
 
     def prepare(self) -> float:
         """Start filling the overview, and return the share of it that is filled."""

@@ -103,7 +103,10 @@ def _tags(picture: Picture) -> dict[str, Any]:
 
 def _write_tiff(file: BinaryIO, picture: Picture, strips: Iterable[Array]) -> None:
     rows = max(1, _STRIP_BYTES // (picture.width * 3 * picture.bits // 8))
-    with tifffile.TiffWriter(file, bigtiff=_is_big(picture, 1)) as tiff:
+    with (
+        files.flushed_meanwhile(file),
+        tifffile.TiffWriter(file, bigtiff=_is_big(picture, 1)) as tiff,
+    ):
         tiff.write(_as_bytes(strips), rowsperstrip=rows, **_tags(picture))
 
 

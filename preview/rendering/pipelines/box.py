@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from preview import threads
+from preview.rendering.pipelines import tiles
 from preview.rendering.planning.geometry import Axis, Strips, box_taps, split_range
 from preview.rendering.planning.grids import PixelGrid, UniformTiles, signature
 from preview_kernels.contract import Array, Floats, Planes, Taps
 
 Counter = Callable[[Planes, Taps, Taps], Floats]
-_TILE = (512, 64)  # output pixels, at most
+_TILE = (512, 128)  # output pixels, at most
 _MOST_VALUES = 1 << 22  # in a tile, however many channels it has
 _BLOCK = (4096, 1024)  # points of the counted grid that are in hand at once
 
@@ -28,7 +26,10 @@ def strips(
     workers: int | None,
     channels: int,
 ) -> Strips:
-    """The output from the top down, as `finish` makes it from what `count` gives for each tile."""
+    """The output from the top down, as `finish` makes it from what `count` gives for each tile.
+
+    Neither of those need complete its image.
+    """
     x, y, kernels = x.finer(plates.scale), y.finer(plates.scale), plates.kernels
     growth = plates.tile_growth
     tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
@@ -37,31 +38,20 @@ def strips(
     across = [(axis, box_taps(axis)) for axis in (replace(x, pixels=part) for part in columns)]
     uniform_tiles = UniformTiles(kernels)
 
-    def tile(x: Axis, x_taps: Taps, y: Axis, y_taps: Taps) -> Array:
-        with kernels.task():
-            if _is_large(x_taps, y_taps):
-                return finish(means(plates, x_taps, y_taps, count), x, y)
-            area = plates.under(x_taps, y_taps)
-            # On bare paper the weights do not matter.
-            inked = any(area.window.uniform() or ())
-            shape = signature(x_taps, y_taps) if inked else (len(x_taps), len(y_taps))
-            return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands()), x, y))
+    def tile(column: tuple[Axis, Taps], row: tuple[Axis, Taps]) -> Array:
+        (x, x_taps), (y, y_taps) = column, row
+        if _is_large(x_taps, y_taps):
+            return finish(means(plates, x_taps, y_taps, count), x, y)
+        area = plates.under(x_taps, y_taps)
+        # On bare paper the weights do not matter.
+        inked = any(area.window.uniform or ())
+        shape = signature(x_taps, y_taps) if inked else (len(x_taps), len(y_taps))
+        return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands()), x, y))
 
-    def tasks() -> Iterator[Callable[[], Array]]:
-        for part in rows:
-            down = (axis := replace(y, pixels=part)), box_taps(axis)
-            yield from (partial(tile, *column, *down) for column in across)
-
-    with closing(threads.in_order(tasks(), workers)) as tiles:
-        for part in rows:
-            row = [next(tiles) for _ in columns]
-            with kernels.task():
-                strip = kernels.zeros(
-                    (len(part), len(x.pixels), row[0].shape[2]), row[0].dtype.name
-                )
-                for column, values in zip(columns, row, strict=True):
-                    strip[:, column.start - x.pixels.start : column.stop - x.pixels.start] = values
-            yield strip
+    # Tiles of many channels are large, so few of those are in hand at once.
+    batched = tiles.batches(across, len(rows), workers) if channels <= 64 else [[a] for a in across]
+    down = ((axis, box_taps(axis)) for axis in (replace(y, pixels=part) for part in rows))
+    return tiles.strips(kernels, tile, batched, down, workers)
 
 
 def _is_large(x: Taps, y: Taps) -> bool:
@@ -74,12 +64,13 @@ def means(plates: PixelGrid, x: Taps, y: Taps, count: Counter) -> Floats:
         return count(*plates.under(x, y).operands())
     blank = Planes(plates.kernels.zeros((1, 1, 4), "uint8"), (1,))
     one = Taps(np.zeros(1, np.int64), np.ones((1, 1), np.float32))
-    paper = count(blank, one, one).astype(np.float64)  # each block's spare weight goes to it
+    complete = plates.kernels.complete
+    paper = complete(count(blank, one, one)).astype(np.float64)  # a block's spare weight goes to it
     total = paper
     for down in _split(y, _BLOCK[1]):
         for across in _split(x, _BLOCK[0]):
             with plates.kernels.task():
-                total = total + (count(*plates.under(across, down).operands()) - paper)
+                total = total + (complete(count(*plates.under(across, down).operands())) - paper)
     return total.astype(np.float32)
 
 

@@ -5,6 +5,8 @@ reflects model(a) * (b . Q) / (a . Q).
 
 Close up, light passes the ink on its way into the paper, spreads there, and passes the ink again.
 That alone would not give the tone from afar, so the dots' rims are darkened until it does.
+
+The images that these functions return may not be completed yet.
 """
 
 from collections.abc import Callable
@@ -19,10 +21,10 @@ Adjustment = Callable[[Floats, Span, Span], Floats]
 
 
 def _count(plates: PixelGrid, table: Floats, area: Area) -> Floats:
-    return plates.kernels.count(area.planes(), table, area.x, area.y)
+    return plates.kernels.lazily().count(area.planes(), table, area.x, area.y)
 
 
-def means(plates: PixelGrid, table: Floats, outermost: Area, x: Span, y: Span) -> Floats:
+def means(plates: PixelGrid, table: Floats, tone: Area, x: Span, y: Span) -> Floats:
     """In place of colours: plain means of a table's rows."""
     return _count(plates, table, plates.under(x.cells, y.cells))
 
@@ -37,14 +39,13 @@ class Colours:
     tables: Tables
     adjust: Adjustment | None  # of the neighbourhoods' means, for the screen that is there
 
-    def __call__(self, outermost: Area, x: Span, y: Span) -> Floats:
-        if x.close and y.close:
-            far = self._from_afar(self.plates.under(x.tone, y.tone), x, y)
-            return self._close_up(far, x, y, x.close, y.close)
-        return self._from_afar(outermost, x, y)
+    def __call__(self, tone: Area, x: Span, y: Span) -> Floats:
+        """`tone` is the area of the tone grid."""
+        far = self._from_afar(tone, x, y)
+        return self._close_up(far, x, y, x.close, y.close) if x.close and y.close else far
 
     def _from_afar(self, area: Area, x: Span, y: Span) -> Floats:
-        kernels, tables = self.plates.kernels, self.tables
+        kernels, tables = self.plates.kernels.lazily(), self.tables
         cells = _count(self.plates, tables.rows, area)
         around = kernels.resample(cells, x.blur, y.blur)
         tints = self.adjust(around, x, y) if self.adjust else around
@@ -52,7 +53,7 @@ class Colours:
         return kernels.tristimulus(light, tables.weights, cells, (y.start, x.start, tables.detail))
 
     def _close_up(self, far: Floats, x: Span, y: Span, across: Close, down: Close) -> Floats:
-        kernels, table = self.plates.kernels, self.tables.roots
+        kernels, table = self.plates.kernels.lazily(), self.tables.roots
         roots = spread = _count(self.plates, table, self.plates.under(across.cells, down.cells))
         if _is_blur(across.spread) or _is_blur(down.spread):
             spread = kernels.resample(roots, across.spread, down.spread)

@@ -91,18 +91,22 @@ class Engine:
                 self._tables[scheme] = tables.build(self._model, scheme, weights, in_optical)
             return self._tables[scheme]
 
+    def rough_tables(self) -> tables.Tables:
+        return tables.rough(self._model, self.schemes.pixels, self._setup.viewing.weights)
+
     def _shaded(self, made: tables.Tables, means: Floats) -> Floats:
-        spectra = self.kernels.shade(means, made.shader, None, 0)
-        return self.kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
+        kernels = self.kernels.lazily()
+        spectra = kernels.shade(means, made.shader, None, 0)
+        return kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
 
     def colours(self, x: Axis, y: Axis, finish: Finish) -> Strips:
-        """What `finish` makes of XYZ."""
+        """What `finish` makes of XYZ, which may not be completed yet."""
         return (self._overlaid if self._setup.overlays else self._printed)(x, y, finish)
 
     def _overlaid(self, x: Axis, y: Axis, finish: Finish) -> Strips:
         overlays = self._setup.overlays
         grids = [PixelGrid(self.plates.job, [o.placed], self.kernels) for o in overlays]
-        with closing(self._printed(x, y, lambda xyz: xyz)) as strips:
+        with closing(self._printed(x, y, self.kernels.complete)) as strips:
             for xyz in strips:
                 rows, y = (
                     replace(y, pixels=p) for p in (y.pixels[: len(xyz)], y.pixels[len(xyz) :])
@@ -115,7 +119,7 @@ class Engine:
                             colour = self.kernels.upload(overlay.xyz)
                             part += overlay.opacity * (1 - shares[..., :1]) * (colour - part)
                 with self.kernels.task():
-                    strip = finish(xyz)
+                    strip = self.kernels.complete(finish(xyz))
                 yield strip
 
     def _printed(self, x: Axis, y: Axis, finish: Finish) -> Strips:
@@ -147,7 +151,7 @@ class Engine:
         follower, watch = self.follower, self.watch
 
         def count(planes: Planes, across: Taps, down: Taps) -> Floats:
-            return self.kernels.count(planes, made.rows, across, down)
+            return self.kernels.lazily().count(planes, made.rows, across, down)
 
         def shade(means: Floats, x: Axis, y: Axis) -> Array:
             if watch:
@@ -162,7 +166,13 @@ class Engine:
         inks, sigma_um = len(self.plates.levels), self._model.optical_sigma_um
         means = partial(cells.means, self.plates, padded(lattice(self.plates.levels)))
         return optical.strips(
-            self.plates, x, y, sigma_um, means, lambda c: c[..., :inks], self._workers
+            self.plates,
+            x,
+            y,
+            sigma_um,
+            means,
+            lambda c: self.kernels.complete(c)[..., :inks],
+            self._workers,
         )
 
     def tints(self, coverages: Array) -> Array:

@@ -17,7 +17,7 @@ from preview.rendering.planning.geometry import Axis, Cells
 from preview.rendering.planning.grids import PixelGrid
 from preview.rendering.planning.spans import Span
 from preview.rendering.planning.tables import Tables
-from preview_kernels.contract import Array, Floats, Rescreening, Taps, by_set, padded
+from preview_kernels.contract import Array, Floats, Retinting, Taps, by_cell, padded
 from preview_kernels.reference.screens import changes_at
 
 _SIGMA = 0.75  # of the chart's screen cell: enough to smooth that screen away
@@ -28,9 +28,13 @@ class Follower:
 
     def __init__(self, plates: PixelGrid, overlap: Overlap, screen: Screen, weights: Array) -> None:
         self.outlines, self.overlap, self.screen = Outlines(plates), overlap, screen
-        self._kernels, self._inks, self._weights = plates.kernels, len(plates.levels), weights
+        self._kernels, self._inks, self._weights = (
+            plates.kernels.lazily(),
+            len(plates.levels),
+            weights,
+        )
         self._sigmas = [_SIGMA * dpi / screen.lpi for dpi in plates.job.dpi]
-        self._made: tuple[Tables, Rescreening] | None = None
+        self._made: tuple[Tables, Retinting] | None = None
         self._lock = threading.Lock()
 
     @cached_property
@@ -41,15 +45,17 @@ class Follower:
     def _response(self) -> Response:
         return response(self.overlap.tints, self._inks, self._weights, self.bounds[0])
 
-    def _rescreening(self, tables: Tables) -> Rescreening:
+    def _retinting(self, tables: Tables) -> Retinting:
         with self._lock:
             if self._made is None or self._made[0] is not tables:
                 kept, channels = tables.kept, tables.rows.shape[1]
-                sets = np.zeros((max(16, len(tables.rows)), channels))
-                sets[: len(tables.rows)] = by_set(tables.rows, self._inks)
+                levels = self.overlap.levels
                 hues = padded(self._response.hues[:, kept] / self.overlap.n[kept], lanes=channels)
                 changes = self._response.changes
-                self._made = tables, Rescreening(len(kept), padded(sets), changes, hues)
+                self._made = (
+                    tables,
+                    Retinting(len(kept), levels, by_cell(tables.rows, levels), changes, hues),
+                )
             return self._made[1]
 
     def _fineness(self, x: Taps, y: Taps) -> Floats:
@@ -59,13 +65,13 @@ class Follower:
         grids = self.outlines.across, self.outlines.down
         (x_blur, across), (y_blur, down) = map(_around, grids, (x.centres, y.centres), self._sigmas)
         fineness = self._kernels.resample(self._fineness(x_blur, y_blur), across, down)
-        return self._kernels.rescreen(means, fineness, self._rescreening(tables))
+        return self._kernels.retint(means, fineness, self._retinting(tables))
 
     def of_pixels(self, tables: Tables, means: Floats, x: Axis, y: Axis) -> Floats:
         grids = self.outlines.across, self.outlines.down
         (x_means, across), (y_means, down) = map(_to_pixels, grids, (x, y), self._sigmas)
         fineness = self._kernels.resample(self._fineness(x_means, y_means), across, down)
-        return self._kernels.rescreen(means, fineness, self._rescreening(tables))
+        return self._kernels.retint(means, fineness, self._retinting(tables))
 
     def of_area(self, npac: Array, area: tuple[float, float, float, float]) -> Array:
         """The ratio of an area's spectrum to what the chart's screen would give."""

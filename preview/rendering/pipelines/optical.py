@@ -2,48 +2,29 @@
 
 Light adds linearly, so each output pixel is a Gaussian mean of the working cells' XYZ.
 
-The page is cut into tiles of cells on a fixed grid. Each tile adds its share to the output pixels
-that it reaches, always in the same order, so no cell is shaded twice and memory does not depend
-on the zoom.
+Where that mean is narrow, each tile makes its own pixels. Otherwise tiles lie on a fixed grid of
+cells, and each adds its share to the pixels that it reaches, always in the same order. No cell is
+then shaded twice, and memory does not depend on the zoom.
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 
 from preview import threads
+from preview.rendering.pipelines import tiles
 from preview.rendering.planning.geometry import Axis, Strips
 from preview.rendering.planning.grids import Area, PixelGrid, UniformTiles
 from preview.rendering.planning.spans import LIGHT_SPREAD_UM, Ruler, Span
-from preview_kernels.contract import Array, Floats
+from preview_kernels.contract import Array, Backend, Floats, Part
 
-_TILE = (503, 128)  # cells; with their margins, rows of bits are then whole vectors
-_CLOSE_TILE = (503, 256)  # margins are wider close up
-_BLOCK = (4096, 512)  # and at most so many halftone pixels, which keeps a tile in the cache
+# A tile's cells and its most halftone pixels, across and down. With its margins, which are wider
+# close up, a row of bits is then whole vectors.
+_FAR_TILE = (503, 4096), (131, 1048)
+_CLOSE_TILE = (474, 4096), (512, 2048)
 
 _Cells = Callable[[Area, Span, Span], Floats]
-
-
-def _tile(
-    plates: PixelGrid, cells: _Cells, uniform_tiles: UniformTiles, x: Span, y: Span
-) -> Floats:
-    """A tile's share of the pixels that it reaches."""
-    with plates.kernels.task():
-        around = plates.under(x.outermost, y.outermost)
-        values = uniform_tiles.result(around, (x.shape, y.shape), lambda: cells(around, x, y))
-        return plates.kernels.resample(values, x.display, y.display)
-
-
-_Share = tuple[range, range, Future[Floats]]
-
-
-def _gathered(shares: Sequence[_Share], rows: range, xyz: Floats) -> Floats:
-    for down, across, share in shares:
-        top, bottom = max(down.start, rows.start), min(down.stop, rows.stop)
-        if top < bottom:
-            part = share.result()[top - down.start : bottom - down.start]
-            xyz[top - rows.start : bottom - rows.start, across.start : across.stop] += part
-    return xyz
+_Shares = tuple[range, Sequence[Span], Future[list[Floats]]]  # their rows, columns and images
 
 
 def strips(
@@ -55,48 +36,84 @@ def strips(
     finish: Callable[[Floats], Array],
     workers: int | None,
 ) -> Strips:
-    """The output from the top down, as `finish` makes it from the means of `cells`."""
+    """The output from the top down, as `finish` makes it from the means of `cells`.
+
+    Neither of those need complete its image.
+    """
     per_um = (dpi * plates.scale / 25400 for dpi in plates.job.dpi)
     across, down = (
         Ruler(axis.finer(plates.scale), sigma_um * pixels, LIGHT_SPREAD_UM * pixels)
         for axis, pixels in zip((x, y), per_um, strict=True)
     )
-    close = across.is_close or down.is_close
-    wide, tall = _CLOSE_TILE if close else _TILE
-    kernels, growth, uniform_tiles = (
-        plates.kernels,
-        plates.tile_growth,
-        UniformTiles(plates.kernels),
+    close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
+    growth, kernels = plates.tile_growth, plates.kernels
+    wide, tall = (
+        ruler.tiles(whole, most_cells * growth, most_pixels * growth)
+        for ruler, (most_cells, most_pixels) in zip(
+            (across, down), _CLOSE_TILE if close else _FAR_TILE, strict=True
+        )
     )
-    columns = list(across.spans(close, wide * growth, _BLOCK[0] * growth))
-    width, height = len(x.pixels), len(y.pixels)
+    batched = tiles.batches(list(across.spans(close, wide)), len(tall), workers)
+    uniform_cells, uniform_tiles = UniformTiles(kernels), UniformTiles(kernels)
 
-    def strip(shares: Sequence[_Share], rows: range) -> Array:
-        shape = (len(rows), width, shares[-1][2].result().shape[2])
+    def tile(x: Span, y: Span) -> Array:
+        around = plates.under(x.tone, y.tone)
+        # Close up, light may spread from further away than the tone does.
+        is_even = around.window.uniform is not None
+        outermost = plates.under(x.outermost, y.outermost) if close and is_even else around
+
+        def pixels() -> Array:
+            values = uniform_cells.result(
+                outermost, (x.shape, y.shape), lambda: cells(around, x, y)
+            )
+            means = kernels.lazily().resample(values, x.display, y.display)
+            return finish(means) if whole else means
+
+        return uniform_tiles.result(outermost, (x.whole_shape, y.whole_shape), pixels)
+
+    if whole:
+        return tiles.strips(kernels, tile, batched, down.spans(close, tall), workers)
+    return _summed(kernels, tile, batched, down.spans(close, tall), finish, workers)
+
+
+def _summed(
+    kernels: Backend,
+    tile: Callable[[Span, Span], Floats],
+    batched: Sequence[Sequence[Span]],
+    rows: Iterable[Span],
+    finish: Callable[[Floats], Array],
+    workers: int | None,
+) -> Strips:
+    def some(columns: Sequence[Span], row: Span) -> list[Floats]:
         with kernels.task():
-            return finish(_gathered(shares, rows, kernels.zeros(shape, "float32")))
+            return kernels.complete_all([tile(column, row) for column in columns])
+
+    def strip(shares: Sequence[_Shares], rows: range) -> Array:
+        parts = [
+            Part(image, down.start - rows.start, column.outputs.start)
+            for down, columns, images in shares
+            for column, image in zip(columns, images.result(), strict=True)
+        ]
+        shape = len(rows), batched[-1][-1].outputs.stop, parts[-1].image.shape[2]
+        with kernels.task():
+            return kernels.complete(finish(kernels.lazily().assemble(shape, parts)))
 
     with threads.pool(workers) as pool:
-        shares: list[_Share] = []
-        finished: deque[Future[Array]] = deque()
+        shares: list[_Shares] = []
         # Enough rows of tiles are under way to keep every thread busy.
-        ahead = 1 + 2 * (workers or threads.cores()) // len(columns)
-        recent: deque[Future[Floats]] = deque()
+        ahead = 1 + (workers or threads.cores()) // len(batched)
+        recent: deque[tuple[Future[list[Floats]], list[_Shares], range]] = deque()
         done = 0
-        for row in down.spans(close, tall * growth, _BLOCK[1] * growth):
-            earlier = shares
+        for row in rows:
+            earlier, above = shares, range(done, row.outputs.start)  # which no later tile reaches
             shares = [share for share in earlier if share[0].stop > row.outputs.start]
-            for column in columns:
-                tile = pool.submit(_tile, plates, cells, uniform_tiles, column, row)
-                shares.append((row.outputs, column.outputs, tile))
-            if row.outputs.start > done:  # no later tile reaches the rows above this one's
-                finished.append(pool.submit(strip, earlier, range(done, row.outputs.start)))
-                done = row.outputs.start
-            recent.append(tile)
+            shares += [(row.outputs, own, pool.submit(some, own, row)) for own in batched]
+            recent.append((shares[-1][2], earlier, above))
+            done = row.outputs.start
             if len(recent) > ahead:
-                recent.popleft().result()
-            while len(finished) > ahead or (finished and finished[0].done()):
-                yield finished.popleft().result()
-        finished.append(pool.submit(strip, shares, range(done, height)))
-        while finished:
-            yield finished.popleft().result()
+                last, earlier, above = recent.popleft()
+                if above:
+                    yield strip(earlier, above)
+                last.result()
+        yield from (strip(earlier, above) for _, earlier, above in recent if above)
+        yield strip(shares, range(done, row.outputs.stop))

@@ -47,7 +47,7 @@ class Outlines:
         page = range(-left, job.width - 1 - left), range(-top, job.height - 1 - top)
         within = x.part(range(len(x)), left), y.part(range(len(y)), top)
         return self.plates.kernels.outline(
-            bits.bits(), Edges(*pixel_lengths(job.dpi), *page), *within
+            bits.pending_bits(), Edges(*pixel_lengths(job.dpi), *page), *within
         )
 
 

@@ -29,7 +29,8 @@ Work = Callable[[Engine, Axis, Axis], Strips]
 
 
 def xyz_work(engine: Engine, x: Axis, y: Axis) -> Strips:
-    return engine.colours(x, y, lambda xyz: xyz[..., :3])
+    with closing(engine.colours(x, y, lambda xyz: xyz)) as strips:
+        yield from (xyz[..., :3] for xyz in strips)
 
 
 class Renderer:
@@ -59,6 +60,7 @@ class Renderer:
             self._overlay(*own)
             for own in overlaid(self.job, settings.overlays, settings.shift, self.kinds)
         ]
+        self.has_overlays = bool(overlays)
         if settings.follow_screen:
             inking.check_followable(model, self.job, plates.levels)
         choices = settings.mode, settings.follow_screen, settings.threads
@@ -91,7 +93,9 @@ class Renderer:
 
     def srgb_work(self, bits: int) -> Work:
         display.curve(bits)  # refuses an odd depth before any work is done
-        return lambda engine, x, y: engine.colours(x, y, partial(self.encode, engine.kernels, bits))
+        return lambda engine, x, y: engine.colours(
+            x, y, partial(self.encode, engine.kernels.lazily(), bits)
+        )
 
     def picture(self, x: Axis, y: Axis, bits: int | None) -> Strips:
         """Strips on the host: sRGB, or XYZ where `bits` is None."""

@@ -13,7 +13,7 @@ from preview_kernels.reference.screens import fineness
 _SIGMA_UM = 250  # smooths even a coarse screen, but not type
 _POINTS = 4  # along each side of a patch; they are a sigma apart
 _EVEN = 0.03  # the most that the coverage of a tint varies within a patch
-_FIRST, _EVERY, _MOST = 6, 13, 4000  # the tiles that are looked at
+_FIRST, _EVERY, _MOST = 4, 29, 3000  # the tiles that are looked at
 _LEAST_PATCHES, _LEAST_SHARE = 2, 0.1
 _FAR = 0.03  # of coverage, at a 50% tint
 

@@ -146,16 +146,17 @@ class Cells:
         parts = max(1, grain // 8)  # the kernels count a byte at a time
         return Taps(first * parts, scale[:, None] * np.repeat(bell, parts), grain // parts)
 
-    def gaussian(self, centres: Array, sigma: float) -> Taps:
+    def gaussian(self, centres: Array, sigma: float, reach: float = _REACH) -> Taps:
         """Means around `centres` whose weights, the cells' own included, have about this sigma.
 
-        Both are in halftone pixels. Weights are scaled up where the page ends.
+        Both are in halftone pixels, and the `reach` is in sigmas. Weights are scaled up where the
+        page ends.
         """
         centres = np.minimum(centres, self.extent) / self.pitch
         sigma = min(sigma, 10.0 * self.extent) / self.pitch
         if self.pitch > 1:
             sigma = math.sqrt(max(sigma**2 - _BELL_VARIANCE, _NARROWEST**2))
-        radius = _REACH * sigma + (0.5 if self.pitch == 1 else 0)
+        radius = reach * sigma + (0.5 if self.pitch == 1 else 0)
         count = min(max(2, math.ceil(2 * radius)), len(self))
         first = np.floor(centres - count / 2 + 0.5).astype(np.int64)
         first = first if count < len(self) else np.zeros_like(first)

@@ -16,7 +16,7 @@ from preview_kernels import patterns
 from preview_kernels.contract import FINE, Array, Backend, Patterns, Piece, Planes, Stamps, Taps
 
 _DEVICE_BYTES_A_TILE = 512 << 20  # sixteen at work, with half of the device left for the plates
-_VECTOR = 32  # bytes; the kernels like rows that are whole vectors
+_VECTOR = 64  # bytes; the kernels like rows that are whole vectors
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class PixelGrid:
         left, rows = x.span.start // step * step, y.span
         found = self._find(rows, range(left // 8, -(-x.span.stop // 8)))
         phase = (x.span.start % self.scale, rows.start % (2 * self.scale) if self.scale > 1 else 0)
-        within = x.part(range(len(x)), left), y.part(range(len(y)), rows.start)
+        within = x.in_window[0], y.in_window[1]
         return Area(*found, *within, phase)
 
     def window(self, rows: range, columns: range, step: int = _VECTOR) -> Window:
@@ -78,7 +78,7 @@ class PixelGrid:
 
     def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], Planes]]:
         window = self.window(rows, columns)
-        return window, lambda: Planes(window.bits(), self.places)
+        return window, lambda: Planes(window.pending_bits(), self.places)
 
 
 @dataclass(frozen=True)
@@ -152,18 +152,21 @@ class UniformTiles:
     _known: dict[Hashable, Array] = field(default_factory=dict)
 
     def result(self, area: Area, shape: Hashable, compute: Callable[[], Array]) -> Array:
-        """`shape` must tell apart any two areas whose results could differ, other than by inks."""
-        if (solid := area.window.uniform()) is None:
+        """`shape` must tell apart any two areas whose results could differ, other than by inks.
+
+        A result that is kept is completed.
+        """
+        if (solid := area.window.uniform) is None:
             return compute()
         key = solid, shape, area.phase
         if (found := self._known.get(key)) is None:
             with self.kernels.task():
-                found = compute()
-            if len(self._known) < 24:
+                found = self.kernels.complete(compute())
+            if len(self._known) < 12:
                 self._known[key] = found
         return found
 
 
 def signature(*taps: Taps) -> tuple[bytes, ...]:
     """Equal for taps that differ only in where they start."""
-    return tuple(part.tobytes() for t in taps for part in (t.first - t.first[0], t.weights))
+    return tuple(part.tobytes() for t in taps for part in (t.first - t.first[:1], t.weights))

@@ -6,7 +6,7 @@ afar, all three grids are one.
 """
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,8 @@ from preview_kernels.contract import Array, Taps
 # The paper's line spread is an exponential that falls to 1/e in this many micrometres.
 LIGHT_SPREAD_UM = 20.0
 _SLACK = 4 / 3  # cells may be this much larger than pixels: a little softer, and far fewer
+_NARROW = 1.3  # cells, for the sigma of an output pixel
+_SHORT_REACH = 2.8  # sigmas, where means are only compared with each other
 _LONE_EDGE = 0.8  # times the sigma of the light over that of the tone; see `Close.lone`
 
 
@@ -51,7 +53,7 @@ class Span:
     display: Taps  # working cells to `outputs`
     outputs: range  # counted from the first pixel of the render
 
-    @property
+    @cached_property
     def outermost(self) -> Taps:
         """Taps that reach every halftone pixel that matters."""
         if not self.close:
@@ -76,6 +78,15 @@ class Span:
             ]
         offsets = self.start, close and close.start, *(int(t.first[0]) for t in taps[4:])
         return offsets, int(self.blur.first[0]), signature(*taps)
+
+    @cached_property
+    def whole_shape(self) -> Hashable:
+        """The same, for their shares of the output."""
+        return (
+            self.shape,
+            int(self.display.first[0]) if self.outputs else 0,
+            signature(self.display),
+        )
 
 
 @dataclass(frozen=True)
@@ -104,19 +115,37 @@ class Ruler:
         """Whether output pixels are small enough to show how light spreads."""
         return _SLACK * self.axis.pitch < self._tone.pitch
 
-    def spans(self, close: bool, tile: int, block: int) -> Iterator[Span]:
-        """Tiles of at most `tile` working cells and `block` halftone pixels."""
-        axis, coarse, fine = self.axis, self._tone, self._working
-        centres = (np.arange(axis.pixels.start, axis.pixels.stop) + 0.5) * axis.pitch
-        display = fine.gaussian(centres, DISPLAY_SIGMA * axis.pitch)
-        reach = display.weights.shape[1]
+    @cached_property
+    def _display(self) -> Taps:
+        centres = (np.arange(self.axis.pixels.start, self.axis.pixels.stop) + 0.5) * self.axis.pitch
+        return self._working.gaussian(centres, DISPLAY_SIGMA * self.axis.pitch)
+
+    @property
+    def is_narrow(self) -> bool:
+        """Whether a pixel takes in so few cells that tiles can afford to overlap by them."""
+        return DISPLAY_SIGMA * self.axis.pitch <= _NARROW * self._working.pitch
+
+    def tiles(self, whole: bool, most_cells: int, most_pixels: int) -> list[tuple[range, range]]:
+        """The cells of each tile, and the outputs that they reach: `whole` ones, or shares."""
+        axis, fine, display = self.axis, self._working, self._display
+        reach, start = display.weights.shape[1], axis.pixels.start
         # Close up, few cells make many pixels.
-        size = min(int(tile * min(1, 2 * axis.pitch)), max(32, block // fine.pitch))
-        for cells in split_range(fine.reached(display), max(1, size)):
+        size = min(int(most_cells * min(1, 2 * axis.pitch)), max(32, most_pixels // fine.pitch))
+        if whole:
+            parts = split_range(axis.pixels, max(16, int((size - reach) * fine.pitch / axis.pitch)))
+            outputs = [range(part.start - start, part.stop - start) for part in parts]
+            return [(fine.reached(display.part(own)), own) for own in outputs]
+        return [
+            (cells, range(*np.searchsorted(display.first, (cells.start - reach + 1, cells.stop))))
+            for cells in split_range(fine.reached(display), max(1, size))
+        ]
+
+    def spans(self, close: bool, tiles: Iterable[tuple[range, range]]) -> Iterator[Span]:
+        coarse, fine, display = self._tone, self._working, self._display
+        for cells, outputs in tiles:
             near, nodes = self._close(cells) if close else (None, cells)
             blur = coarse.gaussian(coarse.centres(nodes), self.sigma)
             tone = coarse.reached(blur)
-            outputs = range(*np.searchsorted(display.first, (cells.start - reach + 1, cells.stop)))
             yield Span(
                 coarse.taps(tone),
                 blur.part(range(len(blur)), tone.start),
@@ -133,9 +162,9 @@ class Ruler:
         light, coarse, fine = self._light, self._tone, self._working
         lit = _nodes(light, fine, cells)
         inner = _nodes(coarse, light, lit)
-        share = coarse.gaussian(coarse.centres(inner), self.sigma)
+        share = coarse.gaussian(coarse.centres(inner), self.sigma, _SHORT_REACH)
         nodes = coarse.reached(share)
-        mean = coarse.gaussian(coarse.centres(nodes), self.sigma)
+        mean = coarse.gaussian(coarse.centres(nodes), self.sigma, _SHORT_REACH)
         far = coarse.reached(mean)
         gather = Cells(len(light), coarse.pitch // light.pitch).taps(far).by_pixel()
         wide = light.reached(gather)

@@ -7,25 +7,17 @@ import numpy as np
 
 from preview import cache
 from preview.colorimetry import cie
-from preview.models.coverage import lattice
 from preview.models.model import Model
 from preview.models.overlap import Overlap, in_batches
 from preview.models.storage import flattened
+from preview.rendering.planning import gains
 from preview.rendering.planning.counting import CountingScheme
 from preview.rendering.planning.wavelengths import (
-    approximate_delta_e_94,
-    sample_tints,
+    rough_wavelengths,
     select_wavelengths,
 )
-from preview_kernels.contract import Array, Floats, Shader, padded
-from preview_kernels.reference.colour import interpolated, shade
-
-_GRID_ERROR = 0.15  # dE94; a grid that loses more gets a fine curve for each ink beside it
-_CURVE_NODES = 121
-# Nodes along each axis of the grid, by the number of inks.
-_GRID_NODES = {1: 121, 2: 61, 3: 31, 4: 17, 5: 10, 6: 7, 7: 5, 8: 5, 9: 3, 10: 3, 11: 2, 12: 2}
-# Where the curves are not enough: more nodes, and the error above which they are worth their size.
-_FINER = {4: (21, _GRID_ERROR), 5: (13, 0.4), 6: (9, 0.4), 7: (7, 0.4)}
+from preview_kernels.contract import Array, Floats, Retinting, Shader, by_cell, padded
+from preview_kernels.reference.colour import shade
 
 
 @dataclass(frozen=True)
@@ -47,16 +39,47 @@ class Tables:
         return padded(np.column_stack([np.sqrt(xyz), xyz.sum(axis=1)]), lanes=4)
 
 
-def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -> Tables:
-    """`weights` is (wavelengths, 3). The optical mode may need a second set of roots."""
-    overlap = scheme.overlap
+def _key(model: Model, overlap: Overlap) -> tuple[object, ...]:
     # The probe tells which inks the plates are, and notices a change to a model's code.
     probe = overlap.gain(np.random.default_rng(0).random((4, len(overlap.levels))))
-    key = (*flattened(model), overlap.primaries, overlap.levels, probe.astype(np.float32))
-    kept, expansion = select_wavelengths(overlap, model.wavelengths, weights, key)
-    daylight = cie.viewing(model.wavelengths).weights
-    made = cache.load_or_compute((*key, kept), lambda: _gain_tables(overlap, kept, daylight))
+    return *flattened(model), overlap.primaries, overlap.levels, probe.astype(np.float32)
 
+
+def _stored(gain: gains.Gain, kept: Array) -> dict[str, Array]:
+    return {
+        "effective": gain.effective,
+        "curves": gain.curves[..., kept].astype(np.float32),
+        "grid": gain.grid(kept),
+        "shape": np.array(gain.shape, int),
+    }
+
+
+def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -> Tables:
+    """`weights` is (wavelengths, 3). The optical mode may need a second set of roots."""
+    overlap, daylight = scheme.overlap, cie.viewing(model.wavelengths).weights
+    key = _key(model, overlap)
+    kept, expansion = select_wavelengths(overlap, model.wavelengths, weights, key)
+    made = cache.load_or_compute(
+        (*key, kept), lambda: _stored(gains.cheapest(overlap, daylight), kept)
+    )
+    return _tables(scheme, made | {"kept": kept, "expansion": expansion}, weights, optical)
+
+
+def rough(model: Model, scheme: CountingScheme, weights: Array) -> Tables:
+    """For drafts. They are quick to make, and are the same under any light."""
+
+    def derive() -> dict[str, Array]:
+        kept, expansion = rough_wavelengths(scheme.overlap, model.wavelengths)
+        return _stored(gains.rough(scheme.overlap), kept) | {"kept": kept, "expansion": expansion}
+
+    made = cache.load_or_compute(_key(model, scheme.overlap), derive)
+    return _tables(scheme, made, weights, False)
+
+
+def _tables(
+    scheme: CountingScheme, made: dict[str, Array], weights: Array, optical: bool
+) -> Tables:
+    overlap, kept, expansion = scheme.overlap, made["kept"], made["expansion"]
     spectra, amounts = scheme.rows()
     n = overlap.n[kept]
     rows = padded(np.hstack([spectra[:, kept] ** (1 / n), amounts]))
@@ -80,71 +103,19 @@ def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -
         tuple(range(len(shape))),
         shape,
         polynomial,
+        _spreading(made["effective"], rows, len(kept), overlap.levels),
     )
     return Tables(rows, detail, shader, padded((expansion @ weights).T), kept)
 
 
-@dataclass(frozen=True)
-class _Gain:
-    """A model's dot gain as `Shader` takes it: a grid over all inks, times a curve for each."""
-
-    curves: Array  # (inks or none, nodes, wavelengths)
-    grid: Array  # (nodes, wavelengths)
-    shape: tuple[int, ...]
-
-    def at(self, tints: Array) -> Array:
-        return interpolated(self.grid, self.shape, tints) * _product(self.curves, tints)
-
-
-def _gain_tables(overlap: Overlap, kept: Array, weights: Array) -> dict[str, Array]:
-    gain = _cheapest_gain(overlap, weights)
-    return {
-        "curves": gain.curves[..., kept].astype(np.float32),
-        "grid": gain.grid[:, kept].astype(np.float32),
-        "shape": np.array(gain.shape, int),
-    }
-
-
-def _cheapest_gain(overlap: Overlap, weights: Array) -> _Gain:
-    """The first form that is close enough: nothing, a grid, curves beside it, or a finer grid."""
-    inks, count = len(overlap.levels), len(weights)
-    tints = sample_tints(inks, 2000)
-    exact, no_curves = overlap.gain(tints), np.ones((0, _CURVE_NODES, count))
-    if np.abs(exact - 1).max() < 1e-6:
-        return _Gain(no_curves, np.ones((1, count)), ())
-
-    spectra = in_batches(overlap.tints, tints)
-
-    def error(gain: _Gain) -> float:
-        found = (spectra * gain.at(tints) / exact) @ weights
-        return float(approximate_delta_e_94(spectra @ weights, found, weights.sum(axis=0)).max())
-
-    shape = _shape(overlap, _GRID_NODES[inks])
-    gain = _Gain(no_curves, overlap.gain(lattice(shape)), shape)
-    if error(gain) <= _GRID_ERROR:
-        return gain
-
-    # Inks act much like filters, so their gains nearly multiply; the grid takes the rest.
-    curves = overlap.gain(np.linspace(0, 1, _CURVE_NODES)[:, None] * np.eye(inks)[:, None])
-    gain = _Gain(curves, gain.grid / _product(curves, lattice(shape)), shape)
-    nodes, limit = _FINER.get(inks, (0, np.inf))
-    if error(gain) <= limit:
-        return gain
-
-    shape = _shape(overlap, nodes)
-    parts = np.array_split(lattice(shape), 32)
-    grid = np.vstack([(overlap.gain(p) / _product(curves, p)).astype(np.float32) for p in parts])
-    return _Gain(curves, grid, shape)
-
-
-def _product(curves: Array, points: Array) -> Array:
-    product = np.ones((len(points), curves.shape[2]))
-    for ink, curve in enumerate(curves):
-        product *= interpolated(curve, (_CURVE_NODES,), points[:, [ink]])
-    return product
-
-
-def _shape(overlap: Overlap, nodes: int) -> tuple[int, ...]:
-    """Near so many nodes an ink, and with one at each drop size, where the gain has a corner."""
-    spans, drops = nodes - 1, (levels - 1 for levels in overlap.levels)
-    return tuple((spans if spans < n else round(spans / n) * n) + 1 for n in drops)
+def _spreading(
+    effective: Array, rows: Floats, wavelengths: int, levels: tuple[int, ...]
+) -> Retinting | None:
+    if not len(effective):
+        return None
+    changes = np.zeros((len(effective), 2, effective.shape[1], 2), np.float32)
+    changes[..., 0] = (effective - np.linspace(0, 1, effective.shape[1]))[:, None]
+    roots = padded(rows[:, :wavelengths], 1, rows.shape[1])
+    return Retinting(
+        wavelengths, levels, by_cell(roots, levels), changes, roots[: len(effective)] * 0
+    )

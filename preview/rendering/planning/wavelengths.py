@@ -98,3 +98,15 @@ def select_wavelengths(
 
     made = cache.load_or_compute((*key, weights), derive)
     return made["kept"], made["expansion"]
+
+
+def rough_wavelengths(overlap: Overlap, wavelengths: Array) -> tuple[Array, Array]:
+    """The same for a draft, without a search: evenly spaced ones, where the eye sees most."""
+    inks = len(overlap.levels)
+    wanted = np.linspace(425, 665, LANES * (1 + inks // 8) - inks)
+    kept = np.array(sorted(set(np.abs(wavelengths - wanted[:, None]).argmin(axis=1).tolist())))
+    samples = overlap.tints(np.vstack([np.zeros(inks), np.eye(inks), sample_tints(inks, 100)]))
+    scaled = samples / samples.mean(axis=1, keepdims=True) ** (2 / 3)
+    scaled[0] *= 30  # the paper
+    gram = scaled.T @ scaled + 1e-4 * np.eye(len(wavelengths))
+    return kept, np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept])

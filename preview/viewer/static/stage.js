@@ -103,13 +103,20 @@ export class Stage {
     return this.between(this.toPage([0, 0]), this.toPage([this.canvas.width, this.canvas.height]));
   }
 
-  // New settings. What is on screen stays until something newer covers it.
+  // New settings. What is on screen stays until something newer covers it: first a draft of the
+  // sheet from what was counted before, and then the exact picture.
   async show(query) {
     this.request?.abort();
     const { signal } = (this.request = new AbortController());
     this.tiles.forEach((tile) => tile?.close());
     Object.assign(this, { query, tiles: new Map(), loading: new Set(), done: 0, stale: this.overview ?? this.stale, overview: null });
     this.place(this.camera);
+    delete document.body.dataset.draft;
+    const answer = await ask("draft.png", { ...query, zoom: this.fitted().zoom }, signal);
+    const draft = answer?.status === 200 && (await picture(answer));
+    if (signal.aborted) return;
+    if (draft) [this.stale, document.body.dataset.draft] = [draft, "shown"];
+    this.redraw();
     while (this.done < 1) {
       const response = await ask("overview.png", query, signal), image = await picture(response);
       if (!image || signal.aborted) return;

@@ -21,7 +21,7 @@ from preview.bitmaps.formats.tiff import tags
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes, Integers
 
-_LONG_STRIP = 4 * stored.CHUNK_ROWS
+_LONG_STRIP = 2 * stored.CHUNK_ROWS
 _BYTE_CODECS: dict[int, Callable[[int], Codec]] = {
     1: library.Uncompressed,
     5: Lzw,

@@ -1,0 +1,174 @@
+"""A whole page's overlaps at a low zoom, from which a draft of any proof of the job is shaded.
+
+What is counted does not depend on the model, the light or the inks that are hidden.
+"""
+
+import math
+import weakref
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from preview import plate_kinds, threads
+from preview.bitmaps.plate_set import PlateSet
+from preview.bitmaps.rasters.plate import Placed
+from preview.errors import PreviewError
+from preview.rendering.pipelines import tiles
+from preview.rendering.pipelines.renderer import Renderer
+from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, split_range
+from preview.rendering.planning.grids import PixelGrid
+from preview.rendering.planning.plate_choice import plate_of
+from preview_kernels import cpu
+from preview_kernels.contract import Array, Taps
+from preview_kernels.cpu import mixing
+
+_MOST_BYTES = 100 << 20  # and a quarter of that again for the coarser cells
+_MOST_PRIMARIES = 1024
+_FINEST_DPI = 160  # as an overview has
+_COARSEST_DPI = 80  # where they are finer, low zooms are drafted from cells of twice the size
+_LEAST_PITCH = 4  # halftone pixels
+_TILE = (4096, 1024)  # halftone pixels
+_MOST_ENLARGED = 2  # times; a closer view is not drafted
+
+_kept: weakref.WeakKeyDictionary[PlateSet, "Counts"] = weakref.WeakKeyDictionary()
+
+
+@dataclass(eq=False)
+class Counts:
+    placed: tuple[Placed, ...]  # every ink, hidden or not
+    levels: tuple[int, ...]
+    across: Cells
+    down: Cells
+    shares: Array  # the NPac of each cell, in 16 bits
+    done: int = 0  # rows
+    coarser: "Counts | None" = None
+
+    def halved(self) -> "Counts":
+        across, down = (replace(own, pitch=2 * own.pitch) for own in (self.across, self.down))
+        shares = np.empty((len(down), len(across), self.shares.shape[2]), np.uint16)
+        for j, row in enumerate(shares):
+            rows = self.shares[2 * j] + self.shares[min(2 * j + 1, len(self.down) - 1)].astype(
+                np.uint32
+            )
+            rows = np.concatenate([rows, rows[-1:]]) if len(rows) % 2 else rows
+            row[:] = (rows[::2] + rows[1::2] + 2) >> 2
+        return Counts(self.placed, self.levels, across, down, shares, len(down))
+
+
+def _placed(renderer: Renderer) -> tuple[Placed, ...]:
+    job = renderer.job
+    moves = {plate_of(job, ink, "shift"): by for ink, by in renderer.settings.shift.items()}
+    inks = (i for i, kind in enumerate(renderer.kinds) if kind == plate_kinds.INK)
+    return tuple(Placed(i, *(round(float(by)) for by in moves.get(i, (0, 0)))) for i in inks)
+
+
+def _serving(renderer: Renderer) -> Counts | None:
+    counts = _kept.get(renderer.job.plate_set)
+    return counts if counts and set(_placed(renderer)) <= set(counts.placed) else None
+
+
+def wanted(renderer: Renderer) -> Counts | None:
+    """Empty counts for the job, unless it has them or they would be too large."""
+    job, placed = renderer.job, _placed(renderer)
+    levels = tuple(job.levels[p.plate] for p in placed)
+    if _serving(renderer) or not placed or math.prod(levels) > _MOST_PRIMARIES:
+        return None
+    pitches = (max(_LEAST_PITCH, 2 * dpi / _FINEST_DPI - 1) for dpi in job.dpi)
+    across, down = map(Cells.up_to, (job.width, job.height), pitches)
+    while 2 * len(across) * len(down) * math.prod(levels) > _MOST_BYTES:
+        across, down = (replace(cells, pitch=2 * cells.pitch) for cells in (across, down))
+    shares = np.empty((len(down), len(across), math.prod(levels)), np.uint16)
+    return Counts(placed, levels, across, down, shares)
+
+
+def _taps(cells: Cells, part: range) -> Taps:
+    """With half a cell for their grain, which lets many primaries be tallied in blocks."""
+    taps = cells.taps(part)
+    parts = cells.pitch // 2 // taps.grain
+    return Taps(taps.first // parts, taps.weights[:, ::parts].copy(), taps.grain * parts)
+
+
+def filled(counts: Counts, renderer: Renderer) -> Generator[int, None, None]:
+    """Counts from where it stopped, and yields the halftone rows that are done.
+
+    Once they are whole, the job keeps the counts.
+    """
+    plates, workers = PixelGrid(renderer.job, counts.placed, cpu), renderer.settings.threads
+    across, down = counts.across, counts.down
+    columns = split_range(range(len(across)), max(1, _TILE[0] // across.pitch - 1))
+    rows = split_range(range(counts.done, len(down)), max(4, _TILE[1] // down.pitch))
+
+    def tile(x: Taps, y: Taps) -> Array:
+        area = plates.under(x, y)
+        shares = cpu.histogram(area.planes(), plates.rows, area.x, area.y)
+        return (shares * 0xFFFF + 0.5).astype(np.uint16)
+
+    batched = tiles.batches([_taps(across, part) for part in columns], len(rows), workers)
+    strips = tiles.strips(cpu, tile, batched, (_taps(down, part) for part in rows), workers)
+    try:
+        with closing(strips):
+            for strip in strips:
+                counts.shares[counts.done : counts.done + len(strip)] = strip
+                counts.done += len(strip)
+                if counts.done == len(down):
+                    if across.pitch * _COARSEST_DPI < renderer.job.dpi[0]:
+                        counts.coarser = counts.halved()
+                    _kept[renderer.job.plate_set] = counts
+                yield counts.done * down.pitch
+    except PreviewError:  # a hidden plate may be damaged; a proof that shows it says so
+        return
+
+
+def _rows(counts: Counts, shown: PixelGrid) -> Array | None:
+    """For each counted primary, the proof's own. There is none if a plate has too many drops."""
+    strides = dict(
+        zip((p.plate for p in counts.placed), np.cumprod([1, *counts.levels]), strict=False)
+    )
+    primaries = np.arange(counts.shares.shape[2])
+    rows = np.zeros_like(primaries)
+    for placed, levels, stride in zip(
+        shown.placed, shown.levels, np.cumprod([1, *shown.levels]), strict=False
+    ):
+        drops = primaries // strides[placed.plate] % shown.job.levels[placed.plate]
+        if levels <= drops.max() and counts.shares[..., drops >= levels].any():
+            return None
+        rows += np.minimum(drops, levels - 1) * stride
+    return rows
+
+
+def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
+    """Display values, or None where the counts cannot serve."""
+    counts, engine, settings = _serving(renderer), renderer.engine, renderer.settings
+    if counts is None or settings.follow_screen or renderer.has_overlays:
+        return None
+    if x.pitch < renderer.job.dpi[0] / _FINEST_DPI / _MOST_ENLARGED:
+        return None
+    if (rows := _rows(counts, engine.plates)) is None:
+        return None
+    if counts.coarser and counts.coarser.across.pitch <= 1.25 * x.pitch:
+        counts = counts.coarser
+    tables, kernels = engine.rough_tables(), cpu.lazily()
+    table = tables.rows[rows]
+    across, down = (
+        cells.gaussian((np.array(axis.pixels) + 0.5) * axis.pitch, DISPLAY_SIGMA * axis.pitch)
+        for cells, axis in ((counts.across, x), (counts.down, y))
+    )
+
+    def tile(columns: range, rows: range) -> Array:
+        x_taps, y_taps = across.part(columns), down.part(rows)
+        wide, tall = counts.across.reached(x_taps), counts.down.reached(y_taps)
+        shares = counts.shares[tall.start : tall.stop, wide.start : wide.stop]
+        spectra = kernels.shade(mixing.mix(shares, table), tables.shader, None, 0)
+        xyz = kernels.tristimulus(spectra, tables.weights, None, (0, 0, 0))
+        taps = across.part(columns, wide.start), down.part(rows, tall.start)
+        return renderer.encode(kernels, 8, kernels.resample(xyz, *taps))
+
+    # Bands are as wide as the picture, so that whole rows of the counts need no copy.
+    bands = split_range(
+        range(len(down)), max(8, -(-len(down) // (2 * (settings.threads or threads.cores()))))
+    )
+    return np.concatenate(
+        list(tiles.strips(cpu, tile, [[range(len(across))]], bands, settings.threads))
+    )
