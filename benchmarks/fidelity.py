@@ -307,6 +307,11 @@ def main(folder: Path, chart: Path | None, many_inks: Path | None) -> None:
     models = [preview.load_model("coated")]
     if many_inks:
         models.append(preview.calibrate(many_inks, "yule-nielsen", spreading="basic", n=2))
+        models.append(preview.calibrate(many_inks, "yule-nielsen", name="superposition"))
+        spotted = preview.load_model("coated")
+        for count, lab in enumerate(((67, 55, 82), (62, -72, 2), (25, 44, -55), (50, 70, 40)), 1):
+            spotted = replace(spotted.with_ink(f"Spot {count}", lab), name=f"{count} spots")
+            models.append(spotted)
     for fitted in models:
         figures = np.quantile(table_errors(fitted), [0.5, 0.95, 1]).round(2)
         print(f"tables of {fitted.name}: median, 95th percentile and largest {figures}")

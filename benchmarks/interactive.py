@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import logging
 import re
 import statistics
 import subprocess
@@ -17,6 +18,7 @@ import numpy as np
 
 import preview
 from preview_kernels import backends
+from preview_kernels.contract import Array
 from suite import WORK, Row, ours
 
 
@@ -30,18 +32,55 @@ def present() -> list[str]:
     return ["cpu"] if backends.cuda_fault() else ["cpu", "cuda"]
 
 
-def viewport() -> list[Row]:
+def frames() -> dict[str, float]:
     """1920 x 1080 pixels of plates that are decoded already, at a new place each time."""
-    job, rows = preview.open(WORK / "lzw", cache_mb=1024), []
-    for zoom in (1 / 8, 1 / 7, 1 / 5.9, 1 / 5, 1 / 4, 1 / 3, 1 / 2, 0.7, 1, 2, 4):
-        row: Row = {"case": f"{zoom:.3g}"}
-        regions = [(9001 + 13 * i, 9003 + 7 * i, 1920 / zoom, 1080 / zoom) for i in range(11)]
-        for backend in present():
-            for mode in ("box", "optical"):
-                proof = preview.Proof(job, mode=mode, backend=backend)
-                times = [milliseconds(partial(proof.render, zoom, region)) for region in regions]
-                row[f"{mode}, {backend}, ms"] = statistics.median(times[2:])
-        rows.append(row)
+    proof, found = preview.Proof(preview.open(WORK / "lzw", cache_mb=1024)), {}
+    for pitch in (12, 8, 5.9, 5, 4, 3, 2, 1, 0.5):
+        regions = [(9001 + 13 * i, 9003 + 7 * i, 1920 * pitch, 1080 * pitch) for i in range(7)]
+        times = [milliseconds(partial(proof.render, 1 / pitch, region)) for region in regions]
+        found[f"1:{pitch}"] = statistics.median(times[2:])
+    return found
+
+
+def drafts() -> list[Row]:
+    """Of the whole sheet at 1:32. The render has its plates decoded and its tables built."""
+    from preview.colorimetry import cie
+
+    def lab(picture: Array) -> Array:
+        light = cie.viewing(np.arange(380, 731, 10))
+        linear = cie.linear_of_srgb(picture[::3, ::3] / 255)
+        return light.lab_of_xyz(linear @ np.linalg.inv(light.to_srgb).T)
+
+    first, rows = preview.Proof(preview.open(WORK / "lzw", cache_mb=1024)), []
+    preview.Pyramid(first).render(1 / 64)
+    preview.Pyramid(first).draft(1 / 32)
+    for change in ({"hide": ["Black"]}, {"illuminant": "A"}, {"model": "newsprint"}):
+        proof = first.changed(**change)
+        row: Row = {
+            "case": str(change),
+            "ms": milliseconds(partial(preview.Pyramid(proof).draft, 1 / 32)),
+        }
+        errors = cie.delta_e_2000(
+            lab(proof.render(1 / 32)), lab(preview.Pyramid(proof).draft(1 / 32))
+        )
+        cost = row["ms"] / milliseconds(partial(proof.render, 1 / 32))
+        rows.append(row | {"over a render": cost, "mean dE00": errors.mean()})
+    return rows
+
+
+def blank() -> list[Row]:
+    """A mostly blank page over a full one, without the start of a process."""
+
+    def render(job: str, mode: str) -> float:
+        proof = preview.Proof(preview.open(WORK / job, cache_mb=0), mode=mode)
+        return milliseconds(partial(proof.render, 1 / 8))
+
+    rows = []
+    for mode in ("box", "optical"):
+        page, full = np.median(
+            [[render(job, mode) for job in ("page", "lzw")] for _ in range(3)], 0
+        )
+        rows.append({"case": mode, "ms": page, "the full page's ms": full, "cost": page / full})
     return rows
 
 
@@ -126,7 +165,10 @@ def viewer() -> list[Row]:
 if __name__ == "__main__":
     parts: dict[str, Callable[[], object]] = {
         "backends": present,
-        "viewport": viewport,
+        "frames": frames,
+        "drafts": drafts,
+        "blank": blank,
         "viewer": viewer,
     }
+    logging.disable(logging.WARNING)
     print(json.dumps(parts[sys.argv[1]]()))

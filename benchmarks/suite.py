@@ -11,6 +11,7 @@ import argparse
 import io
 import json
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -235,6 +236,87 @@ def checks(rounds: int) -> list[Row]:
     ]
 
 
+def following(rounds: int) -> list[Row]:
+    """On a screen that is far from the model's, so that every cell is corrected."""
+    plain = ("lzw", 300, "--model-lpi", 85)
+    return relative({"plain": plain, "following the screen": (*plain, "--follow-screen")}, rounds)
+
+
+def frames(rounds: int) -> list[Row]:
+    """Beside the release, each in a process of its own."""
+    command = [sys.executable, str(HERE / "interactive.py"), "frames"]
+    peers = {"ms": dict[str, str]()} | ({"the release's ms": released()} if released() else {})
+    runs = [
+        {
+            name: json.loads(subprocess.check_output(command, env=os.environ | own))
+            for name, own in peers.items()
+        }
+        for _ in range(rounds)
+    ]
+    rows = [
+        {"case": zoom}
+        | {name: statistics.median(run[name][zoom] for run in runs) for name in peers}
+        for zoom in runs[0]["ms"]
+    ]
+    rows.append(
+        {"case": "1:12 to 1:4, in sum"}
+        | {name: sum(row[name] for row in rows[:5]) for name in peers}
+    )
+    return [row | {"times as fast": row[list(peers)[-1]] / row["ms"]} for row in rows]
+
+
+def interpreter_lock(rounds: int) -> list[Row]:
+    """The share of a render's processor time that holds the GIL, as py-spy samples it."""
+    spy = shutil.which(
+        "py-spy", path=os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
+    )
+    if not spy:
+        sys.exit('error: this part needs py-spy; pip install ".[bench]"')
+
+    def samples(environment: dict[str, str], *options: str) -> int:
+        record = [
+            spy,
+            "record",
+            "--nonblocking",
+            "-r",
+            "200",
+            "-f",
+            "raw",
+            "-o",
+            WORK / "spy.txt",
+            *options,
+        ]
+        render = [
+            "-P",
+            "-m",
+            "preview",
+            "render",
+            WORK / "g4",
+            "-o",
+            WORK / "proof.tif",
+            "--dpi=300",
+        ]
+        command = [*record, "--", sys.executable, *render, "--backend=cpu", "--threads=1"]
+        subprocess.run(list(map(str, command)), env=os.environ | environment, capture_output=True)
+        stacks = (line.rsplit(" ", 1) for line in (WORK / "spy.txt").read_text().splitlines())
+        # Imports and the loading of kernels are start-up, which no number of cores shortens.
+        return sum(
+            int(count)
+            for stack, count in stacks
+            if re.search(r"_worker|save \(", stack)
+            and not re.search("importlib|_compile_for_args", stack)
+        )
+
+    peers = {"g4": dict[str, str]()} | ({"the release": released()} if released() else {})
+    rows = []
+    for name, environment in peers.items():
+        held, busy = (
+            sum(samples(environment, *own) for _ in range(rounds)) for own in (["--gil"], [])
+        )
+        rows.append({"case": name, "percent": 100 * held / busy})
+    return rows
+
+
 def stages(rounds: int) -> list[Row]:
     found = answer("-m", "preview", "bench", WORK / "g4", "--dpi", 300, "--json")
     return [
@@ -278,10 +360,14 @@ PARTS: dict[str, Callable[[int], list[Row]]] = {
     "models": models,
     "inks": inks,
     "scale": scale,
+    "following": following,
     "checks": checks,
+    "gil": interpreter_lock,
     "stages": stages,
     "start": start,
-    "viewport": lambda _: answer(HERE / "interactive.py", "viewport"),
+    "frames": frames,
+    "drafts": lambda _: answer(HERE / "interactive.py", "drafts"),
+    "blank": lambda _: answer(HERE / "interactive.py", "blank"),
     "viewer": lambda _: answer(HERE / "interactive.py", "viewer"),
 }
 

@@ -1,6 +1,7 @@
 """Tables that take long to derive, kept on disk between runs. Losing them loses only time."""
 
 import hashlib
+import itertools
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -14,7 +15,7 @@ from preview.errors import PreviewError
 from preview_kernels import sources
 from preview_kernels.contract import Array
 
-_MOST_FILES = 48
+_MOST_FILES, _MOST_BYTES = 128, 1 << 30  # beyond these, the entries that were used longest ago go
 _MADE_BY = " ".join(
     [
         sources.of_project(),
@@ -55,6 +56,8 @@ def load_or_compute(
     with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
         tables = dict(stored)
         if tables.pop("manifest").item() == _manifest(digest, tables):
+            with suppress(OSError):
+                os.utime(path)
             return tables
     tables = derive()
     with suppress(OSError, PreviewError):
@@ -62,6 +65,8 @@ def load_or_compute(
         with files.atomic_write(path) as out:
             np.savez(out, allow_pickle=False, manifest=_manifest(digest, tables), **tables)
         ours = sorted(path.parent.glob("[0-9a-f]" * 32 + ".npz"), key=os.path.getmtime)
-        for old in ours[:-_MOST_FILES]:
-            old.unlink()
+        sizes = itertools.accumulate(entry.stat().st_size for entry in reversed(ours))
+        for number, (old, size) in enumerate(list(zip(reversed(ours), sizes, strict=True))):
+            if number and (number >= _MOST_FILES or size > _MOST_BYTES):
+                old.unlink()
     return tables

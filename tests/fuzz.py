@@ -52,6 +52,10 @@ def seeds():
             folder / f"{compression}.tif", dots, compression, 1 if compression == "group4" else 9
         )
         save_plate(folder / f"{compression}-long.tif", tall, compression, 2000)
+    halftone = np.tile(np.arange(1500) // 7 % 2, (12, 1)).astype(np.uint8)
+    halftone[3, 400:900] = halftone[7:] = 1
+    for compression in ("group4", "tiff_lzw"):
+        save_plate(folder / f"{compression}-halftone.tif", halftone, compression, 1)
     if shutil.which("tiffcp"):
         subprocess.run(["tiffcp", "-c", "g3:2d", folder / "raw.tif", folder / "2d.tif"], check=True)
     inks = np.random.default_rng(0).integers(0, 4, (20, 40, 4))

@@ -41,6 +41,17 @@ def test_a_damaged_table_is_built_again(tmp_path, monkeypatch):
         np.testing.assert_equal(cache.load_or_compute([1], derive), derive())
 
 
+def test_a_full_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setenv("HALFTONE_PREVIEW_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_MOST_FILES", 2)
+    built = []
+    for key in (1, 2, 1, 3, 1, 2):
+        cache.load_or_compute([key], lambda key=key: built.append(key) or {"a": np.ones(1)})
+        for path in tmp_path.iterdir():
+            os.utime(path, (older := path.stat().st_mtime - 10, older))
+    assert built == [1, 2, 3, 2]
+
+
 def test_keys_tell_shapes_and_neighbours_apart(tmp_path, monkeypatch):
     monkeypatch.setenv("HALFTONE_PREVIEW_CACHE", str(tmp_path))
     keys = ([1, 23], [12, 3], [np.zeros((2, 3))], [np.zeros((3, 2))], [np.zeros(6, int)])

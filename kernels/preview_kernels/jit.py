@@ -7,6 +7,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,7 +15,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import event, serialize
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 
 from preview_kernels import sources
@@ -72,10 +73,9 @@ class _Entries:
 
 
 class _Cache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], source: str) -> None:
         super().__init__(function)
         options = [getattr(numba.config, name, None) for name in _OPTIONS]
-        source = sources.of_file(Path(function.__code__.co_filename))
         made_from = repr((source, numba.__version__, llvmlite.__version__, np.__version__, options))
         stem = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._cache_file = _Entries(
@@ -101,10 +101,27 @@ class _Cache(FunctionCache):
             super().save_overload(signature, data)
 
 
+class _Unopened:
+    """A kernel's cache until its first use. Opening one tries out its folder, which is slow."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._source = sources.of_file(Path(function.__code__.co_filename))
+
+    @cached_property
+    def _opened(self) -> Any:
+        try:
+            return _Cache(self._function, self._source)
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+
 def cached(kernel: Any, source: Callable[..., Any]) -> Any:
     """The kernel, with a cache that follows the file of the function `source`."""
-    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
-        kernel._cache = _Cache(source)  # noqa: SLF001 (numba has no public way)
+    kernel._cache = _Unopened(source)  # noqa: SLF001 (numba has no public way)
     return kernel
 
 

@@ -39,7 +39,7 @@ from preview.files import PathLike
 from preview.models.clapper_yule import GEOMETRIES
 from preview.models.dots import OnDotGrid
 from preview.models.model import Model
-from preview.models.screen import Screen
+from preview.models.screen import ChartScreen
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
@@ -310,9 +310,9 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
 
 def _screen(
     chart: Chart, dpi: float | tuple[float, float] | None, lpi: float | None
-) -> Screen | None:
+) -> ChartScreen | None:
     if (lpi := chart.lpi if lpi is None else lpi) is not None:
-        return Screen(lpi, checked_dpi((chart.dpi or 2400) if dpi is None else dpi))
+        return ChartScreen(lpi, checked_dpi((chart.dpi or 2400) if dpi is None else dpi))
     if dpi is not None:
         raise PreviewError(f"{chart.path}: --dpi needs the chart's screen ruling too; give --lpi")
     return None

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
@@ -21,7 +21,7 @@ from preview.models.ink_colours import SpotInk
 from preview.models.layer_fit import Press
 from preview.models.overlap import Overlap, in_batches
 from preview.models.residual import Residual
-from preview.models.screen import Screen
+from preview.models.screen import ChartScreen
 from preview.models.spot import beneath
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
@@ -100,7 +100,7 @@ class Model:
     order: tuple[int, ...] = ()
     substrate: Array | None = None
     plate_areas: bool = False
-    screen: Screen | None = None
+    screen: ChartScreen | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.kind}, {', '.join(self.inks)}>"
@@ -258,7 +258,7 @@ class Model:
         >>> preview.load_model("coated").with_screen(175).screen.lpi
         175
         """
-        return replace(self, screen=Screen(lpi, (dpi, dpi)))
+        return replace(self, screen=ChartScreen(lpi, (dpi, dpi)))
 
     def _checked(self, values: ArrayLike, size: int, what: str) -> Array:
         array = np.asarray(values, float)
@@ -315,9 +315,12 @@ def print_order(model: Model) -> Sequence[int]:
     return model.order or range(len(model.inks))
 
 
+@lru_cache(16)
 def paper_spectrum(model: Model) -> Array:
     """Of the paper that the model was fitted on, whatever its substrate is."""
-    return _own_spectra(model, np.zeros((1, own_inks(model))))[0]
+    spectrum = _own_spectra(model, np.zeros((1, own_inks(model))))[0]
+    spectrum.flags.writeable = False
+    return spectrum
 
 
 def _own_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:

@@ -24,7 +24,7 @@ _TYPICAL_TINT = 0.6
 
 
 @dataclass(frozen=True)
-class Screen:
+class ChartScreen:
     """A clustered-dot screen."""
 
     lpi: float

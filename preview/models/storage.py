@@ -27,7 +27,7 @@ from preview.models.layer import Layer
 from preview.models.model import Equation, Model
 from preview.models.residual import Residual
 from preview.models.ron import Ron
-from preview.models.screen import Screen
+from preview.models.screen import ChartScreen
 from preview.models.spot import Spot
 from preview.models.spreading import Spreading
 from preview.models.two_by_two import TwoByTwo
@@ -59,7 +59,7 @@ PARTS: dict[str, type] = (
         "polynomial": Polynomial,
         "residual": Residual,
         "dots": Dots,
-        "screen": Screen,
+        "screen": ChartScreen,
     }
 )
 _TYPES = {part: name for name, part in PARTS.items()}

@@ -80,12 +80,13 @@ def test_other_programs_read_the_lab_tiff(proof, tmp_path, bits):
     np.testing.assert_allclose(found, wanted, atol=0.6 if bits == 8 else 0.06)
 
 
-def test_a_plain_render_loads_neither_scipy_nor_colour_science(run, plates, tmp_path):
+def test_a_plain_render_loads_neither_scipy_nor_colour_science(plates, tmp_path):
     arguments = ["render", *map(str, plates), "-o", str(tmp_path / "a.tif"), "--dpi", "300"]
-    run(*arguments)
     script = (
         f"import sys, preview.cli; preview.cli.main({arguments}); "
         f"print({{'colour', 'scipy.linalg', 'scipy.optimize'}} & set(sys.modules))"
     )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.stdout.splitlines()[-1], done.stderr) == ("set()", "")
+    for _ in range(2):  # the first fills the caches
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "set()"
+    assert ["--follow-screen" in line for line in done.stderr.splitlines()] == [True]

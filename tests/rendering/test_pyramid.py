@@ -7,9 +7,12 @@ import pyvips
 
 import fidelity
 import preview
-from helpers import D50
+from helpers import CMYK, D50, model_of, simulated_primaries
+from preview.bitmaps.making.screening import screened
 from preview.bitmaps.rasters.raster import FileRaster
 from preview.colorimetry import cie
+from preview.models.yule_nielsen import YuleNielsen
+from preview.rendering.output import counts
 from preview.rendering.planning.geometry import viewport
 
 
@@ -67,7 +70,7 @@ def test_a_view_decodes_only_what_it_needs_and_only_once(plates, monkeypatch):
     )
     proof, region = preview.Proof(preview.open(plates)), (0, 8000, 500, 100)
     proof.render(1, region)
-    assert decoded == [31] * 4
+    assert decoded == [15] * 4
     proof.changed(hide="Cyan", model="newsprint", illuminant="A", shift={"Black": (9, 9)}).render(
         0.5, region
     )
@@ -78,3 +81,86 @@ def test_the_cache_is_bounded(plates):
     job = preview.open(plates, cache_mb=3)
     preview.Proof(job).render(1 / 16)
     assert 2 << 20 < job.plate_set.chunks.cache.held_bytes <= 3 << 20
+
+
+def picture_job(inks=CMYK, levels=2):
+    """Smooth tones with a solid bar. Cyan and magenta share a screen, so they print dot on dot."""
+    y, x = np.ogrid[0:1:1500j, 0:1:2100j]
+    tones = [
+        x + 0 * y,
+        (x + y) / 2,
+        y * (1 - x),
+        0.5 * x * y + (abs(y - 0.5) < 0.1),
+        0.4 * y + 0 * x,
+        0.3 * x * (1 - y),
+    ]
+    angles = (15, 15, 0, 45, 75, 30)
+    plates = {
+        ink: screened(tone, tone.shape, 2400, 150, angle) * (levels - 1)
+        for ink, tone, angle in zip(inks, tones, angles, strict=False)
+    }
+    return preview.Job.from_arrays(plates, levels=levels)
+
+
+def mean_error(one, other):
+    def lab(picture):
+        return D50.lab_of_xyz(cie.linear_of_srgb(picture / 255) @ np.linalg.inv(D50.to_srgb).T)
+
+    assert (one.shape, one.dtype) == (other.shape, other.dtype)
+    return cie.delta_e_2000(lab(one), lab(other)).mean()
+
+
+def forbid_reading(job, monkeypatch):
+    monkeypatch.setattr(
+        job.plate_set.chunks, "window", lambda *_: pytest.fail("it read the plates")
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"hide": ()},
+        {"hide": ["Cyan", "Yellow"]},
+        {"hide": CMYK},
+        {"illuminant": "A", "intent": "absolute"},
+        {"model": "newsprint"},
+    ],
+)
+def test_a_draft_after_a_change_reads_no_plate_and_is_close(change, monkeypatch):
+    first = preview.Proof(picture_job(), hide=["Black"], shift={"Magenta": (3, 1)})
+    preview.Pyramid(first).render(1 / 64)
+    proof, views = first.changed(**change), [(1 / 20, None), (1 / 50, (300, 200, 1500, 900))]
+    exact = [proof.render(*view) for view in views]
+    forbid_reading(proof.job, monkeypatch)
+    for view, picture in zip(views, exact, strict=True):
+        assert mean_error(preview.Pyramid(proof).draft(*view), picture) <= 1
+
+
+@pytest.mark.parametrize("levels", [(2,) * 6, (3,) * 4])
+def test_a_draft_of_many_primaries(levels, monkeypatch):
+    model = model_of(YuleNielsen(simulated_primaries(levels), 2.0), levels)
+    proof = preview.Proof(picture_job(model.inks, levels[0]), model)
+    exact = proof.changed(hide=["Yellow"]).render(1 / 40)
+    preview.Pyramid(proof).render(1 / 64)
+    forbid_reading(proof.job, monkeypatch)
+    assert mean_error(preview.Pyramid(proof.changed(hide=["Yellow"])).draft(1 / 40), exact) <= 1
+
+
+def test_where_the_counts_cannot_serve_a_draft_is_a_render():
+    proof = preview.Proof(picture_job())
+    np.testing.assert_array_equal(preview.Pyramid(proof).draft(1 / 20), proof.render(1 / 20))
+    preview.Pyramid(proof).render(1 / 64)
+    for other, zoom in (
+        (proof, 1 / 4),
+        (proof.changed(shift={"Cyan": (8, 0)}), 1 / 20),
+        (proof.changed(follow_screen=True), 1 / 20),
+    ):
+        np.testing.assert_array_equal(preview.Pyramid(other).draft(zoom), other.render(zoom))
+
+
+def test_the_counts_stay_within_their_memory(monkeypatch):
+    monkeypatch.setattr("preview.rendering.output.counts._MOST_BYTES", 50_000)
+    proof = preview.Proof(picture_job())
+    assert 50_000 / 4 < counts.wanted(proof.renderer).shares.nbytes <= 50_000
+    exact = preview.Pyramid(proof).render(1 / 128)
+    assert 0 < mean_error(preview.Pyramid(proof).draft(1 / 128), exact) <= 1

@@ -289,6 +289,18 @@ def test_plates_press_light_and_register(page):
 
 
 @pytest.mark.slow
+def test_a_new_setting_shows_a_draft_and_the_screen_can_be_followed(page):
+    page.until(lambda: page["body"].get_attribute("data-done") == "1")
+    Select(page["#illuminant"]).select_by_visible_text("FL7")
+    page.until(lambda: page["body"].get_attribute("data-draft") == "shown")
+    Select(page["#model"]).select_by_visible_text("newsprint")  # of 100 lpi, so these dots gain
+    before = page.picture().mean()
+    page["#follow"].click()
+    assert page.picture().mean() < before - 2
+    page.until(lambda: "follow=1" in page.driver.current_url)
+
+
+@pytest.mark.slow
 def test_the_tools(page):
     ActionChains(page.driver).key_down(Keys.SHIFT).click(page["#page"]).key_up(Keys.SHIFT).perform()
     page.until(lambda: "L*" in page["#probe"].text)

@@ -49,7 +49,8 @@ def outline(bits: Bytes, edges: Edges, x: Taps, y: Taps) -> Floats:
     lengths = np.array([edges.across, edges.down, edges.diagonal], np.float32)
     out = np.zeros((len(y), len(x), len(bits) * 2 + len(bits) % 2 * 2), np.float32)
     taps = x.first - x.first[0], x.weights, y.first - y.first[0], y.weights
-    _outline(bits, measured, *rows, lengths, *taps, out)
+    room = np.empty((2, tall // 8, size), np.float32), np.empty(size, np.float32)
+    _outline(bits, measured, *rows, lengths, *taps, *room, out)
     return out
 
 
@@ -98,10 +99,11 @@ def _outline(
     x_weights: Floats,
     y_first: Integers,
     y_weights: Floats,
+    blocks: Floats,
+    line: Floats,
     out: Floats,
 ) -> None:
     size, taps = bits.shape[2], x_weights.shape[1]
-    blocks, line = np.empty((2, bits.shape[1] // 8, size), np.float32), np.empty(size, np.float32)
     for plane in range(len(bits)):
         _blocks(bits, plane, measured, top, bottom, lengths, blocks)
         for j in range(len(y_first)):

@@ -17,11 +17,14 @@ from preview.bitmaps.rasters.plate import Placed
 from preview.errors import PreviewError
 from preview.rendering.pipelines import tiles
 from preview.rendering.pipelines.renderer import Renderer
+from preview.rendering.planning import tables
 from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, split_range
 from preview.rendering.planning.grids import PixelGrid
+from preview.rendering.planning.inking import place_in
 from preview.rendering.planning.plate_choice import plate_of
+from preview.rendering.planning.tables import Tables
 from preview_kernels import cpu
-from preview_kernels.contract import Array, Taps
+from preview_kernels.contract import Array, Floats, Taps
 from preview_kernels.cpu import mixing
 
 _MOST_BYTES = 100 << 20  # and a quarter of that again for the coarser cells
@@ -105,7 +108,7 @@ def filled(counts: Counts, renderer: Renderer) -> Generator[int, None, None]:
         shares = cpu.histogram(area.planes(), plates.rows, area.x, area.y)
         return (shares * 0xFFFF + 0.5).astype(np.uint16)
 
-    batched = tiles.batches([_taps(across, part) for part in columns], len(rows), workers)
+    batched = tiles.batches(cpu, [_taps(across, part) for part in columns], len(rows), workers)
     strips = tiles.strips(cpu, tile, batched, (_taps(down, part) for part in rows), workers)
     try:
         with closing(strips):
@@ -115,42 +118,55 @@ def filled(counts: Counts, renderer: Renderer) -> Generator[int, None, None]:
                 if counts.done == len(down):
                     if across.pitch * _COARSEST_DPI < renderer.job.dpi[0]:
                         counts.coarser = counts.halved()
+                    _shading(counts, renderer)  # so that the first draft finds its tables
                     _kept[renderer.job.plate_set] = counts
                 yield counts.done * down.pitch
     except PreviewError:  # a hidden plate may be damaged; a proof that shows it says so
         return
 
 
-def _rows(counts: Counts, shown: PixelGrid) -> Array | None:
-    """For each counted primary, the proof's own. There is none if a plate has too many drops."""
-    strides = dict(
-        zip((p.plate for p in counts.placed), np.cumprod([1, *counts.levels]), strict=False)
-    )
+def _shading(counts: Counts, renderer: Renderer) -> tuple[Tables, Floats] | None:
+    """The tables, and their row for each counted primary, unless a plate has too many drops.
+
+    They are for the hidden inks too, so that hiding one needs no new tables.
+    """
+    model, job = renderer.engine.model, renderer.job
+    shown = {placed.plate for placed in renderer.engine.plates.placed}
     primaries = np.arange(counts.shares.shape[2])
     rows = np.zeros_like(primaries)
-    for placed, levels, stride in zip(
-        shown.placed, shown.levels, np.cumprod([1, *shown.levels]), strict=False
+    inks: list[int] = []
+    levels: list[int] = []
+    for placed, count, stride in zip(
+        counts.placed, counts.levels, np.cumprod([1, *counts.levels]), strict=False
     ):
-        drops = primaries // strides[placed.plate] % shown.job.levels[placed.plate]
-        if levels <= drops.max() and counts.shares[..., drops >= levels].any():
-            return None
-        rows += np.minimum(drops, levels - 1) * stride
-    return rows
+        if (ink := place_in(model, job.inks[placed.plate])) is None or ink in inks:
+            continue
+        own, drops = (
+            model.levels[ink] if model.levels[ink] > 2 else count,
+            primaries // stride % count,
+        )
+        if placed.plate in shown:
+            if own < count and counts.shares[..., drops >= own].any():
+                return None
+            rows += np.minimum(drops, own - 1) * math.prod(levels)
+        inks.append(ink)
+        levels.append(own)
+    made = tables.rough(model, tuple(inks), tuple(levels), renderer.viewing.weights)
+    return made, made.rows[rows]
 
 
 def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
     """Display values, or None where the counts cannot serve."""
-    counts, engine, settings = _serving(renderer), renderer.engine, renderer.settings
+    counts, settings = _serving(renderer), renderer.settings
     if counts is None or settings.follow_screen or renderer.has_overlays:
         return None
     if x.pitch < renderer.job.dpi[0] / _FINEST_DPI / _MOST_ENLARGED:
         return None
-    if (rows := _rows(counts, engine.plates)) is None:
+    if (shading := _shading(counts, renderer)) is None:
         return None
     if counts.coarser and counts.coarser.across.pitch <= 1.25 * x.pitch:
         counts = counts.coarser
-    tables, kernels = engine.rough_tables(), cpu.lazily()
-    table = tables.rows[rows]
+    (made, table), kernels = shading, cpu.lazily()
     across, down = (
         cells.gaussian((np.array(axis.pixels) + 0.5) * axis.pitch, DISPLAY_SIGMA * axis.pitch)
         for cells, axis in ((counts.across, x), (counts.down, y))
@@ -160,8 +176,8 @@ def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
         x_taps, y_taps = across.part(columns), down.part(rows)
         wide, tall = counts.across.reached(x_taps), counts.down.reached(y_taps)
         shares = counts.shares[tall.start : tall.stop, wide.start : wide.stop]
-        spectra = kernels.shade(mixing.mix(shares, table), tables.shader, None, 0)
-        xyz = kernels.tristimulus(spectra, tables.weights, None, (0, 0, 0))
+        spectra = kernels.shade(mixing.mix(shares, table), made.shader, None, 0)
+        xyz = kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
         taps = across.part(columns, wide.start), down.part(rows, tall.start)
         return renderer.encode(kernels, 8, kernels.resample(xyz, *taps))
 

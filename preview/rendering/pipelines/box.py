@@ -49,7 +49,11 @@ def strips(
         return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands()), x, y))
 
     # Tiles of many channels are large, so few of those are in hand at once.
-    batched = tiles.batches(across, len(rows), workers) if channels <= 64 else [[a] for a in across]
+    batched = (
+        tiles.batches(kernels, across, len(rows), workers)
+        if channels <= 64
+        else [[a] for a in across]
+    )
     down = ((axis, box_taps(axis)) for axis in (replace(y, pixels=part) for part in rows))
     return tiles.strips(kernels, tile, batched, down, workers)
 

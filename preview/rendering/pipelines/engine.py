@@ -55,7 +55,7 @@ class Engine:
     def __init__(self, plates: PixelGrid, setup: Setup) -> None:
         self.plates, self.kernels, self._setup = plates, plates.kernels, setup
         self.schemes = CountingSchemes(plates, setup.model, setup.inks, setup.shifts)
-        self._model, self._workers = setup.model, setup.workers
+        self.model, self._workers = setup.model, setup.workers
         self._tables: dict[CountingScheme, tables.Tables] = {}
         self._lock = threading.Lock()
 
@@ -66,7 +66,7 @@ class Engine:
     @cached_property
     def _follower(self) -> Follower | None:
         """A model of the dots follows any screen by itself."""
-        model = self._model
+        model = self.model
         bilevel = set(self.plates.levels) == {2}
         if not bilevel or model.screen is None or isinstance(model.equation, DotEquation):
             return None
@@ -82,17 +82,14 @@ class Engine:
         if self._setup.follow_screen or not self._follower:
             return None
         names = [self.plates.job.inks[placed.plate] for placed in self.plates.placed]
-        return ScreenWatch(self._follower, names, self._model.name, self._setup.viewing.weights)
+        return ScreenWatch(self._follower, names, self.model.name, self._setup.viewing.weights)
 
     def _tables_of(self, scheme: CountingScheme) -> tables.Tables:
         with self._lock:
             if scheme not in self._tables:
                 weights, in_optical = self._setup.viewing.weights, self._setup.mode == "optical"
-                self._tables[scheme] = tables.build(self._model, scheme, weights, in_optical)
+                self._tables[scheme] = tables.build(self.model, scheme, weights, in_optical)
             return self._tables[scheme]
-
-    def rough_tables(self) -> tables.Tables:
-        return tables.rough(self._model, self.schemes.pixels, self._setup.viewing.weights)
 
     def _shaded(self, made: tables.Tables, means: Floats) -> Floats:
         kernels = self.kernels.lazily()
@@ -142,7 +139,7 @@ class Engine:
                 watch.look(x.tone.span, y.tone.span)
             return colours(area, x, y)
 
-        sigma_um = self._model.optical_sigma_um
+        sigma_um = self.model.optical_sigma_um
         return optical.strips(plates, x, y, sigma_um, watched, finish, self._workers)
 
     def _box(
@@ -163,7 +160,7 @@ class Engine:
 
     def coverages(self, x: Axis, y: Axis) -> Strips:
         """Of each ink, under the optical mode's Gaussian, which does not beat against a screen."""
-        inks, sigma_um = len(self.plates.levels), self._model.optical_sigma_um
+        inks, sigma_um = len(self.plates.levels), self.model.optical_sigma_um
         means = partial(cells.means, self.plates, padded(lattice(self.plates.levels)))
         return optical.strips(
             self.plates,

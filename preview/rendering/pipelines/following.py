@@ -10,7 +10,7 @@ import numpy as np
 
 from preview.models.coverage import lattice
 from preview.models.overlap import Overlap
-from preview.models.screen import Response, Screen, response
+from preview.models.screen import ChartScreen, Response, response
 from preview.rendering.pipelines.outlines import PITCH, Outlines, over_areas
 from preview.rendering.planning.edges import usual_lengths
 from preview.rendering.planning.geometry import Axis, Cells
@@ -26,7 +26,9 @@ _SIGMA = 0.75  # of the chart's screen cell: enough to smooth that screen away
 class Follower:
     """`weights` give XYZ in daylight. The plates must be bilevel."""
 
-    def __init__(self, plates: PixelGrid, overlap: Overlap, screen: Screen, weights: Array) -> None:
+    def __init__(
+        self, plates: PixelGrid, overlap: Overlap, screen: ChartScreen, weights: Array
+    ) -> None:
         self.outlines, self.overlap, self.screen = Outlines(plates), overlap, screen
         self._kernels, self._inks, self._weights = (
             plates.kernels.lazily(),

@@ -23,6 +23,8 @@ from preview_kernels.contract import Array, Backend, Floats, Part
 _FAR_TILE = (503, 4096), (131, 1048)
 _CLOSE_TILE = (474, 4096), (512, 2048)
 
+_LOWEST = 128  # cells
+
 _Cells = Callable[[Area, Span, Span], Floats]
 _Shares = tuple[range, Sequence[Span], Future[list[Floats]]]  # their rows, columns and images
 
@@ -46,14 +48,21 @@ def strips(
         for axis, pixels in zip((x, y), per_um, strict=True)
     )
     close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
-    growth, kernels = plates.tile_growth, plates.kernels
-    wide, tall = (
-        ruler.tiles(whole, most_cells * growth, most_pixels * growth)
-        for ruler, (most_cells, most_pixels) in zip(
-            (across, down), _CLOSE_TILE if close else _FAR_TILE, strict=True
-        )
+    growth, kernels = min(plates.tile_growth, 2 if close else 4), plates.kernels
+    (most_across, most_down) = (
+        [side * growth for side in own] for own in (_CLOSE_TILE if close else _FAR_TILE)
     )
-    batched = tiles.batches(list(across.spans(close, wide)), len(tall), workers)
+    wide, tall = across.tiles(whole, *most_across), down.tiles(whole, *most_down)
+    # Close tiles are whole and may have any height, so a small picture gets enough for all threads.
+    while (
+        close
+        and whole
+        and len(wide) * len(tall) < max(12, 2 * (workers or threads.cores()))
+        and most_down[0] > _LOWEST
+    ):
+        most_down = [side // 2 for side in most_down]
+        tall = down.tiles(whole, *most_down)
+    batched = tiles.batches(kernels, list(across.spans(close, wide)), len(tall), workers)
     uniform_cells, uniform_tiles = UniformTiles(kernels), UniformTiles(kernels)
 
     def tile(x: Span, y: Span) -> Array:

@@ -16,13 +16,17 @@ _MOST_IN_BATCH = 12
 _MANY_ROWS = 16
 
 
-def batches(columns: Sequence[Column], rows: int, workers: int | None) -> list[Sequence[Column]]:
+def batches(
+    kernels: Backend, columns: Sequence[Column], rows: int, workers: int | None
+) -> list[Sequence[Column]]:
     """The tiles of a row that one task takes, where the picture has about so many `rows` of them.
 
     Python is slow for a while after a kernel has had the processor's caches, so it is best to
     prepare several tiles in one go. But two rows must keep every thread busy, or at the end of a
-    small picture, half of one.
+    small picture, half of one. A device holds all of a task's images at once, so it gets one tile.
     """
+    if kernels.device_bytes():
+        return [[column] for column in columns]
     cores = workers or threads.cores()
     wanted = cores // 2 if rows >= _MANY_ROWS else 2 * cores
     count = min(len(columns), max(wanted, -(-len(columns) // _MOST_IN_BATCH)))

@@ -18,6 +18,7 @@ _STAGES = {
     "outline": "count",
     "fineness": "spectra",
 }
+_ALL = ("decode", "cut", "count", "filter", "spectra", "encode")
 _FUSED = "fused"
 _COMPLETING = ("complete", "complete_all", "resample", "encode")
 _INTERVAL = 0.002  # seconds
@@ -46,7 +47,7 @@ class Stopwatch:
 
     @property
     def seconds(self) -> dict[str, float]:
-        found = Counter(self._seconds)
+        found = Counter(dict.fromkeys(_ALL, 0) | self._seconds)
         fused = found.pop(_FUSED, 0)
         for stage, count in self._seen.items():
             found[stage] += fused * count / self._seen.total()  # type: ignore[assignment]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from preview import cache
-from preview.models.screen import Screen
+from preview.models.screen import ChartScreen
 from preview_kernels.contract import Array
 
 _NODES = 129  # coverages
@@ -52,7 +52,7 @@ def _lengths(spot: Array, dpi: tuple[float, ...]) -> Array:
     return total
 
 
-def usual_lengths(screen: Screen) -> Array:
+def usual_lengths(screen: ChartScreen) -> Array:
     """The least and the most edge that a screen's usual dots have, in 1/um: (coverages, 2)."""
 
     def derive() -> dict[str, Array]:

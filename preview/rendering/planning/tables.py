@@ -1,13 +1,14 @@
 """A printer model, for one set of plates and one light, as tables for the kernels."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from preview import cache
 from preview.colorimetry import cie
-from preview.models.model import Model
+from preview.models.coverage import lattice
+from preview.models.model import Model, overlap_of
 from preview.models.overlap import Overlap, in_batches
 from preview.models.storage import flattened
 from preview.rendering.planning import gains
@@ -62,25 +63,38 @@ def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -
     made = cache.load_or_compute(
         (*key, kept), lambda: _stored(gains.cheapest(overlap, daylight), kept)
     )
-    return _tables(scheme, made | {"kept": kept, "expansion": expansion}, weights, optical)
+    return _tables(
+        overlap, scheme.rows(), made | {"kept": kept, "expansion": expansion}, weights, optical
+    )
 
 
-def rough(model: Model, scheme: CountingScheme, weights: Array) -> Tables:
-    """For drafts. They are quick to make, and are the same under any light."""
+@lru_cache(8)
+def _rough_parts(
+    model: Model, inks: tuple[int, ...], levels: tuple[int, ...]
+) -> tuple[Overlap, dict[str, Array]]:
+    overlap = overlap_of(model, inks, levels)
 
     def derive() -> dict[str, Array]:
-        kept, expansion = rough_wavelengths(scheme.overlap, model.wavelengths)
-        return _stored(gains.rough(scheme.overlap), kept) | {"kept": kept, "expansion": expansion}
+        kept, expansion = rough_wavelengths(overlap, model.wavelengths)
+        return _stored(gains.rough(overlap), kept) | {"kept": kept, "expansion": expansion}
 
-    made = cache.load_or_compute(_key(model, scheme.overlap), derive)
-    return _tables(scheme, made, weights, False)
+    return overlap, cache.load_or_compute(_key(model, overlap), derive)
+
+
+def rough(model: Model, inks: tuple[int, ...], levels: tuple[int, ...], weights: Array) -> Tables:
+    """For drafts of some of a model's inks. They are quick to make, for any light."""
+    overlap, made = _rough_parts(model, inks, levels)
+    return _tables(overlap, (overlap.primaries, lattice(levels)), made, weights, False)
 
 
 def _tables(
-    scheme: CountingScheme, made: dict[str, Array], weights: Array, optical: bool
+    overlap: Overlap,
+    counted: tuple[Array, Array],
+    made: dict[str, Array],
+    weights: Array,
+    optical: bool,
 ) -> Tables:
-    overlap, kept, expansion = scheme.overlap, made["kept"], made["expansion"]
-    spectra, amounts = scheme.rows()
+    (spectra, amounts), kept, expansion = counted, made["kept"], made["expansion"]
     n = overlap.n[kept]
     rows = padded(np.hstack([spectra[:, kept] ** (1 / n), amounts]))
     detail = 0

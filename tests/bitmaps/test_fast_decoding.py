@@ -1,0 +1,89 @@
+"""The decoders' short cuts give what their plain ways give, on sound data and on damaged."""
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+
+import preview
+from helpers import drops, save_plate, save_tiff
+from preview.bitmaps.codecs import ccitt
+from preview.bitmaps.codecs.base import OPEN, PADDED, PADDING, CompressedStrips, DamageError
+from preview.bitmaps.codecs.lzw import Lzw
+
+WIDTH = 2501
+
+
+def rows_of_runs(count, seed=0):
+    """Runs of a halftone's lengths, some long ones among them, and rows that repeat."""
+    rng, rows = np.random.default_rng(seed), []
+    for _ in range(count):
+        longest = rng.choice([3, 12, 40, 70])
+        runs = rng.integers(1, longest, WIDTH) + rng.integers(0, 700, WIDTH) * (
+            rng.random(WIDTH) < 0.01
+        )
+        rows.append(np.repeat((np.arange(WIDTH) + rng.integers(2)) % 2, runs)[:WIDTH])
+    rows += [np.zeros(WIDTH), np.ones(WIDTH)]
+    return np.repeat(rows, rng.choice([1, 1, 4], len(rows)), axis=0).astype(np.uint8)
+
+
+@pytest.mark.parametrize("strip_rows", [1, 2])
+@pytest.mark.parametrize("compression", ["group4", "tiff_lzw"])
+def test_wide_rows_in_short_strips(tmp_path, compression, strip_rows):
+    dots = rows_of_runs(400)
+    path = save_plate(tmp_path / "job(Black).tif", dots, compression, strip_rows)
+    np.testing.assert_array_equal(drops(preview.open(path)), dots)
+
+
+def test_strips_that_differ_only_at_their_ends_are_not_taken_for_repeats(tmp_path):
+    dots = np.zeros((40, 4096), np.uint8)
+    dots[np.arange(40), 4088 + np.arange(40) % 8] = 1
+    path = save_tiff(tmp_path / "job(Black).tif", dots, 1, 5, rows=1)
+    np.testing.assert_array_equal(drops(preview.open(path)), dots)
+
+
+def outcome(codec, strips, ending):
+    sizes = np.array([len(strip) for strip in strips])
+    data, stops = np.frombuffer(b"".join(strips) + bytes(PADDING), np.uint8).copy(), sizes.cumsum()
+    ones = np.ones(len(strips), np.int64)
+    try:
+        rows = codec.decode(CompressedStrips(data, stops - sizes, stops, ones, ones * ending))
+    except DamageError as damage:
+        return damage.status
+    return rows[:, : WIDTH // 8].tobytes()
+
+
+def damaged(rng, strip):
+    data = bytearray(strip[: rng.integers(len(strip)) + 1] if rng.random() < 0.2 else strip)
+    data[rng.integers(len(data))] ^= 1 << rng.integers(8)
+    return bytes(data)
+
+
+def test_a_lone_g4_row_fails_or_reads_as_one_that_others_follow(tmp_path):
+    path, rng = save_plate(tmp_path / "a.tif", rows_of_runs(40), rows=1), np.random.default_rng(0)
+    with tifffile.TiffFile(path) as tiff:
+        places = zip(tiff.pages[0].dataoffsets, tiff.pages[0].databytecounts, strict=True)
+    content, codec, kinds = path.read_bytes(), ccitt.Ccitt(WIDTH, ccitt.GROUP4), set()
+    for at, count in places:
+        for _ in range(30):
+            strips = [damaged(rng, content[at : at + count])]
+            found = outcome(codec, strips, PADDED)
+            assert found == outcome(codec, strips, OPEN)
+            kinds.add(found if isinstance(found, int) else "read")
+    assert len(kinds) == 4
+
+
+def test_damaged_lzw_that_reads_gives_what_another_decoder_gives():
+    rng, codec, compared = np.random.default_rng(0), Lzw(-(-WIDTH // 8)), 0
+    for row in np.packbits(rows_of_runs(40), axis=1):
+        for _ in range(10):
+            strip = damaged(rng, bytes(imagecodecs.lzw_encode(row.tobytes())))
+            if isinstance(found := outcome(codec, [strip], PADDED), int):
+                continue
+            try:
+                other = bytes(imagecodecs.lzw_decode(strip))
+            except imagecodecs.LzwError:
+                continue
+            assert found == other[: WIDTH // 8]
+            compared += 1
+    assert compared > 100
