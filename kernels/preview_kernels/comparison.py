@@ -64,9 +64,10 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     steps = np.arange(4, dtype=np.uint8)
     edges = Edges(0.4, 0.3, 0.2, range(3, 90), range(20))
     blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
-    bounds = np.sort(random.random((2, 5, 2), np.float32))
-    changes = random.uniform(-0.1, 0.1, (2, 3, 5, 2)).astype(np.float32)
-    retinting = Retinting(12, (2, 2), by_cell(table[:4] + 1, (2, 2)), changes, table[:2])
+    bounds = np.sort(random.random((5, 2), np.float32))
+    changes = random.uniform(-0.1, 0.1, (2, 5, 3, 2)).astype(np.float32)
+    changes[:, :, 1] = 0
+    retinting = Retinting(12, (2, 2), by_cell(table[:4] + 1, (2, 2)), table[:2], table[:2] * 0.1)
 
     def close_up(kernels: Backend) -> Array:
         roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
@@ -87,8 +88,13 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "dot grid": lambda k: k.stamp(k.upload(bits[:, :4, :4]), stamps),
         "filters": lambda k: k.resample(k.upload(image), odd, odd),
         "spectra": lambda k: k.shade(k.upload(image), shader, k.upload(image), 0)[..., :12],
-        "edges": lambda k: k.fineness(k.outline(k.upload(bits), edges, blocks, blocks), bounds),
-        "another screen": lambda k: k.retint(k.upload(image), k.upload(xyz - 0.5), retinting),
+        "edges": lambda k: k.rates(
+            *k.outline(k.upload(bits), edges, blocks, blocks), bounds, changes
+        )[0],
+        "another screen": lambda k: k.retint(
+            k.upload(image), (k.upload(xyz - 0.5),) * 2, retinting
+        ),
+        "ink spreading": lambda k: k.retint(k.upload(image * 0.8), None, retinting),
         "light spread": close_up,
         "XYZ": lambda k: k.tristimulus(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
         "display": lambda k: k.encode(k.upload(xyz), np.eye(3, dtype=np.float32), steps, None),

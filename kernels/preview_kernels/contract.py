@@ -217,18 +217,13 @@ class Polynomial:
 
 @dataclass(frozen=True)
 class Retinting:
-    """How to change a tint's coverages, as tables whose nodes are evenly spaced.
-
-    `changes` holds two values for each ink, each fineness from -1 to 1, and each coverage. The
-    first is added to the coverage. The second, times the ink's row of `hues`, is the share by
-    which the roots then rise. A fineness of exactly 0 changes nothing.
-    """
+    """What `retint` needs, to move a mean from one tint to another."""
 
     wavelengths: int  # the channel at which the coverages start
     levels: tuple[int, ...]
     sets: Floats  # from `by_cell`
-    changes: Floats  # (inks, finenesses, coverages, 2)
     hues: Floats  # (inks, channels)
+    curves: Floats  # (inks, nodes): what to add to each of some evenly spaced coverages
 
 
 @dataclass(frozen=True)
@@ -238,7 +233,7 @@ class Shader:
     The first `wavelengths` channels of a mean hold u, which is the NPac times the primaries to the
     power 1/n. The ink coverages c follow. `curves` and `grid` carry all else that the model knows,
     such as dot gain. Their nodes are evenly spaced from 0 to 1, and the grid is interpolated in
-    simplices. If there is `spreading`, u is first retinted by it, with no fineness. Its
+    simplices. If there is `spreading`, u is first retinted by it, without rates. Its
     sets must be ones in the channels of the coverages, which then stay as they are.
     """
 
@@ -340,22 +335,30 @@ class Backend(Protocol):
         `over` has the shape of `means`.
         """
 
-    def outline(self, bits: Bytes, edges: Edges, x: Taps, y: Taps) -> Floats:
-        """For each plane, the weighted sum of its pixels, and then that of their edges' lengths.
+    def outline(self, bits: Bytes, edges: Edges, x: Taps, y: Taps) -> tuple[Floats, Floats]:
+        """With a channel for each plane: weighted sums of its pixels, and of their edges' lengths.
 
         The taps have a grain of 8.
         """
 
-    def fineness(self, outlines: Floats, bounds: Floats) -> Floats:
-        """For each ink, (e - u) / (e + u), where u is the usual length of edge nearest to e.
+    def rates(
+        self, areas: Floats, lengths: Floats, bounds: Floats, changes: Floats
+    ) -> tuple[Floats, Floats]:
+        """For each ink, the two values of `changes` at its area and its fineness.
 
-        `bounds` is (inks, coverages, 2): the least and the most that is usual.
+        `bounds` is (coverages, 2): the least and the most length of edge that is usual. A length e
+        has the fineness (e - u) / (e + u), where u is the usual length nearest to it. `changes` is
+        (inks, coverages, finenesses from -1 to 1, 2), and is zero at a fineness of 0. All nodes are
+        evenly spaced. The nearest coverage is taken, and finenesses are interpolated.
         """
 
-    def retint(self, means: Floats, fineness: Floats | None, tables: Retinting) -> Floats:
+    def retint(
+        self, means: Floats, rates: tuple[Floats, Floats] | None, tables: Retinting
+    ) -> Floats:
         """The means, times the ratio of what independent screens give after and before a change.
 
-        No fineness stands for -1 everywhere, and leaves the hues out.
+        Each coverage c rises by c * (1 - c) times its first rate, or without rates by its curve.
+        That times the second rate and the ink's hues is the share by which the roots also rise.
         """
 
     def scatter(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:

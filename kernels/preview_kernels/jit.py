@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import llvmlite
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import event, serialize
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
 from preview_kernels import sources
@@ -131,10 +134,39 @@ def compiled(function: Function) -> Function:
     return cast(Function, cached(kernel, function))
 
 
-def inlined(function: Function) -> Function:
+class _Unfinished(JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and is optimised and assembled there.
+
+    numba would do both for each helper too, and again for each helper that calls it. If it renames
+    these methods, compiling merely takes that long again.
+    """
+
+    _final_module: Any
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        """The engine gets only the variables, in which numba keeps each function's environment."""
+        whole = self._final_module
+        shared = (own for own in whole.global_variables if own.linkage == llvm.Linkage.common)
+        self._final_module = llvm.parse_assembly("\n".join(map(str, shared)))
+        self._final_module.triple, self._final_module.data_layout = whole.triple, whole.data_layout
+        super()._finalize_final_module()
+        self._variables, self._final_module = self._final_module, whole
+
+
+class _HelperCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _Unfinished(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def inlined(function: Function, **options: Any) -> Function:
     """A helper that only compiled code calls."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(forceinline=True, **options)(function))
+    options |= {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    helper = numba.njit(forceinline=True, pipeline_class=_HelperCompiler, **options)(function)
+    return cast(Function, helper)
 
 
 class _Announcer(event.Listener):

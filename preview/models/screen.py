@@ -41,7 +41,8 @@ class ChartScreen:
 
 @dataclass(frozen=True)
 class Response:
-    """`changes` is as `Retinting` has it. `hues` is (inks, wavelengths), for reflectances."""
+    """`changes` is as the kernel `rates` takes it: what a tint of c gains in coverage and in
+    crossing light, over c * (1 - c). `hues` is (inks, wavelengths), for reflectances."""
 
     changes: Array
     hues: Array
@@ -82,7 +83,8 @@ def _changes(bounds: Array, spread_um: Array) -> Array:
         [tints - coverages, crossing - np.interp(tints, coverages, own_crossing)], -1
     )
     changes[_FINENESSES == 0] = 0  # but for rounding, they are
-    return changes
+    inner = changes[:, 1:-1] / (coverages * (1 - coverages))[1:-1, None]
+    return np.pad(inner.clip(-1, 1), ((0, 0), (1, 1), (0, 0)), "edge").transpose(1, 0, 2)
 
 
 def response(tints: Callable[[Array], Array], inks: int, weights: Array, bounds: Array) -> Response:
@@ -96,4 +98,4 @@ def response(tints: Callable[[Array], Array], inks: int, weights: Array, bounds:
     through = np.sqrt(solids / paper).clip(0, 1)
     absorbed = 1 - through**2
     hues = (SHADOW * absorbed - (1 - through) ** 2) / (1 - _TYPICAL_TINT * absorbed)
-    return Response(changes.astype(np.float32), hues)
+    return Response(np.ascontiguousarray(changes, np.float32), hues)

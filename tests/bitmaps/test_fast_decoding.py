@@ -42,6 +42,21 @@ def test_strips_that_differ_only_at_their_ends_are_not_taken_for_repeats(tmp_pat
     np.testing.assert_array_equal(drops(preview.open(path)), dots)
 
 
+@pytest.mark.parametrize("orientation", [1, 3, 6])
+@pytest.mark.parametrize(
+    ("compression", "strip_rows"), [("group4", 1), ("tiff_lzw", 4), ("raw", 2)]
+)
+def test_chunks_of_one_repeated_row(tmp_path, compression, strip_rows, orientation):
+    dots = np.zeros((2600, 301), np.uint8)
+    dots[512:1024, 40:200] = dots[1024:1536:2] = dots[1700, 7] = dots[2048:] = 1
+    path = save_plate(
+        tmp_path / "job(Black).tif", dots, compression, strip_rows, tags={274: orientation}
+    )
+    job = preview.open(path)
+    np.testing.assert_array_equal(drops(job), np.rot90(dots, {1: 0, 3: 2, 6: -1}[orientation]))
+    assert job.coverages()["Black"] == pytest.approx(dots.mean())
+
+
 def outcome(codec, strips, ending):
     sizes = np.array([len(strip) for strip in strips])
     data, stops = np.frombuffer(b"".join(strips) + bytes(PADDING), np.uint8).copy(), sizes.cumsum()

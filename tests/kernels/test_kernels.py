@@ -37,12 +37,9 @@ class OnHost:
             return replace(value, image=self._kernels.upload(value.image))
         if isinstance(value, Planes | Piece):
             return replace(value, bits=self._kernels.upload(value.bits))
-        if isinstance(value, list):
-            return [self._sent(item) for item in value]
-        is_image = getattr(value, "ndim", 0) == 3 and not (
-            value.dtype == np.float32 and value.shape[2] == 2
-        )  # bounds are a table
-        return self._kernels.upload(value) if is_image else value
+        if isinstance(value, list | tuple):
+            return type(value)(map(self._sent, value))
+        return self._kernels.upload(value) if getattr(value, "ndim", 0) == 3 else value
 
     def __getattr__(self, name):
         def call(*arguments):
@@ -262,7 +259,7 @@ def test_stamp(fast, side, levels, taps):
 
 
 @pytest.mark.parametrize("inks", [1, 4, 7])
-def test_outline_and_fineness(fast, inks):
+def test_outline_and_rates(fast, inks):
     rng = np.random.default_rng(inks)
     for _ in range(6):
         planes, _, (rows, columns) = random_planes(rng, (2,) * inks)
@@ -271,9 +268,11 @@ def test_outline_and_fineness(fast, inks):
         edges = Edges(*rng.random(3), *page)
         expected = reference.outline(planes.bits, edges, x, y)
         np.testing.assert_allclose(fast.outline(planes.bits, edges, x, y), expected, atol=1e-5)
-        bounds = np.sort(rng.uniform(0.01, 0.5, (inks, 9, 2))).astype(np.float32)
-        found = fast.fineness(expected, bounds)
-        np.testing.assert_allclose(found, reference.fineness(expected, bounds), atol=1e-5)
+        bounds = np.sort(rng.uniform(0.01, 0.5, (9, 2))).astype(np.float32)
+        tables = bounds, rng.uniform(-1, 1, (inks, 5, 7, 2)).astype(np.float32)
+        tables[1][:, :, 3] = 0
+        found = fast.rates(*expected, *tables)
+        np.testing.assert_allclose(found, reference.rates(*expected, *tables), atol=1e-4)
 
 
 @pytest.mark.parametrize("given", [True, False])
@@ -285,14 +284,17 @@ def test_retint(fast, levels, wavelengths, given):
     rng, inks = np.random.default_rng(levels), len(levels)
     coverages = rng.choice([0, 1, 1e-5, -1e-7, *rng.uniform(0.2, 0.8, 6)], (7, 9, inks))
     means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
-    fineness = padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
-    fineness = fineness if given else None
+    rates = tuple(
+        padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
+        for _ in "ab"
+    )
+    rates = rates if given else None
     sets = by_cell(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
-    changes = rng.uniform(-0.1, 0.1, (inks, 5, 7, 2)).astype(np.float32)
-    tables = Retinting(wavelengths, levels, sets, changes, random_table(rng, inks, means.shape[2]))
-    expected = reference.retint(means, fineness, tables)
+    curves = rng.uniform(-0.1, 0.1, (inks, 7)).astype(np.float32)
+    tables = Retinting(wavelengths, levels, sets, random_table(rng, inks, means.shape[2]), curves)
+    expected = reference.retint(means, rates, tables)
     assert np.abs(expected - means).max() > 0.02
-    np.testing.assert_allclose(fast.retint(means, fineness, tables), expected, atol=1e-4)
+    np.testing.assert_allclose(fast.retint(means, rates, tables), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 4), (6, 23)])

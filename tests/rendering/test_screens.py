@@ -37,7 +37,9 @@ def test_a_disc_has_its_circumference_for_an_edge(dpi):
     disc = np.hypot(x * 25400 / dpi[0], y * 25400 / dpi[1]) < 500
     whole = Taps(np.zeros(1, int), np.ones((1, 16), np.float32), 8)
     edges = Edges(*pixel_lengths(dpi), range(128), range(128))
-    found = reference.outline(np.packbits(disc, axis=1)[None], edges, whole, whole)[0, 0, :2]
+    found = np.array(reference.outline(np.packbits(disc, axis=1)[None], edges, whole, whole))[
+        :, 0, 0, 0
+    ]
     assert found * 25400**2 / np.prod(dpi) == pytest.approx([np.pi * 500**2, 2 * np.pi * 500], 0.02)
 
 

@@ -13,10 +13,8 @@ from preview_kernels.cpu.lazy import (
     complete_all,
     device_bytes,
     download,
-    fineness,
     histogram,
     lazily,
-    outline,
     stamp,
     task,
     upload,
@@ -33,12 +31,12 @@ __all__ = [
     "device_bytes",
     "download",
     "encode",
-    "fineness",
     "histogram",
     "illuminate",
     "lazily",
     "multiply",
     "outline",
+    "rates",
     "resample",
     "retint",
     "scatter",
@@ -70,6 +68,8 @@ count = _completed(lazy.count)
 encode = _completed(lazy.encode)
 illuminate = _completed(lazy.illuminate)
 multiply = _completed(lazy.multiply)
+outline = _completed(lazy.outline)
+rates = _completed(lazy.rates)
 resample = _completed(lazy.resample)
 retint = _completed(lazy.retint)
 scatter = _completed(lazy.scatter)

@@ -8,7 +8,7 @@ from preview_kernels.cpu.display import encode, tristimulus
 from preview_kernels.cpu.filters import assemble, resample
 from preview_kernels.cpu.retinting import retint
 from preview_kernels.cpu.scattering import balance, illuminate, multiply, scatter
-from preview_kernels.cpu.screens import fineness, outline
+from preview_kernels.cpu.screens import outline, rates
 from preview_kernels.cpu.shading import shade
 from preview_kernels.cpu.stamping import stamp
 from preview_kernels.cpu.streams import complete, complete_all
@@ -24,12 +24,12 @@ __all__ = [
     "device_bytes",
     "download",
     "encode",
-    "fineness",
     "histogram",
     "illuminate",
     "lazily",
     "multiply",
     "outline",
+    "rates",
     "resample",
     "retint",
     "scatter",

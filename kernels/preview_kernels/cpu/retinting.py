@@ -5,51 +5,82 @@ from typing import Any
 import numpy as np
 
 from preview_kernels.contract import ENDS, LANES, TINY, Floats, Integers, Retinting
-from preview_kernels.cpu.simd import fill16, fma, item, lane, load4, load16, store
+from preview_kernels.cpu.simd import (
+    above,
+    all_equal,
+    fill4,
+    fill16,
+    first_four,
+    float_bits,
+    fma,
+    item,
+    lane,
+    load4,
+    load16,
+    load_some,
+    maximum,
+    minimum,
+    store,
+    to_float,
+    truncate,
+)
 from preview_kernels.cpu.stages import row_at, stage
 from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.jit import inlined
 
-_BATCH = 16  # pixels. A batch is located first, so that its look-ups overlap.
 
-
-def retint(means: Any, fineness: Any, tables: Retinting) -> Pending:
-    given = (Read(means), False) if fineness is None else (Read(fineness), True)
-    # For each pixel, before and after: each ink's fraction, then the later inks' sets' shares.
-    held = np.zeros((2 * _BATCH, LANES + tables.sets.shape[1] // 16), np.float32)
-    room = held, np.zeros((_BATCH, LANES), np.float32), np.zeros(2 * _BATCH, np.int64)
-    own = tables.wavelengths, np.array(tables.levels) - 1, tables.sets, tables.changes, tables.hues
-    return Step("spectra", _retint, (Read(means), *given, *own, *room), means.shape).image()
+def retint(means: Any, rates: tuple[Any, Any] | None, tables: Retinting) -> Pending:
+    width, inks = means.shape[1], len(tables.levels)
+    steps, spreads = map(Read, rates or (means, means))
+    # For each pixel: the inks' fractions and then the later inks' sets' shares, before and after.
+    held = np.zeros((2 * width, inks + -inks % 4 + tables.sets.shape[1] // 16), np.float32)
+    room = held, np.zeros((width, inks + -inks % 4), np.float32), np.zeros(2 * width, np.int64)
+    own = tables.wavelengths, np.array(tables.levels) - 1, tables.sets, tables.hues, tables.curves
+    operands = Read(means), steps, spreads, rates is not None, *own, *room
+    return Step("spectra", _retint, operands, means.shape).image()
 
 
 @inlined
 def located(share: Any, nodes: int) -> tuple[int, Any]:
-    position = min(max(np.float32(0), share), np.float32(1)) * np.float32(nodes - 1)
-    node = min(int(position), nodes - 2)
-    return node, position - np.float32(node)
+    """The node below a share from 0 to 1, and the fraction of the way on."""
+    position = minimum(maximum(fill4(share), 0.0), 1.0) * (nodes - 1)
+    node = truncate(minimum(position, nodes - 2))
+    return np.int64(lane(node, 0)), lane(position - to_float(node), 0)  # type: ignore[return-value]
 
 
 @inlined
-def _two_inks(sets: Floats, at: int, step: int, coverages: Floats, first: int) -> Any:
+def _four_rows(table: Floats, at: int, step: int) -> Any:
+    first, second = load16(table, at), load16(table, at + step)
+    return first, second, load16(table, at + 2 * step), load16(table, at + 3 * step)
+
+
+@inlined
+def _sixteen_rows(sets: Floats, at: int) -> Any:
+    step = sets.shape[2]
+    first, second = _four_rows(sets, at, step), _four_rows(sets, at + 4 * step, step)
+    return (
+        first,
+        second,
+        _four_rows(sets, at + 8 * step, step),
+        _four_rows(sets, at + 12 * step, step),
+    )
+
+
+@inlined
+def _two_inks(rows: Any, a: float, b: float) -> Any:
+    return fma(fma(rows[3], a, rows[2]), b, fma(rows[1], a, rows[0]))
+
+
+@inlined
+def _four_inks(rows: Any, coverages: Floats, first: int) -> Any:
     a, b = item(coverages, first), item(coverages, first + 1)
-    with_b = fma(load16(sets, at + 3 * step), a, load16(sets, at + 2 * step))
-    return fma(with_b, b, fma(load16(sets, at + step), a, load16(sets, at)))
-
-
-@inlined
-def _four_inks(sets: Floats, at: int, step: int, coverages: Floats, first: int) -> Any:
-    c, d = item(coverages, first + 2), item(coverages, first + 3)
-    with_d = fma(
-        _two_inks(sets, at + 12 * step, step, coverages, first),
-        c,
-        _two_inks(sets, at + 8 * step, step, coverages, first),
+    each = (
+        _two_inks(rows[0], a, b),
+        _two_inks(rows[1], a, b),
+        _two_inks(rows[2], a, b),
+        _two_inks(rows[3], a, b),
     )
-    without = fma(
-        _two_inks(sets, at + 4 * step, step, coverages, first),
-        c,
-        _two_inks(sets, at, step, coverages, first),
-    )
-    return fma(with_d, d, without)
+    return _two_inks(each, item(coverages, first + 2), item(coverages, first + 3))
 
 
 @inlined
@@ -57,26 +88,30 @@ def _independent(sets: Floats, cell: int, block: int, held: Floats, row: int) ->
     """What independent screens give. Sets that need an absent fifth or later ink are skipped."""
     _, count, step = sets.shape
     at, first = cell * count * step + block, row * held.shape[1]
-    total = _four_inks(sets, at, step, held, first)
-    for others in range(1, count // 16):
-        share = item(held, first + LANES + others)
+    total = fill16(np.float32(TINY))
+    for others in range(count // 16):
+        share = item(held, first + held.shape[1] - count // 16 + others)
         if share:
-            total = fma(_four_inks(sets, at + 16 * others * step, step, held, first), share, total)
-    return total + TINY
+            rows = _sixteen_rows(sets, at + 16 * others * step)
+            total = fma(_four_inks(rows, held, first), share, total)
+    return total
 
 
 @inlined
-def _cell(held: Floats, row: int, spans: Integers, mixed: bool) -> int:
-    """Turns a row of coverages into fractions within their cell of drop sizes, and returns that."""
-    cell, stride, own = 0, 1, held[np.uint64(row)]
+def _cell(own: Floats, spans: Integers, shares: int, mixed: bool) -> int:
+    """Turns coverages into fractions within their cell of drop sizes, and returns that cell.
+
+    The shares of the later inks' sets are put from `shares` on.
+    """
+    cell, stride = 0, 1
     for ink in range(len(spans) if mixed else 0):
         if spans[ink] > 1:
             node, own[ink] = located(own[ink], spans[ink] + 1)
             cell, stride = cell + node * stride, stride * spans[ink]
-    own[LANES] = 1
+    own[np.uint64(shares)] = 1
     for ink in range(4, len(spans)):
         known = 1 << (ink - 4)
-        for k in range(LANES, LANES + known):
+        for k in range(shares, shares + known):
             own[np.uint64(k + known)] = item(own, k) * item(own, ink)
     return cell
 
@@ -85,59 +120,77 @@ def _cell(held: Floats, row: int, spans: Integers, mixed: bool) -> int:
 def _retint(
     j: int,
     means: Floats,
-    fineness: Floats,
-    is_given: bool,
+    steps: Floats,
+    spreads: Floats,
+    has_rates: bool,
     wavelengths: int,
     spans: Integers,
     sets: Floats,
-    changes: Floats,
     hues: Floats,
+    curves: Floats,
     held: Floats,
-    spreads: Floats,
+    rises: Floats,
     cells: Integers,
     out: Floats,
 ) -> None:
-    (_, pixels, channels), (inks, rows, nodes, _) = means.shape, changes.shape
-    source, beside, target = row_at(means, j), row_at(fineness, j), row_at(out, j)
-    zero, one = np.float32(0), np.float32(1)
-    for first in range(0, pixels, _BATCH):
-        for i in range(min(_BATCH, pixels - first)):
-            changed, pixel = False, first + i
-            for ink in range(inks):
-                own = min(
-                    max(zero, item(means, source + pixel * channels + wavelengths + ink)), one
+    """In passes over the row, so that no pixel waits for what it has just stored."""
+    (_, pixels, channels), inks, fours, size = (
+        means.shape,
+        len(spans),
+        rises.shape[1],
+        held.shape[1],
+    )
+    source, target, index = row_at(means, j), row_at(out, j), np.uint64
+    for ink in range(0 if has_rates else inks):
+        for i in range(pixels):
+            node, along = located(
+                item(means, source + i * channels + wavelengths + ink), curves.shape[1]
+            )
+            at = ink * curves.shape[1] + node
+            low, high = item(curves, at), item(curves, at + 1)
+            rises[index(i), index(ink)] = low + along * (high - low)
+    first, second = row_at(steps, j), row_at(spreads, j)
+    for k in range(0, fours, 4):
+        for i in range(pixels):
+            # Lanes beyond the inks hold other channels, which only blank sets will multiply.
+            at, place = i * fours + k, source + i * channels + wavelengths + k
+            own = first_four(load_some(means, place, min(LANES, means.size - place)))
+            own = minimum(maximum(own, 0.0), 1.0)
+            screened = above(own, ENDS) * above(1 - ENDS, own)
+            if has_rates:
+                screened *= own * (1.0 - own)
+                step, rise = (
+                    load4(steps, first + at) * screened,
+                    load4(spreads, second + at) * screened,
                 )
-                fine = (
-                    item(fineness, beside + pixel * fineness.shape[2] + ink) if is_given else -one
-                )
-                step = spread = zero
-                if fine and np.float32(ENDS) < own < np.float32(1 - ENDS):
-                    row, down = located((fine + one) * np.float32(0.5), rows)
-                    node, along = located(own, nodes)
-                    at = 2 * ((ink * rows + row) * nodes + node)
-                    upper = load4(changes, at)
-                    ends = fma(load4(changes, at + 2 * nodes) - upper, down, upper)
-                    step = lane(ends, 0) + along * (lane(ends, 2) - lane(ends, 0))
-                    spread = lane(ends, 1) + along * (lane(ends, 3) - lane(ends, 1))
-                    changed = True
-                k = np.uint64(ink)
-                held[np.uint64(2 * i), k], held[np.uint64(2 * i + 1), k] = own, own + step
-                spreads[np.uint64(i), k] = spread
-            for row in range(2 * i, 2 * i + 2):
-                cells[np.uint64(row)] = _cell(held, row, spans, len(sets) > 1) if changed else -1
-        for i in range(min(_BATCH, pixels - first)):
-            for block in range(0, channels, LANES):
-                at = (first + i) * channels + block
-                value = load16(means, source + at)
-                if item(cells, 2 * i) >= 0:
-                    rise = fill16(one)
-                    for ink in range(inks if is_given else 0):
-                        rise = fma(
-                            load16(hues, ink * channels + block),
-                            item(spreads, i * LANES + ink),
-                            rise,
-                        )
+            else:
+                step, rise = load4(rises, at) * screened, screened * 0.0
+            store(held, 2 * i * size + k, own)
+            store(held, (2 * i + 1) * size + k, own + step)
+            store(rises, at, rise)
+            unchanged = all_equal(float_bits(step * step + rise * rise), 0) and (
+                not k or item(cells, 2 * i) < 0
+            )
+            cells[index(2 * i)] = -1 if unchanged else 0
+    is_simple = inks <= 4 and len(sets) == 1
+    for i in range(0 if is_simple else pixels):
+        for row in range(2 * i, 2 * i + 2 * (item(cells, 2 * i) >= 0)):
+            cells[index(row)] = _cell(held[index(row)], spans, fours, len(sets) > 1)
+    for block in range(0, channels, LANES):
+        rows = _sixteen_rows(sets, block)  # a few inks' whole table stays in registers
+        for i in range(pixels):
+            value = load16(means, source + i * channels + block)
+            if item(cells, 2 * i) >= 0:
+                rise = fill16(np.float32(1))
+                for ink in range(inks if has_rates else 0):
+                    rise = fma(
+                        load16(hues, ink * channels + block), item(rises, i * fours + ink), rise
+                    )
+                if is_simple:
+                    old = _four_inks(rows, held, 2 * i * size) + TINY
+                    new = _four_inks(rows, held, (2 * i + 1) * size) + TINY
+                else:
                     old = _independent(sets, item(cells, 2 * i), block, held, 2 * i)
                     new = _independent(sets, item(cells, 2 * i + 1), block, held, 2 * i + 1)
-                    value = value * rise * (new / old)
-                store(out, target + at, value)
+                value = value * rise * (new / old)
+            store(out, target + i * channels + block, value)

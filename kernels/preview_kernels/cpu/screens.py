@@ -1,144 +1,178 @@
-"""The length of the dots' edges, counted 256 pixels at a time."""
+"""The length of the dots' edges, counted 512 pixels at a time, and the dot gain that follows."""
 
 from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import (
-    LANES,
-    TINY,
-    Bytes,
-    Edges,
-    Floats,
-    Integers,
-    Taps,
-)
-from preview_kernels.cpu.retinting import located
+from preview_kernels.contract import LANES, TINY, Array, Bytes, Edges, Floats, Taps
+from preview_kernels.cpu.filters import resample
+from preview_kernels.cpu.popcounts import STEP
 from preview_kernels.cpu.simd import (
+    all_equal,
     both,
     differing,
-    fill16,
-    fill32,
+    fill64,
+    float_bits,
     fma,
+    gathered,
+    interleaved,
     item,
-    lane,
     load4,
     load16,
-    load32,
+    load64,
+    load_some,
+    maximum,
+    minimum,
     popcount,
     store,
+    store_some,
     to_float,
+    truncate,
     widen,
 )
-from preview_kernels.cpu.streams import complete
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.cpu.windows import bands
-from preview_kernels.jit import compiled, inlined
-
-STEP = 32  # bytes
+from preview_kernels.jit import inlined
 
 
-def outline(bits: Bytes, edges: Edges, x: Taps, y: Taps) -> Floats:
-    left, top = x.span.start, y.span.start
-    # The neighbours need one more row and byte. A second row keeps the last loads in bounds.
-    tall, size = len(y.span) + 2, -(-(len(x.span) // 8 + 1) // STEP) * STEP
-    cut = bands(bits, range(top, top + tall), range(left // 8, left // 8 + size), tall)
-    bits = complete(cut).reshape(-1, tall, size)
-    pixels = np.arange(left, left + 8 * bits.shape[2])
+def outline(bits: Bytes, edges: Edges, x: Taps, y: Taps) -> tuple[Pending, Pending]:
+    left, top, blocks = x.span.start, y.span.start, len(y.span) // 8
+    size, channels = -(-len(x.span) // (8 * STEP)) * STEP, bits.shape[0] + -bits.shape[0] % 4
+    # The neighbours need one more row and one more byte.
+    cut = bands(bits, range(top, y.span.stop + 8), range(left // 8, left // 8 + size + 1), 8)
+    pixels = np.arange(left, left + 8 * size)
     measured = np.packbits((pixels >= max(0, edges.columns.start)) & (pixels < edges.columns.stop))
     rows = max(0, edges.rows.start) - top, edges.rows.stop - top
     lengths = np.array([edges.across, edges.down, edges.diagonal], np.float32)
-    out = np.zeros((len(y), len(x), len(bits) * 2 + len(bits) % 2 * 2), np.float32)
-    taps = x.first - x.first[0], x.weights, y.first - y.first[0], y.weights
-    room = np.empty((2, tall // 8, size), np.float32), np.empty(size, np.float32)
-    _outline(bits, measured, *rows, lengths, *taps, *room, out)
-    return out
+    room = np.zeros((channels, 4, STEP), np.uint8), np.zeros(8 * LANES, np.float32)
+    operands = Read(cut, 0, 2), measured, *rows, lengths, *room
+    step = Step("count", _blocks, operands, (blocks, size, channels), 2)
+    x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
+    return resample(step.image(0), x, y), resample(step.image(1), x, y)
 
 
 @inlined
 def _with_right(bits: Bytes, at: int) -> Any:
-    """256 pixels, and the right neighbour of each."""
-    own = load32(bits, at)
-    return own, (own << 1) + (load32(bits, at + 1) >> 7)
+    """Some pixels, and the right neighbour of each."""
+    own = load64(bits, at)
+    return own, own + own + (load64(bits, at + 1) >> 7)
 
 
 @inlined
+def _sums(counts: Bytes, plane: int, i: int, lengths: Floats) -> Any:
+    at = plane * 4 * STEP + i
+    length = to_float(widen(load16(counts, at + STEP))) * item(lengths, 0)
+    length = fma(to_float(widen(load16(counts, at + 2 * STEP))), item(lengths, 1), length)
+    length = fma(to_float(widen(load16(counts, at + 3 * STEP))), item(lengths, 2), length)
+    return to_float(widen(load16(counts, at))), length
+
+
+@stage
 def _blocks(
-    bits: Bytes, plane: int, measured: Bytes, top: int, bottom: int, lengths: Floats, out: Floats
-) -> None:
-    """The pixels and the length of edge in each block of 8 x 8."""
-    _, rows, size = bits.shape
-    for block in range(out.shape[1]):
-        for at in range(0, size, STEP):
-            source = (plane * rows + 8 * block) * size + at
-            own, right = _with_right(bits, source)
-            area = across = down = diagonal = blank = fill32(np.uint8(0))
-            for r in range(8):
-                below, beyond = _with_right(bits, source + (r + 1) * size)
-                mask = load32(measured, at) if top <= 8 * block + r < bottom else blank
-                area += popcount(own)
-                across += popcount(both(differing(own, right), mask))
-                down += popcount(both(differing(own, below), mask))
-                diagonal += popcount(both(differing(own, beyond), mask))
-                diagonal += popcount(both(differing(right, below), mask))
-                own, right = below, beyond
-            length = to_float(widen(across)) * lengths[0]
-            length = fma(to_float(widen(down)), lengths[1], length)
-            length = fma(to_float(widen(diagonal)), lengths[2], length)
-            store(out, block * size + at, to_float(widen(area)))
-            store(out, (out.shape[1] + block) * size + at, length)
-
-
-@compiled
-def _outline(
+    j: int,
     bits: Bytes,
     measured: Bytes,
     top: int,
     bottom: int,
     lengths: Floats,
-    x_first: Integers,
-    x_weights: Floats,
-    y_first: Integers,
-    y_weights: Floats,
-    blocks: Floats,
-    line: Floats,
-    out: Floats,
+    counts: Bytes,
+    spare: Floats,
+    areas: Floats,
+    edges: Floats,
 ) -> None:
-    size, taps = bits.shape[2], x_weights.shape[1]
-    for plane in range(len(bits)):
-        _blocks(bits, plane, measured, top, bottom, lengths, blocks)
-        for j in range(len(y_first)):
-            for part in range(2):
-                source = (part * blocks.shape[1] + y_first[j]) * size
-                for at in range(0, size, LANES):
-                    column = fill16(np.float32(0))
-                    for k in range(y_weights.shape[1]):
-                        column = fma(
-                            load16(blocks, source + k * size + at), y_weights[j, k], column
-                        )
-                    store(line, at, column)
-                for i in range(len(x_first)):
-                    total = np.float32(0)
-                    for k in range(taps):
-                        total += item(line, item(x_first, i) + k) * item(x_weights, i * taps + k)
-                    out[j, i, 2 * plane + part] = total
+    """The pixels and the length of edge in each block of 8 x 8."""
+    (_, rows, size), (_, width, channels) = bits.shape, areas.shape
+    band, following, target = row_at(bits, j), row_at(bits, j + 1), row_at(areas, j)
+    for at in range(0, width, STEP):
+        for plane in range(rows // 8):
+            source = plane * 8 * size + at
+            own, right = _with_right(bits, band + source)
+            area = across = down = diagonal = fill64(np.uint8(0))
+            for r in range(8):
+                below, beyond = _with_right(
+                    bits, source + (band + (r + 1) * size if r < 7 else following)
+                )
+                area += popcount(own)
+                if top <= 8 * j + r < bottom:
+                    mask = load64(measured, at)
+                    across += popcount(both(differing(own, right), mask))
+                    down += popcount(both(differing(own, below), mask))
+                    diagonal += popcount(both(differing(own, beyond), mask))
+                    diagonal += popcount(both(differing(right, below), mask))
+                own, right = below, beyond
+            store(counts, plane * 4 * STEP, area)
+            store(counts, (plane * 4 + 1) * STEP, across)
+            store(counts, (plane * 4 + 2) * STEP, down)
+            store(counts, (plane * 4 + 3) * STEP, diagonal)
+        for plane in range(0, channels, 4):
+            for i in range(0, STEP, LANES):
+                a, b = _sums(counts, plane, i, lengths), _sums(counts, plane + 1, i, lengths)
+                c, d = _sums(counts, plane + 2, i, lengths), _sums(counts, plane + 3, i, lengths)
+                pixels = interleaved(interleaved(a[0], c[0]), interleaved(b[0], d[0]))
+                along = interleaved(interleaved(a[1], c[1]), interleaved(b[1], d[1]))
+                to = target + (at + i) * channels + plane
+                if channels == 4:
+                    store(areas, to, pixels)
+                    store(edges, to, along)
+                    continue
+                store(spare, 0, pixels)
+                store(spare, 4 * LANES, along)
+                for k in range(LANES):
+                    store(areas, to + k * channels, load4(spare, 4 * k))
+                    store(edges, to + k * channels, load4(spare, 4 * (LANES + k)))
 
 
-def fineness(outlines: Any, bounds: Floats) -> Floats:
-    outlines = complete(outlines)
-    out = np.zeros((*outlines.shape[:2], len(bounds) + -len(bounds) % 4), np.float32)
-    _fineness(outlines, bounds, out.reshape(-1, out.shape[2]))
-    return out
+def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> tuple[Pending, Pending]:
+    _, width, channels = areas.shape
+    inks = np.arange(width * channels + LANES, dtype=np.int32) % channels
+    starts = np.minimum(inks, len(changes) - 1) * np.int32(changes[0].size)
+    operands = (
+        Read(areas),
+        Read(lengths),
+        bounds,
+        changes,
+        starts,
+        (inks < len(changes)).astype("f4"),
+    )
+    step = Step("spectra", _rates, operands, areas.shape, 2)
+    return step.image(0), step.image(1)
 
 
-@compiled
-def _fineness(outlines: Floats, bounds: Floats, out: Floats) -> None:
-    inks, nodes, _ = bounds.shape
-    for pixel in range(len(out)):
-        for ink in range(inks):
-            at = pixel * outlines.shape[2] + 2 * ink
-            node, along = located(item(outlines, at), nodes)
-            ends, length = load4(bounds, 2 * (ink * nodes + node)), item(outlines, at + 1)
-            least = lane(ends, 0) + along * (lane(ends, 2) - lane(ends, 0))
-            most = lane(ends, 1) + along * (lane(ends, 3) - lane(ends, 1))
-            usual = min(max(length, least), most)
-            out[pixel, ink] = (length - usual) / (length + usual + np.float32(TINY))
+@stage
+def _rates(
+    j: int,
+    areas: Floats,
+    lengths: Floats,
+    bounds: Floats,
+    changes: Floats,
+    starts: Array,
+    used: Floats,
+    steps: Floats,
+    spreads: Floats,
+) -> None:
+    """`starts` is where each value's ink starts in `changes`, and `used` whether it has one."""
+    count, (_, nodes, rows, _) = areas.shape[1] * areas.shape[2], changes.shape
+    source, beside, target = row_at(areas, j), row_at(lengths, j), row_at(steps, j)
+    for at in range(0, count, LANES):
+        left = count - at
+        area = minimum(maximum(load_some(areas, source + at, left), 0.0), 1.0)
+        length, place = (
+            load_some(lengths, beside + at, left),
+            truncate(fma(area, len(bounds) - 1, 0.5)) << 1,
+        )
+        usual = minimum(maximum(length, gathered(bounds, place, 0)), gathered(bounds, place, 1))
+        fineness = (length - usual) / (length + usual + TINY)
+        if all_equal(float_bits(fineness * fineness), 0):
+            store_some(steps, target + at, fineness, left)
+            store_some(spreads, target + at, fineness, left)
+            continue
+        position = minimum(maximum(fma(fineness, 0.5, 0.5), 0.0), 1.0) * (rows - 1)
+        row = truncate(minimum(position, rows - 2))
+        place = load16(starts, at) + ((truncate(fma(area, nodes - 1, 0.5)) * rows + row) << 1)
+        along, kept = position - to_float(row), load16(used, at)
+        step, spread = gathered(changes, place, 0), gathered(changes, place, 1)
+        step = fma(gathered(changes, place, 2) - step, along, step)
+        spread = fma(gathered(changes, place, 3) - spread, along, spread)
+        store_some(steps, target + at, step * kept, left)
+        store_some(spreads, target + at, spread * kept, left)

@@ -14,7 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 
 class Vector(types.Type):
@@ -139,34 +139,40 @@ def lane(typer: Any, vector: Any, index: Any) -> Any:
     return vector.dtype(vector, index), build
 
 
+def _on_both(emit: Callable[[Any, Any, Any, bool], Any]) -> Callable[..., Any]:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = signature.return_type
+        a, b = (
+            _widened(context, builder, *own, vector)
+            for own in zip(args, signature.args, strict=True)
+        )
+        return emit(builder, a, b, vector.dtype == types.float32)
+
+    return build
+
+
 def _binary(emit: Callable[[Any, Any, Any, bool], Any]) -> Any:
     @intrinsic
     def operation(typer: Any, left: Any, right: Any) -> Any:
-        vector = left if isinstance(left, Vector) else right
-
-        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            a = _widened(context, builder, args[0], left, vector)
-            b = _widened(context, builder, args[1], right, vector)
-            return emit(builder, a, b, vector.dtype == types.float32)
-
-        return vector(left, right), build
+        return (left if isinstance(left, Vector) else right)(left, right), _on_both(emit)
 
     return operation
 
 
 def _operator(functions: tuple[Any, ...], integer: str, real: str = "") -> None:
-    operation = _binary(
+    def typing(context: Any) -> Callable[..., Any]:
+        def typer(left: Any, right: Any) -> Any:
+            return next((side for side in (left, right) if isinstance(side, Vector)), None)
+
+        return typer
+
+    build = _on_both(
         lambda builder, a, b, is_real: getattr(builder, real if is_real else integer)(a, b)
     )
-
-    def apply(left: Any, right: Any) -> Any:
-        return operation(left, right)
-
-    def choose(left: Any, right: Any) -> Any:
-        return apply if isinstance(left, Vector) or isinstance(right, Vector) else None
-
     for function in functions:
-        overload(function)(choose)
+        type_callable(function)(typing)
+        for sides in ((Vector, Vector), (Vector, types.Number), (types.Number, Vector)):
+            lower_builtin(function, *sides)(build)
 
 
 _operator((operator.add, operator.iadd), "add", "fadd")
@@ -335,3 +341,27 @@ def load_apart(typer: Any, array: Any, at: Any, step: Any) -> Any:
         return value
 
     return vector(array, types.intp, types.intp), build
+
+
+@intrinsic
+def gathered(typer: Any, array: Any, places: Any, offset: Any) -> Any:
+    """The elements at a vector of places. Some processors' own instruction for this is slower."""
+    vector = Vector(array.dtype, places.lanes)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[2]])
+        value = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for i in map(ir.IntType(32), range(places.lanes)):
+            place = builder.zext(builder.extract_element(args[1], i), args[2].type)
+            value = builder.insert_element(value, builder.load(builder.gep(data, [place])), i)
+        return value
+
+    return vector(array, places, types.intp), build
+
+
+@intrinsic
+def first_four(typer: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], [0, 1, 2, 3])
+
+    return Vector(vector.dtype, 4)(vector), build

@@ -30,7 +30,7 @@ def _room(context: Any, builder: Any, kind: Any, rooms: Any, number: Any) -> Any
 
 def stage(function: Callable[..., None]) -> Stage:
     """`function` takes a row's number and then its arguments, and must allocate nothing."""
-    row = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    row = inlined(function, _nrt=False)
 
     @intrinsic
     def keep(typer: Any, arguments: Any, rooms: Any, number: Any) -> Any:

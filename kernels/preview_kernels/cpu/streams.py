@@ -101,7 +101,8 @@ def complete(image: Any) -> Array:
 
 def complete_all(images: Sequence[Any]) -> list[Array]:
     """The chains run one after another, in one call and in the same memory."""
-    chains = [_in_order(image.step, {}) for image in images if type(image) is Pending]
+    last = dict.fromkeys(image.step for image in images if type(image) is Pending)
+    chains = [_in_order(step, {}) for step in last]
     if not chains:
         return list(images)
     plans = [_planned(chain) for chain in chains]

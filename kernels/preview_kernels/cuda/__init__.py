@@ -14,7 +14,7 @@ from preview_kernels.cuda.device import (
     zeros,
 )
 from preview_kernels.cuda.scattering import balance, illuminate, multiply, scatter
-from preview_kernels.cuda.screens import fineness, outline, retint
+from preview_kernels.cuda.screens import outline, rates, retint
 from preview_kernels.reference.memory import complete, complete_all
 
 __all__ = [
@@ -27,13 +27,13 @@ __all__ = [
     "device_bytes",
     "download",
     "encode",
-    "fineness",
     "histogram",
     "illuminate",
     "lazily",
     "multiply",
     "outline",
     "pack",
+    "rates",
     "resample",
     "retint",
     "scatter",

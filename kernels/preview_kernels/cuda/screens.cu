@@ -11,7 +11,7 @@ extern "C" __global__ void outline(const u8* bits, int planes, int rows, int byt
                                    int left, int right, int top, int bottom,
                                    const int* x_first, const float* x_weights, int width, int x_taps,
                                    const int* y_first, const float* y_weights, int height, int y_taps,
-                                   int channels, float* out) {
+                                   int channels, float* areas, float* lengths) {
     EACH(at, (long long)width * height * planes) {
         int i = at % width, j = at / width % height, plane = at / width / height;
         float area = 0.0f, length = 0.0f;
@@ -39,52 +39,60 @@ extern "C" __global__ void outline(const u8* bits, int planes, int rows, int byt
             area += weight * pixels;
             length += weight * (across * sideways + down * downwards + diagonal * aslant);
         }
-        float* own = out + ((long long)j * width + i) * channels + 2 * plane;
-        own[0] = area, own[1] = length;
+        long long own = ((long long)j * width + i) * channels + plane;
+        areas[own] = area, lengths[own] = length;
     }
 }
 
-extern "C" __global__ void fineness(const float* outlines, long long pixels, int channels,
-                                    const float* bounds, int inks, int nodes, int width, float* out) {
-    EACH(at, pixels * inks) {
-        int ink = at % inks;
-        const float* own = outlines + at / inks * channels + 2 * ink;
-        float along;
-        const float* ends = bounds + 2 * (ink * nodes + locate(own[0], nodes, along));
-        float least = ends[0] + along * (ends[2] - ends[0]), most = ends[1] + along * (ends[3] - ends[1]);
-        float usual = fminf(fmaxf(own[1], least), most);
-        out[at / inks * width + ink] = (own[1] - usual) / (own[1] + usual + TINY);
+extern "C" __global__ void rates(const float* areas, const float* lengths, long long values,
+                                 int channels, const float* bounds, int bound_nodes,
+                                 const float* changes, int inks, int nodes, int rows,
+                                 float* steps, float* spreads) {
+    EACH(at, values) {
+        int ink = at % channels;
+        if (ink >= inks) {
+            steps[at] = spreads[at] = 0.0f;
+            continue;
+        }
+        float along, area = __saturatef(areas[at]), length = lengths[at];
+        const float* ends = bounds + 2 * (int)(area * (bound_nodes - 1) + 0.5f);
+        float usual = fminf(fmaxf(length, ends[0]), ends[1]);
+        int row = locate(0.5f + 0.5f * (length - usual) / (length + usual + TINY), rows, along);
+        const float* low = changes + 2 * ((ink * nodes + (int)(area * (nodes - 1) + 0.5f)) * rows + row);
+        steps[at] = low[0] + along * (low[2] - low[0]);
+        spreads[at] = low[1] + along * (low[3] - low[1]);
     }
 }
 
-// A thread takes four channels of one pixel. A `width` of 0 means that there is no fineness.
+// A thread takes four channels of one pixel. A `width` of 0 means that there are no rates.
 extern "C" __global__ void retint(const float* means, long long pixels, int channels,
-                                  int wavelengths, const float* fineness, int width,
-                                  const int* spans, const float* sets, int set_count,
-                                  const float* changes, int inks, int rows, int nodes,
-                                  const float* hues, float* out) {
+                                  int wavelengths, const float* steps, const float* spreads,
+                                  int width, const int* spans, const float* sets, int set_count,
+                                  const float* hues, const float* curves, int inks, int nodes,
+                                  float* out) {
     int quads = channels / 4;
     EACH(at, pixels * quads) {
+        long long pixel = at / quads;
         int q = at % quads, absent = 0, old_cell = 0, new_cell = 0, stride = set_count;
         float before[INKS], after[INKS];
         float4 rise = filled(1.0f);
         bool changed = false;
 #pragma unroll
         for (int ink = 0; ink < INKS; ink++) {
-            float own = ink < inks ? __saturatef(means[at / quads * channels + wavelengths + ink]) : 0.0f;
-            float fine = ink >= inks ? 0.0f : width ? fineness[at / quads * width + ink] : -1.0f, down, along;
+            float own = ink < inks ? __saturatef(means[pixel * channels + wavelengths + ink]) : 0.0f;
             before[ink] = after[ink] = own;
             absent |= (own == 0.0f) << ink;
-            if (fine == 0.0f || own <= ENDS || own >= 1.0f - ENDS) continue;
-            int row = ink * rows + locate(0.5f * (fine + 1.0f), rows, down);
-            const float* upper = changes + 2 * (row * nodes + locate(own, nodes, along));
-            auto change = [&](const float* value) {
-                float low = value[0] + down * (value[2 * nodes] - value[0]);
-                return low + along * (value[2] + down * (value[2 * nodes + 2] - value[2]) - low);
-            };
-            after[ink] += change(upper);
-            if (width) rise = plus(rise, quad(hues, ink * quads + q), change(upper + 1));
-            changed = true;
+            if (own <= ENDS || own >= 1.0f - ENDS) continue;
+            float step, along;
+            if (width) {
+                step = steps[pixel * width + ink] * own * (1.0f - own);
+                rise = plus(rise, quad(hues, ink * quads + q), spreads[pixel * width + ink] * own * (1.0f - own));
+            } else {
+                const float* low = curves + ink * nodes + locate(own, nodes, along);
+                step = low[0] + along * (low[1] - low[0]);
+            }
+            after[ink] += step;
+            changed |= step != 0.0f;
         }
 #pragma unroll
         for (int ink = 0; ink < INKS; ink++) {

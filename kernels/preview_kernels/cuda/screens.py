@@ -9,32 +9,32 @@ from preview_kernels.cuda import device
 from preview_kernels.cuda.device import ints, large, launch
 
 
-def outline(bits: Any, edges: Edges, x: Taps, y: Taps) -> Any:
-    channels = 2 * (len(bits) + len(bits) % 2)
-    out = device.zeros((len(y), len(x), channels), "float32")
-    lengths = map(np.float32, (edges.across, edges.down, edges.diagonal))
+def outline(bits: Any, edges: Edges, x: Taps, y: Taps) -> tuple[Any, Any]:
+    channels = len(bits) + -len(bits) % 4
+    areas, lengths = (device.zeros((len(y), len(x), channels), "float32") for _ in range(2))
+    each = map(np.float32, (edges.across, edges.down, edges.diagonal))
     page = ints(edges.columns.start, edges.columns.stop, edges.rows.start, edges.rows.stop)
-    operands = bits, *ints(*bits.shape), *lengths, *page, *device.taps(x), *device.taps(y)
-    launch("screens", "outline", len(y) * len(x) * len(bits), *operands, *ints(channels), out)
-    return out
+    operands = bits, *ints(*bits.shape), *each, *page, *device.taps(x), *device.taps(y)
+    threads = len(y) * len(x) * len(bits)
+    launch("screens", "outline", threads, *operands, *ints(channels), areas, lengths)
+    return areas, lengths
 
 
-def fineness(outlines: Any, bounds: Floats) -> Any:
-    (rows, columns, channels), (inks, nodes, _) = outlines.shape, bounds.shape
-    out = device.zeros((rows, columns, inks + -inks % 4), "float32")
-    operands = outlines, np.int64(rows * columns), *ints(channels), large(bounds)
-    sizes = ints(inks, nodes, out.shape[2])
-    launch("screens", "fineness", rows * columns * inks, *operands, *sizes, out)
-    return out
+def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> tuple[Any, Any]:
+    steps, spreads = (device.empty(areas.shape, "float32") for _ in range(2))
+    images = areas, lengths, np.int64(areas.size), *ints(areas.shape[2])
+    tables = large(bounds), *ints(len(bounds)), large(changes), *ints(*changes.shape[:3])
+    launch("screens", "rates", areas.size, *images, *tables, steps, spreads)
+    return steps, spreads
 
 
-def retint(means: Any, fineness: Any, tables: Retinting) -> Any:
+def retint(means: Any, rates: tuple[Any, Any] | None, tables: Retinting) -> Any:
     rows, columns, channels = means.shape
     out = device.empty(means.shape, "float32")
     images = means, np.int64(rows * columns), *ints(channels, tables.wavelengths)
-    given = (means, *ints(0)) if fineness is None else (fineness, *ints(fineness.shape[2]))
+    given = (*rates, *ints(rates[0].shape[2])) if rates else (means, means, *ints(0))
     spans = device.small(np.array(tables.levels, np.int32) - 1)
-    changes = large(tables.changes), *ints(*tables.changes.shape[:3]), large(tables.hues)
-    operands = *images, *given, spans, large(tables.sets), *ints(tables.sets.shape[1]), *changes
-    launch("screens", "retint", out.size // 4, *operands, out)
+    sets = spans, large(tables.sets), *ints(tables.sets.shape[1])
+    rest = large(tables.hues), large(tables.curves), *ints(*tables.curves.shape)
+    launch("screens", "retint", out.size // 4, *images, *given, *sets, *rest, out)
     return out

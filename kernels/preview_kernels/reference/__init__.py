@@ -15,7 +15,7 @@ from preview_kernels.reference.memory import (
     zeros,
 )
 from preview_kernels.reference.scattering import balance, illuminate, multiply, scatter
-from preview_kernels.reference.screens import fineness, outline, retint
+from preview_kernels.reference.screens import outline, rates, retint
 from preview_kernels.reference.stamping import stamp
 
 __all__ = [
@@ -27,12 +27,12 @@ __all__ = [
     "device_bytes",
     "download",
     "encode",
-    "fineness",
     "histogram",
     "illuminate",
     "lazily",
     "multiply",
     "outline",
+    "rates",
     "resample",
     "retint",
     "scatter",

@@ -16,7 +16,7 @@ from preview_kernels.contract import (
 from preview_kernels.reference.counting import resample
 
 
-def outline(bits: Bytes, edges: Edges, x: Taps, y: Taps) -> Floats:
+def outline(bits: Bytes, edges: Edges, x: Taps, y: Taps) -> tuple[Floats, Floats]:
     dots = np.pad(np.unpackbits(bits, axis=2), ((0, 0), (0, 1), (0, 1)))
     own, right, below, beyond = (
         dots[:, :-1, :-1],
@@ -31,8 +31,8 @@ def outline(bits: Bytes, edges: Edges, x: Taps, y: Taps) -> Floats:
     )
     rows, columns = np.ogrid[: own.shape[1], : own.shape[2]]
     lengths *= np.isin(rows, edges.rows) & np.isin(columns, edges.columns)
-    image = np.stack([own, lengths], axis=1).reshape(-1, *own.shape[1:]).transpose(1, 2, 0)
-    return resample(padded(image, lanes=4), x, y)
+    areas, lengths = (resample(padded(i.transpose(1, 2, 0), lanes=4), x, y) for i in (own, lengths))
+    return areas, lengths
 
 
 def _located(shares: Array, nodes: int) -> tuple[Array, Array]:
@@ -42,28 +42,27 @@ def _located(shares: Array, nodes: int) -> tuple[Array, Array]:
     return node, (position - node)[..., None]
 
 
-def fineness(outlines: Floats, bounds: Floats) -> Floats:
-    inks = np.arange(len(bounds))
-    node, along = _located(outlines[..., 2 * inks], bounds.shape[1])
-    least, most = np.moveaxis(
-        (1 - along) * bounds[inks, node] + along * bounds[inks, node + 1], -1, 0
-    )
-    length = outlines[..., 2 * inks + 1].astype(np.float64)
-    usual = length.clip(least, most)
-    return padded((length - usual) / (length + usual + TINY), lanes=4)
+def _nearest(coverages: Array, nodes: int) -> Array:
+    return (coverages.astype(np.float64).clip(0, 1) * (nodes - 1) + 0.5).astype(int)
+
+
+def fineness(areas: Array, lengths: Array, bounds: Floats) -> Array:
+    least, most = np.moveaxis(bounds[_nearest(areas, len(bounds))], -1, 0)
+    usual = lengths.astype(np.float64).clip(least, most)
+    return (lengths - usual) / (lengths + usual + TINY)
 
 
 def changes_at(changes: Floats, coverages: Array, finenesses: Array) -> Array:
-    """`Retinting.changes` between its nodes: (..., inks) to (..., inks, 2)."""
-    inks = np.arange(len(changes))
-    row, down = _located((finenesses + 1) / 2, changes.shape[1])
-    node, along = _located(coverages, changes.shape[2])
-    upper, lower = (
-        (1 - along) * changes[inks, r, node] + along * changes[inks, r, node + 1]
-        for r in (row, row + 1)
-    )
-    screened = (coverages > ENDS) & (coverages < 1 - ENDS) & (finenesses != 0)
-    return ((1 - down) * upper + down * lower) * screened[..., None]
+    """From the table that `rates` takes: (..., inks) to (..., inks, 2)."""
+    inks, node = np.arange(len(changes)), _nearest(coverages, changes.shape[1])
+    row, along = _located((finenesses + 1) / 2, changes.shape[2])
+    return (1 - along) * changes[inks, node, row] + along * changes[inks, node, row + 1]
+
+
+def rates(areas: Floats, lengths: Floats, bounds: Floats, changes: Floats) -> tuple[Floats, Floats]:
+    areas, lengths = areas[..., : len(changes)], lengths[..., : len(changes)]
+    found = changes_at(changes, areas, fineness(areas, lengths, bounds))
+    return padded(found[..., 0], lanes=4), padded(found[..., 1], lanes=4)
 
 
 def _independent(coverages: Array, tables: Retinting) -> Array:
@@ -81,11 +80,15 @@ def _independent(coverages: Array, tables: Retinting) -> Array:
     return means
 
 
-def retint(means: Floats, fineness: Floats | None, tables: Retinting) -> Floats:
-    inks = len(tables.changes)
-    before = means[..., tables.wavelengths :][..., :inks].astype(np.float64).clip(0, 1)
-    fine = -np.ones(before.shape) if fineness is None else fineness[..., :inks]
-    step, spread = np.moveaxis(changes_at(tables.changes, before, fine), -1, 0)
-    new, old = (_independent(c, tables) + TINY for c in (before + step, before))
-    rise = 1 if fineness is None else 1 + spread @ tables.hues
+def retint(means: Floats, rates: tuple[Floats, Floats] | None, tables: Retinting) -> Floats:
+    inks, curves = np.arange(len(tables.levels)), tables.curves
+    before = means[..., tables.wavelengths + inks].astype(np.float64).clip(0, 1)
+    screened, rise = (before > ENDS) & (before < 1 - ENDS), np.ones(1)
+    if rates is None:
+        node, along = _located(before, curves.shape[1])
+        step = curves[inks, node] + along[..., 0] * (curves[inks, node + 1] - curves[inks, node])
+    else:
+        step, spread = (rate[..., inks] * before * (1 - before) for rate in rates)
+        rise = 1 + (spread * screened) @ tables.hues
+    new, old = (_independent(c, tables) + TINY for c in (before + step * screened, before))
     return (means * new / old * rise).astype(np.float32)

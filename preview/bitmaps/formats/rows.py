@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from preview.bitmaps.codecs.base import (
     CLOSED,
@@ -23,6 +24,7 @@ from preview.bitmaps.formats.stored import CHUNK_ROWS, Rows, damaged
 from preview_kernels.contract import Bytes, Integers
 
 T = TypeVar("T")
+_SHORT = 1024  # bytes of a strip
 _BOOKMARKS = 64  # for each long strip, however long it is
 
 
@@ -50,6 +52,28 @@ class Segments:
             starts = np.cumsum(counts) - counts
         return self.codec.decode(CompressedStrips(data, starts, starts + counts, rows, endings))
 
+    def repeated_row(self, which: slice, rows: Integers, endings: Integers) -> Bytes | None:
+        """The one row that the strips hold, if they are short and all alike, as on bare paper."""
+        offsets, counts = self.offsets[which], self.counts[which]
+        first, size = int(offsets[0]), int(counts[0])
+        if len(counts) < 8 or not 0 < size <= _SHORT or counts[-1] != size or rows[-1] != rows[0]:
+            return None
+        step = int(offsets[1]) - first
+        if (
+            not size <= step <= 2 * size
+            or (counts != size).any()
+            or (np.diff(offsets) != step).any()
+        ):
+            return None
+        data = self.file.gather([first], [step * (len(counts) - 1) + size])
+        if (
+            sliding_window_view(data, size)[: step * len(counts) : step][: len(counts)]
+            != data[:size]
+        ).any():
+            return None
+        out = self.decode(slice(which.start, which.start + 1), rows[:1], endings[:1])
+        return out[:1] if (out == out[0]).all() else None
+
     def stream(self, strip: int) -> Stream:
         offset, count = int(self.offsets[strip]), int(self.counts[strip])
         return self.codec.stream(self.file.source(offset, count, self.low_bit_first))
@@ -74,8 +98,11 @@ class ShortStrips:
         if bottom == self.height:
             endings[-1] = PADDED
         first = top // self.strip_rows
+        strips = slice(first, first + len(rows)), rows, endings
         try:
-            return self.segments.decode(slice(first, first + len(rows)), rows, endings)
+            if (row := self.segments.repeated_row(*strips)) is not None:
+                return np.broadcast_to(row, (bottom - top, row.shape[1]))
+            return self.segments.decode(*strips)
         except DamageError as damage:
             raise damaged(self.segments.file.path, top + damage.row, damage) from None
 

@@ -41,7 +41,10 @@ class Rows(Protocol):
         """Chunk k is the rows from cuts[k] up to cuts[k + 1]."""
 
     def read(self, chunk: int) -> Bytes:
-        """(rows, bytes); there may be spare bytes at the end of a row."""
+        """(rows, bytes); there may be spare bytes at the end of a row.
+
+        If all the rows are alike, this may be a read-only view that repeats one.
+        """
 
 
 @dataclass(frozen=True, eq=False)

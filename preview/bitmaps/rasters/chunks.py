@@ -36,7 +36,9 @@ class Chunk:
 def _states(bits: Bytes) -> bytes:
     states = np.empty(-(-bits.shape[1] // _BLOCK), np.uint8)
     bits = bits if bits.strides[1] == 1 else bits.copy()
-    _find_states(address(bits), bits.strides[0], len(bits), bits.shape[1], states)
+    _find_states(
+        address(bits), bits.strides[0], len(bits) if bits.strides[0] else 1, bits.shape[1], states
+    )
     return states.tobytes()
 
 

@@ -23,7 +23,7 @@ class Raster(Protocol):
         """Chunk k is the rows from cuts[k] up to cuts[k + 1]."""
 
     def decode(self, chunk: int) -> Bytes:
-        """(planes, rows, bytes), with the bits beyond the width clear."""
+        """(planes, rows, bytes), with the bits beyond the width clear. It may be read-only."""
 
 
 def depth(levels: int) -> int:
@@ -108,8 +108,14 @@ class FileRaster:
         return self.channel.rows.cuts
 
     def decode(self, chunk: int) -> Bytes:
+        rows = self.channel.rows.read(chunk)[:, self.channel.first_bit // 8 :]
+        if rows.strides[0]:
+            return self._planes(rows, chunk)
+        planes = self._planes(rows[:1].copy(), chunk)
+        return np.broadcast_to(planes, (len(planes), len(rows), planes.shape[2]))
+
+    def _planes(self, rows: Bytes, chunk: int) -> Bytes:
         channel = self.channel
-        rows = channel.rows.read(chunk)[:, channel.first_bit // 8 :]
         step = channel.step_bits or channel.bits
         if step == 1 and self.drops in ((0, 1), (1, 0)):
             if isinstance(channel.rows, Shared) or not rows.flags.writeable:

@@ -4,7 +4,7 @@ A tint whose dots have more edge than the chart's had prints as a heavier tint o
 """
 
 import threading
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from preview.models.coverage import lattice
 from preview.models.overlap import Overlap
 from preview.models.screen import ChartScreen, Response, response
 from preview.rendering.pipelines.outlines import PITCH, Outlines, over_areas
-from preview.rendering.planning.edges import usual_lengths
+from preview.rendering.planning.edges import FINER, usual_lengths
 from preview.rendering.planning.geometry import Axis, Cells
 from preview.rendering.planning.grids import PixelGrid
 from preview.rendering.planning.spans import Span
 from preview.rendering.planning.tables import Tables
 from preview_kernels.contract import Array, Floats, Retinting, Taps, by_cell, padded
-from preview_kernels.reference.screens import changes_at
+from preview_kernels.reference.screens import changes_at, fineness
 
+_Steps = tuple[Taps, Taps]  # from cells to where the screen is measured, and from there on
 _SIGMA = 0.75  # of the chart's screen cell: enough to smooth that screen away
 
 
@@ -41,11 +42,11 @@ class Follower:
 
     @cached_property
     def bounds(self) -> Floats:
-        return np.tile(usual_lengths(self.screen), (self._inks, 1, 1))
+        return usual_lengths(self.screen)
 
     @cached_property
     def _response(self) -> Response:
-        return response(self.overlap.tints, self._inks, self._weights, self.bounds[0])
+        return response(self.overlap.tints, self._inks, self._weights, self.bounds[::FINER])
 
     def _retinting(self, tables: Tables) -> Retinting:
         with self._lock:
@@ -53,51 +54,52 @@ class Follower:
                 kept, channels = tables.kept, tables.rows.shape[1]
                 levels = self.overlap.levels
                 hues = padded(self._response.hues[:, kept] / self.overlap.n[kept], lanes=channels)
-                changes = self._response.changes
+                no_curves = np.zeros((self._inks, 2), np.float32)
                 self._made = (
                     tables,
-                    Retinting(len(kept), levels, by_cell(tables.rows, levels), changes, hues),
+                    Retinting(len(kept), levels, by_cell(tables.rows, levels), hues, no_curves),
                 )
             return self._made[1]
 
-    def _fineness(self, x: Taps, y: Taps) -> Floats:
-        return self._kernels.fineness(self.outlines.means(x, y), self.bounds)
+    def _retinted(self, tables: Tables, means: Floats, x: _Steps, y: _Steps) -> Floats:
+        kernels, (areas, lengths) = self._kernels, self.outlines.means(x[0], y[0])
+        rates = kernels.rates(areas, lengths, self.bounds, self._response.changes)
+        steps, spreads = (kernels.resample(rate, x[1], y[1]) for rate in rates)
+        return kernels.retint(means, (steps, spreads), self._retinting(tables))
 
     def of_neighbourhoods(self, tables: Tables, means: Floats, x: Span, y: Span) -> Floats:
         grids = self.outlines.across, self.outlines.down
-        (x_blur, across), (y_blur, down) = map(_around, grids, (x.centres, y.centres), self._sigmas)
-        fineness = self._kernels.resample(self._fineness(x_blur, y_blur), across, down)
-        return self._kernels.retint(means, fineness, self._retinting(tables))
+        across, down = map(_around_nodes, grids, (x, y), self._sigmas)
+        return self._retinted(tables, means, across, down)
 
     def of_pixels(self, tables: Tables, means: Floats, x: Axis, y: Axis) -> Floats:
         grids = self.outlines.across, self.outlines.down
-        (x_means, across), (y_means, down) = map(_to_pixels, grids, (x, y), self._sigmas)
-        fineness = self._kernels.resample(self._fineness(x_means, y_means), across, down)
-        return self._kernels.retint(means, fineness, self._retinting(tables))
+        across, down = map(_to_pixels, grids, (x, y), self._sigmas)
+        return self._retinted(tables, means, across, down)
 
     def of_area(self, npac: Array, area: tuple[float, float, float, float]) -> Array:
         """The ratio of an area's spectrum to what the chart's screen would give."""
         corner, grids = np.array(area[:2])[:, None], (self.outlines.across, self.outlines.down)
         x, y = map(over_areas, grids, corner, area[2:], self._sigmas)
-        with self._kernels.task():
-            fineness = self._kernels.download(self._fineness(x, y))[0, :, : self._inks]
+        areas, lengths = self.outlines.on_host(x, y)
         coverages = (npac @ lattice(self.overlap.levels)).clip(0, 1)[None]
-        return (self.spectra(coverages, fineness) / self.overlap.tints(coverages))[0]
+        spectra = self.spectra(coverages, fineness(areas, lengths, self.bounds)[0])
+        return (spectra / self.overlap.tints(coverages))[0]
 
-    def alike(self, coverages: Array, fineness: Array) -> Array:
+    def _changes(self, coverages: Array, finenesses: Array) -> Array:
+        rates = changes_at(self._response.changes, coverages, finenesses)
+        return np.moveaxis(rates, -1, 0) * coverages * (1 - coverages)
+
+    def alike(self, coverages: Array, finenesses: Array) -> Array:
         """The chart's tints that print as dark as these. All are (..., inks)."""
-        return (coverages + changes_at(self._response.changes, coverages, fineness)[..., 0]).clip(
-            0, 1
-        )
+        return coverages + self._changes(coverages, finenesses)[0]
 
-    def spectra(self, coverages: Array, fineness: Array) -> Array:
-        crossing = changes_at(self._response.changes, coverages, fineness)[..., 1]
-        return self.overlap.tints(self.alike(coverages, fineness)) * (
-            1 + crossing @ self._response.hues
-        )
+    def spectra(self, coverages: Array, finenesses: Array) -> Array:
+        steps, crossing = self._changes(coverages, finenesses)
+        return self.overlap.tints(coverages + steps) * (1 + crossing @ self._response.hues)
 
 
-def _around(cells: Cells, centres: Array, sigma: float) -> tuple[Taps, Taps]:
+def _around(cells: Cells, centres: Array, sigma: float) -> _Steps:
     """From the cells to neighbourhoods at some of them, and from those to `centres`."""
     between = cells.linear(centres)
     nodes = cells.reached(between)
@@ -105,7 +107,13 @@ def _around(cells: Cells, centres: Array, sigma: float) -> tuple[Taps, Taps]:
     return blur, between.part(range(len(between)), nodes.start)
 
 
-def _to_pixels(cells: Cells, axis: Axis, sigma: float) -> tuple[Taps, Taps]:
+@lru_cache(64)
+def _around_nodes(cells: Cells, span: Span, sigma: float) -> _Steps:
+    return _around(cells, span.centres, sigma)
+
+
+@lru_cache(64)
+def _to_pixels(cells: Cells, axis: Axis, sigma: float) -> _Steps:
     low = np.arange(axis.pixels.start, axis.pixels.stop) * axis.pitch
     if axis.pitch < PITCH:
         return _around(cells, low + axis.pitch / 2, sigma)

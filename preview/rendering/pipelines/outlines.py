@@ -28,25 +28,37 @@ class Outlines:
     def down(self) -> Cells:
         return Cells(self.plates.job.height, PITCH)
 
-    def means(self, x: Taps, y: Taps) -> Floats:
-        total = None
+    def means(self, x: Taps, y: Taps) -> list[Floats]:
+        """The areas and the lengths, which may not be completed yet."""
+        kernels = self.plates.kernels.lazily()
+        totals: list[Floats] = []
         for rows in _blocks(self.down.reached(y), _BLOCK[1]):
             for columns in _blocks(self.across.reached(x), _BLOCK[0]):
                 within = x.part(range(len(x)), columns.start), y.part(range(len(y)), rows.start)
-                part = self.plates.kernels.resample(self._cells(columns, rows), *within)
-                total = part if total is None else total + part
-        assert total is not None
-        return total
+                parts = [kernels.resample(cells, *within) for cells in self._cells(columns, rows)]
+                if totals:
+                    pairs = zip(*map(kernels.complete_all, (totals, parts)), strict=True)
+                    parts = [total + part for total, part in pairs]
+                totals = parts
+        return totals
 
-    def _cells(self, columns: range, rows: range) -> Floats:
+    def on_host(self, x: Taps, y: Taps) -> list[Array]:
+        """The same, with exactly a channel for each plate."""
+        kernels, inks = self.plates.kernels, len(self.plates.placed)
+        with kernels.task():
+            return [
+                kernels.download(own)[..., :inks] for own in kernels.complete_all(self.means(x, y))
+            ]
+
+    def _cells(self, columns: range, rows: range) -> tuple[Floats, Floats]:
         x, y, job = self.across.taps(columns), self.down.taps(rows), self.plates.job
         left, top = x.span.start, y.span.start
         bits = self.plates.window(
-            range(top, y.span.stop + 2), range(left // 8, x.span.stop // 8 + 1)
+            range(top, y.span.stop + 1), range(left // 8, x.span.stop // 8 + 1)
         )
         page = range(-left, job.width - 1 - left), range(-top, job.height - 1 - top)
         within = x.part(range(len(x)), left), y.part(range(len(y)), top)
-        return self.plates.kernels.outline(
+        return self.plates.kernels.lazily().outline(
             bits.pending_bits(), Edges(*pixel_lengths(job.dpi), *page), *within
         )
 

@@ -115,8 +115,7 @@ class Renderer:
             change = engine.follower.of_area(npac, area) if engine.follower else 1
             if engine.watch:
                 x, y, width, height = map(int, area)
-                with engine.kernels.task():
-                    engine.watch.look(range(x, x + width), range(y, y + height))
+                engine.watch.look(range(x, x + width), range(y, y + height))
                 engine.watch.tell()
         except backends.DeviceError as error:
             self._fall_back(error)

@@ -34,7 +34,7 @@ class ScreenWatch:
             or self._job.plate_set.has_noted(self._topic)
         ):
             return
-        outlines, count = self._follower.outlines, len(self._inks)
+        outlines = self._follower.outlines
         x_sigma, y_sigma = (max(8, _SIGMA_UM * dpi / 25400) for dpi in self._job.dpi)
         left, right = max(0, columns.start), min(self._job.width, columns.stop)
         top, bottom = max(0, rows.start), min(self._job.height, rows.stop)
@@ -44,13 +44,12 @@ class ScreenWatch:
         across = left + (np.arange(patches * _POINTS) + 0.5) * x_sigma
         down = (top + bottom) / 2 + (np.arange(_POINTS) - (_POINTS - 1) / 2) * y_sigma
         taps = outlines.across.gaussian(across, x_sigma), outlines.down.gaussian(down, y_sigma)
-        found = outlines.plates.kernels.download(outlines.means(*taps))
-        found = found.reshape(_POINTS, patches, _POINTS, -1)
-        means, varies = found.mean(axis=(0, 2)), found.std(axis=(0, 2))[:, : 2 * count : 2]
-        tints = (varies < _EVEN) & (np.abs(means[:, : 2 * count : 2] - 0.5) < 0.35)
-        self._patches.append(
-            np.where(tints, fineness(means, self._follower.bounds)[:, :count], np.nan)
+        areas, lengths = (
+            own.reshape(_POINTS, patches, _POINTS, -1) for own in outlines.on_host(*taps)
         )
+        area, length = areas.mean(axis=(0, 2)), lengths.mean(axis=(0, 2))
+        tints = (areas.std(axis=(0, 2)) < _EVEN) & (np.abs(area - 0.5) < 0.35)
+        self._patches.append(np.where(tints, fineness(area, length, self._follower.bounds), np.nan))
 
     def tell(self) -> None:
         """Of the patches that were seen since the last time."""

@@ -15,8 +15,6 @@ _STAGES = {
     "window": "cut",
     "upload": "cut",
     "stamp": "count",
-    "outline": "count",
-    "fineness": "spectra",
 }
 _ALL = ("decode", "cut", "count", "filter", "spectra", "encode")
 _FUSED = "fused"

@@ -9,6 +9,7 @@ from preview.models.screen import ChartScreen
 from preview_kernels.contract import Array
 
 _NODES = 129  # coverages
+FINER = 16  # times as many are handed out, so that the nearest will do
 _SLACK = 0.05  # a RIP's ruling is seldom quite the one that was asked for
 
 
@@ -66,4 +67,6 @@ def usual_lengths(screen: ChartScreen) -> Array:
         least, most = np.min(lengths, axis=0), np.max(lengths, axis=0)
         return {"bounds": np.stack([least * (1 - _SLACK), most * (1 + _SLACK)], axis=1)}
 
-    return cache.load_or_compute([screen], derive)["bounds"].astype(np.float32)
+    bounds = cache.load_or_compute([screen], derive)["bounds"]
+    places = np.arange((_NODES - 1) * FINER + 1) / FINER
+    return np.stack([np.interp(places, np.arange(_NODES), own) for own in bounds.T], 1).astype("f4")

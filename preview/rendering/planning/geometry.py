@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -134,6 +135,7 @@ class Cells:
     def __len__(self) -> int:
         return -(-self.extent // self.pitch)
 
+    @lru_cache(256)  # noqa: B019 (a grid is two numbers)
     def taps(self, cells: range) -> Taps:
         """From halftone pixels. Those off the page are blank, so only the scale must allow for
         them."""

@@ -40,7 +40,7 @@ class Close:
     lone: float  # the share of a neighbourhood's variance that the light sees at a solid's edge
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Span:
     """What one row or one column of tiles needs along its axis."""
 

@@ -127,9 +127,6 @@ def _spreading(
 ) -> Retinting | None:
     if not len(effective):
         return None
-    changes = np.zeros((len(effective), 2, effective.shape[1], 2), np.float32)
-    changes[..., 0] = (effective - np.linspace(0, 1, effective.shape[1]))[:, None]
+    curves = (effective - np.linspace(0, 1, effective.shape[1])).astype(np.float32)
     roots = padded(rows[:, :wavelengths], 1, rows.shape[1])
-    return Retinting(
-        wavelengths, levels, by_cell(roots, levels), changes, roots[: len(effective)] * 0
-    )
+    return Retinting(wavelengths, levels, by_cell(roots, levels), roots[: len(curves)] * 0, curves)
