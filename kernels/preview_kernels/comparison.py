@@ -65,9 +65,9 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     edges = Edges(0.4, 0.3, 0.2, range(3, 90), range(20))
     blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
     bounds = np.sort(random.random((5, 2), np.float32))
-    changes = random.uniform(-0.1, 0.1, (2, 5, 3, 2)).astype(np.float32)
+    changes = random.uniform(-0.1, 0.1, (2, 5, 3)).astype(np.float32)
     changes[:, :, 1] = 0
-    retinting = Retinting(12, (2, 2), by_cell(table[:4] + 1, (2, 2)), table[:2], table[:2] * 0.1)
+    retinting = Retinting(12, (2, 2), by_cell(table[:4] + 1, (2, 2)), table[:2] * 0.1)
 
     def close_up(kernels: Backend) -> Array:
         roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
@@ -91,9 +91,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "edges": lambda k: k.rates(
             *k.outline(k.upload(bits), edges, blocks, blocks), bounds, changes
         )[0],
-        "another screen": lambda k: k.retint(
-            k.upload(image), (k.upload(xyz - 0.5),) * 2, retinting
-        ),
+        "another screen": lambda k: k.retint(k.upload(image), k.upload(xyz - 0.5), retinting),
         "ink spreading": lambda k: k.retint(k.upload(image * 0.8), None, retinting),
         "light spread": close_up,
         "XYZ": lambda k: k.tristimulus(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),

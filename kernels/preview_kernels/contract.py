@@ -222,7 +222,6 @@ class Retinting:
     wavelengths: int  # the channel at which the coverages start
     levels: tuple[int, ...]
     sets: Floats  # from `by_cell`
-    hues: Floats  # (inks, channels)
     curves: Floats  # (inks, nodes): what to add to each of some evenly spaced coverages
 
 
@@ -341,24 +340,19 @@ class Backend(Protocol):
         The taps have a grain of 8.
         """
 
-    def rates(
-        self, areas: Floats, lengths: Floats, bounds: Floats, changes: Floats
-    ) -> tuple[Floats, Floats]:
-        """For each ink, the two values of `changes` at its area and its fineness.
+    def rates(self, areas: Floats, lengths: Floats, bounds: Floats, changes: Floats) -> Floats:
+        """For each ink, the value of `changes` at its area and its fineness.
 
         `bounds` is (coverages, 2): the least and the most length of edge that is usual. A length e
         has the fineness (e - u) / (e + u), where u is the usual length nearest to it. `changes` is
-        (inks, coverages, finenesses from -1 to 1, 2), and is zero at a fineness of 0. All nodes are
+        (inks, coverages, finenesses from -1 to 1), and is zero at a fineness of 0. All nodes are
         evenly spaced. The nearest coverage is taken, and finenesses are interpolated.
         """
 
-    def retint(
-        self, means: Floats, rates: tuple[Floats, Floats] | None, tables: Retinting
-    ) -> Floats:
+    def retint(self, means: Floats, rates: Floats | None, tables: Retinting) -> Floats:
         """The means, times the ratio of what independent screens give after and before a change.
 
-        Each coverage c rises by c * (1 - c) times its first rate, or without rates by its curve.
-        That times the second rate and the ink's hues is the share by which the roots also rise.
+        Each coverage c rises by c * (1 - c) times its rate, or without rates by its curve.
         """
 
     def scatter(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:

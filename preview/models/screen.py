@@ -41,8 +41,10 @@ class ChartScreen:
 
 @dataclass(frozen=True)
 class Response:
-    """`changes` is as the kernel `rates` takes it: what a tint of c gains in coverage and in
-    crossing light, over c * (1 - c). `hues` is (inks, wavelengths), for reflectances."""
+    """`changes` is as the kernel `rates` takes it: what a tint of c gains, over c * (1 - c).
+
+    `hues` is (inks, wavelengths): the share by which reflectance rises with the coverage gained.
+    """
 
     changes: Array
     hues: Array
@@ -79,12 +81,9 @@ def _changes(bounds: Array, spread_um: Array) -> Array:
     own_inked, own_crossing = _gains(coverages, usual, spread_um)
     own_areas = np.maximum.accumulate(own_inked + SHADOW * own_crossing)
     tints = np.interp(inked + SHADOW * crossing, own_areas, coverages)
-    changes = np.stack(
-        [tints - coverages, crossing - np.interp(tints, coverages, own_crossing)], -1
-    )
-    changes[_FINENESSES == 0] = 0  # but for rounding, they are
-    inner = changes[:, 1:-1] / (coverages * (1 - coverages))[1:-1, None]
-    return np.pad(inner.clip(-1, 1), ((0, 0), (1, 1), (0, 0)), "edge").transpose(1, 0, 2)
+    changes = np.where(_FINENESSES[:, None] == 0, 0, tints - coverages)
+    inner = changes[:, 1:-1] / (coverages * (1 - coverages))[1:-1]
+    return np.pad(inner.clip(-1, 1), ((0, 0), (1, 1)), "edge").T
 
 
 def response(tints: Callable[[Array], Array], inks: int, weights: Array, bounds: Array) -> Response:
@@ -95,6 +94,7 @@ def response(tints: Callable[[Array], Array], inks: int, weights: Array, bounds:
     changes = np.stack([_changes(bounds, _spread_um(*own, edge)) for own in colours])
     # Light that crosses an edge passes the ink once, and so loses less of the wavelengths that
     # the ink half lets through. A fine screen is therefore purer than a coarse one as dark.
+    # The extra light that crosses is taken to equal the coverage that the tint gains.
     through = np.sqrt(solids / paper).clip(0, 1)
     absorbed = 1 - through**2
     hues = (SHADOW * absorbed - (1 - through) ** 2) / (1 - _TYPICAL_TINT * absorbed)

@@ -26,6 +26,13 @@ from preview_kernels.cpu import mixing, popcounts
 from preview_kernels.reference.counting import mix
 
 
+class Table:
+    """Marks an array of three axes that stays on the host."""
+
+    def __init__(self, array):
+        self.array = array
+
+
 class OnHost:
     """A back end's kernels with NumPy arrays going in and coming out."""
 
@@ -33,6 +40,8 @@ class OnHost:
         self._kernels = kernels
 
     def _sent(self, value):
+        if isinstance(value, Table):
+            return value.array
         if isinstance(value, Part):
             return replace(value, image=self._kernels.upload(value.image))
         if isinstance(value, Planes | Piece):
@@ -269,9 +278,9 @@ def test_outline_and_rates(fast, inks):
         expected = reference.outline(planes.bits, edges, x, y)
         np.testing.assert_allclose(fast.outline(planes.bits, edges, x, y), expected, atol=1e-5)
         bounds = np.sort(rng.uniform(0.01, 0.5, (9, 2))).astype(np.float32)
-        tables = bounds, rng.uniform(-1, 1, (inks, 5, 7, 2)).astype(np.float32)
+        tables = bounds, rng.uniform(-1, 1, (inks, 5, 7)).astype(np.float32)
         tables[1][:, :, 3] = 0
-        found = fast.rates(*expected, *tables)
+        found = fast.rates(*expected, *map(Table, tables))
         np.testing.assert_allclose(found, reference.rates(*expected, *tables), atol=1e-4)
 
 
@@ -284,14 +293,11 @@ def test_retint(fast, levels, wavelengths, given):
     rng, inks = np.random.default_rng(levels), len(levels)
     coverages = rng.choice([0, 1, 1e-5, -1e-7, *rng.uniform(0.2, 0.8, 6)], (7, 9, inks))
     means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
-    rates = tuple(
-        padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
-        for _ in "ab"
-    )
+    rates = padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
     rates = rates if given else None
     sets = by_cell(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
     curves = rng.uniform(-0.1, 0.1, (inks, 7)).astype(np.float32)
-    tables = Retinting(wavelengths, levels, sets, random_table(rng, inks, means.shape[2]), curves)
+    tables = Retinting(wavelengths, levels, sets, curves)
     expected = reference.retint(means, rates, tables)
     assert np.abs(expected - means).max() > 0.02
     np.testing.assert_allclose(fast.retint(means, rates, tables), expected, atol=1e-4)

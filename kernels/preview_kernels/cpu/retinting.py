@@ -29,14 +29,16 @@ from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.jit import inlined
 
 
-def retint(means: Any, rates: tuple[Any, Any] | None, tables: Retinting) -> Pending:
-    width, inks = means.shape[1], len(tables.levels)
-    steps, spreads = map(Read, rates or (means, means))
+def retint(means: Any, rates: Any, tables: Retinting) -> Pending:
+    width, inks, (cells, sets, channels) = means.shape[1], len(tables.levels), tables.sets.shape
+    if rates is not None and (cells, sets, channels) == (1, 16, LANES):
+        few = Read(means), Read(rates), tables.wavelengths, tables.sets
+        return Step("spectra", _retint_few, few, means.shape).image()
     # For each pixel: the inks' fractions and then the later inks' sets' shares, before and after.
-    held = np.zeros((2 * width, inks + -inks % 4 + tables.sets.shape[1] // 16), np.float32)
+    held = np.zeros((2 * width, inks + -inks % 4 + sets // 16), np.float32)
     room = held, np.zeros((width, inks + -inks % 4), np.float32), np.zeros(2 * width, np.int64)
-    own = tables.wavelengths, np.array(tables.levels) - 1, tables.sets, tables.hues, tables.curves
-    operands = Read(means), steps, spreads, rates is not None, *own, *room
+    own = tables.wavelengths, np.array(tables.levels) - 1, tables.sets, tables.curves
+    operands = Read(means), Read(means if rates is None else rates), rates is not None, *own, *room
     return Step("spectra", _retint, operands, means.shape).image()
 
 
@@ -72,15 +74,37 @@ def _two_inks(rows: Any, a: float, b: float) -> Any:
 
 
 @inlined
-def _four_inks(rows: Any, coverages: Floats, first: int) -> Any:
-    a, b = item(coverages, first), item(coverages, first + 1)
-    each = (
-        _two_inks(rows[0], a, b),
-        _two_inks(rows[1], a, b),
-        _two_inks(rows[2], a, b),
-        _two_inks(rows[3], a, b),
-    )
-    return _two_inks(each, item(coverages, first + 2), item(coverages, first + 3))
+def _four_inks(rows: Any, coverages: Any) -> Any:
+    a, b = lane(coverages, 0), lane(coverages, 1)
+    low = _two_inks(rows[0], a, b), _two_inks(rows[1], a, b)
+    each = low[0], low[1], _two_inks(rows[2], a, b), _two_inks(rows[3], a, b)
+    return _two_inks(each, lane(coverages, 2), lane(coverages, 3))
+
+
+@inlined
+def _coverages(means: Floats, at: int) -> Any:
+    """Four of them, and whether each is of a screen.
+
+    Lanes beyond the inks hold other channels, which only blank sets will multiply.
+    """
+    own = minimum(maximum(first_four(load_some(means, at, means.size - at)), 0.0), 1.0)
+    return own, above(own, ENDS) * above(1 - ENDS, own)
+
+
+@stage
+def _retint_few(
+    j: int, means: Floats, rates: Floats, wavelengths: int, sets: Floats, out: Floats
+) -> None:
+    """For up to four inks of one drop size, whose whole table stays in registers."""
+    source, beside, target = row_at(means, j), row_at(rates, j), row_at(out, j)
+    rows = _sixteen_rows(sets, 0)
+    for i in range(means.shape[1]):
+        value = load16(means, source + i * LANES)
+        own, screened = _coverages(means, source + i * LANES + wavelengths)
+        step = load4(rates, beside + 4 * i) * screened * own * (1.0 - own)
+        if not all_equal(float_bits(step) << 1, 0):
+            value *= (_four_inks(rows, own + step) + TINY) / (_four_inks(rows, own) + TINY)
+        store(out, target + i * LANES, value)
 
 
 @inlined
@@ -93,7 +117,7 @@ def _independent(sets: Floats, cell: int, block: int, held: Floats, row: int) ->
         share = item(held, first + held.shape[1] - count // 16 + others)
         if share:
             rows = _sixteen_rows(sets, at + 16 * others * step)
-            total = fma(_four_inks(rows, held, first), share, total)
+            total = fma(_four_inks(rows, load4(held, first)), share, total)
     return total
 
 
@@ -120,77 +144,45 @@ def _cell(own: Floats, spans: Integers, shares: int, mixed: bool) -> int:
 def _retint(
     j: int,
     means: Floats,
-    steps: Floats,
-    spreads: Floats,
+    rates: Floats,
     has_rates: bool,
     wavelengths: int,
     spans: Integers,
     sets: Floats,
-    hues: Floats,
     curves: Floats,
     held: Floats,
-    rises: Floats,
+    steps: Floats,
     cells: Integers,
     out: Floats,
 ) -> None:
     """In passes over the row, so that no pixel waits for what it has just stored."""
-    (_, pixels, channels), inks, fours, size = (
-        means.shape,
-        len(spans),
-        rises.shape[1],
-        held.shape[1],
-    )
-    source, target, index = row_at(means, j), row_at(out, j), np.uint64
-    for ink in range(0 if has_rates else inks):
+    (_, pixels, channels), fours, size = means.shape, steps.shape[1], held.shape[1]
+    source, beside, target, index = row_at(means, j), row_at(rates, j), row_at(out, j), np.uint64
+    for ink in range(0 if has_rates else len(spans)):
         for i in range(pixels):
             node, along = located(
                 item(means, source + i * channels + wavelengths + ink), curves.shape[1]
             )
             at = ink * curves.shape[1] + node
             low, high = item(curves, at), item(curves, at + 1)
-            rises[index(i), index(ink)] = low + along * (high - low)
-    first, second = row_at(steps, j), row_at(spreads, j)
+            steps[index(i), index(ink)] = low + along * (high - low)
     for k in range(0, fours, 4):
         for i in range(pixels):
-            # Lanes beyond the inks hold other channels, which only blank sets will multiply.
-            at, place = i * fours + k, source + i * channels + wavelengths + k
-            own = first_four(load_some(means, place, min(LANES, means.size - place)))
-            own = minimum(maximum(own, 0.0), 1.0)
-            screened = above(own, ENDS) * above(1 - ENDS, own)
-            if has_rates:
-                screened *= own * (1.0 - own)
-                step, rise = (
-                    load4(steps, first + at) * screened,
-                    load4(spreads, second + at) * screened,
-                )
-            else:
-                step, rise = load4(rises, at) * screened, screened * 0.0
+            at = i * fours + k
+            own, screened = _coverages(means, source + i * channels + wavelengths + k)
+            step = load4(rates, beside + at) * own * (1.0 - own) if has_rates else load4(steps, at)
+            step *= screened
             store(held, 2 * i * size + k, own)
             store(held, (2 * i + 1) * size + k, own + step)
-            store(rises, at, rise)
-            unchanged = all_equal(float_bits(step * step + rise * rise), 0) and (
-                not k or item(cells, 2 * i) < 0
-            )
+            unchanged = all_equal(float_bits(step) << 1, 0) and (not k or item(cells, 2 * i) < 0)
             cells[index(2 * i)] = -1 if unchanged else 0
-    is_simple = inks <= 4 and len(sets) == 1
-    for i in range(0 if is_simple else pixels):
+    for i in range(pixels):
         for row in range(2 * i, 2 * i + 2 * (item(cells, 2 * i) >= 0)):
             cells[index(row)] = _cell(held[index(row)], spans, fours, len(sets) > 1)
     for block in range(0, channels, LANES):
-        rows = _sixteen_rows(sets, block)  # a few inks' whole table stays in registers
         for i in range(pixels):
             value = load16(means, source + i * channels + block)
             if item(cells, 2 * i) >= 0:
-                rise = fill16(np.float32(1))
-                for ink in range(inks if has_rates else 0):
-                    rise = fma(
-                        load16(hues, ink * channels + block), item(rises, i * fours + ink), rise
-                    )
-                if is_simple:
-                    old = _four_inks(rows, held, 2 * i * size) + TINY
-                    new = _four_inks(rows, held, (2 * i + 1) * size) + TINY
-                else:
-                    old = _independent(sets, item(cells, 2 * i), block, held, 2 * i)
-                    new = _independent(sets, item(cells, 2 * i + 1), block, held, 2 * i + 1)
-                value = value * rise * (new / old)
+                old = _independent(sets, item(cells, 2 * i), block, held, 2 * i)
+                value *= _independent(sets, item(cells, 2 * i + 1), block, held, 2 * i + 1) / old
             store(out, target + i * channels + block, value)

@@ -123,7 +123,7 @@ def _blocks(
                     store(edges, to + k * channels, load4(spare, 4 * (LANES + k)))
 
 
-def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> tuple[Pending, Pending]:
+def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> Pending:
     _, width, channels = areas.shape
     inks = np.arange(width * channels + LANES, dtype=np.int32) % channels
     starts = np.minimum(inks, len(changes) - 1) * np.int32(changes[0].size)
@@ -135,8 +135,7 @@ def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> tuple[Pe
         starts,
         (inks < len(changes)).astype("f4"),
     )
-    step = Step("spectra", _rates, operands, areas.shape, 2)
-    return step.image(0), step.image(1)
+    return Step("spectra", _rates, operands, areas.shape).image()
 
 
 @stage
@@ -149,10 +148,9 @@ def _rates(
     starts: Array,
     used: Floats,
     steps: Floats,
-    spreads: Floats,
 ) -> None:
     """`starts` is where each value's ink starts in `changes`, and `used` whether it has one."""
-    count, (_, nodes, rows, _) = areas.shape[1] * areas.shape[2], changes.shape
+    count, (_, nodes, rows) = areas.shape[1] * areas.shape[2], changes.shape
     source, beside, target = row_at(areas, j), row_at(lengths, j), row_at(steps, j)
     for at in range(0, count, LANES):
         left = count - at
@@ -165,14 +163,10 @@ def _rates(
         fineness = (length - usual) / (length + usual + TINY)
         if all_equal(float_bits(fineness * fineness), 0):
             store_some(steps, target + at, fineness, left)
-            store_some(spreads, target + at, fineness, left)
             continue
         position = minimum(maximum(fma(fineness, 0.5, 0.5), 0.0), 1.0) * (rows - 1)
         row = truncate(minimum(position, rows - 2))
-        place = load16(starts, at) + ((truncate(fma(area, nodes - 1, 0.5)) * rows + row) << 1)
-        along, kept = position - to_float(row), load16(used, at)
-        step, spread = gathered(changes, place, 0), gathered(changes, place, 1)
-        step = fma(gathered(changes, place, 2) - step, along, step)
-        spread = fma(gathered(changes, place, 3) - spread, along, spread)
-        store_some(steps, target + at, step * kept, left)
-        store_some(spreads, target + at, spread * kept, left)
+        place = load16(starts, at) + truncate(fma(area, nodes - 1, 0.5)) * rows + row
+        low = gathered(changes, place, 0)
+        rate = fma(gathered(changes, place, 1) - low, position - to_float(row), low)
+        store_some(steps, target + at, rate * load16(used, at), left)

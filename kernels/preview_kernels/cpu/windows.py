@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from preview_kernels.contract import Bytes, Integers, Piece, address
-from preview_kernels.cpu.simd import fill32, item, load32, prefetch, store, store_some
+from preview_kernels.cpu.simd import fill32, item, load32, load64, prefetch, store, store_some
 from preview_kernels.cpu.stages import array_at, stage
 from preview_kernels.cpu.streams import Pending, Step, complete
 from preview_kernels.jit import inlined
@@ -74,7 +74,26 @@ def _band(j: int, table: Integers, height: int, out: Bytes) -> None:
         if top < bottom:
             first_row = array_at(own[0] + (top - own[7]) * own[1], own[2], out)
             at = own[4] * height + top - j * height
+            skip, size = own[3] >> 3, band.shape[1]
+            whole = own[5] == 0 and own[6] == 8 * size and own[3] & 7 == 0
+            if whole and size >= 64:
+                _copy(first_row, skip, own[1], band, at, bottom - top)
+                continue
             _place(first_row, own[1], own[3], own[5], own[6], band, at, at + bottom - top)
+
+
+@inlined
+def _copy(first_row: Bytes, skip: int, step: int, out: Bytes, top: int, rows: int) -> None:
+    """For rows that need neither a shift nor a margin, as most do."""
+    size = out.shape[1]
+    for y in range(rows):
+        source, target = skip + y * step, (top + y) * size
+        for at in range(0, size - 64, 64):
+            prefetch(first_row, source + _AHEAD * step + at)
+            store(out, target + at, load64(first_row, source + at))
+        prefetch(first_row, source + _AHEAD * step + size - 64)
+        prefetch(first_row, source + _AHEAD * step + size - 1)
+        store(out, target + size - 64, load64(first_row, source + size - 64))
 
 
 @inlined

@@ -47,35 +47,33 @@ extern "C" __global__ void outline(const u8* bits, int planes, int rows, int byt
 extern "C" __global__ void rates(const float* areas, const float* lengths, long long values,
                                  int channels, const float* bounds, int bound_nodes,
                                  const float* changes, int inks, int nodes, int rows,
-                                 float* steps, float* spreads) {
+                                 float* steps) {
     EACH(at, values) {
         int ink = at % channels;
         if (ink >= inks) {
-            steps[at] = spreads[at] = 0.0f;
+            steps[at] = 0.0f;
             continue;
         }
         float along, area = __saturatef(areas[at]), length = lengths[at];
         const float* ends = bounds + 2 * (int)(area * (bound_nodes - 1) + 0.5f);
         float usual = fminf(fmaxf(length, ends[0]), ends[1]);
         int row = locate(0.5f + 0.5f * (length - usual) / (length + usual + TINY), rows, along);
-        const float* low = changes + 2 * ((ink * nodes + (int)(area * (nodes - 1) + 0.5f)) * rows + row);
-        steps[at] = low[0] + along * (low[2] - low[0]);
-        spreads[at] = low[1] + along * (low[3] - low[1]);
+        const float* low = changes + (ink * nodes + (int)(area * (nodes - 1) + 0.5f)) * rows + row;
+        steps[at] = low[0] + along * (low[1] - low[0]);
     }
 }
 
 // A thread takes four channels of one pixel. A `width` of 0 means that there are no rates.
 extern "C" __global__ void retint(const float* means, long long pixels, int channels,
-                                  int wavelengths, const float* steps, const float* spreads,
+                                  int wavelengths, const float* steps,
                                   int width, const int* spans, const float* sets, int set_count,
-                                  const float* hues, const float* curves, int inks, int nodes,
+                                  const float* curves, int inks, int nodes,
                                   float* out) {
     int quads = channels / 4;
     EACH(at, pixels * quads) {
         long long pixel = at / quads;
         int q = at % quads, absent = 0, old_cell = 0, new_cell = 0, stride = set_count;
         float before[INKS], after[INKS];
-        float4 rise = filled(1.0f);
         bool changed = false;
 #pragma unroll
         for (int ink = 0; ink < INKS; ink++) {
@@ -86,7 +84,6 @@ extern "C" __global__ void retint(const float* means, long long pixels, int chan
             float step, along;
             if (width) {
                 step = steps[pixel * width + ink] * own * (1.0f - own);
-                rise = plus(rise, quad(hues, ink * quads + q), spreads[pixel * width + ink] * own * (1.0f - own));
             } else {
                 const float* low = curves + ink * nodes + locate(own, nodes, along);
                 step = low[0] + along * (low[1] - low[0]);
@@ -112,6 +109,6 @@ extern "C" __global__ void retint(const float* means, long long pixels, int chan
             is = plus(is, quad(sets, (new_cell + set) * quads + q), new_share);
         }
         float4 ratio = make_float4(is.x / was.x, is.y / was.y, is.z / was.z, is.w / was.w);
-        ((float4*)out)[at] = times(times(quad(means, at), rise), ratio);
+        ((float4*)out)[at] = times(quad(means, at), ratio);
     }
 }

@@ -20,21 +20,21 @@ def outline(bits: Any, edges: Edges, x: Taps, y: Taps) -> tuple[Any, Any]:
     return areas, lengths
 
 
-def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> tuple[Any, Any]:
-    steps, spreads = (device.empty(areas.shape, "float32") for _ in range(2))
+def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> Any:
+    steps = device.empty(areas.shape, "float32")
     images = areas, lengths, np.int64(areas.size), *ints(areas.shape[2])
-    tables = large(bounds), *ints(len(bounds)), large(changes), *ints(*changes.shape[:3])
-    launch("screens", "rates", areas.size, *images, *tables, steps, spreads)
-    return steps, spreads
+    tables = large(bounds), *ints(len(bounds)), large(changes), *ints(*changes.shape)
+    launch("screens", "rates", areas.size, *images, *tables, steps)
+    return steps
 
 
-def retint(means: Any, rates: tuple[Any, Any] | None, tables: Retinting) -> Any:
+def retint(means: Any, rates: Any, tables: Retinting) -> Any:
     rows, columns, channels = means.shape
     out = device.empty(means.shape, "float32")
     images = means, np.int64(rows * columns), *ints(channels, tables.wavelengths)
-    given = (*rates, *ints(rates[0].shape[2])) if rates else (means, means, *ints(0))
+    given = (means, *ints(0)) if rates is None else (rates, *ints(rates.shape[2]))
     spans = device.small(np.array(tables.levels, np.int32) - 1)
     sets = spans, large(tables.sets), *ints(tables.sets.shape[1])
-    rest = large(tables.hues), large(tables.curves), *ints(*tables.curves.shape)
+    rest = large(tables.curves), *ints(*tables.curves.shape)
     launch("screens", "retint", out.size // 4, *images, *given, *sets, *rest, out)
     return out

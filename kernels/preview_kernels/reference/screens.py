@@ -53,16 +53,17 @@ def fineness(areas: Array, lengths: Array, bounds: Floats) -> Array:
 
 
 def changes_at(changes: Floats, coverages: Array, finenesses: Array) -> Array:
-    """From the table that `rates` takes: (..., inks) to (..., inks, 2)."""
+    """From the table that `rates` takes: all are (..., inks)."""
     inks, node = np.arange(len(changes)), _nearest(coverages, changes.shape[1])
     row, along = _located((finenesses + 1) / 2, changes.shape[2])
-    return (1 - along) * changes[inks, node, row] + along * changes[inks, node, row + 1]
+    low = changes[inks, node, row]
+    return low + along[..., 0] * (changes[inks, node, row + 1] - low)
 
 
-def rates(areas: Floats, lengths: Floats, bounds: Floats, changes: Floats) -> tuple[Floats, Floats]:
+def rates(areas: Floats, lengths: Floats, bounds: Floats, changes: Floats) -> Floats:
     areas, lengths = areas[..., : len(changes)], lengths[..., : len(changes)]
     found = changes_at(changes, areas, fineness(areas, lengths, bounds))
-    return padded(found[..., 0], lanes=4), padded(found[..., 1], lanes=4)
+    return padded(found, lanes=4)
 
 
 def _independent(coverages: Array, tables: Retinting) -> Array:
@@ -80,15 +81,14 @@ def _independent(coverages: Array, tables: Retinting) -> Array:
     return means
 
 
-def retint(means: Floats, rates: tuple[Floats, Floats] | None, tables: Retinting) -> Floats:
+def retint(means: Floats, rates: Floats | None, tables: Retinting) -> Floats:
     inks, curves = np.arange(len(tables.levels)), tables.curves
     before = means[..., tables.wavelengths + inks].astype(np.float64).clip(0, 1)
-    screened, rise = (before > ENDS) & (before < 1 - ENDS), np.ones(1)
+    screened = (before > ENDS) & (before < 1 - ENDS)
     if rates is None:
         node, along = _located(before, curves.shape[1])
         step = curves[inks, node] + along[..., 0] * (curves[inks, node + 1] - curves[inks, node])
     else:
-        step, spread = (rate[..., inks] * before * (1 - before) for rate in rates)
-        rise = 1 + (spread * screened) @ tables.hues
+        step = rates[..., inks] * before * (1 - before)
     new, old = (_independent(c, tables) + TINY for c in (before + step * screened, before))
-    return (means * new / old * rise).astype(np.float32)
+    return (means * new / old).astype(np.float32)

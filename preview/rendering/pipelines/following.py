@@ -48,24 +48,31 @@ class Follower:
     def _response(self) -> Response:
         return response(self.overlap.tints, self._inks, self._weights, self.bounds[::FINER])
 
+    @cached_property
+    def _roots(self) -> tuple[Array, Array]:
+        """Each ink's root over the paper's, and the same for the coverage that a screen adds.
+
+        The second has a slope at 50% that gives the change of hue, so the kernels get it for free.
+        """
+        primaries, n = self.overlap.primaries, self.overlap.n
+        own = (primaries[1 << np.arange(self._inks)] / primaries[0]) ** (1 / n)
+        slope = (2 * (own - 1) / (own + 1) + self._response.hues / n).clip(-1.95, 1.95)
+        return own, (2 + slope) / (2 - slope)
+
     def _retinting(self, tables: Tables) -> Retinting:
         with self._lock:
             if self._made is None or self._made[0] is not tables:
-                kept, channels = tables.kept, tables.rows.shape[1]
-                levels = self.overlap.levels
-                hues = padded(self._response.hues[:, kept] / self.overlap.n[kept], lanes=channels)
+                (own, added), levels, kept = self._roots, self.overlap.levels, tables.kept
+                factors = np.exp(lattice(levels) @ np.log(added / own)[:, kept])
+                sets = by_cell(tables.rows * padded(factors, 1, tables.rows.shape[1]), levels)
                 no_curves = np.zeros((self._inks, 2), np.float32)
-                self._made = (
-                    tables,
-                    Retinting(len(kept), levels, by_cell(tables.rows, levels), hues, no_curves),
-                )
+                self._made = tables, Retinting(len(kept), levels, sets, no_curves)
             return self._made[1]
 
     def _retinted(self, tables: Tables, means: Floats, x: _Steps, y: _Steps) -> Floats:
         kernels, (areas, lengths) = self._kernels, self.outlines.means(x[0], y[0])
         rates = kernels.rates(areas, lengths, self.bounds, self._response.changes)
-        steps, spreads = (kernels.resample(rate, x[1], y[1]) for rate in rates)
-        return kernels.retint(means, (steps, spreads), self._retinting(tables))
+        return kernels.retint(means, kernels.resample(rates, x[1], y[1]), self._retinting(tables))
 
     def of_neighbourhoods(self, tables: Tables, means: Floats, x: Span, y: Span) -> Floats:
         grids = self.outlines.across, self.outlines.down
@@ -86,17 +93,20 @@ class Follower:
         spectra = self.spectra(coverages, fineness(areas, lengths, self.bounds)[0])
         return (spectra / self.overlap.tints(coverages))[0]
 
-    def _changes(self, coverages: Array, finenesses: Array) -> Array:
-        rates = changes_at(self._response.changes, coverages, finenesses)
-        return np.moveaxis(rates, -1, 0) * coverages * (1 - coverages)
-
     def alike(self, coverages: Array, finenesses: Array) -> Array:
         """The chart's tints that print as dark as these. All are (..., inks)."""
-        return coverages + self._changes(coverages, finenesses)[0]
+        rates = changes_at(self._response.changes, coverages, finenesses)
+        return coverages + rates * coverages * (1 - coverages)
 
     def spectra(self, coverages: Array, finenesses: Array) -> Array:
-        steps, crossing = self._changes(coverages, finenesses)
-        return self.overlap.tints(coverages + steps) * (1 + crossing @ self._response.hues)
+        alike = self.alike(coverages, finenesses)
+        own, added = (
+            ((1 + alike[..., None] * (roots - 1)) / (1 + coverages[..., None] * (roots - 1))).prod(
+                -2
+            )
+            for roots in self._roots
+        )
+        return self.overlap.tints(alike) * (added / own) ** self.overlap.n
 
 
 def _around(cells: Cells, centres: Array, sigma: float) -> _Steps:

@@ -129,4 +129,4 @@ def _spreading(
         return None
     curves = (effective - np.linspace(0, 1, effective.shape[1])).astype(np.float32)
     roots = padded(rows[:, :wavelengths], 1, rows.shape[1])
-    return Retinting(wavelengths, levels, by_cell(roots, levels), roots[: len(curves)] * 0, curves)
+    return Retinting(wavelengths, levels, by_cell(roots, levels), curves)
