@@ -19,7 +19,7 @@ SOURCES = sorted((Path(backends.__file__).parent / "cuda").glob("*.cu"))
 RENDER = """
 import numpy as np, preview
 job = preview.Job.from_arrays({"K": np.random.default_rng(0).random((700, 300)) < 0.4})
-proof = preview.Proof(job, backend=%r)
+proof = preview.Proof(job, backend=%r, follow_screen=True)
 first = proof.backend
 difference = np.abs(proof.render(1).astype(int) - proof.changed(backend="cpu").render(1)).max()
 print(first, proof.backend, difference <= 1)

@@ -289,14 +289,22 @@ def test_plates_press_light_and_register(page):
 
 
 @pytest.mark.slow
-def test_a_new_setting_shows_a_draft_and_the_screen_can_be_followed(page):
+def test_a_new_setting_shows_a_draft_and_the_screen_can_be_followed(page, proof):
     page.until(lambda: page["body"].get_attribute("data-done") == "1")
     Select(page["#illuminant"]).select_by_visible_text("FL7")
     page.until(lambda: page["body"].get_attribute("data-draft") == "shown")
     Select(page["#model"]).select_by_visible_text("newsprint")  # of 100 lpi, so these dots gain
     before = page.picture().mean()
     page["#follow"].click()
-    assert page.picture().mean() < before - 2
+    model = preview.load_model("newsprint").with_ink(NAME, "#cc8822")
+    plain, followed = (
+        proof.changed(model=model, illuminant="FL7", follow_screen=follow)
+        .render(1 / 5, (WIDTH // 2 - 500, HEIGHT // 2 - 500, 1000, 1000))
+        .mean()
+        for follow in (False, True)
+    )
+    assert plain - followed > 1
+    assert before - page.picture().mean() == pytest.approx(plain - followed, abs=0.3)
     page.until(lambda: "follow=1" in page.driver.current_url)
 
 

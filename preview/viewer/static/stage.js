@@ -112,7 +112,8 @@ export class Stage {
     Object.assign(this, { query, tiles: new Map(), loading: new Set(), done: 0, stale: this.overview ?? this.stale, overview: null });
     this.place(this.camera);
     delete document.body.dataset.draft;
-    const answer = await ask("draft.png", { ...query, zoom: this.fitted().zoom }, signal);
+    const zoom = Math.min(this.fitted().zoom, 2 ** (this.job.small - this.job.one_to_one));
+    const answer = await ask("draft.png", { ...query, zoom }, signal);
     const draft = answer?.status === 200 && (await picture(answer));
     if (signal.aborted) return;
     if (draft) [this.stale, document.body.dataset.draft] = [draft, "shown"];
