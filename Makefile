@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CHARTS ?= ../shared/measurements/charts
 
-.PHONY: demo test test-all lint docs pictures models
+.PHONY: demo test test-all test-gpu lint docs pictures models
 
 demo: .venv/installed
 	$(BIN)/halftone-preview demo demo
@@ -14,6 +14,10 @@ test: .venv/installed-dev
 
 test-all: .venv/installed-dev
 	$(PYTEST)
+
+# The CUDA back end on the real CuPy, with a mock for the driver.
+test-gpu: .venv/installed-cuda
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m gpu --mock-gpu
 
 docs: .venv/installed-dev
 	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs site
@@ -53,4 +57,8 @@ models: .venv/installed
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@
+
+.venv/installed-cuda: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet -e ".[cuda13]"
 	touch $@

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import preview
-from preview_kernels import backends
+from preview.rendering.planning.gpu_trial import working_backends
 from preview_kernels.contract import Array
 from suite import WORK, Row, ours
 
@@ -26,10 +26,6 @@ def milliseconds(action: Callable[[], object]) -> float:
     start = time.perf_counter()
     action()
     return 1000 * (time.perf_counter() - start)
-
-
-def present() -> list[str]:
-    return ["cpu"] if backends.cuda_fault() else ["cpu", "cuda"]
 
 
 def frames() -> dict[str, float]:
@@ -164,7 +160,7 @@ def viewer() -> list[Row]:
 
 if __name__ == "__main__":
     parts: dict[str, Callable[[], object]] = {
-        "backends": present,
+        "backends": working_backends,
         "frames": frames,
         "drafts": drafts,
         "blank": blank,

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import os
+import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -24,6 +25,7 @@ _MADE_BY = " ".join(
         sources.of_dependency("scipy", "version.py"),
     ]
 )
+_locks: dict[str, threading.Lock] = {}
 
 
 def folder() -> Path:
@@ -47,15 +49,23 @@ def _manifest(digest: str, tables: dict[str, Array]) -> str:
 
 
 def load_or_compute(
-    key: Iterable[object], derive: Callable[[], dict[str, Array]]
+    key: Iterable[object], derive: Callable[[], dict[str, Array]], anew: bool = False
 ) -> dict[str, Array]:
-    """What `derive` returns. `key` must hold all the data that this depends on; code is covered."""
+    """What `derive` returns. `key` must hold all the data that this depends on; code is covered.
+
+    With `anew`, an entry that is there is replaced.
+    """
     digest = _digest([derive.__qualname__, *key])
+    with _locks.setdefault(digest, threading.Lock()):  # so that threads do not all derive it
+        return _entry(digest, derive, anew)
+
+
+def _entry(digest: str, derive: Callable[[], dict[str, Array]], anew: bool) -> dict[str, Array]:
     path = folder() / f"{digest}.npz"
     # A missing or damaged entry fails in many ways, and each has the same cure.
     with suppress(Exception), path.open("rb") as file, np.load(file) as stored:
         tables = dict(stored)
-        if tables.pop("manifest").item() == _manifest(digest, tables):
+        if not anew and tables.pop("manifest").item() == _manifest(digest, tables):
             with suppress(OSError):
                 os.utime(path)
             return tables

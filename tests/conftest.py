@@ -11,6 +11,18 @@ from preview_kernels import backends
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+MOCK = pytest.StashKey()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--mock-gpu", action="store_true", help="run CuPy on tests/mock_cuda")
+
+
+def pytest_configure(config):
+    if config.getoption("mock_gpu"):
+        import mock_cuda
+
+        config.stash[MOCK] = mock_cuda.install()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -68,12 +80,26 @@ def run(capsys):
 
 
 @pytest.fixture
-def cupy():
-    if fault := backends.cuda_fault():
-        assert not fault[1], fault[0]
-        assert "EMULATOR_BUILD" not in os.environ, fault[0]
-        pytest.skip("needs a GPU; test_cuda.py runs this under the emulator")
-    return pytest.importorskip("cupy")
+def cupy(request):
+    """On a GPU, or on the mock driver, which must then have seen no fault."""
+    cards = request.config.stash.get(MOCK, None)
+    try:
+        backends.gpus()
+    except backends.UnavailableError:
+        assert not cards
+        pytest.skip("needs a GPU; `make test-gpu` runs this on the mock driver")
+    if cards:
+        cards.most_blocks, cards.most_delay, cards.executes = 5, 0.0005, True
+    yield pytest.importorskip("cupy")
+    assert not cards or cards.settle() == []
+
+
+@pytest.fixture
+def cards(request, cupy):
+    """The mock driver's devices."""
+    if MOCK not in request.config.stash:
+        pytest.skip("needs --mock-gpu")
+    return request.config.stash[MOCK]
 
 
 @pytest.fixture(params=["cpu", pytest.param("cuda", marks=pytest.mark.gpu)])

@@ -114,35 +114,11 @@ def seeds():
     return found + [(path.name, path.read_bytes(), preview.load_model) for path in models]
 
 
-def damaged(rng, content):
-    data = bytearray(content)
-    for _ in range(rng.choice([1, 1, 2, 8])):
-        # Headers and directories lie at the ends.
-        at = int(
-            rng.choice(
-                [rng.integers(len(data) + 1), rng.integers(450), len(data) - rng.integers(200)]
-            ).clip(0, len(data))
-        )
-        length, how = int(rng.choice([1, 2, 4, 40])), rng.integers(6)
-        if how == 0:
-            del data[at:]
-        elif how == 1:
-            del data[at : at + length]
-        elif how == 2:
-            data[at:at] = data[max(0, at - length) : at]
-        elif how == 3:
-            data[at : at + 1] = [rng.choice(list(b'09.-e,;"\t\n#<>[]{}'))]
-        else:
-            data[at : at + length] = (
-                rng.bytes(length) if how == 4 else bytes([rng.choice([0, 1, 127, 255])] * length)
-            )
-    return bytes(data)
-
-
 def main(rounds, seed=0):
     import numpy as np
 
     import preview
+    from plate_files import damaged
 
     logging.disable(logging.CRITICAL)
     outcomes, path = Counter(), SCRATCH / "damaged"

@@ -240,3 +240,16 @@ def chart_of(model, coverages, noise=0.0):
 def de00(a, b):
     """Between spectra."""
     return cie.delta_e_2000(D50.lab(a), D50.lab(b))
+
+
+def rows_of_runs(count, seed=0, width=2501):
+    """Runs of a halftone's lengths, some long ones among them, and rows that repeat."""
+    rng, rows = np.random.default_rng(seed), []
+    for _ in range(count):
+        longest = rng.choice([3, 12, 40, 70])
+        runs = rng.integers(1, longest, width) + rng.integers(0, 700, width) * (
+            rng.random(width) < 0.01
+        )
+        rows.append(np.repeat((np.arange(width) + rng.integers(2)) % 2, runs)[:width])
+    rows += [np.zeros(width), np.ones(width)]
+    return np.repeat(rows, rng.choice([1, 1, 4], len(rows)), axis=0).astype(np.uint8)

@@ -1,14 +1,14 @@
-"""The one place where a back end is chosen."""
+"""Finds the back ends. Each is imported only when it is asked for, since that is slow."""
 
 import functools
-import logging
+import re
 from importlib import import_module
+from typing import Any
 
-from preview_kernels.contract import Backend, DeviceError
+from preview_kernels.contract import Backend, DeviceError, DeviceMemoryError
 
-__all__ = ["DeviceError", "UnavailableError", "choose", "cuda_fault"]
+__all__ = ["DeviceError", "DeviceMemoryError", "UnavailableError", "choose", "gpu_number", "gpus"]
 
-log = logging.getLogger("preview_kernels")
 _INSTALL = (
     'pip install "halftone-preview[cuda13]", or [cuda12] for a CUDA 12 driver or a card '
     "before Turing"
@@ -16,59 +16,64 @@ _INSTALL = (
 
 
 class UnavailableError(Exception):
-    """The back end that was asked for cannot run here."""
+    """The back end that was asked for is not on this machine."""
 
 
 def choose(name: str) -> Backend:
-    """The back end called `name`. It is imported only now, since numba and CuPy are slow to
-    import."""
-    if name == "auto":
-        name = _automatic()
-    if name not in ("cpu", "cuda", "reference"):
-        raise UnavailableError(f"there is no back end {name!r}; choose auto, cpu or cuda")
-    if name == "cuda" and (fault := cuda_fault()):
-        raise UnavailableError(f"the CUDA back end cannot run: {fault[0]}")
-    return import_module(f"preview_kernels.{name}")
+    """The back end called cpu, reference, cuda, or cuda:N for the GPU with that number."""
+    if name in ("cpu", "reference"):
+        return import_module(f"preview_kernels.{name}")
+    number = gpu_number(name)
+    return import_module("preview_kernels.cuda.gpu").numbered(number)
+
+
+def gpu_number(name: str, preferred: int | None = None) -> int:
+    """Plain cuda is the `preferred` GPU, counting round and round, or this thread's current one."""
+    if not (match := re.fullmatch(r"cuda(?::([0-9]+))?", str(name))):
+        raise UnavailableError(f"there is no back end {name!r}; choose auto, cpu, cuda or cuda:N")
+    count = len(gpus())
+    if match[1] is None:
+        return int(_runtime().getDevice()) if preferred is None else preferred % count
+    if int(match[1]) >= count:
+        present = ", ".join(f"cuda:{number}" for number in range(count))
+        raise UnavailableError(f"there is no GPU {name}; this machine has {present}")
+    return int(match[1])
+
+
+def gpus() -> list[str]:
+    """Each GPU's name, kind and memory, and its driver. There is at least one, or an error."""
+    if isinstance(found := _search(), str):
+        raise UnavailableError(f"the CUDA back end cannot run: {found}")
+    return found
+
+
+def _runtime() -> Any:
+    return import_module("cupy").cuda.runtime
 
 
 @functools.cache
-def _automatic() -> str:
-    if (fault := cuda_fault()) and fault[1]:
-        log.warning("the GPU is not used: %s; going on with the CPU", fault[0])
-    return "cpu" if fault else "cuda"
-
-
-@functools.cache
-def cuda_fault() -> tuple[str, bool] | None:
-    """Why CUDA cannot be used, and whether there is a GPU all the same; None if it can."""
+def _search() -> list[str] | str:
     try:
-        cupy = import_module("cupy")
+        version = import_module("cupy").__version__
     except ModuleNotFoundError:
-        return f"CuPy is not installed; {_INSTALL}", False
+        return f"CuPy is not installed; {_INSTALL}"
     except Exception as error:  # a broken install fails in ways of its own
-        return f"CuPy does not load ({_first_line(error)}); {_INSTALL}", False
-    try:
-        cupy.empty(1, "uint8")  # CuPy imports happily without a driver
-    except MemoryError:
-        return "the GPU has no memory free; close what uses it", True
+        return f"CuPy does not load ({_first_line(error)}); {_INSTALL}"
+    try:  # CuPy imports happily without a driver
+        runtime = _runtime()
+        found = [runtime.getDeviceProperties(n) for n in range(max(1, runtime.getDeviceCount()))]
+        driver = runtime.driverGetVersion()
     except Exception as error:
         return (
             f"no NVIDIA GPU with a working driver was found ({_first_line(error)}); "
-            "install the driver, and check it with nvidia-smi",
-            False,
+            "install the driver, and check it with nvidia-smi"
         )
-    from preview_kernels import comparison
-
-    try:
-        errors = comparison.errors(import_module("preview_kernels.cuda"))
-    except DeviceError as error:
-        return str(error), True
-    wrong = [name for name, error in errors.items() if not error <= comparison.TOLERANCE]
-    return (
-        (f"its results differ from the CPU's in {', '.join(wrong)}; please report this", True)
-        if wrong
-        else None
-    )
+    return [
+        f"{own['name'].decode()}, sm_{own['major']}{own['minor']}, "
+        f"{own['totalGlobalMem'] / 2**30:.1f} GB, driver for CUDA {driver // 1000}."
+        f"{driver % 1000 // 10}, CuPy {version}"
+        for own in found
+    ]
 
 
 def _first_line(error: Exception) -> str:

@@ -1,6 +1,7 @@
 """A small tile through every kernel of a back end, against the NumPy reference."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,6 +55,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     )
     curves, grid = (padded(random.uniform(0.5, 1, shape)) for shape in ((2, 5, 16), (12, 16)))
     shader = Shader(12, padded(np.full(12, 2.5), 2), curves, grid, (0, 1), (3, 4), polynomial)
+    plain = replace(shader, polynomial=None)
     blur = np.array([1, 2, 1]) * BLUR_SUM // 4
     stamps = Stamps(
         random.integers(0, 1 << 63, (2, 2, 3, 3), np.uint64) & np.uint64(0x1122448811224488),
@@ -95,5 +97,8 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "ink spreading": lambda k: k.retint(k.upload(image * 0.8), None, retinting),
         "light spread": close_up,
         "XYZ": lambda k: k.tristimulus(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
+        "spectra to XYZ": lambda k: k.tristimulus(
+            k.lazily().shade(k.upload(image), plain, None, 0), table[:3], None, (0, 0, 0)
+        ),
         "display": lambda k: k.encode(k.upload(xyz), np.eye(3, dtype=np.float32), steps, None),
     }

@@ -276,16 +276,13 @@ class Part:
 
 
 class Backend(Protocol):
-    """A module with these functions. `preview_kernels.reference` defines their results.
+    """What has these functions. `preview_kernels.reference` defines their results.
 
     Images and bits live on the back end's device; tables and taps are NumPy arrays.
     """
 
-    def device_bytes(self) -> int:
-        """The memory that the device had free at the start, or 0 if it is the host."""
-
     def task(self) -> AbstractContextManager[object]:
-        """Around one thread's calls. Once it is left, any thread may use their results."""
+        """Around one thread's work on a tile, and around any arithmetic with its arrays."""
 
     def lazily(self) -> "Backend":
         """This back end, but free to return images that are not computed yet, and so to fuse steps.
@@ -327,6 +324,9 @@ class Backend(Protocol):
 
     def resample(self, image: Floats, x: Taps, y: Taps) -> Floats:
         """A separable filter."""
+
+    def resample_all(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+        """Several of one shape, which a device filters in one launch."""
 
     def shade(self, means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
         """Spectra from means, divided by the channels of `over` from `first` on if it is given.
@@ -396,3 +396,7 @@ GAMUT_SLACK = 0.002
 
 class DeviceError(Exception):
     """The GPU ran out of memory or failed. The CPU can still do the work."""
+
+
+class DeviceMemoryError(DeviceError):
+    """Smaller tiles may still fit."""

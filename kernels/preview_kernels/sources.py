@@ -66,7 +66,8 @@ def of_file(path: Path) -> str:
 @cache
 def of_project() -> str:
     roots = (root for package in _PACKAGES if (root := _root(package)))
-    return _digest({path for root in roots for path in root.rglob("*.py")})
+    found = (path for root in roots for path in root.rglob("*"))
+    return _digest({path for path in found if path.suffix in (".py", ".cu", ".cuh")})
 
 
 @cache

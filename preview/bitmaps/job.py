@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from preview.bitmaps.plate_set import Origin, PlateSet
 from preview.bitmaps.rasters.plate import Plate
 from preview.bitmaps.rasters.raster import ArrayRaster, DeviceRaster, Raster
 from preview.errors import PreviewError
+from preview_kernels import backends
 
 CACHE_MB = 256
 
@@ -130,7 +132,7 @@ class Job:
             count = levels.get(ink, 2) if isinstance(levels, Mapping) else levels
             raster: Raster
             if hasattr(dots, "__cuda_array_interface__"):
-                raster = DeviceRaster.of(_checked_drops(ink, dots, count), count)
+                raster = _packed_on_its_gpu(ink, dots, count)
             else:
                 raster = ArrayRaster.of(_checked_drops(ink, np.asarray(dots), count), count)
             made.append(Plate(inks.canonical(ink), raster, count))
@@ -156,6 +158,18 @@ class Job:
         return {
             ink: total / (levels - 1) / (self.width * self.height) for ink, levels, total in totals
         }
+
+
+def _packed_on_its_gpu(ink: str, dots: Any, levels: int) -> DeviceRaster:
+    """Another library's array may name a stream of its own, for which CuPy then waits."""
+    try:
+        backends.gpus()
+        cupy = import_module("cupy")
+        array = dots if isinstance(dots, cupy.ndarray) else cupy.asarray(dots)
+        with array.device:
+            return DeviceRaster.of(_checked_drops(ink, array, levels), levels)
+    except (backends.UnavailableError, backends.DeviceError) as error:
+        raise PreviewError(f"the {ink} array is on a GPU, but {error}") from error
 
 
 def _checked_drops(ink: str, dots: Any, levels: int) -> Any:

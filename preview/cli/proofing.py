@@ -16,6 +16,11 @@ _OPACITY = re.compile(rf"[\s,;:]+opacity\s*[=:]\s*{_NUMBER}(%?)$", re.IGNORECASE
 _INCHES = {"um": 1 / 25400, "µm": 1 / 25400, "mm": 1 / 25.4}
 
 
+class _Backends(tuple[str, ...]):
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or bool(re.fullmatch("cuda:[0-9]+", str(name)))
+
+
 def add(parser: argparse.ArgumentParser) -> None:
     press = parser.add_argument_group("the press")
     press.add_argument(
@@ -103,7 +108,10 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--gamut-warning", action="store_true", help="paint colours outside sRGB green"
     )
     view.add_argument(
-        "--backend", choices=("auto", "cpu", "cuda"), default="auto", help="where to compute (auto)"
+        "--backend",
+        choices=_Backends(("auto", "cpu", "cuda")),
+        default="auto",
+        help="where to compute; cuda:1 is the second GPU (auto)",
     )
     view.add_argument("--threads", type=int, metavar="N", help="at most so many (one a core)")
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from preview.inspection.survey.grid import Grid
 from preview.inspection.survey.surveying import Survey, speck_pixels, survey
 from preview.rendering.planning.geometry import Progress
 from preview.rendering.proof import Proof
+from preview_kernels.contract import DeviceError
 
 _MOST_SPECK = 400  # pixels
 
@@ -70,7 +72,11 @@ def check(
         opened = job if isinstance(job, Job | Proof) else open_job(job, cache_mb=0)
     except MismatchError as error:
         return mismatched(error, chosen, report)
-    proof = opened if isinstance(opened, Proof) else Proof(opened, backend="cpu", hide=opened.inks)
+    proof = (
+        opened
+        if isinstance(opened, Proof)
+        else Proof(opened, backend="cpu" if against is None else "auto", hide=opened.inks)
+    )
     other = against if isinstance(against, Job | None) else open_job(against, cache_mb=0)
     if report is not None:
         inputs = [path for own in (proof.job, other) if own for path in own.plate_set.input_paths()]
@@ -103,7 +109,8 @@ def _checked(
             f"at this resolution, a dot of {limits.smallest} um is too large to seek"
         )
     compared = other if "changed" not in limits.skip else None
-    surveyed = survey(
+    on = partial(
+        survey,
         job,
         Grid.over(job),
         range(len(job.inks)),
@@ -112,6 +119,11 @@ def _checked(
         pairs=changed.pairs(job, compared) if compared else None,
         progress=progress,
     )
+    try:
+        surveyed = on(device=proof.renderer.device)
+    except DeviceError as error:
+        proof.renderer.leave_the_gpu(error)
+        surveyed = on()
     inks = [plate for plate in surveyed.plates if kinds[plate.number] == plate_kinds.INK]
     runs: dict[str, Callable[[], Outcome]] = {
         "plates": lambda: plates.plates(surveyed, inks, model),

@@ -20,7 +20,7 @@ from preview.models.model import Model
 from preview.rendering.output import cluster, saving
 from preview.rendering.pipelines.engine import Engine
 from preview.rendering.pipelines.renderer import Renderer, xyz_work
-from preview.rendering.planning import geometry
+from preview.rendering.planning import backend_choice, geometry
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview.rendering.planning.grids import PatternGrid
 from preview.rendering.planning.settings import ProofSettings, Shifts
@@ -81,8 +81,10 @@ class Proof:
     mode : {"optical", "box"}
         How dots become pixels. "optical" keeps its tone at every zoom and adds no moire of its
         own. "box" gives each pixel the colour of exactly the area that it covers.
-    backend : {"auto", "cpu", "cuda"}
-        Where to compute. "auto" takes a GPU if one works.
+    backend : {"auto", "cpu", "cuda", "cuda:N"}
+        Where to compute. "cuda" is the current GPU of the thread that makes the proof, and
+        "cuda:1" is the second GPU. "auto" takes the current one if it works, is faster than the
+        CPU, and the job is large.
     shift : mapping of str to (float, float), optional
         For some inks, how far their plates are moved right and down, in halftone pixels.
     hide : iterable of str
@@ -184,7 +186,7 @@ class Proof:
 
     @property
     def backend(self) -> str:
-        """Where the proof computes: "cpu" or "cuda"."""
+        """Where the proof computes: "cpu", "cuda", or "cuda:N" if that was asked for."""
         return self.renderer.backend
 
     def changed(self, **settings: Any) -> "Proof":
@@ -205,7 +207,8 @@ class Proof:
         >>> proof.changed(hide=["Black"], illuminant="A").inks
         ('Cyan', 'Magenta', 'Yellow')
         """
-        return Proof(**(vars(self.renderer.settings) | settings))
+        with backend_choice.preferring(self.renderer.gpu_number):
+            return Proof(**(vars(self.renderer.settings) | settings))
 
     def size(self, zoom: float, region: Region | None = None) -> tuple[int, int]:
         """Tell how large a render will be, without making it.
@@ -256,7 +259,8 @@ class Proof:
         progress : callable, optional
             It is called with the share that is done, from 0 to 1, and may raise to cancel.
         on_device : bool
-            Whether to return a CuPy array that never left the GPU.
+            Whether to return a CuPy array that never left the GPU. It is yours, and is ready for
+            whatever follows in your current stream.
 
         Returns
         -------
@@ -291,7 +295,8 @@ class Proof:
         progress : callable, optional
             It is called with the share that is done, from 0 to 1, and may raise to cancel.
         on_device : bool
-            Whether to return a CuPy array that never left the GPU.
+            Whether to return a CuPy array that never left the GPU. It is yours, and is ready for
+            whatever follows in your current stream.
 
         Returns
         -------
@@ -328,7 +333,8 @@ class Proof:
         progress : callable, optional
             It is called with the share that is done, from 0 to 1, and may raise to cancel.
         on_device : bool
-            Whether to return a CuPy array that never left the GPU.
+            Whether to return a CuPy array that never left the GPU. It is yours, and is ready for
+            whatever follows in your current stream.
 
         Returns
         -------
@@ -367,7 +373,8 @@ class Proof:
         progress : callable, optional
             It is called with the share that is done, from 0 to 1, and may raise to cancel.
         on_device : bool
-            Whether to return a CuPy array that never left the GPU.
+            Whether to return a CuPy array that never left the GPU. It is yours, and is ready for
+            whatever follows in your current stream.
 
         Returns
         -------

@@ -6,25 +6,12 @@ import pytest
 import tifffile
 
 import preview
-from helpers import drops, save_plate, save_tiff
+from helpers import drops, rows_of_runs, save_plate, save_tiff
 from preview.bitmaps.codecs import ccitt
 from preview.bitmaps.codecs.base import OPEN, PADDED, PADDING, CompressedStrips, DamageError
 from preview.bitmaps.codecs.lzw import Lzw
 
 WIDTH = 2501
-
-
-def rows_of_runs(count, seed=0):
-    """Runs of a halftone's lengths, some long ones among them, and rows that repeat."""
-    rng, rows = np.random.default_rng(seed), []
-    for _ in range(count):
-        longest = rng.choice([3, 12, 40, 70])
-        runs = rng.integers(1, longest, WIDTH) + rng.integers(0, 700, WIDTH) * (
-            rng.random(WIDTH) < 0.01
-        )
-        rows.append(np.repeat((np.arange(WIDTH) + rng.integers(2)) % 2, runs)[:WIDTH])
-    rows += [np.zeros(WIDTH), np.ones(WIDTH)]
-    return np.repeat(rows, rng.choice([1, 1, 4], len(rows)), axis=0).astype(np.uint8)
 
 
 @pytest.mark.parametrize("strip_rows", [1, 2])

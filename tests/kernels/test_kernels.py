@@ -54,7 +54,7 @@ class OnHost:
         def call(*arguments):
             with self._kernels.task():
                 found = getattr(self._kernels, name)(*map(self._sent, arguments))
-                if isinstance(found, tuple):
+                if isinstance(found, tuple | list):
                     return tuple(map(self._kernels.download, found))
                 return self._kernels.download(found)
 
@@ -124,6 +124,15 @@ def test_smooth_cells_by_population_count(fast, inks, x_grain, y_grain):
         assert popcounts.supports(planes, x, y)
         expected = reference.count(planes, table, x, y)
         np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
+
+
+def test_several_images_are_resampled_as_each_alone(fast):
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        images = list(rng.random((3, 21, 34, 4), np.float32))
+        x, y = random_taps(rng, 34, 1), random_taps(rng, 21, 1)
+        expected = [reference.resample(image, x, y) for image in images]
+        np.testing.assert_allclose(fast.resample_all(images, x, y), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("channels", [4, 8, 16, 24, 48])

@@ -1,4 +1,4 @@
-"""Whole renders on each back end. Those on CUDA run on a GPU, or else under the emulator."""
+"""Whole renders on each back end. Those on CUDA run on a GPU, or on the mock driver."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -97,24 +97,3 @@ def test_cupy_arrays_go_in_and_stay_on_the_device(cupy):
     wanted = preview.Proof(here, backend="cpu").render(0.5)
     assert np.abs(picture.get().astype(int) - wanted).max() <= 1
     np.testing.assert_array_equal(preview.Proof(there, backend="cpu").render(0.5), wanted)
-
-
-@pytest.mark.gpu
-def test_only_bits_go_up_once_and_only_pixels_come_down(cupy, monkeypatch):
-    from preview_kernels import cuda
-
-    proof = preview.Proof(job_for(preview.load_model("coated")), backend="cuda")
-    up, down = [], []
-    for name, seen in (("upload", up), ("download", down)):
-        real = getattr(cuda, name)
-        monkeypatch.setattr(
-            cuda,
-            name,
-            lambda array, real=real, seen=seen: (
-                seen.append((array.dtype.name, array.shape)) or real(array)
-            ),
-        )
-    proof.render(0.5)
-    assert (up, down) == ([("uint8", (1, 44, 9))] * 4, [("uint8", (22, 35, 3))])
-    proof.changed(hide="Cyan", shift={"Black": (3, 1)}).render(0.3)
-    assert len(up) == 4

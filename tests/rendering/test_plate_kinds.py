@@ -125,7 +125,7 @@ def test_white_on_kraft_from_the_command_line(tmp_path, run):
 
 
 @pytest.mark.slow
-def test_the_carton_renders_with_one_ink(shared, tmp_path, run, backend):
+def test_the_carton_renders_with_one_ink(shared, tmp_path, run):
     for part in ("art", "var", "die"):
         ghostscript(tmp_path / f"{part}.tif", shared / "pages/carton.ps", L=part, V="a", dpi=600)
     for path in [*tmp_path.glob("var(*"), *tmp_path.glob("die(*")]:
@@ -133,7 +133,7 @@ def test_the_carton_renders_with_one_ink(shared, tmp_path, run, backend):
             path.unlink()
         else:
             path.rename(tmp_path / f"art{path.name[3:]}")
-    ink = ("--ink", "PANTONE 185 C=49,74,42", "--intent", "relative", "--backend", backend)
+    ink = ("--ink", "PANTONE 185 C=49,74,42", "--intent", "relative")
     assert run("render", tmp_path, *ink, "--dpi", 72, "-o", tmp_path / "a.png")[0] == 0
     red, green, _ = np.asarray(Image.open(tmp_path / "a.png"))[35, 45]
     assert red > 220 > 60 > green

@@ -6,12 +6,11 @@ These are the functions of `lazy`, with their results completed.
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from preview_kernels.contract import Bytes, Piece
+from preview_kernels.contract import Bytes, Floats, Piece, Taps
 from preview_kernels.cpu import lazy
 from preview_kernels.cpu.lazy import (
     complete,
     complete_all,
-    device_bytes,
     download,
     histogram,
     lazily,
@@ -28,7 +27,6 @@ __all__ = [
     "complete",
     "complete_all",
     "count",
-    "device_bytes",
     "download",
     "encode",
     "histogram",
@@ -38,6 +36,7 @@ __all__ = [
     "outline",
     "rates",
     "resample",
+    "resample_all",
     "retint",
     "scatter",
     "shade",
@@ -52,6 +51,10 @@ __all__ = [
 
 def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
     return copied(lazy.window(shape, pieces))
+
+
+def resample_all(images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+    return complete_all(lazy.resample_all(images, x, y))
 
 
 def _completed(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -227,3 +227,7 @@ def _resample(
         for k in range(whole, channels, 4):
             short = load4(plus, k) if len(plus) else load4(line, length)
             filter_row(line, k, channels, columns, first, weights, short, out, at + k, channels)
+
+
+def resample_all(images: Sequence[Any], x: Taps, y: Taps) -> list[Any]:
+    return [resample(image, x, y) for image in images]

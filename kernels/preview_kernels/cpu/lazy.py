@@ -5,7 +5,7 @@ from typing import Any
 
 from preview_kernels.cpu.counting import count, histogram
 from preview_kernels.cpu.display import encode, tristimulus
-from preview_kernels.cpu.filters import assemble, resample
+from preview_kernels.cpu.filters import assemble, resample, resample_all
 from preview_kernels.cpu.retinting import retint
 from preview_kernels.cpu.scattering import balance, illuminate, multiply, scatter
 from preview_kernels.cpu.screens import outline, rates
@@ -13,7 +13,7 @@ from preview_kernels.cpu.shading import shade
 from preview_kernels.cpu.stamping import stamp
 from preview_kernels.cpu.streams import complete, complete_all
 from preview_kernels.cpu.windows import window
-from preview_kernels.reference.memory import device_bytes, task, upload, zeros
+from preview_kernels.reference.memory import task, upload, zeros
 
 __all__ = [
     "assemble",
@@ -21,7 +21,6 @@ __all__ = [
     "complete",
     "complete_all",
     "count",
-    "device_bytes",
     "download",
     "encode",
     "histogram",
@@ -31,6 +30,7 @@ __all__ = [
     "outline",
     "rates",
     "resample",
+    "resample_all",
     "retint",
     "scatter",
     "shade",

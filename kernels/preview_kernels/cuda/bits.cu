@@ -1,4 +1,4 @@
-// Packed bits: packing them, cutting windows, and stamping dots on the fine grid.
+// Packed bits: packing them, cutting windows, comparing plates, and stamping dots on the fine grid.
 // The leftmost pixel is the highest bit of the first byte, and rows are whole 32-bit words.
 
 #include "common.cuh"
@@ -27,18 +27,55 @@ extern "C" __global__ void pack(const u8* drops, int rows, int width, int planes
     }
 }
 
-// A thread makes one word of a window; neighbouring threads read neighbouring words.
-extern "C" __global__ void place(const u32* source, int source_rows, int source_words, int top,
-                                 int left, int planes, int rows, int start, int stop, u32* out,
-                                 int out_plane, int out_top, int out_rows, int out_words) {
-    EACH(i, (long long)planes * rows * out_words) {
-        int word = i % out_words, row = i / out_words % rows, plane = i / out_words / rows;
-        const u32* line = source + ((long long)plane * source_rows + top + row) * source_words;
-        int x = word * 32, at = (x + left) >> 5;
-        u32 bits = __funnelshift_l(word_or_blank(line, at + 1, source_words),
-                                   word_or_blank(line, at, source_words), left & 31);
-        bits &= from_pixel(start - x) & ~from_pixel(stop - x);
-        out[((long long)(out_plane + plane) * out_rows + out_top + row) * out_words + word] = swapped(bits);
+// What fills some lines of a window, where the lines of all its planes are numbered through.
+struct Part { long long first_line, lines, address, words, left, start, stop; };
+
+// A block makes one line. The parts are in order, and the first starts at line 0.
+extern "C" __global__ void place(const long long* parts, int count, int lines, int words, u32* out) {
+    const Part* all = (const Part*)parts;
+    for (int line = blockIdx.x; line < lines; line += gridDim.x) {
+        int low = 0;
+        for (int high = count; high - low > 1;) {
+            int middle = (low + high) / 2;
+            if (all[middle].first_line <= line) low = middle;
+            else high = middle;
+        }
+        Part part = all[low];
+        int row = line - part.first_line, left = part.left, held = row < part.lines ? part.words : 0;
+        const u32* source = (const u32*)part.address + row * part.words;
+        for (int word = threadIdx.x; word < words; word += blockDim.x) {
+            int x = word * 32, at = (x + left) >> 5;
+            u32 bits = __funnelshift_l(word_or_blank(source, at + 1, held),
+                                       word_or_blank(source, at, held), left & 31);
+            bits &= from_pixel(part.start - x) & ~from_pixel(part.stop - x);
+            out[(long long)line * words + word] = swapped(bits);
+        }
+    }
+}
+
+// A thread compares one cell. `out` is as reference/checking.py describes.
+extern "C" __global__ void differences(const u8* ours, const u8* theirs, int planes, int rows,
+                                       int bytes, int across, int down, int columns, int* out) {
+    long long cells = (long long)(rows / down) * columns;
+    EACH(cell, cells) {
+        int pixels = 0, gained = 0, left = across, top = down, right = 0, bottom = 0;
+        for (int y = 0; y < down; y++) {
+            for (int x = 0; x < across; x += 8) {
+                long long at = (cell / columns * down + y) * bytes + (cell % columns * across + x) / 8;
+                u32 unlike = 0;
+                for (int plane = 0; plane < planes; plane++, at += (long long)rows * bytes) {
+                    unlike |= ours[at] ^ theirs[at];
+                    gained += (__popc(ours[at]) - __popc(theirs[at])) * (1 << plane);
+                }
+                if (!unlike) continue;
+                pixels += __popc(unlike);
+                left = min(left, x + leading_zeros(unlike) - 24), top = min(top, y);
+                right = max(right, x + leading_zeros(unlike & -unlike) - 23), bottom = y + 1;
+            }
+        }
+        out[cell] = pixels, out[cells + cell] = gained;
+        out[2 * cells + cell] = pixels ? left : 0, out[3 * cells + cell] = pixels ? top : 0;
+        out[4 * cells + cell] = pixels ? right : across, out[5 * cells + cell] = pixels ? bottom : down;
     }
 }
 

@@ -1,67 +1,69 @@
 """Launchers for bits.cu."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from preview_kernels.contract import FINE, Piece, Stamps
-from preview_kernels.cuda import device
-from preview_kernels.cuda.device import ints, launch
+from preview_kernels.cuda import card
+from preview_kernels.cuda.launching import launch
+from preview_kernels.cuda.steps import Pending, later
+from preview_kernels.cuda.transfers import table
+
+_ROW_BLOCK = 128  # threads
 
 
-def pack(drops: Any, planes: int) -> Any:
-    """Planes of bits from a caller's own CuPy array of uint8 drop numbers."""
-    device.settle_caller()
-    rows, width = drops.shape
-    with device.task():
-        out = device.empty((planes, rows, -(-width // 32) * 4), "uint8")
-        shape = ints(rows, width, planes, out.shape[2])
-        launch("bits", "pack", rows * out.shape[2], device.contiguous(drops), *shape, out)
-    return out
+def pack(drops: Any, out: Any) -> None:
+    """Planes of bits from uint8 drop numbers."""
+    planes, rows, size = out.shape
+    launch("bits", "pack", rows * size, drops, drops.shape, planes, size, out)
 
 
-def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Any:
-    out = device.zeros(shape, "uint8")
-    for p in pieces:
-        source = p.bits.view(np.uint32)
-        part = ints(
-            *source.shape[1:], p.top, p.left, p.planes, len(p.rows), p.columns.start, p.columns.stop
+def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Pending:
+    planes, rows, size = shape
+
+    def fill(out: Any) -> None:
+        card.hold(pieces)
+        parts = sorted(
+            (
+                (p.plane + plane) * rows + p.rows.start,
+                len(p.rows),
+                cast(Any, p.bits).data.ptr + (plane * p.bits.shape[1] + p.top) * p.bits.shape[2],
+                p.bits.shape[2] // 4,
+                p.left,
+                p.columns.start,
+                p.columns.stop,
+            )
+            for p in pieces
+            for plane in range(p.planes if p.rows else 0)
         )
-        target = ints(p.plane, p.rows.start, shape[1], shape[2] // 4)
-        launch(
-            "bits",
-            "place",
-            p.planes * len(p.rows) * shape[2] // 4,
-            source,
-            *part,
-            out.view(np.uint32),
-            *target,
-        )
-    return out
+        listed = np.array([(0,) * 7, *parts]), len(parts) + 1
+        target = planes * rows, size // 4, out.view(np.uint32)
+        launch("bits", "place", planes * rows * _ROW_BLOCK, listed, target, block=_ROW_BLOCK)
+
+    return later(fill, [], shape, "uint8")
 
 
-def stamp(bits: Any, stamps: Stamps) -> Any:
-    inks, rows, size = bits.shape
-    inked = device.empty((inks, rows * FINE, size * FINE), "uint8")
-    words = device.large(stamps.words), *ints(stamps.words.shape[2])
-    launch("bits", "stamp", bits.size * 8, bits, *ints(*bits.shape), *words, inked)
+def stamp(bits: Any, stamps: Stamps) -> Pending:
+    (inks, rows, size), planes = bits.shape, (stamps.levels - 1).bit_length()
+
+    def ink(bits: Any, out: Any) -> None:
+        words = table(stamps.words), stamps.words.shape[2]
+        launch("bits", "stamp", bits.size * 8, bits, bits.shape, words, out)
+
+    def blur(inked: Any, out: Any) -> None:
+        weights = stamps.blur_x, len(stamps.blur_x), stamps.blur_y, len(stamps.blur_y)
+        launch("bits", "blur", inked.size, inked, inked.shape, weights, stamps.levels, planes, out)
+
+    inked = later(ink, [bits], (inks, rows * FINE, size * FINE), "uint8")
     if stamps.levels == 2:
         return inked
-    planes = (stamps.levels - 1).bit_length()
-    out = device.empty((inks * planes, *inked.shape[1:]), "uint8")
-    across, down = (
-        (device.small(b.astype(np.int32)), *ints(len(b))) for b in (stamps.blur_x, stamps.blur_y)
-    )
-    launch(
-        "bits",
-        "blur",
-        inked.size,
-        inked,
-        *ints(*inked.shape),
-        *across,
-        *down,
-        *ints(stamps.levels, planes),
-        out,
-    )
-    return out
+    return later(blur, [inked], (inks * planes, *inked.shape[1:]), "uint8")
+
+
+def differences(new: Any, old: Any, cell: tuple[int, int], columns: int) -> Pending:
+    def fill(new: Any, old: Any, out: Any) -> None:
+        launch("bits", "differences", out.size // 6, new, old, new.shape, cell, columns, out)
+
+    return later(fill, [new, old], (6, new.shape[1] // cell[1], columns), "int32")

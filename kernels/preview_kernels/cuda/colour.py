@@ -1,127 +1,77 @@
 """Launchers for colour.cu."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Array, Corner, Floats, Shader, Taps
-from preview_kernels.cuda import device
-from preview_kernels.cuda.device import ints, large, launch, small
+from preview_kernels.contract import Corner, Floats, Polynomial, Shader
+from preview_kernels.cuda.launching import launch
 from preview_kernels.cuda.screens import retint
+from preview_kernels.cuda.steps import Pending, later
+from preview_kernels.cuda.transfers import table
 
 
-def resample(image: Any, x: Taps, y: Taps) -> Any:
-    rows, columns, channels = image.shape
-    tall = device.empty((len(y), columns, channels), "float32")
-    out = device.empty((len(y), len(x), channels), "float32")
-    launch(
-        "colour",
-        "filter",
-        tall.size // 4,
-        image,
-        *ints(1, rows, columns * channels // 4),
-        *device.taps(y),
-        tall,
-    )
-    launch(
-        "colour",
-        "filter",
-        out.size // 4,
-        tall,
-        *ints(len(y), columns, channels // 4),
-        *device.taps(x),
-        out,
-    )
-    return out
+@dataclass(frozen=True)
+class _Shading:
+    images: tuple[Any, Any, Any]  # the means, and perhaps the corrected spectra and the divisors
+    shader: Shader
+    first: int
+
+    def arguments(self, means: Any, corrected: Any, over: Any) -> tuple[Any, ...]:
+        shader = self.shader
+        strides = np.cumprod([1, *shader.grid_shape])
+        axes = [
+            (shader.wavelengths + ink, *axis)
+            for ink, *axis in zip(shader.grid_inks, shader.grid_shape, strides, strict=False)
+        ]
+        roots = means, means.shape[2], corrected, table(shader.n), len(shader.n), shader.wavelengths
+        curves = table(shader.curves), shader.curves.shape[:2]
+        return roots, curves, table(shader.grid), np.array(axes), len(axes), over, self.first
 
 
-def shade(means: Any, shader: Shader, over: Any, first: int) -> Any:
+def _corrected(means: Any, shader: Shader, polynomial: Polynomial) -> Pending:
+    (rows, columns, channels), width = means.shape, len(shader.n)
+
+    def fill(means: Any, out: Any) -> None:
+        basis, limits, terms = map(table, polynomial.tables)
+        roots = means, rows * columns, channels, table(shader.n), width, shader.wavelengths
+        rest = basis, limits, len(polynomial.centre), terms, polynomial.floor
+        launch("colour", "correct", rows * columns, roots, rest, out)
+
+    return later(fill, [means], (rows, columns, width))
+
+
+def shade(means: Any, shader: Shader, over: Any, first: int) -> Pending:
     if shader.spreading:  # which leaves the coverages as they are
         means = retint(means, None, shader.spreading)
-    rows, columns, channels = means.shape
-    width, pixels, polynomial = len(shader.n), np.int64(rows * columns), shader.polynomial
-    out = device.empty((rows, columns, width), "float32")
-    raised = polynomial is not None or not shader.is_squared
-    if raised:
-        launch(
-            "colour",
-            "raise_roots",
-            out.size // 4,
-            means,
-            pixels,
-            *ints(channels),
-            large(shader.n),
-            *ints(width),
-            out,
-        )
-    if polynomial is not None:
-        basis, limits, terms = map(large, polynomial.tables)
-        rest = (*ints(len(polynomial.centre)), terms, np.float32(polynomial.floor))
-        launch(
-            "colour",
-            "correct",
-            rows * columns,
-            out,
-            pixels,
-            *ints(width, shader.wavelengths),
-            basis,
-            limits,
-            *rest,
-        )
-    strides = np.cumprod([1, *shader.grid_shape])
-    axes = [
-        (shader.wavelengths + ink, *axis)
-        for ink, *axis in zip(shader.grid_inks, shader.grid_shape, strides, strict=False)
-    ]
-    curves = large(shader.curves), *ints(*shader.curves.shape[:2])
-    grid = large(shader.grid), small(np.array(axes, np.int32)), *ints(len(axes))
-    ends = (means, *ints(-1, width)) if over is None else (over, *ints(first, width))
-    launch(
-        "colour",
-        "scale",
-        out.size // 4,
-        means,
-        pixels,
-        *ints(channels, raised, shader.wavelengths),
-        *curves,
-        *grid,
-        *ends,
-        out,
-    )
-    return out
+    corrected = shader.polynomial and _corrected(means, shader, shader.polynomial)
+    own, (rows, columns, _) = _Shading((means, corrected, over), shader, first), means.shape
+
+    def fill(means: Any, corrected: Any, over: Any, out: Any) -> None:
+        arguments = own.arguments(means, corrected, over)
+        launch("colour", "shade", out.size // 4, arguments, rows * columns, out)
+
+    return later(fill, own.images, (rows, columns, len(shader.n)), recipe=own)
 
 
-def tristimulus(spectra: Any, weights: Floats, times: Any, corner: Corner) -> Any:
-    out = device.empty((*spectra.shape[:2], 4), "float32")
-    other = spectra if times is None else times
-    _, columns, channels = other.shape
-    start = -1 if times is None else (corner[0] * columns + corner[1]) * channels + corner[2]
-    beside = other, np.int64(start), *ints(columns, channels)
-    launch(
-        "colour",
-        "tristimulus",
-        out.size // 4,
-        spectra,
-        *ints(*spectra.shape),
-        large(weights),
-        *beside,
-        out,
-    )
-    return out
+def tristimulus(spectra: Any, weights: Floats, times: Any, corner: Corner) -> Pending:
+    """It shades as it goes if it can, so that the spectra are never stored."""
+    (rows, columns, width), shading = spectra.shape, getattr(spectra, "recipe", None)
+    _, other_columns, channels = (spectra if times is None else times).shape
+    start = (corner[0] * other_columns + corner[1]) * channels + corner[2]
 
+    def rest(times: Any, out: Any) -> tuple[Any, ...]:
+        return rows, columns, table(weights), times, start, other_columns, channels, out
 
-def encode(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Any:
-    out = device.empty((*xyz.shape[:2], 3), curve.dtype.name)
-    colour = small(curve[:3] if warning is None else warning), *ints(warning is not None)
-    tables = small(matrix), large(curve), *ints(len(curve))
-    launch(
-        "colour",
-        f"encode_{curve.dtype.name}",
-        out.size // 3,
-        xyz,
-        np.int64(out.size // 3),
-        *tables,
-        *colour,
-        out,
-    )
-    return out
+    def stored(spectra: Any, *others: Any) -> None:
+        launch("colour", "tristimulus", rows * columns, spectra, width, rest(*others))
+
+    if not isinstance(shading, _Shading):
+        return later(stored, [spectra, times], (rows, columns, 4))
+
+    def fused(*arrays: Any) -> None:
+        arguments = shading.arguments(*arrays[:3]), rest(*arrays[3:])
+        launch("colour", "shade_to_xyz", rows * columns, arguments)
+
+    return later(fused, [*shading.images, times], (rows, columns, 4))

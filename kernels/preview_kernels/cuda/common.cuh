@@ -14,6 +14,12 @@ typedef unsigned long long u64;
 // A word with its leftmost pixel highest, or back again.
 __device__ inline u32 swapped(u32 word) { return __byte_perm(word, 0, 0x0123); }
 
+__device__ inline int leading_zeros(u32 word) {
+#pragma unroll
+    for (int shift = 1; shift < 32; shift *= 2) word |= word >> shift;
+    return __popc(~word);
+}
+
 #define TINY 1e-12f
 
 __device__ inline float4 filled(float value) { return make_float4(value, value, value, value); }

@@ -8,7 +8,7 @@ constexpr int MOST_CHANNELS = 128;  // that count_sets holds in shared memory
 constexpr int BINS = 4096;          // that one block of histogram holds there
 constexpr float UNIT = 1099511627776.0f;  // 2 ** 40
 
-// Up to four bilevel inks, in cells of 4 or 8 pixels across, which never straddle a word.
+// Up to four bilevel inks, in cells of 1, 2, 4 or 8 pixels across, which never straddle a word.
 // A thread makes one output. It gathers 32 pixels of a cell into one word an ink, and a __popc
 // then counts where a set of inks is all present. by_set has inclusion-exclusion folded in.
 extern "C" __global__ void count_sets(const u32* bits, int inks, int rows, int words,

@@ -7,85 +7,71 @@ import numpy as np
 
 from preview_kernels import patterns
 from preview_kernels.contract import Floats, Planes, Taps, by_set
-from preview_kernels.cuda import device
-from preview_kernels.cuda.device import ints, launch
+from preview_kernels.cuda import transfers
+from preview_kernels.cuda.launching import BLOCK, launch
+from preview_kernels.cuda.steps import Pending, later
 
 # As in counting.cu.
 _MOST_INKS, _MOST_CHANNELS, _BINS = 4, 128, 4096
+_FEW_TAPS = 16  # beyond these, population counts of fewer than four pixels do not pay
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Any:
-    inks, channels = len(planes.places), table.shape[1]
-    out = device.empty((len(y), len(x), channels), "float32")
-    if (
-        planes.bilevel
-        and 0 < inks <= _MOST_INKS
-        and x.grain in (4, 8)
-        and channels <= _MOST_CHANNELS
-    ):
-        words = planes.bits.view(np.uint32)
-        sets = device.resident(("sets", id(table), inks), lambda: by_set(table, inks), table)
-        cells = (*ints(channels, x.grain, y.grain), *device.taps(x), *device.taps(y))
-        launch(
-            "counting", "count_sets", len(y) * len(x), words, *ints(*words.shape), sets, *cells, out
+def _suits_sets(planes: Planes, channels: int, x: Taps, y: Taps) -> bool:
+    few = x.weights.shape[1] * y.weights.shape[1] <= _FEW_TAPS
+    inks = planes.bilevel and 0 < len(planes.places) <= _MOST_INKS
+    return inks and x.grain in ((1, 2, 4, 8) if few else (4, 8)) and channels <= _MOST_CHANNELS
+
+
+def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Pending:
+    inks, channels, pixels = len(planes.places), table.shape[1], len(y) * len(x)
+
+    def count_sets(bits: Any, out: Any) -> None:
+        words, sets = (
+            bits.view(np.uint32),
+            transfers.table(table, inks, lambda: by_set(table, inks)),
         )
-        return out
-    used, taps = _rows_used(planes), (*device.taps(x.by_pixel()), *device.taps(y.by_pixel()))
-    launch(
-        "counting",
-        "sum_rows",
-        out.size // 4,
-        used,
-        *ints(*used.shape),
-        device.large(table),
-        *ints(channels),
-        *taps,
-        out,
-    )
-    return out
+        cells = x.grain, y.grain, x, y
+        launch("counting", "count_sets", pixels, words, words.shape, sets, channels, cells, out)
+
+    def sum_rows(used: Any, out: Any) -> None:
+        rows, taps = transfers.table(table), (x.by_pixel(), y.by_pixel())
+        launch("counting", "sum_rows", out.size // 4, used, used.shape, rows, channels, taps, out)
+
+    if _suits_sets(planes, channels, x, y):
+        return later(count_sets, [planes.bits], (len(y), len(x), channels))
+    return later(sum_rows, [_rows_used(planes)], (len(y), len(x), channels))
 
 
-def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Any:
-    out = device.empty((len(y), len(x), primaries), "float32")
-    used, x, y = _rows_used(planes), x.by_pixel(), y.by_pixel()
+def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Pending:
+    x, y = x.by_pixel(), y.by_pixel()
     work = max(x.weights.shape[1] * y.weights.shape[1], primaries)
-    block = min(device.BLOCK, 32 * math.ceil(work / 128))
+    block = min(BLOCK, 32 * math.ceil(work / 128))
     threads = len(y) * len(x) * math.ceil(primaries / _BINS) * block
-    taps = (*device.taps(x), *device.taps(y))
-    launch(
-        "counting",
-        "histogram",
-        threads,
-        used,
-        *ints(*used.shape, primaries),
-        *taps,
-        out,
-        block=block,
-    )
-    return out
+
+    def fill(used: Any, out: Any) -> None:
+        launch(
+            "counting", "histogram", threads, used, used.shape, primaries, x, y, out, block=block
+        )
+
+    return later(fill, [_rows_used(planes)], (len(y), len(x), primaries))
 
 
-def _rows_used(planes: Planes) -> Any:
+def _rows_used(planes: Planes) -> Pending:
     """The primary of each pixel, or the class of its pattern."""
-    words = planes.bits.view(np.uint32)
-    primary = device.empty((words.shape[1], words.shape[2] * 32), "uint16")
-    places = device.small(np.array(planes.places, np.int32))
-    launch("counting", "primaries", primary.size, words, *ints(*words.shape), places, primary)
+
+    def primaries(bits: Any, out: Any) -> None:
+        words, places = bits.view(np.uint32), np.array(planes.places)
+        launch("counting", "primaries", out.size, words, words.shape, places, out)
+
+    shape = planes.bits.shape[1], planes.bits.shape[2] * 8
+    primary = later(primaries, [planes.bits], shape, "uint16")
     if (page := planes.patterns) is None:
         return primary
-    out, classes = (
-        device.empty(primary.shape, "uint16"),
-        device.large(patterns.classes(page.primaries)[0]),
-    )
-    edges = ints(page.columns.start, page.columns.stop, page.rows.start, page.rows.stop)
-    launch(
-        "counting",
-        "patterns",
-        out.size,
-        primary,
-        *ints(*primary.shape, page.primaries),
-        classes,
-        *edges,
-        out,
-    )
-    return out
+
+    def classes(primary: Any, out: Any) -> None:
+        numbers = page.primaries, transfers.table(patterns.classes(page.primaries)[0])
+        launch(
+            "counting", "patterns", out.size, primary, shape, numbers, page.columns, page.rows, out
+        )
+
+    return later(classes, [primary], shape, "uint16")

@@ -12,10 +12,10 @@ extern "C" __global__ void outline(const u8* bits, int planes, int rows, int byt
                                    const int* x_first, const float* x_weights, int width, int x_taps,
                                    const int* y_first, const float* y_weights, int height, int y_taps,
                                    int channels, float* areas, float* lengths) {
-    EACH(at, (long long)width * height * planes) {
+    EACH(at, (long long)width * height * channels) {
         int i = at % width, j = at / width % height, plane = at / width / height;
         float area = 0.0f, length = 0.0f;
-        for (int k = 0; k < x_taps * y_taps; k++) {
+        for (int k = 0; plane < planes && k < x_taps * y_taps; k++) {
             int x = x_first[i] + k % x_taps, first = 8 * (y_first[j] + k / x_taps);
             if (x < 0 || x >= bytes || first < 0) continue;
             // A byte's pixels, and then the first of the next byte.

@@ -5,36 +5,37 @@ from typing import Any
 import numpy as np
 
 from preview_kernels.contract import Edges, Floats, Retinting, Taps
-from preview_kernels.cuda import device
-from preview_kernels.cuda.device import ints, large, launch
+from preview_kernels.cuda.launching import launch
+from preview_kernels.cuda.steps import Pending, later, several
+from preview_kernels.cuda.transfers import table
 
 
-def outline(bits: Any, edges: Edges, x: Taps, y: Taps) -> tuple[Any, Any]:
-    channels = len(bits) + -len(bits) % 4
-    areas, lengths = (device.zeros((len(y), len(x), channels), "float32") for _ in range(2))
-    each = map(np.float32, (edges.across, edges.down, edges.diagonal))
-    page = ints(edges.columns.start, edges.columns.stop, edges.rows.start, edges.rows.stop)
-    operands = bits, *ints(*bits.shape), *each, *page, *device.taps(x), *device.taps(y)
-    threads = len(y) * len(x) * len(bits)
-    launch("screens", "outline", threads, *operands, *ints(channels), areas, lengths)
-    return areas, lengths
+def outline(bits: Any, edges: Edges, x: Taps, y: Taps) -> tuple[Pending, ...]:
+    shape = len(y), len(x), len(bits) + -len(bits) % 4
+
+    def fill(bits: Any, *out: Any) -> None:
+        each = edges.across, edges.down, edges.diagonal, edges.columns, edges.rows
+        launch("screens", "outline", out[0].size, bits, bits.shape, each, x, y, shape[2], out)
+
+    return several(fill, [bits], shape, shape)
 
 
-def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> Any:
-    steps = device.empty(areas.shape, "float32")
-    images = areas, lengths, np.int64(areas.size), *ints(areas.shape[2])
-    tables = large(bounds), *ints(len(bounds)), large(changes), *ints(*changes.shape)
-    launch("screens", "rates", areas.size, *images, *tables, steps)
-    return steps
+def rates(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> Pending:
+    def fill(areas: Any, lengths: Any, out: Any) -> None:
+        tables = table(bounds), len(bounds), table(changes), changes.shape
+        launch("screens", "rates", out.size, areas, lengths, out.size, out.shape[2], tables, out)
+
+    return later(fill, [areas, lengths], areas.shape)
 
 
-def retint(means: Any, rates: Any, tables: Retinting) -> Any:
+def retint(means: Any, rates: Any, tables: Retinting) -> Pending:
     rows, columns, channels = means.shape
-    out = device.empty(means.shape, "float32")
-    images = means, np.int64(rows * columns), *ints(channels, tables.wavelengths)
-    given = (means, *ints(0)) if rates is None else (rates, *ints(rates.shape[2]))
-    spans = device.small(np.array(tables.levels, np.int32) - 1)
-    sets = spans, large(tables.sets), *ints(tables.sets.shape[1])
-    rest = large(tables.curves), *ints(*tables.curves.shape)
-    launch("screens", "retint", out.size // 4, *images, *given, *sets, *rest, out)
-    return out
+
+    def fill(means: Any, rates: Any, out: Any) -> None:
+        image = means, rows * columns, channels, tables.wavelengths
+        given = rates, 0 if rates is None else rates.shape[2]
+        sets = np.array(tables.levels) - 1, table(tables.sets), tables.sets.shape[1]
+        curves = table(tables.curves), tables.curves.shape
+        launch("screens", "retint", out.size // 4, image, given, sets, curves, out)
+
+    return later(fill, [means, rates], means.shape)

@@ -1,12 +1,11 @@
 """The contract in plain NumPy, in double precision: slow, and the meaning of every kernel."""
 
 from preview_kernels.reference.colour import encode, shade, tristimulus
-from preview_kernels.reference.counting import count, histogram, resample
+from preview_kernels.reference.counting import count, histogram, resample, resample_all
 from preview_kernels.reference.memory import (
     assemble,
     complete,
     complete_all,
-    device_bytes,
     download,
     lazily,
     task,
@@ -24,7 +23,6 @@ __all__ = [
     "complete",
     "complete_all",
     "count",
-    "device_bytes",
     "download",
     "encode",
     "histogram",
@@ -34,6 +32,7 @@ __all__ = [
     "outline",
     "rates",
     "resample",
+    "resample_all",
     "retint",
     "scatter",
     "shade",

@@ -33,3 +33,19 @@ def specks(bits: Bytes, most: int, rows: Integers, columns: Integers, out: Array
         small = (numbers > 0) & (sizes <= most) & (row >= 0) & (column >= 0)
         np.add.at(out[kind, 0], (row[small], column[small]), 1)
         np.add.at(out[kind, 1], (row[small], column[small]), sizes[small])
+
+
+def differences(new: Bytes, old: Bytes, cell: tuple[int, int], columns: int) -> Array:
+    """Where two plates' planes differ, for each cell of so many pixels across and down.
+
+    The result is (6, rows, columns): the pixels that differ; the drops of `new` less those of
+    `old`; and the left, top, right and bottom of those pixels, or of the cell if there are none.
+    """
+    (across, down), places = cell, 1 << np.arange(len(new))
+    drops = (np.tensordot(places, np.unpackbits(own, axis=2), 1) for own in (new, old))
+    gained = np.subtract(*drops)[:, : columns * across].reshape(-1, down, columns, across)
+    unlike = (gained != 0).transpose(0, 2, 1, 3)
+    hits = unlike.any(axis=2), unlike.any(axis=3)
+    starts = [own.argmax(axis=2) for own in hits]
+    stops = [own.shape[2] - own[..., ::-1].argmax(axis=2) for own in hits]
+    return np.array([unlike.sum(axis=(2, 3)), gained.sum(axis=(1, 3)), *starts, *stops], np.int32)

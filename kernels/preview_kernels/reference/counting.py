@@ -1,5 +1,7 @@
 """From bits to area coverages, and filters."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from preview_kernels import patterns
@@ -59,3 +61,7 @@ def resample(image: Floats, x: Taps, y: Taps) -> Floats:
 def mix(shares: Array, table: Floats) -> Floats:
     """Means of a table's rows, from an NPac in 16-bit integers. Only hosts have this kernel."""
     return (shares / 0xFFFF @ table).astype(np.float32)
+
+
+def resample_all(images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+    return [resample(image, x, y) for image in images]

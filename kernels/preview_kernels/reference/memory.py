@@ -23,10 +23,6 @@ def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
     return np.packbits(pixels, axis=2)
 
 
-def device_bytes() -> int:
-    return 0
-
-
 def task() -> AbstractContextManager[object]:
     return nullcontext()
 

@@ -42,7 +42,7 @@ class Segments:
     codec: Codec
     low_bit_first: bool
 
-    def decode(self, which: slice, rows: Integers, endings: Integers) -> Bytes:
+    def read(self, which: slice, rows: Integers, endings: Integers) -> CompressedStrips:
         offsets, counts = self.offsets[which], self.counts[which]
         first, span = int(offsets.min()), int((offsets + counts).max() - offsets.min())
         if span <= 2 * counts.sum() + 4096:
@@ -50,7 +50,10 @@ class Segments:
         else:
             data = self.file.gather(offsets.tolist(), counts.tolist(), self.low_bit_first)
             starts = np.cumsum(counts) - counts
-        return self.codec.decode(CompressedStrips(data, starts, starts + counts, rows, endings))
+        return CompressedStrips(data, starts, starts + counts, rows, endings)
+
+    def decode(self, which: slice, rows: Integers, endings: Integers) -> Bytes:
+        return self.codec.decode(self.read(which, rows, endings))
 
     def repeated_row(self, which: slice, rows: Integers, endings: Integers) -> Bytes | None:
         """The one row that the strips hold, if they are short and all alike, as on bare paper."""
@@ -91,14 +94,18 @@ class ShortStrips:
     def cuts(self) -> Integers:
         return even_cuts(self.height, self.strip_rows * max(1, CHUNK_ROWS // self.strip_rows))
 
-    def read(self, chunk: int) -> Bytes:
+    def strips(self, chunk: int) -> tuple[slice, Integers, Integers]:
+        """Which they are, their rows and their endings."""
         top, bottom = self.cuts[chunk : chunk + 2].tolist()
         rows = np.diff(even_cuts(bottom - top, self.strip_rows))
         endings = np.where(rows == self.strip_rows, CLOSED, PADDED)
         if bottom == self.height:
             endings[-1] = PADDED
         first = top // self.strip_rows
-        strips = slice(first, first + len(rows)), rows, endings
+        return slice(first, first + len(rows)), rows, endings
+
+    def read(self, chunk: int) -> Bytes:
+        (top, bottom), strips = self.cuts[chunk : chunk + 2].tolist(), self.strips(chunk)
         try:
             if (row := self.segments.repeated_row(*strips)) is not None:
                 return np.broadcast_to(row, (bottom - top, row.shape[1]))

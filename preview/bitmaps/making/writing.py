@@ -8,14 +8,23 @@ from preview import files
 from preview_kernels.contract import Bytes
 
 
-def write_plate(path: Path, bits: Bytes, width: int, dpi: tuple[float, float], ink: str) -> None:
-    """Group 4 TIFF, from packed rows in which a set bit is ink."""
+def write_plate(
+    path: Path,
+    bits: Bytes,
+    width: int,
+    dpi: tuple[float, float],
+    ink: str,
+    compression: str = "group4",
+    strip_rows: int | None = None,
+) -> None:
+    """A TIFF, from packed rows in which a set bit is ink. The compression has Pillow's name."""
     from PIL import Image  # which a plain render need not wait for
 
     plate = Image.frombytes("1", (width, len(bits)), (~bits).tobytes())
     with files.atomic_write(path) as file:
-        tags = {285: ink} if ink.isascii() else {}  # PageName
-        plate.save(file, "TIFF", compression="group4", dpi=dpi, tiffinfo=tags)
+        tags: dict[int, object] = {285: ink} if ink.isascii() else {}  # PageName
+        tags |= {278: strip_rows} if strip_rows else {}
+        plate.save(file, "TIFF", compression=compression, dpi=dpi, tiffinfo=tags)
 
 
 def _photoshop_resources(ink: str, cmyk: Sequence[float] | None) -> bytes:

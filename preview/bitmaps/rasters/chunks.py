@@ -3,18 +3,21 @@
 import bisect
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
+from preview.bitmaps.rasters import loading
 from preview.bitmaps.rasters.chunk_cache import ChunkCache
+from preview.bitmaps.rasters.loading import Key
 from preview.bitmaps.rasters.plate import Placed, Plate
 from preview.bitmaps.rasters.raster import DeviceRaster, depth, highest_drop
 from preview.errors import PreviewError
 from preview_kernels.contract import Backend, Bytes, Piece, address
 from preview_kernels.cpu.simd import all_equal, item, load32
 from preview_kernels.cpu.stages import array_at
+from preview_kernels.device import Device, Loaded, device_of
 from preview_kernels.jit import compiled
 
 _CACHE_ROWS = 2560  # a render has about two rows of tiles under way
@@ -31,6 +34,12 @@ class Chunk:
     @property
     def nbytes(self) -> int:
         return self.bits.nbytes
+
+
+def _mixed(chunk: Loaded) -> Chunk:
+    """A device is not spared blank stretches: to look for them would cost it more."""
+    planes, _, size = chunk.bits.shape
+    return Chunk(chunk.bits, chunk.highest, (bytes([_MIXED]) * -(-size // _BLOCK),) * planes)
 
 
 def _states(bits: Bytes) -> bytes:
@@ -101,29 +110,37 @@ class Chunks:
         rows = _CACHE_ROWS + 2 * max(int(np.diff(cuts).max()) for cuts in self._cuts)
         self._least_bytes = rows * sum(depth(plate.levels) for plate in plates) * width // 8
         self.cache: ChunkCache[Chunk] = ChunkCache(max(cache_bytes, self._least_bytes))
-        self._device_cache: ChunkCache[Chunk] | None = None
-        self._lock = threading.Lock()
+        self._loading = threading.Lock()
 
     def decode(self, plate: int, k: int) -> Chunk:
         bits = self._plates[plate].raster.decode(k)
         return Chunk(bits, highest_drop(bits) if len(bits) > 1 else 1, tuple(map(_states, bits)))
 
-    def _uploaded(self, kernels: Backend, plate: int, k: int) -> Chunk:
-        raster = self._plates[plate].raster
-        if isinstance(raster, DeviceRaster):
-            states = (bytes([_MIXED]) * raster.bits.shape[2],) * len(raster.bits)
-            return Chunk(raster.bits, raster.highest, states)
-        (chunk,) = self.cache.fetch([((plate, k), partial(self.decode, plate, k))])
-        return replace(chunk, bits=kernels.upload(chunk.bits))
+    def _on_host(self, key: Key) -> Loaded:
+        (chunk,) = self.cache.fetch([(key, partial(self.decode, *key))])
+        return Loaded(chunk.bits, chunk.highest)
 
-    def _fetch(self, keys: Sequence[tuple[int, int]], kernels: Backend) -> list[Chunk]:
-        if not (room := kernels.device_bytes()):
-            return self.cache.fetch([(key, partial(self.decode, *key)) for key in keys])
-        with self._lock:  # plates that fit in half of the device stay there
-            self._device_cache = self._device_cache or ChunkCache(room // 2)
-        return self._device_cache.fetch(
-            [(key, partial(self._uploaded, kernels, *key)) for key in keys]
-        )
+    def _kept(self, device: Device, key: Key) -> Chunk | None:
+        raster = self._plates[key[0]].raster
+        if isinstance(raster, DeviceRaster) and raster.device.number == device.number:
+            return _mixed(Loaded(raster.bits, raster.highest))
+        return device.kept(self, key)
+
+    def _on_device(self, device: Device, keys: Sequence[Key]) -> list[Chunk]:
+        found = {key: own for key in keys if (own := self._kept(device, key))}
+        if set(keys) - set(found):
+            with self._loading:  # by when another thread may have loaded them
+                found |= {key: own for key in keys if (own := self._kept(device, key))}
+                missing = {key: self._plates[key[0]].raster for key in keys if key not in found}
+                for key, chunk in loading.loaded(device, missing, self._on_host):
+                    found[key] = _mixed(chunk)
+                    device.keep(self, key, found[key], chunk.bits.nbytes)
+        return [found[key] for key in keys]
+
+    def _fetch(self, keys: Sequence[Key], kernels: Backend) -> list[Chunk]:
+        if device := device_of(kernels):
+            return self._on_device(device, keys)
+        return self.cache.fetch([(key, partial(self.decode, *key)) for key in keys])
 
     def window(
         self, placed: Sequence[Placed], rows: range, columns: range, kernels: Backend

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from preview.bitmaps.formats.rows import Shared, even_cuts
 from preview.bitmaps.formats.stored import Channel
 from preview.errors import PreviewError
+from preview_kernels import backends
 from preview_kernels.contract import Array, Bytes, Integers
+from preview_kernels.device import Device
 from preview_kernels.jit import compiled
 
 
@@ -73,26 +75,25 @@ class ArrayRaster:
 
 @dataclass(frozen=True)
 class DeviceRaster:
-    """Bits that were packed on the GPU, and come down only if the CPU asks for them."""
+    """Bits that were packed on a GPU, and come down only if another back end asks for them."""
 
+    device: Device
     bits: Bytes
     width: int
     highest: int
 
     @classmethod
-    def of(cls, drops: Array, levels: int) -> "DeviceRaster":
-        from preview_kernels import cuda
-
-        return cls(cuda.pack(drops, depth(levels)), drops.shape[1], int(drops.max()))
+    def of(cls, drops: Any, levels: int) -> "DeviceRaster":
+        """From a CuPy array, whose device is the current one."""
+        device = cast(Device, backends.choose("cuda"))
+        return cls(device, device.pack(drops, depth(levels)), drops.shape[1], int(drops.max()))
 
     @cached_property
     def cuts(self) -> Integers:
         return np.array([0, self.bits.shape[1]])
 
     def decode(self, chunk: int) -> Bytes:
-        from preview_kernels import cuda
-
-        return trimmed(cuda.download(self.bits), self.width)
+        return trimmed(self.device.download(self.bits), self.width)
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,9 @@ def timed(options: argparse.Namespace, dpi: float, output: Path) -> dict[str, An
 
 def run(options: argparse.Namespace) -> None:
     from preview.cli.commands.demo import write_plates
-    from preview_kernels import backends
+    from preview.rendering.planning import gpu_trial
 
-    present = ["cpu"] if backends.cuda_fault() else ["cpu", "cuda"]
+    present = gpu_trial.working_backends()
     most, resolutions = options.threads or threads.cores(), options.dpi or [72, 233, 300]
     cases = [
         {"backend": backend, "mode": mode, "dpi": dpi, "threads": count}

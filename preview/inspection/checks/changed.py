@@ -12,9 +12,8 @@ from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
 from preview.inspection.checks import moves
 from preview.inspection.checks.findings import MOST, Finding, Outcome
-from preview.inspection.checks.moves import Side
 from preview.inspection.survey import screen_areas
-from preview.inspection.survey.changes import Difference
+from preview.inspection.survey.changes import Difference, Side
 from preview.inspection.survey.grid import labelled, patches
 from preview.inspection.survey.surveying import PlateSurvey, Survey, survey
 from preview_kernels.contract import Array

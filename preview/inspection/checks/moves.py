@@ -6,14 +6,12 @@ import numpy as np
 from scipy import fft, ndimage
 
 from preview import threads
-from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.survey.changes import Difference
+from preview.inspection.survey.changes import Difference, Side
 from preview.inspection.survey.grid import Grid
 from preview_kernels.contract import Array, Bytes
 from preview_kernels.cpu import checking
 
-Side = tuple[Job, Placed]
 _SHARP = 0.2  # of a solid, after the screen is filtered out; a tint's ragged edge stays below
 _TONE = 0.03
 

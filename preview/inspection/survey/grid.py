@@ -9,12 +9,13 @@ import numpy as np
 from scipy import ndimage
 
 from preview.bitmaps.job import Job
+from preview.bitmaps.rasters.chunks import Window
 from preview.bitmaps.rasters.plate import Placed
 from preview.inspection.survey import peaks
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Region
 from preview_kernels import cpu
-from preview_kernels.contract import Array, Bytes
+from preview_kernels.contract import Array, Backend, Bytes
 
 _CELL_INCHES = 64 / 2400
 # However large the page is, the maps have at most so many cells and tiles.
@@ -81,12 +82,17 @@ class Grid:
 
     def bits(self, job: Job, placed: Placed, cells: range, rows: int = 0, size: int = 0) -> Bytes:
         """A plate's planes under some rows of cells, with a margin of so many rows and bytes."""
+        window = self.window(cpu, job, placed, cells, rows, size)
+        return window.bits()[..., : self.shape[1] * self.cell[0] // 8 + 2 * size]
+
+    def window(
+        self, kernels: Backend, job: Job, placed: Placed, cells: range, rows: int = 0, size: int = 0
+    ) -> Window:
         top, bottom = (self.top + self.cell[1] * row for row in (cells.start, cells.stop))
         left, right = self.left // 8, (self.left + self.shape[1] * self.cell[0]) // 8
-        window = job.plate_set.chunks.window(
-            [placed], range(top - rows, bottom + rows), range(left - size, right + size), cpu
+        return job.plate_set.chunks.window(
+            [placed], range(top - rows, bottom + rows), range(left - size, right + size), kernels
         )
-        return window.bits()[..., : right - left + 2 * size]
 
     def counts(self, plane: Bytes) -> Array:
         """The set bits in each cell."""

@@ -16,6 +16,7 @@ from preview.inspection.survey.grid import Grid
 from preview.rendering.planning.geometry import Progress
 from preview_kernels.contract import Array, Bytes
 from preview_kernels.cpu import checking
+from preview_kernels.device import Device
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +53,13 @@ def survey(
     smallest: int = 0,
     other: Job | None = None,
     pairs: Mapping[int, int] | None = None,
+    device: Device | None = None,
     progress: Progress | None = None,
 ) -> Survey:
-    """Look for specks of at most `smallest` pixels, and compare the `pairs` of plates' numbers."""
+    """Look for specks of at most `smallest` pixels, and compare the `pairs` of plates' numbers.
+
+    A `device` does the comparing.
+    """
     stripes, pairs = grid.stripes(), pairs or {}
     tiles = len(stripes), -(-grid.shape[1] // grid.tile)
     found = [
@@ -78,7 +83,7 @@ def survey(
         bits = wide[:, rows : wide.shape[1] - rows, size : wide.shape[2] - size]
         here, areas = slice(cells.start, cells.stop), grid.areas[cells.start : cells.stop]
         plate.coverage[here] = grid.drops(bits) / (areas * (levels - 1))
-        if plate.difference and other:
+        if plate.difference and other and not device:
             plate.difference.record(
                 cells, bits, grid.bits(other, Placed(pairs[plate.number]), cells)
             )
@@ -88,6 +93,10 @@ def survey(
         if most:
             plate.specks[:, here] = _specks(grid, wide[0], most, rows, size)[:, 1] / areas
 
+    for plate in found:
+        if plate.difference and other and device:
+            sides = (job, Placed(plate.number)), (other, Placed(pairs[plate.number]))
+            plate.difference.record_on(device, *sides)
     tasks = [partial(work, plate, stripe) for stripe in range(len(stripes)) for plate in found]
     with threads.single_threaded_blas():
         for done, _ in enumerate(threads.in_order(tasks), 1):

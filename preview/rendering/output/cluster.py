@@ -2,11 +2,13 @@
 the rows of its own strips and chooses its own back end."""
 
 import pickle
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from importlib import import_module
+from importlib import import_module, util
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from preview.colorimetry import display
 from preview.errors import PreviewError
 from preview.rendering.pipelines.renderer import Renderer
-from preview.rendering.planning import geometry
+from preview.rendering.planning import backend_choice, geometry
 from preview.rendering.planning.geometry import Axis, Region, Strips
 from preview_kernels.contract import Array
 
@@ -30,10 +32,47 @@ def _dask(module: str) -> Any:
         raise PreviewError('Dask is not installed; pip install "halftone-preview[dask]"') from None
 
 
+def _rank() -> int | None:
+    """This worker's place among those on its computer, if it is one and may have GPUs."""
+    if "distributed" not in sys.modules or not util.find_spec("cupy"):
+        return None
+    distributed = _dask("distributed")
+    try:
+        own = distributed.get_worker().address
+    except ValueError:
+        return None
+    host = distributed.comm.get_address_host
+    workers = {own, *distributed.get_client().nthreads()}
+    return sorted(address for address in workers if host(address) == host(own)).index(own)
+
+
+class _Parcel:
+    """A proof on its way, which each process opens for itself, on a GPU of its own.
+
+    Dask runs a task on each core, so a task takes one thread. As a task's argument the parcel
+    outlives any worker, which scattered data would not.
+    """
+
+    def __init__(self, settings: bytes, gpu_number: int | None) -> None:
+        self._settings, self._gpu_number = settings, gpu_number
+        self._renderer: Renderer | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._settings, self._gpu_number)
+
+    def opened(self) -> Renderer:
+        with self._lock:
+            if not self._renderer:
+                rank = _rank()
+                with backend_choice.preferring(self._gpu_number if rank is None else rank):
+                    self._renderer = Renderer(pickle.loads(self._settings))
+            return self._renderer
+
+
 def _pickled(renderer: Renderer) -> bytes:
-    """Dask runs a task on each core, so a task takes one thread. As a task's argument the proof
-    outlives any worker, which scattered data would not."""
-    return pickle.dumps(renderer.changed(threads=1))
+    settings = pickle.dumps(replace(renderer.settings, threads=1))
+    return pickle.dumps(_Parcel(settings, renderer.gpu_number))
 
 
 def _cut(x: Axis, y: Axis) -> list[Axis]:
@@ -42,8 +81,8 @@ def _cut(x: Axis, y: Axis) -> list[Axis]:
     return [replace(y, pixels=part) for part in geometry.split_range(y.pixels, rows)]
 
 
-def _strip(renderer: Renderer, x: Axis, y: Axis, bits: int | None) -> Array:
-    return np.concatenate(list(renderer.picture(x, y, bits)))
+def _strip(parcel: _Parcel, x: Axis, y: Axis, bits: int | None) -> Array:
+    return np.concatenate(list(parcel.opened().picture(x, y, bits)))
 
 
 def lazy_array(renderer: Renderer, zoom: float, region: Region | None, bits: int) -> Any:

@@ -18,13 +18,13 @@ from preview.errors import PreviewError
 from preview.rendering.pipelines import tiles
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning import tables
-from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, split_range
+from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, Strips, split_range
 from preview.rendering.planning.grids import PixelGrid
 from preview.rendering.planning.inking import place_in
 from preview.rendering.planning.plate_choice import plate_of
 from preview.rendering.planning.tables import Tables
 from preview_kernels import cpu
-from preview_kernels.contract import Array, Floats, Taps
+from preview_kernels.contract import Array, DeviceError, Floats, Taps
 from preview_kernels.cpu import mixing
 
 _MOST_BYTES = 100 << 20  # and a quarter of that again for the coarser cells
@@ -98,22 +98,33 @@ def filled(counts: Counts, renderer: Renderer) -> Generator[int, None, None]:
 
     Once they are whole, the job keeps the counts.
     """
-    plates, workers = PixelGrid(renderer.job, counts.placed, cpu), renderer.settings.threads
-    across, down = counts.across, counts.down
-    columns = split_range(range(len(across)), max(1, _TILE[0] // across.pitch - 1))
-    rows = split_range(range(counts.done, len(down)), max(4, _TILE[1] // down.pitch))
+    kernels, workers = renderer.device or cpu, renderer.settings.threads
+    plates, across, down = (
+        PixelGrid(renderer.job, counts.placed, kernels),
+        counts.across,
+        counts.down,
+    )
 
     def tile(x: Taps, y: Taps) -> Array:
         area = plates.under(x, y)
-        shares = cpu.histogram(area.planes(), plates.rows, area.x, area.y)
+        shares = kernels.histogram(area.planes(), plates.rows, area.x, area.y)
         return (shares * 0xFFFF + 0.5).astype(np.uint16)
 
-    batched = tiles.batches(cpu, [_taps(across, part) for part in columns], len(rows), workers)
-    strips = tiles.strips(cpu, tile, batched, (_taps(down, part) for part in rows), workers)
+    def counted() -> Strips:
+        each = across.pitch * down.pitch * max(plates.bytes_a_point, 3) + 12 * plates.rows
+        wide, tall = plates.device_tile(len(across), len(down), each, down.pitch) or (
+            max(1, _TILE[0] // across.pitch - 1),
+            max(4, _TILE[1] // down.pitch),
+        )
+        columns = [_taps(across, part) for part in split_range(range(len(across)), wide)]
+        rows = split_range(range(counts.done, len(down)), tall)
+        batched = tiles.batches(kernels, columns, len(rows), workers)
+        yield from tiles.strips(kernels, tile, batched, (_taps(down, own) for own in rows), workers)
+
     try:
-        with closing(strips):
+        with closing(counted()) as strips:
             for strip in strips:
-                counts.shares[counts.done : counts.done + len(strip)] = strip
+                counts.shares[counts.done : counts.done + len(strip)] = kernels.download(strip)
                 counts.done += len(strip)
                 if counts.done == len(down):
                     if across.pitch * _COARSEST_DPI < renderer.job.dpi[0]:
@@ -121,7 +132,7 @@ def filled(counts: Counts, renderer: Renderer) -> Generator[int, None, None]:
                     _shading(counts, renderer)  # so that the first draft finds its tables
                     _kept[renderer.job.plate_set] = counts
                 yield counts.done * down.pitch
-    except PreviewError:  # a hidden plate may be damaged; a proof that shows it says so
+    except (PreviewError, DeviceError):  # the proof meets those too, if they matter to it
         return
 
 

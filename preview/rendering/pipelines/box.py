@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from preview.rendering.pipelines import tiles
-from preview.rendering.planning.geometry import Axis, Strips, box_taps, split_range
+from preview.rendering.planning.geometry import Axis, Strips, box_taps, split_evenly, split_range
 from preview.rendering.planning.grids import PixelGrid, UniformTiles, signature
 from preview_kernels.contract import Array, Floats, Planes, Taps
 
@@ -31,10 +31,7 @@ def strips(
     Neither of those need complete its image.
     """
     x, y, kernels = x.finer(plates.scale), y.finer(plates.scale), plates.kernels
-    growth = plates.tile_growth
-    tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
-    columns = split_range(x.pixels, max(1, min(_TILE[0], int(_BLOCK[0] / x.pitch)) * growth))
-    rows = split_range(y.pixels, max(1, min(tall, int(_BLOCK[1] / y.pitch)) * growth))
+    columns, rows = _tiles(plates, x, y, channels)
     across = [(axis, box_taps(axis)) for axis in (replace(x, pixels=part) for part in columns)]
     uniform_tiles = UniformTiles(kernels)
 
@@ -56,6 +53,16 @@ def strips(
     )
     down = ((axis, box_taps(axis)) for axis in (replace(y, pixels=part) for part in rows))
     return tiles.strips(kernels, tile, batched, down, workers)
+
+
+def _tiles(plates: PixelGrid, x: Axis, y: Axis, channels: int) -> tuple[list[range], list[range]]:
+    each = x.pitch * y.pitch * max(plates.bytes_a_point, 3) + 12 * channels + 24
+    most = plates.device_tile(len(x.pixels), len(y.pixels), each, y.pitch)
+    if most and x.pitch < _BLOCK[0] - 8 and y.pitch < _BLOCK[1] - 8:
+        return split_evenly(x.pixels, most[0]), split_evenly(y.pixels, most[1])
+    tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
+    columns = split_range(x.pixels, max(1, min(_TILE[0], int(_BLOCK[0] / x.pitch))))
+    return columns, split_range(y.pixels, max(1, min(tall, int(_BLOCK[1] / y.pitch))))
 
 
 def _is_large(x: Taps, y: Taps) -> bool:

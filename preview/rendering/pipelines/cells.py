@@ -58,11 +58,11 @@ class Colours:
         if _is_blur(across.spread) or _is_blur(down.spread):
             spread = kernels.resample(roots, across.spread, down.spread)
         fine = roots, *kernels.scatter(roots, spread)
-        coarse = far, *(kernels.resample(image, across.gather, down.gather) for image in fine)
-        tone, inked, returned, rims = (kernels.resample(i, across.mean, down.mean) for i in coarse)
+        coarse = far, *kernels.resample_all(fine, across.gather, down.gather)
+        tone, inked, returned, rims = kernels.resample_all(coarse, across.mean, down.mean)
         gains = kernels.balance(tone, inked, returned, rims, (across.lone + down.lone) / 2)
-        shared = (kernels.resample(part, across.share, down.share) for part in gains)
-        gain, rim_gain = (kernels.resample(part, across.back, down.back) for part in shared)
+        shared = kernels.resample_all(gains, across.share, down.share)
+        gain, rim_gain = kernels.resample_all(shared, across.back, down.back)
         corner = down.start, across.start, 0
         light = kernels.illuminate(spread, gain, rim_gain, corner)
         if across.is_coarser or down.is_coarser:

@@ -23,7 +23,8 @@ from preview.rendering.planning.counting import CountingScheme, CountingSchemes
 from preview.rendering.planning.geometry import Axis, Strips
 from preview.rendering.planning.grids import Area, PixelGrid
 from preview.rendering.planning.spans import Span
-from preview_kernels.contract import Array, Floats, Planes, Taps, padded
+from preview_kernels import cpu
+from preview_kernels.contract import Array, Backend, Floats, Planes, Taps, padded
 
 Finish = Callable[[Floats], Array]
 
@@ -49,6 +50,11 @@ class Setup:
     follow_screen: bool
     workers: int | None
     overlays: Sequence[Overlay]
+
+
+def _shaded(kernels: Backend, made: tables.Tables, means: Floats) -> Floats:
+    spectra = kernels.shade(means, made.shader, None, 0)
+    return kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
 
 
 class Engine:
@@ -90,11 +96,6 @@ class Engine:
                 weights, in_optical = self._setup.viewing.weights, self._setup.mode == "optical"
                 self._tables[scheme] = tables.build(self.model, scheme, weights, in_optical)
             return self._tables[scheme]
-
-    def _shaded(self, made: tables.Tables, means: Floats) -> Floats:
-        kernels = self.kernels.lazily()
-        spectra = kernels.shade(means, made.shader, None, 0)
-        return kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
 
     def colours(self, x: Axis, y: Axis, finish: Finish) -> Strips:
         """What `finish` makes of XYZ, which may not be completed yet."""
@@ -140,7 +141,9 @@ class Engine:
             return colours(area, x, y)
 
         sigma_um = self.model.optical_sigma_um
-        return optical.strips(plates, x, y, sigma_um, watched, finish, self._workers)
+        return optical.strips(
+            plates, x, y, sigma_um, watched, finish, self._workers, made.rows.shape[1]
+        )
 
     def _box(
         self, plates: PixelGrid, made: tables.Tables, x: Axis, y: Axis, finish: Finish
@@ -154,14 +157,15 @@ class Engine:
             if watch:
                 watch.look(x.covered, y.covered)
             tints = follower.of_pixels(made, means, x, y) if follower else means
-            return finish(self._shaded(made, tints))
+            return finish(_shaded(self.kernels.lazily(), made, tints))
 
         return box.strips(plates, x, y, count, shade, self._workers, made.rows.shape[1])
 
     def coverages(self, x: Axis, y: Axis) -> Strips:
         """Of each ink, under the optical mode's Gaussian, which does not beat against a screen."""
         inks, sigma_um = len(self.plates.levels), self.model.optical_sigma_um
-        means = partial(cells.means, self.plates, padded(lattice(self.plates.levels)))
+        table = padded(lattice(self.plates.levels))
+        means = partial(cells.means, self.plates, table)
         return optical.strips(
             self.plates,
             x,
@@ -170,6 +174,7 @@ class Engine:
             means,
             lambda c: self.kernels.complete(c)[..., :inks],
             self._workers,
+            table.shape[1],
         )
 
     def tints(self, coverages: Array) -> Array:
@@ -177,10 +182,7 @@ class Engine:
         made, rows = self._tables_of(self.schemes.pixels), []
         for row in coverages.clip(0, 1):
             means = padded(demichel(row, self.plates.levels) @ made.rows)[None]
-            with self.kernels.task():
-                rows.append(
-                    self.kernels.download(self._shaded(made, self.kernels.upload(means)))[0, :, :3]
-                )
+            rows.append(cpu.complete(_shaded(cpu.lazily(), made, means))[0, :, :3])
         return np.stack(rows)
 
     def _histogram(self, plates: PixelGrid, planes: Planes, x: Taps, y: Taps) -> Floats:

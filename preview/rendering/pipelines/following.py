@@ -88,7 +88,7 @@ class Follower:
         """The ratio of an area's spectrum to what the chart's screen would give."""
         corner, grids = np.array(area[:2])[:, None], (self.outlines.across, self.outlines.down)
         x, y = map(over_areas, grids, corner, area[2:], self._sigmas)
-        areas, lengths = self.outlines.on_host(x, y)
+        areas, lengths = self.outlines.for_host(x, y)()
         coverages = (npac @ lattice(self.overlap.levels)).clip(0, 1)[None]
         spectra = self.spectra(coverages, fineness(areas, lengths, self.bounds)[0])
         return (spectra / self.overlap.tints(coverages))[0]

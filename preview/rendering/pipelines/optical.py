@@ -26,6 +26,7 @@ _CLOSE_TILE = (474, 4096), (512, 2048)
 _LOWEST = 128  # cells
 
 _Cells = Callable[[Area, Span, Span], Floats]
+_Tiles = list[tuple[range, range]]
 _Shares = tuple[range, Sequence[Span], Future[list[Floats]]]  # their rows, columns and images
 
 
@@ -37,10 +38,11 @@ def strips(
     cells: _Cells,
     finish: Callable[[Floats], Array],
     workers: int | None,
+    channels: int,
 ) -> Strips:
     """The output from the top down, as `finish` makes it from the means of `cells`.
 
-    Neither of those need complete its image.
+    Neither of those need complete its image. `cells` counts into so many `channels`.
     """
     per_um = (dpi * plates.scale / 25400 for dpi in plates.job.dpi)
     across, down = (
@@ -48,20 +50,8 @@ def strips(
         for axis, pixels in zip((x, y), per_um, strict=True)
     )
     close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
-    growth, kernels = min(plates.tile_growth, 2 if close else 4), plates.kernels
-    (most_across, most_down) = (
-        [side * growth for side in own] for own in (_CLOSE_TILE if close else _FAR_TILE)
-    )
-    wide, tall = across.tiles(whole, *most_across), down.tiles(whole, *most_down)
-    # Close tiles are whole and may have any height, so a small picture gets enough for all threads.
-    while (
-        close
-        and whole
-        and len(wide) * len(tall) < max(12, 2 * (workers or threads.cores()))
-        and most_down[0] > _LOWEST
-    ):
-        most_down = [side // 2 for side in most_down]
-        tall = down.tiles(whole, *most_down)
+    kernels = plates.kernels
+    wide, tall = _device_tiles(plates, across, down, channels) or _host_tiles(across, down, workers)
     batched = tiles.batches(kernels, list(across.spans(close, wide)), len(tall), workers)
     uniform_cells, uniform_tiles = UniformTiles(kernels), UniformTiles(kernels)
 
@@ -83,6 +73,33 @@ def strips(
     if whole:
         return tiles.strips(kernels, tile, batched, down.spans(close, tall), workers)
     return _summed(kernels, tile, batched, down.spans(close, tall), finish, workers)
+
+
+def _host_tiles(across: Ruler, down: Ruler, workers: int | None) -> tuple[_Tiles, _Tiles]:
+    """They suit a processor's cache."""
+    close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
+    most_across, (cells, pixels) = _CLOSE_TILE if close else _FAR_TILE
+    wide, tall = across.tiles(whole, *most_across), down.tiles(whole, cells, pixels)
+    # Close tiles are whole and may have any height, so a small picture gets enough for all threads.
+    enough = max(12, 2 * (workers or threads.cores()))
+    while close and whole and len(wide) * len(tall) < enough and cells > _LOWEST:
+        cells, pixels = cells // 2, pixels // 2
+        tall = down.tiles(whole, cells, pixels)
+    return wide, tall
+
+
+def _device_tiles(
+    plates: PixelGrid, across: Ruler, down: Ruler, channels: int
+) -> tuple[_Tiles, _Tiles] | None:
+    """They are as large as memory allows, since each takes some launches."""
+    close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
+    working, tone, light, output = across.pitches * down.pitches
+    # The bytes of the images that are alive at once, for a point of the counted grid.
+    size = plates.bytes_a_point + 12 * channels / tone + 48 / working + 80 * close / light
+    each = working * (size + 24 / output)
+    if not (most := plates.device_tile(across.cells, down.cells, each, down.pitches[0])):
+        return None
+    return across.even_tiles(whole, most[0]), down.even_tiles(whole, most[1])
 
 
 def _summed(

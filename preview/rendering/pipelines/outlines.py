@@ -1,6 +1,7 @@
 """The dots' area and length of edge around any points of the page."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from preview.rendering.planning.edges import pixel_lengths
 from preview.rendering.planning.geometry import Cells, area_taps, split_range
 from preview.rendering.planning.grids import PixelGrid
 from preview_kernels.contract import Array, Edges, Floats, Taps
+from preview_kernels.device import device_of
 
 PITCH = 16  # halftone pixels between the cells that are counted
 _BLOCK = (1024, 256)  # cells that are in hand at once
@@ -32,23 +34,28 @@ class Outlines:
         """The areas and the lengths, which may not be completed yet."""
         kernels = self.plates.kernels.lazily()
         totals: list[Floats] = []
-        for rows in _blocks(self.down.reached(y), _BLOCK[1]):
-            for columns in _blocks(self.across.reached(x), _BLOCK[0]):
+        across, down = self.across.reached(x), self.down.reached(y)
+        each = (PITCH**2 // 8 + 16) * len(self.plates.placed) + 64
+        wide, tall = self.plates.device_tile(len(across), len(down), each, PITCH) or _BLOCK
+        for rows in _blocks(down, tall):
+            for columns in _blocks(across, wide):
                 within = x.part(range(len(x)), columns.start), y.part(range(len(y)), rows.start)
-                parts = [kernels.resample(cells, *within) for cells in self._cells(columns, rows)]
+                parts = kernels.resample_all(self._cells(columns, rows), *within)
                 if totals:
                     pairs = zip(*map(kernels.complete_all, (totals, parts)), strict=True)
                     parts = [total + part for total, part in pairs]
                 totals = parts
         return totals
 
-    def on_host(self, x: Taps, y: Taps) -> list[Array]:
-        """The same, with exactly a channel for each plate."""
+    def for_host(self, x: Taps, y: Taps) -> Callable[[], list[Array]]:
+        """What collects the same, with exactly a channel for each plate."""
         kernels, inks = self.plates.kernels, len(self.plates.placed)
         with kernels.task():
-            return [
-                kernels.download(own)[..., :inks] for own in kernels.complete_all(self.means(x, y))
-            ]
+            found = kernels.complete_all(self.means(x, y))
+        if not (device := device_of(kernels)):
+            return lambda: [own[..., :inks] for own in found]
+        coming = [device.download_later(own) for own in found]
+        return lambda: [collect()[..., :inks] for collect in coming]
 
     def _cells(self, columns: range, rows: range) -> tuple[Floats, Floats]:
         x, y, job = self.across.taps(columns), self.down.taps(rows), self.plates.job

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,13 +16,14 @@ from preview.colorimetry import cie, display
 from preview.errors import PreviewError
 from preview.models.model import paper_spectrum
 from preview.rendering.pipelines.engine import Engine, Overlay, Setup
-from preview.rendering.planning import geometry, inking
+from preview.rendering.planning import backend_choice, geometry, inking
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview.rendering.planning.grids import PixelGrid
 from preview.rendering.planning.plate_choice import chosen, overlaid
 from preview.rendering.planning.settings import ProofSettings
 from preview_kernels import backends
 from preview_kernels.contract import Array, Backend
+from preview_kernels.device import Device, device_of
 
 log = logging.getLogger("preview")
 Work = Callable[[Engine, Axis, Axis], Strips]
@@ -51,10 +52,9 @@ class Renderer:
                 f"the model {model.name} has spectra estimated from Lab, so its colours under any "
                 "light or observer but D50 and 2 degrees are estimates too"
             )
-        try:
-            plates = PixelGrid(self.job, placed, backends.choose(settings.backend))
-        except backends.UnavailableError as error:
-            raise PreviewError(str(error)) from None
+        kernels = backend_choice.chosen(settings.backend, self.job, settings.threads)
+        plates, device = PixelGrid(self.job, placed, kernels), device_of(kernels)
+        self.gpu_number = device.number if device else backend_choice.preference()
         model = inking.for_plates(model, self.job, settings.plate_curves, list(self.inks))
         overlays = [
             self._overlay(*own)
@@ -77,11 +77,16 @@ class Renderer:
         return Renderer, (self.settings,)
 
     @property
+    def device(self) -> Device | None:
+        return device_of(self.engine.kernels)
+
+    @property
     def backend(self) -> str:
-        return "cuda" if self.engine.kernels.device_bytes() else "cpu"
+        return self.settings.backend.replace("auto", "cuda") if self.device else "cpu"
 
     def changed(self, **settings: Any) -> "Renderer":
-        return Renderer(replace(self.settings, **settings))
+        with backend_choice.preferring(self.gpu_number):
+            return Renderer(replace(self.settings, **settings))
 
     def encode(self, kernels: Backend, bits: int, xyz: Array) -> Array:
         """Display values from XYZ that has four channels."""
@@ -107,20 +112,18 @@ class Renderer:
 
     def probe(self, region: Region | None) -> tuple[Array, Array]:
         """The NPac of a region, and the model's spectrum for it as one tint."""
-        area, engine = geometry.checked_region(self.job, region), self.engine
-        try:
-            scheme, npac = engine.schemes.exact(), engine.area_shares(engine.plates, area)
-            same = scheme.plates is engine.plates
-            shares = npac if same else engine.area_shares(scheme.plates, area)
-            change = engine.follower.of_area(npac, area) if engine.follower else 1
-            if engine.watch:
-                x, y, width, height = map(int, area)
-                engine.watch.look(range(x, x + width), range(y, y + height))
-                engine.watch.tell()
-        except backends.DeviceError as error:
-            self._fall_back(error)
-            return self.probe(region)
-        return npac, scheme.reflectance(shares) * change
+        area = geometry.checked_region(self.job, region)
+        while True:
+            with self._attempt(engine := self.engine):
+                scheme, npac = engine.schemes.exact(), engine.area_shares(engine.plates, area)
+                same = scheme.plates is engine.plates
+                shares = npac if same else engine.area_shares(scheme.plates, area)
+                change = engine.follower.of_area(npac, area) if engine.follower else 1
+                if engine.watch:
+                    x, y, width, height = map(int, area)
+                    engine.watch.look(range(x, x + width), range(y, y + height))
+                    engine.watch.tell()
+                return npac, scheme.reflectance(shares) * change
 
     def array(
         self,
@@ -140,36 +143,69 @@ class Renderer:
                 f"an array of {shape} is over the limit of {limits.ARRAY_BYTES >> 30} GB; "
                 "lower the zoom, give a region, or stream it to a file with Proof.save"
             )
-        if on_device and self.backend != "cuda":
-            raise PreviewError("this proof computes on the CPU, so it has nothing on a device")
-        kernels = self.engine.kernels if on_device else backends.choose("reference")
-        with kernels.task():
-            out, top = kernels.zeros(shape, dtype), 0
-        strips = geometry.reported(self._strips(work, x, y, on_device), shape[0], progress)
-        with closing(strips):
+        if on_device:
+            return self._device_array(work, x, y, shape, dtype, progress)
+        out, top = np.empty(shape, dtype), 0
+        with closing(geometry.reported(self._strips(work, x, y), shape[0], progress)) as strips:
             for strip in strips:
-                with kernels.task():
-                    out[top : top + len(strip)] = strip
-                top += len(strip)
+                out[top : (top := top + len(strip))] = strip
         return out
 
-    def _strips(self, work: Work, x: Axis, y: Axis, on_device: bool = False) -> Strips:
-        engine = self.engine
+    def _device_array(
+        self,
+        work: Work,
+        x: Axis,
+        y: Axis,
+        shape: tuple[int, ...],
+        dtype: str,
+        progress: Progress | None,
+    ) -> Array:
+        if self.settings.backend == "auto" and not self.device:  # only for speed was it the CPU
+            with suppress(PreviewError), backend_choice.preferring(self.gpu_number):
+                self._move_to(backend_choice.chosen("cuda", self.job, None))
+        if not (device := self.device):
+            raise PreviewError("this proof computes on the CPU, so it has nothing on a device")
+        strips = geometry.reported(self._strips(work, x, y, self.engine), shape[0], progress)
         try:
-            with closing(work(engine, x, y)) as strips:
+            out, top = device.result(shape, dtype), 0
+            with closing(strips):
                 for strip in strips:
-                    with engine.kernels.task():
-                        strip = strip if on_device else engine.kernels.download(strip)
+                    device.deliver(strip, out[top : (top := top + len(strip))])
+        except backends.DeviceError as error:
+            raise PreviewError(str(error)) from error
+        return out
+
+    def _strips(self, work: Work, x: Axis, y: Axis, staying_on: Engine | None = None) -> Strips:
+        """On the host, unless they are `staying_on` an engine's device."""
+        while y.pixels:
+            engine = staying_on or self.engine
+            with self._attempt(engine, bool(staying_on)), closing(work(engine, x, y)) as strips:
+                for strip in strips:
+                    strip = strip if staying_on else engine.kernels.download(strip)
                     y = replace(y, pixels=y.pixels[len(strip) :])
                     yield strip
-        except backends.DeviceError as error:
-            if on_device:
-                raise PreviewError(str(error)) from error
-            self._fall_back(error)
-            yield from self._strips(work, x, y)
 
-    def _fall_back(self, error: Exception) -> None:
+    @contextmanager
+    def _attempt(self, engine: Engine, must_stay: bool = False) -> Iterator[None]:
+        """If the GPU fails within this, the next attempt has smaller tiles, or else the CPU."""
+        device, planned = device_of(engine.kernels), 0
+        with suppress(backends.DeviceError):  # the work will meet that too
+            planned = device.tile_bytes() if device else 0
+        try:
+            yield
+        except backends.DeviceError as error:
+            if device and isinstance(error, backends.DeviceMemoryError) and device.shrink(planned):
+                return
+            if must_stay:
+                raise
+            if self.engine is engine:
+                self.leave_the_gpu(error)
+
+    def leave_the_gpu(self, error: Exception) -> None:
         if self.settings.backend != "auto":
             raise PreviewError(f"{error}; use --backend cpu") from error
         log.warning("%s; going on with the CPU", error)
-        self.engine = self.engine.on(replace(self.engine.plates, kernels=backends.choose("cpu")))
+        self._move_to(backends.choose("cpu"))
+
+    def _move_to(self, kernels: Backend) -> None:
+        self.engine = self.engine.on(replace(self.engine.plates, kernels=kernels))

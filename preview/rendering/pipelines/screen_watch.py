@@ -1,19 +1,21 @@
 """Notices, while a proof is rendered, that the plates' screen is far from the model's."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from preview.rendering.pipelines.following import Follower
 from preview.rendering.planning.wavelengths import approximate_delta_e_94
 from preview_kernels.contract import Array
+from preview_kernels.device import device_of
 from preview_kernels.reference.screens import fineness
 
 _SIGMA_UM = 250  # smooths even a coarse screen, but not type
 _POINTS = 4  # along each side of a patch; they are a sigma apart
 _EVEN = 0.03  # the most that the coverage of a tint varies within a patch
 _FIRST, _EVERY, _MOST = 4, 29, 3000  # the tiles that are looked at
+_EVERY_LARGE, _BAND_ROWS = 3, 2048  # a GPU has few tiles, with room for several bands
 _LEAST_PATCHES, _LEAST_SHARE = 2, 0.1
 _FAR = 0.03  # of coverage, at a 50% tint
 
@@ -22,14 +24,15 @@ class ScreenWatch:
     def __init__(self, follower: Follower, inks: Sequence[str], model: str, weights: Array) -> None:
         self._follower, self._inks, self._model, self._weights = follower, inks, model, weights
         self._job, self._tiles = follower.outlines.plates.job, itertools.count()
-        self._patches: list[Array] = []  # each (patches, inks): a tint's fineness, or NaN
+        self._seen: list[Callable[[], list[Array]]] = []
+        self._every = _EVERY_LARGE if device_of(follower.outlines.plates.kernels) else _EVERY
         self._topic = f"the screen of {model}"
 
     def look(self, columns: range, rows: range) -> None:
-        """At a band through a tile whose plates are decoded. Its sides are in halftone pixels."""
+        """At bands through a tile whose plates are decoded. Its sides are in halftone pixels."""
         tile = next(self._tiles)
         if (
-            (tile >= _FIRST and tile % _EVERY)
+            (tile >= _FIRST and tile % self._every)
             or tile > _MOST
             or self._job.plate_set.has_noted(self._topic)
         ):
@@ -42,21 +45,31 @@ class ScreenWatch:
         if not patches or bottom - top < _POINTS * y_sigma:
             return
         across = left + (np.arange(patches * _POINTS) + 0.5) * x_sigma
-        down = (top + bottom) / 2 + (np.arange(_POINTS) - (_POINTS - 1) / 2) * y_sigma
-        taps = outlines.across.gaussian(across, x_sigma), outlines.down.gaussian(down, y_sigma)
-        areas, lengths = (
-            own.reshape(_POINTS, patches, _POINTS, -1) for own in outlines.on_host(*taps)
+        bands = max(1, (bottom - top) // _BAND_ROWS)
+        middles = top + (np.arange(bands)[:, None] + 0.5) * (bottom - top) / bands
+        down = (middles + (np.arange(_POINTS) - (_POINTS - 1) / 2) * y_sigma).ravel()
+        taps = (
+            outlines.across.gaussian(across, x_sigma),
+            outlines.down.gaussian(np.sort(down), y_sigma),
         )
-        area, length = areas.mean(axis=(0, 2)), lengths.mean(axis=(0, 2))
-        tints = (areas.std(axis=(0, 2)) < _EVEN) & (np.abs(area - 0.5) < 0.35)
-        self._patches.append(np.where(tints, fineness(area, length, self._follower.bounds), np.nan))
+        self._seen.append(outlines.for_host(*taps))
+
+    def _finenesses(self, *images: Array) -> Array:
+        """(patches, inks): a tint's fineness, or NaN."""
+        rows, _, inks = images[0].shape
+        areas, lengths = (
+            own.reshape(rows // _POINTS, _POINTS, -1, _POINTS, inks) for own in images
+        )
+        area, length = (own.mean(axis=(1, 3)).reshape(-1, inks) for own in (areas, lengths))
+        tints = (areas.std(axis=(1, 3)).reshape(-1, inks) < _EVEN) & (np.abs(area - 0.5) < 0.35)
+        return np.where(tints, fineness(area, length, self._follower.bounds), np.nan)
 
     def tell(self) -> None:
         """Of the patches that were seen since the last time."""
-        patches, self._patches = self._patches, []
-        if not patches:
+        looks, self._seen = self._seen, []
+        if not looks:
             return
-        seen = np.concatenate(patches)
+        seen = np.concatenate([self._finenesses(*collect()) for collect in looks])
         if not np.nan_to_num(seen).any():
             return
         half = np.full(seen.shape, 0.5)

@@ -9,6 +9,7 @@ from typing import TypeVar
 from preview import threads
 from preview.rendering.planning.geometry import Strips
 from preview_kernels.contract import Array, Backend
+from preview_kernels.device import device_of
 
 Column = TypeVar("Column")
 Row = TypeVar("Row")
@@ -25,7 +26,7 @@ def batches(
     prepare several tiles in one go. But two rows must keep every thread busy, or at the end of a
     small picture, half of one. A device holds all of a task's images at once, so it gets one tile.
     """
-    if kernels.device_bytes():
+    if device_of(kernels):
         return [[column] for column in columns]
     cores = workers or threads.cores()
     wanted = cores // 2 if rows >= _MANY_ROWS else 2 * cores
@@ -53,6 +54,9 @@ def strips(
     with closing(threads.in_order(tasks(), workers, ahead=2)) as results:
         for first in results:
             images = first + [image for _ in batched[1:] for image in next(results)]
+            if len(images) == 1 and device_of(kernels):  # where no tile is kept for others
+                yield images[0]
+                continue
             height, _, channels = first[0].shape
             with kernels.task():
                 width = sum(image.shape[1] for image in images)

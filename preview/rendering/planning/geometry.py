@@ -219,6 +219,12 @@ def split_range(whole: range, size: int) -> list[range]:
     return [range(max(start, whole.start), min(start + size, whole.stop)) for start in starts]
 
 
+def split_evenly(whole: range, most: int) -> list[range]:
+    """`whole`, in the fewest parts of at most that size."""
+    count = -(-len(whole) // most)
+    return [whole[len(whole) * k // count : len(whole) * (k + 1) // count] for k in range(count)]
+
+
 def reported(strips: Strips, height: int, progress: Progress | None) -> Strips:
     done = 0
     with closing(strips):

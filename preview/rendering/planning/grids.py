@@ -14,8 +14,10 @@ from preview.bitmaps.rasters.plate import Placed
 from preview.bitmaps.rasters.raster import depth
 from preview_kernels import patterns
 from preview_kernels.contract import FINE, Array, Backend, Patterns, Piece, Planes, Stamps, Taps
+from preview_kernels.device import device_of
 
-_DEVICE_BYTES_A_TILE = 512 << 20  # sixteen at work, with half of the device left for the plates
+_MOST_SETS = 16  # of inks, that a device counts straight from the bits
+_LEAST_ROWS = 512  # of the plates, that a device's tile may always take
 _VECTOR = 64  # bytes; the kernels like rows that are whole vectors
 
 
@@ -57,11 +59,30 @@ class PixelGrid:
         pairs = zip(strides, self.levels, strict=False)
         return tuple(stride << bit for stride, levels in pairs for bit in range(depth(levels)))
 
-    @cached_property
-    def tile_growth(self) -> int:
-        """Tiles suit a processor's cache. A GPU wants them larger each way, as its memory
-        allows."""
-        return int(np.clip(math.isqrt(self.kernels.device_bytes() // _DEVICE_BYTES_A_TILE), 1, 4))
+    @property
+    def bytes_a_point(self) -> float:
+        """That a device needs for counting: two windows, and mostly each point's row too."""
+        counted_in_sets = self.rows == 1 << len(self.places) <= _MOST_SETS
+        return len(self.places) / 4 + (0 if counted_in_sets else 4)
+
+    def device_tile(
+        self, columns: int, rows: int, each: float, pitch: float
+    ) -> tuple[int, int] | None:
+        """The largest tile for a GPU, of an image of so many items that take `each` bytes.
+
+        Its rows are `pitch` points of this grid apart. A tile is wide rather than tall, since it
+        keeps the plates on the device in their whole width.
+        """
+        if not (device := device_of(self.kernels)):
+            return None
+        room = device.tile_bytes()
+        plate_rows = max(_LEAST_ROWS, 4 * room // (self.job.width * max(1, len(self.places))))
+        rows, most = (
+            min(rows, max(1, int(plate_rows * self.scale / pitch))),
+            max(1, int(room / each)),
+        )
+        wide = math.ceil(columns / math.ceil(columns / max(4 * math.isqrt(most), most // rows)))
+        return min(wide, most), max(1, min(rows, most // wide))
 
     def under(self, x: Taps, y: Taps) -> Area:
         step = math.lcm(8, x.grain)
@@ -156,7 +177,7 @@ class UniformTiles:
 
         A result that is kept is completed.
         """
-        if (solid := area.window.uniform) is None:
+        if device_of(self.kernels) or (solid := area.window.uniform) is None:
             return compute()
         key = solid, shape, area.phase
         if (found := self._known.get(key)) is None:

@@ -12,7 +12,13 @@ from functools import cached_property
 
 import numpy as np
 
-from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, split_range
+from preview.rendering.planning.geometry import (
+    DISPLAY_SIGMA,
+    Axis,
+    Cells,
+    split_evenly,
+    split_range,
+)
 from preview.rendering.planning.grids import signature
 from preview_kernels.contract import Array, Taps
 
@@ -125,19 +131,42 @@ class Ruler:
         """Whether a pixel takes in so few cells that tiles can afford to overlap by them."""
         return DISPLAY_SIGMA * self.axis.pitch <= _NARROW * self._working.pitch
 
+    @property
+    def cells(self) -> int:
+        """The working cells under the whole axis."""
+        return len(self._working.reached(self._display))
+
+    @property
+    def pitches(self) -> Array:
+        """Of the working cells, the tone grid, the light's grid and the output."""
+        return np.array([self._working.pitch, self._tone.pitch, self._light.pitch, self.axis.pitch])
+
     def tiles(self, whole: bool, most_cells: int, most_pixels: int) -> list[tuple[range, range]]:
         """The cells of each tile, and the outputs that they reach: `whole` ones, or shares."""
-        axis, fine, display = self.axis, self._working, self._display
-        reach, start = display.weights.shape[1], axis.pixels.start
+        axis, fine, reach = self.axis, self._working, self._display.weights.shape[1]
         # Close up, few cells make many pixels.
         size = min(int(most_cells * min(1, 2 * axis.pitch)), max(32, most_pixels // fine.pitch))
-        if whole:
-            parts = split_range(axis.pixels, max(16, int((size - reach) * fine.pitch / axis.pitch)))
-            outputs = [range(part.start - start, part.stop - start) for part in parts]
-            return [(fine.reached(display.part(own)), own) for own in outputs]
+        if not whole:
+            return self._shares(split_range(fine.reached(self._display), max(1, size)))
+        parts = split_range(axis.pixels, max(16, int((size - reach) * fine.pitch / axis.pitch)))
+        start = axis.pixels.start
+        return self._wholes(range(part.start - start, part.stop - start) for part in parts)
+
+    def even_tiles(self, whole: bool, most_cells: int) -> list[tuple[range, range]]:
+        """The same, as few as can be, wherever on the page they then lie."""
+        if not whole:
+            return self._shares(split_evenly(self._working.reached(self._display), most_cells))
+        outputs = len(self.axis.pixels)
+        return self._wholes(split_evenly(range(outputs), -(-outputs * most_cells // self.cells)))
+
+    def _wholes(self, outputs: Iterable[range]) -> list[tuple[range, range]]:
+        return [(self._working.reached(self._display.part(own)), own) for own in outputs]
+
+    def _shares(self, parts: Iterable[range]) -> list[tuple[range, range]]:
+        first, reach = self._display.first, self._display.weights.shape[1]
         return [
-            (cells, range(*np.searchsorted(display.first, (cells.start - reach + 1, cells.stop))))
-            for cells in split_range(fine.reached(display), max(1, size))
+            (cells, range(*np.searchsorted(first, (cells.start - reach + 1, cells.stop))))
+            for cells in parts
         ]
 
     def spans(self, close: bool, tiles: Iterable[tuple[range, range]]) -> Iterator[Span]:

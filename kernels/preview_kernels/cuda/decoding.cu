@@ -1,0 +1,220 @@
+// TIFF's Group 4, LZW and PackBits. A thread decodes one strip, and thousands run at once.
+//
+// A decoder here gives up at anything damaged or unusual. The CPU then decodes that chunk, and so
+// says what is wrong with it. No decoder reads or writes outside its own strip's memory.
+
+#include "common.cuh"
+
+constexpr int TALLIES = 17;  // of a chunk: the words with each highest drop, and then the failures
+constexpr int NO_DROP = 255;
+
+// As in decoding.py.
+struct Strip {
+    long long start, stop;  // in the data, in bytes
+    long long out, rows;
+    long long size;         // of a row: in pixels for Group 4, and otherwise in bytes
+    long long closed;       // whether it may hold nothing after those rows
+    long long chunk, places;
+};
+
+struct Chunk { long long stored, stride, rows, width, bits, planes, address; };
+
+// The highest bit comes first. At least 32 are always in hand, and `left` may run below zero.
+struct Bits {
+    const u32 *next, *end;
+    u64 held = 0;
+    int count = 0;
+    long long left;
+
+    __device__ Bits(const u32* data, const Strip& strip)
+        : next(data + strip.start / 4), end(data + (strip.stop + 3) / 4),
+          left(8 * (strip.stop - strip.start / 4 * 4)) {
+        skip(0);
+        skip(strip.start % 4 * 8);
+    }
+
+    __device__ u32 peek(int length) const { return held >> (64 - length); }
+
+    __device__ void skip(int length) {
+        held <<= length, count -= length, left -= length;
+        if (count > 32) return;
+        if (next < end) held |= (u64)swapped(*next++) << (32 - count);
+        count += 32;
+    }
+};
+
+// Group 4. `codes` holds the tables RUNS and MODES of ccitt_codes.py.
+constexpr int RUN_BITS = 13, MODE_BITS = 7, PASS = 7;
+
+// A run with its make-up codes, or -1.
+__device__ inline int run_length(Bits& bits, const u16* codes, int black, int most) {
+    for (int total = 0; total <= most;) {
+        int entry = codes[(black << RUN_BITS) + bits.peek(RUN_BITS)];
+        if (!entry) break;
+        bits.skip(entry & 15);
+        total += entry >> 4;
+        if (entry >> 4 < 64) return total;
+    }
+    return -1;
+}
+
+// The first pixel of that colour from x on, or the width.
+__device__ inline int first_of(const u32* row, int width, int x, int black) {
+    for (; x < width; x = (x | 31) + 1) {
+        u32 word = swapped(row[x >> 5]);
+        if (u32 found = (black ? word : ~word) & ~0u >> (x & 31))
+            return min(width, (x & ~31) + leading_zeros(found));
+    }
+    return width;
+}
+
+struct Painter {
+    u32* row;
+    u32 held = 0;
+    int x = 0;
+
+    __device__ void paint(int stop, int black) {
+        u32 colour = black ? ~0u : 0;
+        for (; x >> 5 < stop >> 5; x = (x | 31) + 1, held = 0)
+            row[x >> 5] = swapped(held | colour >> (x & 31));
+        held |= colour >> (x & 31) & ~(~0u >> (stop & 31));
+        x = stop;
+    }
+};
+
+// The row above is read from its pixels, which cannot show an empty run. So those are given up on,
+// except where they are usual: at the start of a row, and at its end.
+__device__ inline bool group4_row(Bits& bits, const u16* codes, const u32* above, u32* row, int width) {
+    Painter painter{row};
+    for (int a0 = -1, black = 0; a0 < width; a0 = painter.x) {
+        if (bits.peek(3) == 1) {
+            bits.skip(3);
+            int first = run_length(bits, codes, black, width);
+            int second = run_length(bits, codes, !black, width);
+            int a1 = painter.x + first, a2 = a1 + second;
+            if (first < 0 || a1 <= a0 || second < (a1 < width) || a2 > width) return false;
+            painter.paint(a1, black);
+            painter.paint(a2, !black);
+            continue;
+        }
+        int entry = codes[(2 << RUN_BITS) + bits.peek(MODE_BITS)], b1 = width;
+        if (!entry) return false;
+        bits.skip(entry & 63);
+        if (above) b1 = first_of(above, width, a0 < 0 ? 0 : first_of(above, width, a0, black), !black);
+        if (entry >> 6 == PASS) {
+            painter.paint(above ? first_of(above, width, b1, black) : width, black);
+            continue;
+        }
+        int a1 = b1 + (entry >> 6) - 3;
+        if (a1 <= a0 || a1 > width) return false;
+        painter.paint(a1, black);
+        black ^= 1;
+    }
+    if (width & 31) row[width >> 5] = swapped(painter.held);
+    return bits.left >= 0;
+}
+
+extern "C" __global__ void group4(const u32* data, const long long* strips, int count,
+                                  const u16* codes, u8* stored, u32* tallies) {
+    EACH(i, count) {
+        Strip strip = ((const Strip*)strips)[i];
+        Bits bits(data, strip);
+        int width = strip.size, words = (width + 31) / 32;
+        u32* row = (u32*)(stored + strip.out);
+        bool sound = true;
+        for (int y = 0; sound && y < strip.rows; y++, row += words)
+            sound = group4_row(bits, codes, y ? row - words : nullptr, row, width);
+        // What follows the last row must be an end mark or filler, which both start with zeros.
+        if (!sound || (strip.closed && bits.left >= 16 && bits.peek(11)))
+            atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
+    }
+}
+
+constexpr int CLEAR = 256, END = 257, FIRST = 258, ENTRIES = 5120;  // as in lzw.py
+
+// An entry is a place in the output, and runs to the first byte of the following entry's.
+__device__ inline bool lzw_strip(Bits& bits, int* places, u8* out, int size, bool closed) {
+    int width = 9, entries = FIRST, at = 0;
+    while (at < size) {
+        if (bits.left < width) return false;
+        int code = bits.peek(width);
+        bits.skip(width);
+        if (code == CLEAR) {
+            width = 9, entries = FIRST;
+            continue;
+        }
+        if (code == END || code >= entries || entries == ENTRIES) return false;
+        places[entries++ - FIRST] = at;
+        if (code < CLEAR) {
+            out[at++] = code;
+        } else {
+            int from = places[code - FIRST], length = places[code + 1 - FIRST] - from + 1;
+            for (int k = 0; k < min(length, size - at); k++) out[at + k] = out[from + k];
+            at += length;
+        }
+        width += entries == 1 << width && width < 12;
+    }
+    return !closed || (at <= size + 1 && (bits.left <= 40 || bits.peek(width) >> 1 == CLEAR >> 1));
+}
+
+extern "C" __global__ void lzw(const u32* data, const long long* strips, int count, int* places,
+                               u8* stored, u32* tallies) {
+    EACH(i, count) {
+        Strip strip = ((const Strip*)strips)[i];
+        Bits bits(data, strip);
+        if (!lzw_strip(bits, places + strip.places, stored + strip.out, strip.rows * strip.size, strip.closed))
+            atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
+    }
+}
+
+extern "C" __global__ void packbits(const u32* data, const long long* strips, int count,
+                                    u8* stored, u32* tallies) {
+    EACH(i, count) {
+        Strip strip = ((const Strip*)strips)[i];
+        const u8 *packet = (const u8*)data + strip.start, *stop = (const u8*)data + strip.stop;
+        int at = 0, size = strip.rows * strip.size;
+        while (at < size && packet < stop) {
+            int head = *packet++, literal = head < 128;
+            if (head == 128) continue;
+            int length = literal ? head + 1 : 257 - head, taken = literal ? length : 1;
+            if (packet + taken > stop) break;
+            for (int k = 0; k < min(length, size - at); k++) stored[strip.out + at + k] = packet[k * literal];
+            at += length, packet += taken;
+        }
+        if (at < size || (strip.closed && at > size))
+            atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
+    }
+}
+
+// From stored values to planes of drop numbers. `drops` has 256 entries for each chunk. A thread
+// makes one word of every plane, and no chunk has more than `most` words in a plane.
+extern "C" __global__ void split(const u8* stored, const long long* chunks, int count, int most,
+                                 const u8* drops, u32* tallies) {
+    EACH(i, (long long)count * most) {
+        int number = i / most, at = i % most;
+        Chunk chunk = ((const Chunk*)chunks)[number];
+        int words = (chunk.width + 31) / 32, bits = chunk.bits;
+        if (at >= chunk.rows * words) continue;
+        int pixels = min(32, (int)chunk.width - at % words * 32), highest = 0;
+        const u8 *own = drops + 256 * number, *values = stored + chunk.stored + at / words * chunk.stride;
+        values += at % words * 4 * bits;
+        u32 planes[4] = {};
+        if (bits == 1 && own[0] + own[1] == 1) {
+            for (int k = 0; 8 * k < pixels; k++) planes[0] |= (u32)values[k] << (24 - 8 * k);
+            planes[0] = (own[0] ? ~planes[0] : planes[0]) & ~0u << (32 - pixels);
+            highest = planes[0] != 0;
+        } else {
+            for (int k = 0; k < pixels; k++) {
+                u32 drop = own[values[k * bits / 8] >> (8 - bits - k * bits % 8) & (1 << bits) - 1];
+                highest = max(highest, (int)drop);
+#pragma unroll
+                for (int plane = 0; plane < 4; plane++) planes[plane] |= (drop >> plane & 1) << (31 - k);
+            }
+        }
+        if (highest == NO_DROP || (highest && chunk.planes > 1))
+            atomicAdd(tallies + number * TALLIES + min(highest, TALLIES - 1), 1);
+#pragma unroll
+        for (int plane = 0; plane < 4; plane++)
+            if (plane < chunk.planes) ((u32*)chunk.address)[plane * chunk.rows * words + at] = swapped(planes[plane]);
+    }
+}
