@@ -332,6 +332,7 @@ def stages(rounds: int) -> list[Row]:
 def start(rounds: int) -> list[Row]:
     small = [
         sys.executable,
+        "-P",
         "-m",
         "preview",
         "render",
@@ -347,9 +348,15 @@ def start(rounds: int) -> list[Row]:
         },
         3 * rounds,
     )
-    with tempfile.TemporaryDirectory() as empty:
-        seconds, peak = process(small, NUMBA_CACHE_DIR=empty, HALFTONE_PREVIEW_CACHE=empty)
-    return [*found.values(), {"case": "the first run", "seconds": seconds, "MB": peak}]
+    rows = list(found.values())
+    peers = {"the first run": dict[str, str]()}
+    peers |= {"the release's first run": released()} if released() else {}
+    for name, environment in peers.items():
+        with tempfile.TemporaryDirectory() as empty:
+            caches = {"NUMBA_CACHE_DIR": empty, "HALFTONE_PREVIEW_CACHE": empty}
+            seconds, peak = process(small, **caches, **environment)
+        rows.append({"case": name, "seconds": seconds, "MB": peak})
+    return rows
 
 
 PARTS: dict[str, Callable[[int], list[Row]]] = {

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import logging
 import sys
 import tempfile
 import time
@@ -45,6 +46,7 @@ def measured(options: argparse.Namespace, dpi: float, output: Path) -> dict[str,
     """One render, in a process of its own so that its memory and its start are its own."""
     from preview.rendering.pipelines.timing import Stopwatch
 
+    logging.disable(logging.WARNING)  # the first process has given the notes
     proof = proofing.make(arguments.open_job(options), options)
     stopwatch = Stopwatch(proof.renderer)
     with stopwatch.running():
