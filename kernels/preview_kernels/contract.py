@@ -93,6 +93,7 @@ class Piece:
     columns: range
     top: int
     left: int
+    address: int = 0  # of `bits` on the host, if that is known; NumPy is slow to tell it
 
 
 @dataclass(frozen=True)

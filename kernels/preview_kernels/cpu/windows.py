@@ -50,7 +50,7 @@ def bands(bits: Bytes | Cut, rows: range, columns: range, height: int) -> Pendin
         )
         apart, step, _ = own.strides
         first, down = (
-            address(own) + p.top * step,
+            ((own is p.bits and p.address) or address(own)) + p.top * step,
             (p.rows.start - rows.start, p.rows.stop - rows.start),
         )
         for plane in range(p.planes * (start < stop)):

@@ -30,6 +30,7 @@ class Chunk:
     bits: Bytes  # on the back end's device
     highest: int  # drop number
     states: tuple[bytes, ...]  # for each plane, whether each _BLOCK of columns is all one value
+    address: int = 0  # of the bits, if they are on the host
 
     @property
     def nbytes(self) -> int:
@@ -114,7 +115,8 @@ class Chunks:
 
     def decode(self, plate: int, k: int) -> Chunk:
         bits = self._plates[plate].raster.decode(k)
-        return Chunk(bits, highest_drop(bits) if len(bits) > 1 else 1, tuple(map(_states, bits)))
+        highest = highest_drop(bits) if len(bits) > 1 else 1
+        return Chunk(bits, highest, tuple(map(_states, bits)), address(bits))
 
     def _on_host(self, key: Key) -> Loaded:
         (chunk,) = self.cache.fetch([(key, partial(self.decode, *key))])
@@ -182,7 +184,7 @@ class Chunks:
                     f"model's {p.levels - 1}; use another model, or list the stored "
                     "values with --drops"
                 )
-            pieces.append(Piece(chunk.bits, *place))
+            pieces.append(Piece(chunk.bits, *place, chunk.address))
         return Window(
             kernels, (planes, len(rows), size), pieces, [chunk.states for chunk in chunks]
         )
