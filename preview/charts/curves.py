@@ -1,6 +1,7 @@
 """Plate curves: the dot area that a RIP puts on a plate for each tint in the file."""
 
 import logging
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from preview import files, inks, limits
 from preview.charts import text
 from preview.charts.chart import Chart
 from preview.charts.fields import recognise
-from preview.charts.table import Table, decoded
+from preview.charts.table import Table, decoded, number
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
@@ -97,10 +98,19 @@ def read_curves(path: Path) -> PlateCurves:
     )
 
 
+def _is_text(table: Table, column: int, heading: str) -> bool:
+    """Remarks, say. A process ink's column is never taken for that."""
+    is_ink = inks.canonical(heading) in inks.PROCESS
+    return not is_ink and all(math.isnan(number(cell)) for cell in table.column(column))
+
+
 def _of_table(table: Table) -> PlateCurves:
     path, first, known = table.path, _input_column(table.fields) or 0, recognise(table.fields).inks
     headings = [re.sub(r"\(%\)|\[%\]|%", "", heading).strip() for heading in table.fields]
     columns = [i for i, h in enumerate(headings) if i != first and inks.key(h) not in _COUNTERS]
+    for i in [i for i in columns if i not in known and _is_text(table, i, headings[i])]:
+        log.warning("%s: the column %s holds no numbers, and is left out", path, table.fields[i])
+        columns.remove(i)
     lettered = {i: ink if isinstance(ink, str) else f"Ink {ink}" for i, ink in known.items()}
     names = tuple(inks.canonical(lettered.get(i, headings[i])) for i in columns)
     if len(table.rows) < 1 or not columns or len({*map(inks.key, names)}) < len(names):

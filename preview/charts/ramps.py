@@ -19,6 +19,7 @@ from preview.inks import Swatch
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
+_MOST_APART = 15  # in L*, for two readings of one tint on paper
 _TINT_IN_NAME = re.compile(r"[\s_@-]*(\d{1,3}(?:[.,]\d+)?) ?%")
 _NO_NAME = re.compile(
     r"(?i)(?:(?:patch|sample|step|tint|reading|measurement|paper|substrate|solid|[a-z]{1,2}(?=\d))?"
@@ -93,9 +94,22 @@ def ramp_of(tables: list[Table], name: str) -> Ramp | Swatch:
         black = None if black is None else black[rows]
     chart = _some(chart, rows)
     black = _unmarked_black(chart, tints) if black is None else black
+    _check_repeats(chart, tints, black)
     if not (tints[~black] > 0.995).any():
         raise PreviewError(f"{chart.path}: it has no solid of {name} on paper; measure one")
     return Ramp(chart, tints, black)
+
+
+def _check_repeats(chart: Chart, tints: Array, black: Array) -> None:
+    """Readings of one tint are averaged, so they must be of the same thing."""
+    lightness = 116 * np.cbrt(_xyz(chart)[:, 1]) - 16
+    for tint in np.unique(tints[~black]):
+        if np.ptp(own := lightness[~black & (tints == tint)]) > _MOST_APART:
+            raise PreviewError(
+                f"{chart.path}: its {tint:.0%} tint has an L* of both {own.max():.0f} and "
+                f"{own.min():.0f}; if the darker is over black, write black in a column Backing, "
+                "and otherwise remove the wrong reading"
+            )
 
 
 def _some(chart: Chart, rows: Array) -> Chart:

@@ -7,6 +7,8 @@ import preview
 from chart_files import FIELDS, INKS, SPECTRA, calibration, cgats, cxf_x4, spot_cxf
 from helpers import CMYK, D50, WAVELENGTHS
 from preview import PreviewError
+from preview.charts.curves import read_curves
+from preview.charts.ramps import read_ramp
 from preview.colorimetry import cie
 
 PAPER, CYAN, BLACK, RED = "95,1,-6", "56,-35,-52", "16,0,0", "49,74,42"
@@ -177,3 +179,24 @@ def test_a_doubtful_scale_is_settled_by_lab_or_noted(solid, caplog):
     assert not caplog.text
     assert solid(cgats(FIELDS[5:], ["0.9 " * 36], sets=1))[0] == pytest.approx(96, abs=0.1)
     assert "taken to run from 0 to 1" in caplog.text
+
+
+def test_readings_over_black_that_do_not_say_so_are_not_averaged(tmp_path):
+    path = tmp_path / "ramp.csv"
+    path.write_text("Tint,L*,a*,b*\n0,95,0,-2\n50,70,35,18\n100,49,74,42\n100,15,8,4\n")
+    with pytest.raises(
+        preview.PreviewError, match=r"100% tint has an L\* of both 49 and 15.*Backing"
+    ):
+        read_ramp(path, "Red")
+    path.write_text("Tint,L*,a*,b*\n0,95,0,-2\n50,70,35,18\n100,49,74,42\n100,47,75,44\n")
+    assert read_ramp(path, "Red").tints.tolist() == [0, 0.5, 1, 1]
+
+
+def test_a_column_of_remarks_beside_plate_curves_is_named_and_left_out(tmp_path, caplog):
+    path = tmp_path / "curves.csv"
+    path.write_text("Input,Cyan,Black,Remarks\n25,20,18,checked\n50,42,40,\n")
+    assert read_curves(path).names == ("Cyan", "Black")
+    assert "the column Remarks holds no numbers" in caplog.text
+    path.write_text("Input,Cyan,Black\n25,20,n/a\n50,42,n/a\n")
+    with pytest.raises(preview.PreviewError, match="'n/a' for Black"):
+        read_curves(path)
