@@ -19,7 +19,7 @@ import preview
 from preview import threads
 from preview.colorimetry import display
 from preview.errors import PreviewError
-from preview.rendering.planning.geometry import checked_region
+from preview.rendering.planning.geometry import Progress, checked_region
 from preview.viewer.editions import Editions
 from preview.viewer.session import LEVELS_PAST_ONE_TO_ONE, Session, Settings
 from preview_kernels.contract import Array
@@ -66,7 +66,8 @@ def _refusal(status: int, message: str) -> Response:
     return JSONResponse({"error": message}, status, _HEADERS)
 
 
-def application(session: Session, port: int) -> FastAPI:
+def application(session: Session, port: int, checking: Progress | None = None) -> FastAPI:
+    """`checking` follows the progress of the check, and may raise to stop it."""
     app = FastAPI(openapi_url=None)
     hosts = {
         f"{name}{suffix}"
@@ -172,7 +173,7 @@ def application(session: Session, port: int) -> FastAPI:
 
     @app.get("/check.json")
     def checked(session: Open) -> Any:
-        return session.checked()
+        return session.checked(checking)
 
     @app.post("/colour")
     def colour(

@@ -1,5 +1,6 @@
 """Running the viewer, on the loopback address alone."""
 
+import logging
 import socket
 import threading
 import webbrowser
@@ -24,16 +25,24 @@ def serve(session: Session, port: int, browser: bool) -> None:
     port = listener.getsockname()[1]
     session.pyramid(session.start).prepare()
     address = f"http://127.0.0.1:{port}/"
+
+    def stop_if_ending(done: float) -> None:
+        if server.should_exit:
+            raise PreviewError("the viewer is closing")
+
     config = uvicorn.Config(
-        application(session, port),
+        application(session, port, stop_if_ending),
         log_level="warning",
         limit_concurrency=512,
         ws="none",
         timeout_graceful_shutdown=2,
     )
+    server = uvicorn.Server(config)
     print(f"viewing at {address} (Ctrl-C ends it)", flush=True)
     if browser:
         threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+    # Ctrl-C cuts off whatever is under way, which is no error.
+    logging.getLogger("uvicorn.error").addFilter(lambda _: not server.should_exit)
     with listener, suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
     session.close()

@@ -19,6 +19,7 @@ from preview.models.model import Model
 from preview.models.storage import built_in_names, read_model
 from preview.models.transfer import with_extras_of
 from preview.rendering import stand_ins
+from preview.rendering.planning.geometry import Progress
 from preview.rendering.planning.inking import place_in
 from preview.rendering.planning.plate_choice import overlaid
 from preview.rendering.proof import Proof
@@ -149,11 +150,11 @@ class Session:
             raise PreviewError("the other job has no such plate")
         return stand_ins.bits_of(self.other, plate)
 
-    def checked(self) -> dict[str, Any]:
+    def checked(self, progress: Progress | None) -> dict[str, Any]:
         """What `check` finds. It is worked out once."""
         with self._checking:
             self._checked = self._checked or check(
-                self._first, self.other, limits=asdict(self._limits)
+                self._first, self.other, limits=asdict(self._limits), progress=progress
             )
             return self._checked
 
