@@ -17,7 +17,6 @@ from typing import Any
 import numpy as np
 
 import preview
-from preview.rendering.planning.gpu_trial import working_backends
 from preview_kernels.contract import Array
 from suite import WORK, Row, ours
 
@@ -26,6 +25,12 @@ def milliseconds(action: Callable[[], object]) -> float:
     start = time.perf_counter()
     action()
     return 1000 * (time.perf_counter() - start)
+
+
+def present() -> list[str]:
+    from preview.rendering.planning import gpu_trial  # which the release does not have
+
+    return gpu_trial.working_backends()
 
 
 def frames() -> dict[str, float]:
@@ -160,7 +165,7 @@ def viewer() -> list[Row]:
 
 if __name__ == "__main__":
     parts: dict[str, Callable[[], object]] = {
-        "backends": working_backends,
+        "backends": present,
         "frames": frames,
         "drafts": drafts,
         "blank": blank,
