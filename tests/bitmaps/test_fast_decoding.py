@@ -89,3 +89,11 @@ def test_damaged_lzw_that_reads_gives_what_another_decoder_gives():
             assert found == other[: WIDTH // 8]
             compared += 1
     assert compared > 100
+
+
+@pytest.mark.parametrize("width", [1, 4, 5, 8, 13, 1027])
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (3, 1, 0, 2), (2, 3, 1)])
+def test_two_bits_a_pixel_in_any_order(tmp_path, width, order):
+    dots = np.random.default_rng(width).integers(0, len(order), (30, width))
+    path = save_tiff(tmp_path / "job(Black).tif", np.take(order, dots), 2, 5, rows=4)
+    np.testing.assert_array_equal(drops(preview.open(path, drops=order)), dots)

@@ -13,7 +13,7 @@ from preview.errors import PreviewError
 from preview_kernels import backends
 from preview_kernels.contract import Array, Bytes, Integers
 from preview_kernels.device import Device
-from preview_kernels.jit import compiled
+from preview_kernels.jit import compiled, inlined
 
 
 class Raster(Protocol):
@@ -123,7 +123,12 @@ class FileRaster:
                 rows = rows.copy()
             return trimmed((np.invert(rows, out=rows) if self.drops[0] else rows)[None], self.width)
         planes = np.zeros((depth(self.levels) + 1, len(rows), -(-self.width // 8)), np.uint8)
-        _split(np.ascontiguousarray(rows), *self._tables, step, planes)
+        if step == channel.bits == 2 and channel.first_bit % 8 == 0:
+            pairs = np.zeros((len(rows), 2 * planes.shape[2]), np.uint8)
+            pairs[:, : rows.shape[1]] = rows[:, : pairs.shape[1]]
+            _split_two_bits(pairs.view("<u2").ravel(), self._masks, planes.reshape(len(planes), -1))
+        else:
+            _split(np.ascontiguousarray(rows), *self._tables, step, planes)
         trimmed(planes, self.width)
         for row in np.flatnonzero(planes[-1].any(axis=1))[:1]:
             raise PreviewError(
@@ -131,6 +136,13 @@ class FileRaster:
                 "size; list all the stored values with --drops, from no ink to the largest drop"
             )
         return planes[:-1]
+
+    @cached_property
+    def _masks(self) -> Bytes:
+        """For each plane and the one that marks bad values: 255 for the values that set it."""
+        planes = depth(self.levels)
+        drops = np.array([drop if drop >= 0 else 1 << planes for drop in self.drops])
+        return (255 * (drops >> np.arange(planes + 1)[:, None] & 1)).astype(np.uint8)
 
     @cached_property
     def _tables(self) -> tuple[Integers, Array]:
@@ -159,3 +171,28 @@ def _split(rows: Bytes, places: Integers, tables: Array, step: int, planes: Byte
                 word |= tables[i, rows[y, np.uint64(min(x * step + places[i], last))]]
             for plane in range(len(planes)):
                 planes[plane, y, x] = word >> np.uint64(8 * plane)
+
+
+@inlined
+def _every_other_bit(pair: int) -> int:
+    """Of two bytes, of which the first is the lower."""
+    bits = pair & 0x5555
+    bits = (bits | bits >> 1) & 0x3333
+    bits = (bits | bits >> 2) & 0x0F0F
+    return bits << 4 | bits >> 8
+
+
+@compiled
+def _split_two_bits(pairs: Array, masks: Bytes, planes: Bytes) -> None:
+    """Inkjet plates mostly have two bits a pixel. Without a table, the loop runs in vectors."""
+    for plane in range(len(planes)):
+        out, zero, one, two, three = (
+            planes[plane],
+            masks[plane, 0],
+            masks[plane, 1],
+            masks[plane, 2],
+            masks[plane, 3],
+        )
+        for i in range(len(pairs)):
+            low, high = _every_other_bit(pairs[i]), _every_other_bit(pairs[i] >> 1)
+            out[i] = ~high & (~low & zero | low & one) | high & (~low & two | low & three)

@@ -45,12 +45,9 @@ def strips(
         shape = signature(x_taps, y_taps) if inked else (len(x_taps), len(y_taps))
         return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands()), x, y))
 
-    # Tiles of many channels are large, so few of those are in hand at once.
-    batched = (
-        tiles.batches(kernels, across, len(rows), workers)
-        if channels <= 64
-        else [[a] for a in across]
-    )
+    # Tiles of many channels are large, and so is the scratch memory for odd zooms.
+    most = 1 if channels > 64 else 12 if x.pitch in (1, 2, 4, 8, 16) else 4
+    batched = tiles.batches(kernels, across, len(rows), workers, most)
     down = ((axis, box_taps(axis)) for axis in (replace(y, pixels=part) for part in rows))
     return tiles.strips(kernels, tile, batched, down, workers)
 

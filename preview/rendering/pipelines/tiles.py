@@ -18,7 +18,11 @@ _MANY_ROWS = 16
 
 
 def batches(
-    kernels: Backend, columns: Sequence[Column], rows: int, workers: int | None
+    kernels: Backend,
+    columns: Sequence[Column],
+    rows: int,
+    workers: int | None,
+    most: int = _MOST_IN_BATCH,
 ) -> list[Sequence[Column]]:
     """The tiles of a row that one task takes, where the picture has about so many `rows` of them.
 
@@ -30,7 +34,7 @@ def batches(
         return [[column] for column in columns]
     cores = workers or threads.cores()
     wanted = cores // 2 if rows >= _MANY_ROWS else 2 * cores
-    count = min(len(columns), max(wanted, -(-len(columns) // _MOST_IN_BATCH)))
+    count = min(len(columns), max(wanted, -(-len(columns) // most)))
     ends = [len(columns) * k // count for k in range(count + 1)]
     return [columns[start:stop] for start, stop in pairwise(ends)]
 
