@@ -7,7 +7,10 @@ import pytest
 import surface
 
 # A release's list is never edited. A new release adds a file, and a line here.
-CHECKSUMS = {"release-6e6fb2f.txt": "c26dccb5b74abf70"}
+CHECKSUMS = {
+    "release-6e6fb2f.txt": "c26dccb5b74abf70",
+    "release-aac25e3.txt": "ceab0d040af013a0",
+}
 
 
 @pytest.fixture(scope="module")
