@@ -18,7 +18,7 @@ import numpy as np
 
 import preview
 from accuracy import split
-from preview.bitmaps.making.screening import ANGLES, screened
+from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 from preview.calibration.preparing.patches import prepared
 from preview.colorimetry import cie
 from preview.models.coverage import lattice

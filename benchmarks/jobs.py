@@ -21,8 +21,8 @@ from PIL import Image
 
 import preview
 from preview import threads
-from preview.bitmaps.making.demo_page import dusk
-from preview.bitmaps.making.screening import screened
+from preview.bitmaps.screening.clustered_dot import screened
+from preview.bitmaps.screening.demo_page import dusk
 from preview.calibration.fitting.pattern_table import angle_of
 from preview.calibration.target import tint_patches
 from preview.inks import PROCESS

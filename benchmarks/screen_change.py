@@ -17,8 +17,8 @@ import numpy as np
 
 import preview
 from fidelity import D50
-from preview.bitmaps.making.halftones import blue_noise
-from preview.bitmaps.making.screening import ANGLES, screened
+from preview.bitmaps.screening.clustered_dot import ANGLES, screened
+from preview.bitmaps.screening.halftones import blue_noise
 from preview.colorimetry import cie
 from preview.models import screen as physics
 from preview_kernels.contract import Array

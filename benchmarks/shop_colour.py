@@ -19,7 +19,7 @@ import numpy as np
 
 import preview
 from preview import threads
-from preview.calibration.fitting import leaning, recipes
+from preview.calibration.fitting import control_strip, recipes
 from preview.calibration.preparing.patches import prepared
 from preview.charts import icc
 from preview.charts.ramps import Ramp
@@ -58,9 +58,11 @@ def strip_errors(strip: Path, chart: Path) -> Array:
         raise preview.PreviewError(f"{strip}: it needs values for the inks of {chart}")
     rows = np.unique([np.abs(patches.coverages - w).sum(axis=1).argmin() for w in wanted.coverages])
     known, rest = patches.take(rows), patches.take(np.setdiff1d(np.arange(len(patches)), rows))
-    others = [name for name, gap in leaning.distances(known).items() if gap > _SAME_DATA]
+    others = [name for name, gap in control_strip.distances(known).items() if gap > _SAME_DATA]
     return _errors(
-        leaning.condensed(leaning.leaned(known, others), known), rest.coverages, rest.lab
+        control_strip.distil(control_strip.fit_with_prior(known, others), known),
+        rest.coverages,
+        rest.lab,
     )
 
 

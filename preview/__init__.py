@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
-    from preview.bitmaps.making.ghostscript import write_plates
-    from preview.bitmaps.opening.assembly import open
+    from preview.bitmaps.loader.assembly import open
+    from preview.bitmaps.screening.ghostscript import write_plates
     from preview.calibration.blur_analysis import analyse_blur
     from preview.calibration.calibrating import calibrate
     from preview.calibration.evaluating import evaluate, predict
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
     from preview.errors import PreviewError
-    from preview.inspection.checking import check
     from preview.inspection.differences import compare, moire
     from preview.inspection.graininess import grain
     from preview.inspection.ink import total_ink
     from preview.inspection.maps import Map
-    from preview.inspection.register import shift_sensitivity
+    from preview.inspection.misregistration import shift_sensitivity
+    from preview.inspection.preflight import check
     from preview.inspection.screens import Screen, measure_screens
     from preview.inspection.small_dots import small_dots
     from preview.models.model import Model
@@ -79,7 +79,7 @@ _HOMES = {
     "Screen": "inspection.screens",
     "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
-    "check": "inspection.checking",
+    "check": "inspection.preflight",
     "compare": "inspection.differences",
     "dask_array": "rendering.proof",
     "dot_model": "calibration.fitting.dot_fits",
@@ -88,15 +88,15 @@ _HOMES = {
     "load_model": "calibration.loading",
     "measure_screens": "inspection.screens",
     "moire": "inspection.differences",
-    "open": "bitmaps.opening.assembly",
+    "open": "bitmaps.loader.assembly",
     "pattern_classes": "rendering.proof",
     "predict": "calibration.evaluating",
     "read_chart": "charts.reading",
     "save_model": "models.storage",
-    "shift_sensitivity": "inspection.register",
+    "shift_sensitivity": "inspection.misregistration",
     "small_dots": "inspection.small_dots",
     "total_ink": "inspection.ink",
-    "write_plates": "bitmaps.making.ghostscript",
+    "write_plates": "bitmaps.screening.ghostscript",
     "write_target": "calibration.target",
 }
 

@@ -51,7 +51,7 @@ def slow(*values):
 
 def drops(job, ink=0):
     """A plate's drop numbers, a byte a pixel."""
-    planes = job.plate_set.chunks.window(
+    planes = job.plate_set.window(
         [Placed(ink)], range(job.height), range(-(-job.width // 8)), cpu
     ).bits()
     bits = np.unpackbits(planes, axis=2)

@@ -12,7 +12,7 @@ STEPS = {
     "rendering": ["output", "pipelines", "planning"],
     "inspection": ["checks", "survey"],
     "calibration": ["scoring", "fitting", "preparing"],
-    "bitmaps": ["opening", "naming", "job", "plate_set", "rasters", "formats", "codecs"],
+    "bitmaps": ["loader", "naming", "job", "plate_set", "rasters", "formats", "codecs"],
 }
 LAYERS = [
     {"cli", "__main__", "__init__"},

@@ -24,7 +24,7 @@ def choose(name: str) -> Backend:
     if name in ("cpu", "reference"):
         return import_module(f"preview_kernels.{name}")
     number = gpu_number(name)
-    return import_module("preview_kernels.cuda.gpu").numbered(number)
+    return import_module("preview_kernels.cuda.backend").numbered(number)
 
 
 def gpu_number(name: str, preferred: int | None = None) -> int:

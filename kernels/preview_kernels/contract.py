@@ -6,7 +6,7 @@ on where in an array a pixel lies: that is what makes a render in tiles equal a 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,15 +22,22 @@ Array: TypeAlias = NDArray[Any]
 Corner: TypeAlias = tuple[int, int, int]  # a row, a column and a channel
 
 LANES = 16
-TINY = 1e-12  # stands in for zero under a logarithm or a division
-FINE = 8
+EPS = 1e-12  # stands in for zero under a logarithm or a division
+SUPERSAMPLING = 8
 BLUR_SUM = 1 << 10
-BELL = (1, 3, 3, 1)  # taps over half cells that make a smooth cell; back ends may tune for them
-ENDS = 1e-4  # a coverage this near to 0 or 1 is blank or solid, and has no screen
-DEEPEST_RIM = 0.4  # the share of the light that an ordinary edge's rim may lose or gain
-LEAST_LIGHT = 0.1  # the share that the strongest edge's rim keeps
-SCREEN_FROM = 1.4  # times a lone edge's share of variance: from there on, an area is a screen
-FLAT = 1e-5  # a variance below this is rounding
+BINOMIAL_TAPS = (
+    1,
+    3,
+    3,
+    1,
+)  # taps over half cells that make a smooth cell; back ends may tune for them
+COVERAGE_EPS = 1e-4  # a coverage this near to 0 or 1 is blank or solid, and has no screen
+EDGE_GAIN_LIMIT = 0.4  # the share of the light that an ordinary edge's rim may lose or gain
+MIN_EDGE_LIGHT = 0.1  # the share that the strongest edge's rim keeps
+SCREEN_VARIANCE_RATIO = (
+    1.4  # times a lone edge's share of variance: from there on, an area is a screen
+)
+VARIANCE_EPS = 1e-5  # a variance below this is rounding
 
 
 def address(array: Array) -> int:
@@ -53,7 +60,7 @@ def padded(values: Array, fill: float = 0.0, lanes: int = LANES) -> Floats:
     return out
 
 
-def by_set(table: Floats, inks: int) -> Floats:
+def multilinear_coefficients(table: Floats, inks: int) -> Floats:
     """What the presence of all inks of a set adds to a pixel's row, beyond its subsets."""
     rows = table[: 1 << inks].astype(np.float64)
     for ink in range(inks):
@@ -62,9 +69,10 @@ def by_set(table: Floats, inks: int) -> Floats:
     return rows.astype(np.float32)
 
 
-def by_cell(table: Floats, levels: Sequence[int]) -> Floats:
-    """`by_set` for each choice of two neighbouring levels of each ink: (cells, sets, channels).
+def cell_coefficients(table: Floats, levels: Sequence[int]) -> Floats:
+    """`multilinear_coefficients` for each choice of two neighbouring levels of each ink.
 
+    The result is (cells, sets, channels).
     The first ink varies fastest. There are at least 16 sets, of which the spare ones are blank.
     """
     inks, strides = len(levels), np.cumprod([1, *levels[:-1]])
@@ -74,12 +82,12 @@ def by_cell(table: Floats, levels: Sequence[int]) -> Floats:
     )
     sets = padded(np.zeros((len(cells), max(16, 1 << inks), table.shape[1])))
     for own, cell in zip(sets, cells, strict=True):
-        own[: 1 << inks] = by_set(table[cell + corners], inks)
+        own[: 1 << inks] = multilinear_coefficients(table[cell + corners], inks)
     return sets
 
 
 @dataclass(slots=True)
-class Piece:
+class WindowPiece:
     """Some `rows` and `columns` (pixels) of some planes of a window, and the bits that fill them.
 
     The first of those rows is row `top` of `bits`, and the window's pixel x is their pixel
@@ -97,7 +105,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Patterns:
+class PatternLayout:
     """Asks that each pixel count as the class of the 2x2 pattern of which it is the top left.
 
     `columns` and `rows` are the page, counted from the corner of the bits. Its last column and
@@ -110,26 +118,29 @@ class Patterns:
 
 
 @dataclass(frozen=True)
-class Planes:
+class BitPlanes:
     """Packed bits, leftmost pixel in the highest bit.
 
-    A pixel's primary is the sum of `places` over the planes in which its bit is set. A bilevel
+    A pixel's primary is the sum of `plane_weights` over the planes in which its bit is set.
+    A bilevel
     ink is one plane; an ink with several drop sizes has a plane for each bit of the drop number.
     """
 
     bits: Bytes  # (planes, rows, bytes)
-    places: tuple[int, ...]
-    patterns: Patterns | None = None
+    plane_weights: tuple[int, ...]
+    patterns: PatternLayout | None = None
 
     @property
     def bilevel(self) -> bool:
         """Whether the planes are simply the bits of the primary's number."""
-        return not self.patterns and all(place == 1 << i for i, place in enumerate(self.places))
+        return not self.patterns and all(
+            place == 1 << i for i, place in enumerate(self.plane_weights)
+        )
 
 
 @dataclass(frozen=True)
-class Stamps:
-    """How printed pixels ink a grid that is FINE times as fine.
+class DotStamps:
+    """How printed pixels ink a grid that is SUPERSAMPLING times as fine.
 
     `words[ink, row % 2, reach + dy, reach + dx]` is what a dot in that row adds to the pixel dx
     to its right and dy below it: a byte for each fine row, the top one lowest. If there are more
@@ -147,23 +158,25 @@ class Taps:
     """Weights along one axis: output i is the sum over k of weights[i, k] * input[first[i] + k].
 
     `first` never decreases. Input beyond either end counts as zero. Where the input is bits,
-    one input is the sum of `grain` pixels.
+    one input is the sum of `bin_px` pixels.
     """
 
     first: Integers
     weights: Floats
-    grain: int = 1
+    bin_px: int = 1
 
     def __len__(self) -> int:
         return len(self.first)
 
     @cached_property
-    def is_bell(self) -> bool:
-        """Whether these are smooth cells: BELL over half cells, times a scale for each output."""
+    def is_binomial(self) -> bool:
+        """Whether these are BINOMIAL_TAPS over half cells, times a scale for each output."""
         return (
-            self.weights.shape[1] == len(BELL)
+            self.weights.shape[1] == len(BINOMIAL_TAPS)
             and bool((np.diff(self.first) == 2).all())
-            and np.array_equal(self.weights, self.weights[:, :1] * np.array(BELL, np.float32))
+            and np.array_equal(
+                self.weights, self.weights[:, :1] * np.array(BINOMIAL_TAPS, np.float32)
+            )
         )
 
     @cached_property
@@ -175,22 +188,22 @@ class Taps:
     def in_window(self) -> tuple["Taps", "Taps"]:
         """For input that starts at the last whole byte before their span, and at that span."""
         start, every = self.span.start, range(len(self))
-        return self.part(every, start - start % math.lcm(8, self.grain)), self.part(every, start)
+        return self.part(every, start - start % math.lcm(8, self.bin_px)), self.part(every, start)
 
     @cached_property
     def span(self) -> range:
         """The pixels that the taps reach."""
         stop = int(self.first[-1]) + self.weights.shape[1]
-        return range(int(self.first[0]) * self.grain, stop * self.grain)
+        return range(int(self.first[0]) * self.bin_px, stop * self.bin_px)
 
     def by_pixel(self) -> "Taps":
         """The same weights, with a grain of 1."""
-        return Taps(self.first * self.grain, np.repeat(self.weights, self.grain, axis=1))
+        return Taps(self.first * self.bin_px, np.repeat(self.weights, self.bin_px, axis=1))
 
     def part(self, outputs: range, origin: int = 0) -> "Taps":
         """Some of the outputs, for input that starts at pixel `origin`, a multiple of the grain."""
         rows = slice(outputs.start, outputs.stop)
-        return Taps(self.first[rows] - origin // self.grain, self.weights[rows], self.grain)
+        return Taps(self.first[rows] - origin // self.bin_px, self.weights[rows], self.bin_px)
 
 
 @dataclass(frozen=True)
@@ -217,17 +230,17 @@ class Polynomial:
 
 
 @dataclass(frozen=True)
-class Retinting:
-    """What `retint` needs, to move a mean from one tint to another."""
+class DotGainTables:
+    """What `apply_dot_gain` needs, to move a mean from one tint to another."""
 
     wavelengths: int  # the channel at which the coverages start
     levels: tuple[int, ...]
-    sets: Floats  # from `by_cell`
+    coefficients: Floats  # from `cell_coefficients`
     curves: Floats  # (inks, nodes): what to add to each of some evenly spaced coverages
 
 
 @dataclass(frozen=True)
-class Shader:
+class SpectralTables:
     """A printer model as tables. At each wavelength, R = polynomial(u ** n) * curves(c) * grid(c).
 
     The first `wavelengths` channels of a mean hold u, which is the NPac times the primaries to the
@@ -244,7 +257,7 @@ class Shader:
     grid_inks: tuple[int, ...]
     grid_shape: tuple[int, ...]
     polynomial: Polynomial | None = None
-    spreading: Retinting | None = None
+    spreading: DotGainTables | None = None
 
     @cached_property
     def is_squared(self) -> bool:
@@ -252,7 +265,7 @@ class Shader:
 
 
 @dataclass(frozen=True)
-class Edges:
+class PerimeterWeights:
     """How the length of the dots' edges is measured.
 
     A pixel in `columns` and `rows`, counted from the corner of the bits, has the length `across`
@@ -268,12 +281,35 @@ class Edges:
 
 
 @dataclass(frozen=True)
-class Part:
+class PlacedTile:
     """An image, and where its corner lies in a larger one. Its columns are all within that."""
 
     image: Floats
     top: int
     left: int
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """How a back end likes a picture to be cut into tiles. The defaults suit a CPU."""
+
+    # The most tiles that one task evaluates. A GPU holds all of a task's images at once.
+    max_batch: int = 12
+    # Whether a tile of blank or solid plates is worth computing once, and keeping for its like.
+    reuses_uniform_tiles: bool = True
+    # Whether tiles are few and as large as memory allows, rather than the size of a CPU's cache.
+    has_large_tiles: bool = False
+
+
+@dataclass(frozen=True)
+class TileDemand:
+    """An image that is to be computed in tiles, and the memory that this takes."""
+
+    columns: int
+    rows: int
+    bytes_per_pixel: float  # of all buffers that are alive at once, for one pixel of the image
+    row_pitch_px: float  # halftone pixels from one row of the image to the next
+    plate_row_bits: int  # in one row of all plates together, over the page's whole width
 
 
 class Backend(Protocol):
@@ -285,16 +321,25 @@ class Backend(Protocol):
     def task(self) -> AbstractContextManager[object]:
         """Around one thread's work on a tile, and around any arithmetic with its arrays."""
 
-    def lazily(self) -> "Backend":
-        """This back end, but free to return images that are not computed yet, and so to fuse steps.
+    def tiling(self) -> Tiling:
+        """How this back end likes its work to be cut up."""
 
-        Such an image has a shape, and can be handed to any kernel. `complete` makes it an array.
-        A window from here is only for `count`, `histogram` and `outline`.
+    def largest_tile(self, demand: TileDemand) -> tuple[int, int] | None:
+        """The columns and rows of the largest tile that fits the back end's memory now.
+
+        None means that memory sets no bound, and that tiles should fit a CPU's cache.
         """
 
-    def complete(self, image: Array) -> Array: ...
+    def deferred(self) -> "Backend":
+        """This back end, but free to return images that are not computed yet, and so to fuse steps.
 
-    def complete_all(self, images: Sequence[Array]) -> list[Array]:
+        Such an image has a shape, and can be handed to any kernel. `evaluate` makes it an array.
+        A window from here is only for `average_lut`, `count_primaries` and `measure_perimeter`.
+        """
+
+    def evaluate(self, image: Array) -> Array: ...
+
+    def evaluate_all(self, images: Sequence[Array]) -> list[Array]:
         """Several at once, which saves a host the turns between Python and its kernels."""
 
     def zeros(self, shape: tuple[int, ...], dtype: str) -> Array: ...
@@ -304,44 +349,53 @@ class Backend(Protocol):
 
     def download(self, array: Array) -> Array: ...
 
-    def window(self, shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
+    def download_later(self, image: Array) -> Callable[[], Array]:
+        """What collects the image. That need not wait, once a later `download` is over."""
+
+    def cut_window(self, shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Bytes:
         """Planes that are blank but for the pieces. A row is a multiple of four bytes."""
 
-    def count(self, planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
+    def average_lut(self, planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
         """Weighted means of the rows of `table`, one row a primary: NPac @ table.
 
         Weight that does not fall on an inked pixel goes to row 0, the paper. The table has four
         columns, or a multiple of `LANES`.
         """
 
-    def histogram(self, planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
+    def count_primaries(self, planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
         """The NPac itself, or the shares of the classes, with exactly `primaries` channels."""
 
-    def stamp(self, bits: Bytes, stamps: Stamps) -> Bytes:
+    def stamp_dots(self, bits: Bytes, stamps: DotStamps) -> Bytes:
         """The planes of the fine grid, those of each ink together, from a plane for each ink."""
 
-    def assemble(self, shape: tuple[int, int, int], parts: Sequence[Part]) -> Floats:
+    def sum_tiles(self, shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Floats:
         """The sum of some completed images, added in their order."""
 
-    def resample(self, image: Floats, x: Taps, y: Taps) -> Floats:
+    def resample_image(self, image: Floats, x: Taps, y: Taps) -> Floats:
         """A separable filter."""
 
-    def resample_all(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+    def resample_images(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
         """Several of one shape, which a device filters in one launch."""
 
-    def shade(self, means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
+    def predict_spectra(
+        self, means: Floats, spectral_tables: SpectralTables, over: Floats | None, first: int
+    ) -> Floats:
         """Spectra from means, divided by the channels of `over` from `first` on if it is given.
 
         `over` has the shape of `means`.
         """
 
-    def outline(self, bits: Bytes, edges: Edges, x: Taps, y: Taps) -> tuple[Floats, Floats]:
+    def measure_perimeter(
+        self, bits: Bytes, edges: PerimeterWeights, x: Taps, y: Taps
+    ) -> tuple[Floats, Floats]:
         """With a channel for each plane: weighted sums of its pixels, and of their edges' lengths.
 
         The taps have a grain of 8.
         """
 
-    def rates(self, areas: Floats, lengths: Floats, bounds: Floats, changes: Floats) -> Floats:
+    def look_up_dot_gain(
+        self, areas: Floats, lengths: Floats, bounds: Floats, changes: Floats
+    ) -> Floats:
         """For each ink, the value of `changes` at its area and its fineness.
 
         `bounds` is (coverages, 2): the least and the most length of edge that is usual. A length e
@@ -350,13 +404,13 @@ class Backend(Protocol):
         evenly spaced. The nearest coverage is taken, and finenesses are interpolated.
         """
 
-    def retint(self, means: Floats, rates: Floats | None, tables: Retinting) -> Floats:
+    def apply_dot_gain(self, means: Floats, rates: Floats | None, tables: DotGainTables) -> Floats:
         """The means, times the ratio of what independent screens give after and before a change.
 
         Each coverage c rises by c * (1 - c) times its rate, or without rates by its curve.
         """
 
-    def scatter(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    def scatter_light(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
         """The light that cells give back, and the same near edges only.
 
         `roots` holds the means of the square roots of X, Y and Z, and then of their sum of
@@ -364,28 +418,32 @@ class Backend(Protocol):
         results are (roots * spread, v), and that times v.
         """
 
-    def balance(
-        self, tone: Floats, roots: Floats, light: Floats, rim: Floats, lone: float
+    def solve_edge_gain(
+        self, tone: Floats, roots: Floats, light: Floats, rim: Floats, edge_variance_ratio: float
     ) -> tuple[Floats, Floats]:
-        """The g and h with which g * light - h * rim is `tone`, for means of `scatter`'s images.
+        """The g and h with which g * light - h * rim is `tone`, for means of `scatter_light`.
 
         The rims make up as much of the difference as they can. g makes up the rest in a screen,
-        but stays 1 where v is at most the share `lone` of the variance of `roots`.
+        but stays 1 where v is at most `edge_variance_ratio` of the variance of `roots`.
         """
 
-    def illuminate(self, spread: Floats, gain: Floats, rim_gain: Floats, corner: Corner) -> Floats:
+    def apply_edge_gain(
+        self, spread: Floats, gain: Floats, rim_gain: Floats, corner: Corner
+    ) -> Floats:
         """spread * (gain - rim_gain * v), for the part of `spread` from `corner` on."""
 
-    def multiply(self, image: Floats, other: Floats, corner: Corner) -> Floats:
+    def multiply_images(self, image: Floats, other: Floats, corner: Corner) -> Floats:
         """`image` times `other` from `corner` on. Both have four channels."""
 
-    def tristimulus(
+    def integrate_xyz(
         self, spectra: Floats, weights: Floats, times: Floats | None, corner: Corner
     ) -> Floats:
         """XYZ by `weights` (3, padded wavelengths) of spectra, times `times` from `corner` on if
         given."""
 
-    def encode(self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
+    def encode_display(
+        self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None
+    ) -> Array:
         """Display values (rows, columns, 3): `matrix`, clipping, and the nearest entry of `curve`.
 
         Pixels more than `GAMUT_SLACK` outside 0-1 take the colour `warning` if that is given.

@@ -1,6 +1,6 @@
 """What a back end on a GPU can do beyond the contract that all share."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
@@ -8,7 +8,7 @@ from preview_kernels.contract import Array, Backend, Bytes, Integers
 
 
 @dataclass(frozen=True)
-class Coded:
+class CompressedChunk:
     """A chunk of one plate as its file holds it, in strips that were each compressed alone."""
 
     codec: str  # "group4", "lzw" or "packbits"
@@ -34,47 +34,46 @@ class Coded:
 
 
 @dataclass(frozen=True)
-class Loaded:
+class DeviceChunk:
     bits: Bytes  # on the device
     highest: int  # drop number; a single plane counts as 1
 
 
-class Device(Backend, Protocol):
+class DeviceBackend(Backend, Protocol):
     number: int
 
     def tile_bytes(self) -> int:
         """The memory that one tile may take now."""
 
-    def shrink(self, failed: int) -> bool:
+    def shrink_tiles(self, failed: int) -> bool:
         """Tiles of so many bytes ran out of memory. The result is whether smaller ones can be."""
 
-    def keep(self, owner: object, key: Hashable, value: object, size: int) -> None:
+    def cache_put(self, owner: object, key: Hashable, value: object, size: int) -> None:
         """Until the owner is gone, or the device needs those `size` bytes."""
 
-    def kept(self, owner: object, key: Hashable) -> Any:
-        """What was given to `keep`, or None."""
+    def cache_get(self, owner: object, key: Hashable) -> Any:
+        """What was given to `cache_put`, or None."""
 
-    def decode(self, chunks: Sequence[Coded]) -> list[Loaded | None]:
+    def decode_chunks(self, chunks: Sequence[CompressedChunk]) -> list[DeviceChunk | None]:
         """Exactly the planes that the CPU would give, or None where it has to take over."""
 
-    def load(self, planes: Sequence[Bytes]) -> list[Bytes]:
+    def upload_chunks(self, planes: Sequence[Bytes]) -> list[Bytes]:
         """`upload` for chunks that are to be kept."""
 
-    def pack(self, drops: Array, planes: int) -> Bytes:
+    def pack_drops(self, drops: Array, planes: int) -> Bytes:
         """Planes from a caller's own uint8 drop numbers, once the caller's stream has made them."""
 
-    def differences(self, new: Bytes, old: Bytes, cell: tuple[int, int], columns: int) -> Array:
+    def count_differences(
+        self, new: Bytes, old: Bytes, cell: tuple[int, int], columns: int
+    ) -> Array:
         """As in `reference.checking`."""
 
-    def download_later(self, image: Array) -> Callable[[], Array]:
-        """What collects the image. That need not wait, once a later `download` is over."""
-
-    def result(self, shape: tuple[int, ...], dtype: str) -> Array:
+    def allocate_result(self, shape: tuple[int, ...], dtype: str) -> Array:
         """An empty array that belongs to the caller, and to the caller's current stream."""
 
-    def deliver(self, image: Array, target: Array) -> None:
-        """Copy into a part of a `result`, in order with all else in the caller's stream."""
+    def copy_to_result(self, image: Array, target: Array) -> None:
+        """Copy into part of an array from `allocate_result`, in order in the caller's stream."""
 
 
-def device_of(kernels: Backend) -> Device | None:
-    return cast(Device, kernels) if hasattr(kernels, "tile_bytes") else None
+def device_of(kernels: Backend) -> DeviceBackend | None:
+    return cast(DeviceBackend, kernels) if hasattr(kernels, "tile_bytes") else None

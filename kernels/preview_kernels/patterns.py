@@ -10,7 +10,7 @@ import numpy as np
 
 from preview_kernels.contract import Array
 
-MOST_PRIMARIES = 16
+MAX_PRIMARIES = 16
 
 
 def corners(patterns: Array, primaries: int) -> Array:

@@ -12,10 +12,11 @@ import numpy as np
 
 from preview import inks, limits, threads
 from preview.bitmaps.formats.input_file import Fingerprint, InputFile
-from preview.bitmaps.rasters.chunks import Chunks
-from preview.bitmaps.rasters.plate import Plate
+from preview.bitmaps.rasters.chunks import Chunks, Window
+from preview.bitmaps.rasters.plate import Placed, Plate
 from preview.bitmaps.rasters.raster import holds_drop
 from preview.errors import PreviewError
+from preview_kernels.contract import Backend
 
 log = logging.getLogger("preview")
 
@@ -71,6 +72,21 @@ class PlateSet:
         """What the files' names have in common."""
         stems = [plate.path.stem for plate in self.plates if plate.path] or ["job"]
         return os.path.commonprefix(stems).rstrip("(_-. ") or stems[0]  # noqa: RUF071
+
+    @property
+    def files(self) -> tuple[InputFile, ...]:
+        """The files that hold the plates. A job that was made from arrays has none."""
+        return self.origin.files if self.origin else ()
+
+    def reloaded(self, page: int | None) -> Any:
+        """The `Job` that is at the same paths now, or None if the plates came from arrays."""
+        return self.origin.reload(page) if self.origin else None
+
+    def window(
+        self, placed: Sequence[Placed], rows: range, byte_columns: range, kernels: Backend
+    ) -> Window:
+        """A rectangle of the packed bits of some plates, on the device of `kernels`."""
+        return self.chunks.window(placed, rows, byte_columns, kernels)
 
     def note(self, message: str, topic: str | None = None) -> None:
         """Tell the user once, however many proofs are made of the job. A topic gets one note."""

@@ -14,7 +14,7 @@ import numpy as np
 from preview import inks, limits, plots, threads
 from preview.bitmaps.job import checked_dpi
 from preview.calibration import auto
-from preview.calibration.fitting import dot_fits, leaning, recipes
+from preview.calibration.fitting import control_strip, dot_fits, recipes
 from preview.calibration.fitting.recipes import Recipe
 from preview.calibration.preparing.options import (
     CURVES,
@@ -183,7 +183,7 @@ def calibrate(
         if kind == "auto" and chart.sampled:
             total = 3
             fit = _to_samples(patches, step)
-        elif kind == "auto" and leaning.is_strip(patches.distinct()):
+        elif kind == "auto" and control_strip.is_strip(patches.distinct()):
             check_strip(patches.distinct())
             fit = _to_strip(_without_outliers(patches, keep_outliers).distinct(), step)
         else:
@@ -245,10 +245,10 @@ def _to_samples(patches: Patches, step: Callable[[], None]) -> _Fit:
 
 
 def _to_strip(patches: Patches, step: Callable[[], None]) -> _Fit:
-    nearest, distance = next(iter(leaning.distances(patches).items()))
-    model = leaning.condensed(leaning.leaned(patches), patches)
+    nearest, distance = next(iter(control_strip.distances(patches).items()))
+    model = control_strip.distil(control_strip.fit_with_prior(patches), patches)
     step()
-    mean, largest = leaning.trial(patches)
+    mean, largest = control_strip.trial(patches)
     step()
     trust = (
         f"the standard condition {nearest}, which is {distance:.1f} dE00 from the patches, fills "
@@ -256,7 +256,7 @@ def _to_strip(patches: Patches, step: Callable[[], None]) -> _Fit:
         f"at most {largest:.1f}, and a real press can give twice that"
     )
     log.warning("%s: %s", patches.chart.path, trust)
-    predicted = cross_validated(leaning.leaned, patches, step)
+    predicted = cross_validated(control_strip.fit_with_prior, patches, step)
     return _Fit(
         model, f"{trust}; {len(patches)} patches", patches.take(held_out(patches)), predicted
     )

@@ -12,8 +12,8 @@ from PIL import Image, ImageDraw, ImageFont
 from preview import files
 from preview import inks as ink_names
 from preview.bitmaps.job import checked_dpi
-from preview.bitmaps.making.screening import screened
-from preview.bitmaps.making.writing import write_plate
+from preview.bitmaps.screening.clustered_dot import screened
+from preview.bitmaps.screening.writing import write_plate
 from preview.calibration.fitting.dot_fits import checked
 from preview.calibration.fitting.pattern_table import angle_of
 from preview.charts.chart import Chart

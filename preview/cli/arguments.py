@@ -12,7 +12,7 @@ import preview
 from preview.cli import documents
 
 if TYPE_CHECKING:
-    from preview.bitmaps.opening.assembly import Request
+    from preview.bitmaps.loader.assembly import Request
 
 
 def numbers(*counts: int) -> Callable[[str], list[float]]:
@@ -94,7 +94,7 @@ def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
 
 
 def request(options: argparse.Namespace, cache_mb: float = 0) -> "Request":
-    from preview.bitmaps.opening.assembly import Request
+    from preview.bitmaps.loader.assembly import Request
 
     options = documents.screened(options)
     dpi = options.input_dpi and (options.input_dpi[0], options.input_dpi[-1])
@@ -106,7 +106,7 @@ def request(options: argparse.Namespace, cache_mb: float = 0) -> "Request":
 
 
 def open_job(options: argparse.Namespace, cache_mb: float = 0) -> "preview.Job":
-    from preview.bitmaps.opening.assembly import opened
+    from preview.bitmaps.loader.assembly import opened
 
     return opened(request(options, cache_mb))
 

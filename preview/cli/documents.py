@@ -16,7 +16,7 @@ log = logging.getLogger("preview")
 
 def screened(options: argparse.Namespace) -> argparse.Namespace:
     """The options, with plates in place of a PDF. Only the viewer needs more than one page."""
-    from preview.bitmaps.making.ghostscript import is_pdf, page_count
+    from preview.bitmaps.screening.ghostscript import is_pdf, page_count
 
     if len(options.files) != 1 or not is_pdf(pdf := Path(options.files[0])):
         return options

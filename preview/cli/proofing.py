@@ -118,7 +118,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def inputs(options: argparse.Namespace) -> list[Path]:
     """The files that the options name, which no output may replace."""
-    from preview.bitmaps.making.ghostscript import is_pdf
+    from preview.bitmaps.screening.ghostscript import is_pdf
     from preview.models.storage import locate
 
     named = [_OPACITY.sub("", value) for _, value in options.ink]
@@ -135,8 +135,8 @@ def make(
 
     It is "refuse", "grey" or "hide", or "all hidden" for a proof that only tells the colours.
     """
-    from preview.rendering import stand_ins
-    from preview.rendering.planning.inking import place_in
+    from preview.rendering import placeholder_inks
+    from preview.rendering.planning.ink_mapping import ink_index
 
     with progress_bar("fitting") as progress:
         model = preview.load_model(options.model, progress=progress)
@@ -163,13 +163,13 @@ def make(
     )
     model, hide = bare.model if options.print_order else model, list(options.hide)
     if unknown == "grey":
-        model = stand_ins.with_greys(model, stand_ins.unknown_inks(bare))
+        model = placeholder_inks.with_greys(model, placeholder_inks.unknown_inks(bare))
     elif unknown == "hide":
-        hide += stand_ins.unknown_inks(bare)
+        hide += placeholder_inks.unknown_inks(bare)
     elif unknown == "all hidden":
         return bare
     if options.print_order:
-        absent = [name for name in job.inks if place_in(model, name) is None]
+        absent = [name for name in job.inks if ink_index(model, name) is None]
         model = model.with_order([i for i in options.print_order if inks.find(i, absent) is None])
     shift = {ink: _shift(ink, value, job.dpi) for ink, value in options.shift}
     return bare.changed(model=model, hide=hide, shift=shift, overlays=options.overlay)

@@ -10,7 +10,8 @@ from preview.bitmaps.job import Job
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.inspection import maps
-from preview.inspection.checks import beats, changed
+from preview.inspection.checks import changed
+from preview.inspection.checks import moire as moire_check
 from preview.inspection.checks.findings import MOST
 from preview.inspection.checks.limits import Limits
 from preview.inspection.maps import Map
@@ -106,7 +107,8 @@ def compare(
 
 
 def _with_changes(found: Map, proof: Proof, other: Job, region: Region | None) -> Map:
-    job, hidden = proof.job, proof.renderer.settings.hide
+    job, settings = proof.job, proof.renderer.settings
+    hidden = settings.hide
     plates = [i for i, ink in enumerate(job.inks) if inks.find_translated(ink, hidden) is None]
     surveyed = survey(
         job, Grid.over(job, region), plates, other=other, pairs=changed.pairs(job, other)
@@ -166,9 +168,9 @@ def moire(
     coverages = proof.renderer.coverages(
         zoom, region, progress and (lambda share: progress(0.5 + share / 2))
     )
-    unexplained = (_seen(proof, xyz) - _seen(proof, proof.renderer.engine.tints(coverages))).astype(
-        np.float32
-    )
+    unexplained = (
+        _seen(proof, xyz) - _seen(proof, proof.renderer.xyz_from_coverages(coverages))
+    ).astype(np.float32)
 
     # Light and ink add differently across an edge, which is no moire.
     def flat(side: int) -> Array:
@@ -192,10 +194,8 @@ def moire(
 def _beats(proof: Proof, region: Region | None, covered: Region, shape: tuple[int, ...]) -> Array:
     """How visible the beats between measured screens are, in each pixel of a map."""
     grid = Grid.over(proof.job, region)
-    plates = survey(
-        proof.job, grid, [placed.plate for placed in proof.renderer.engine.plates.placed]
-    ).plates
-    seen = [beat.visibility for beat in beats.beats(plates, proof.model, Limits().distance)]
+    plates = survey(proof.job, grid, proof.renderer.plate_numbers).plates
+    seen = [beat.visibility for beat in moire_check.beats(plates, proof.model, Limits().distance)]
     if not seen:
         return np.zeros(shape)
     tiles, places = np.max(seen, axis=0), []

@@ -8,7 +8,7 @@ import numpy as np
 from preview import plots
 from preview.colorimetry import display
 from preview.inspection.maps import Map
-from preview.inspection.register import DIRECTIONS
+from preview.inspection.misregistration import DIRECTIONS
 from preview.rendering.output import writers
 from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof

@@ -92,9 +92,7 @@ def measure_screens(
     scale = np.array([height, width]) / coverages.shape[:2]
     span = np.maximum(1, np.rint(size[::-1] / scale)).astype(int)
     screens = []
-    for number, (ink, placed) in enumerate(
-        zip(proof.inks, proof.renderer.engine.plates.placed, strict=True)
-    ):
+    for number, (ink, placed) in enumerate(zip(proof.inks, proof.renderer.placed, strict=True)):
         c = coverages[..., number]
         # An even middle tone shows a screen best; type and edges can average to one too.
         even = ndimage.maximum_filter(c, 3) - ndimage.minimum_filter(c, 3) < 0.2
@@ -119,13 +117,13 @@ def measure_screens(
             ] = 0
         screens.append(_agreed(ink, [peak for _, peak in samples]))
     grid = Grid.over(job, region)
-    surveyed = survey(job, grid, [placed.plate for placed in proof.renderer.engine.plates.placed])
+    surveyed = survey(job, grid, proof.renderer.plate_numbers)
     pairs = zip(screens, surveyed.plates, strict=True)
     return [replace(screen, areas=screen_areas.described(plate, grid)) for screen, plate in pairs]
 
 
 def _pixels(proof: Proof, plate: int, left: int, top: int, size: tuple[int, int]) -> Array:
-    window = proof.job.plate_set.chunks.window(
+    window = proof.job.plate_set.window(
         [Placed(plate, -(left % 8))],
         range(top, top + size[1]),
         range(left // 8, left // 8 + size[0] // 8 + 1),

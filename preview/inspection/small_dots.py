@@ -15,7 +15,7 @@ from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 from preview_kernels import cpu
 from preview_kernels.contract import Array
-from preview_kernels.cpu import checking
+from preview_kernels.cpu import plate_checks
 
 _DPI = 50
 _ROWS = 512
@@ -81,17 +81,15 @@ def small_dots(
     def count(placed: Placed, stripe: range) -> tuple[int, Array]:
         down = range(stripe.start - most - 2, stripe.stop + most + 2)
         across = range((columns.start - most) // 8 - 1, (columns.stop + most) // 8 + 2)
-        plane = np.bitwise_or.reduce(
-            job.plate_set.chunks.window([placed], down, across, cpu).bits()
-        )
+        plane = np.bitwise_or.reduce(job.plate_set.window([placed], down, across, cpu).bits())
         by_row = cells(down, stripe, 1)
         first = int(by_row[most + 2])
         out = np.zeros((2, 2, by_row.max() - first + 1, values.shape[1]), np.int32)
         by_column = cells(range(8 * across.start, 8 * (across.start + plane.shape[1])), columns, 0)
-        checking.specks(plane, most, np.where(by_row < 0, -1, by_row - first), by_column, out)
+        plate_checks.specks(plane, most, np.where(by_row < 0, -1, by_row - first), by_column, out)
         return first, out[:, 0]
 
-    shown = proof.renderer.engine.plates.placed
+    shown = proof.renderer.placed
     work = [(placed, stripe) for stripe in geometry.split_range(rows, _ROWS) for placed in shown]
     totals = {placed.plate: np.zeros(2, int) for placed in shown}
     results = threads.in_order(partial(count, *task) for task in work if most)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from preview.models.spreading import Spreading, areas
-from preview_kernels.contract import TINY, Array
+from preview_kernels.contract import EPS, Array
 
 # Table 1, for a refractive index of 1.5: specular reflection, and the product of the surface's
 # transmittances in and out.
@@ -17,7 +17,7 @@ INTERNAL = 0.6  # of the light from the paper, the surface reflects this much ba
 def transmittances(primaries: Array, geometry: str) -> tuple[Array, Array]:
     """The paper's own reflectance (equation 8), and what each primary lets through (9)."""
     specular, through = GEOMETRIES[geometry]
-    body = np.maximum(primaries - specular, TINY)
+    body = np.maximum(primaries - specular, EPS)
     intrinsic = body / (through + INTERNAL * body)
     return intrinsic[0], np.sqrt(intrinsic / intrinsic[0])
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from preview.models.coverage import product
-from preview_kernels.contract import BLUR_SUM, FINE, Array, Stamps
+from preview_kernels.contract import BLUR_SUM, SUPERSAMPLING, Array, DotStamps
 
 THICKNESSES = 5  # levels in a histogram of thickness
 _DRAWN_THICKNESSES = 8
@@ -21,7 +21,7 @@ MOST_INKS = 4
 MOST_RADIUS, MOST_BLUR = 4.0, 2.0  # pixels
 # Within each square of the fine grid its sample lies a little off centre, differently in each row
 # and column. Areas then grow smoothly with a radius or a shift, in place of an eighth at a time.
-_OFFSETS = (np.array([3, 7, 1, 5, 0, 4, 2, 6]) + 0.5) / FINE
+_OFFSETS = (np.array([3, 7, 1, 5, 0, 4, 2, 6]) + 0.5) / SUPERSAMPLING
 
 
 def pitch_um(dpi: Sequence[float]) -> Array:
@@ -40,9 +40,9 @@ def distances(bits: Array, dpi: Sequence[float], hexagonal: bool, within_um: flo
     """From each sample of the fine grid to the nearest dot, for a bitmap (..., rows, columns)
     that repeats. On a hexagonal grid the odd rows lie half a pixel to the right."""
     across, down = pitch_um(dpi)
-    inside = (np.arange(FINE) + 0.5) / FINE - 0.5
+    inside = (np.arange(SUPERSAMPLING) + 0.5) / SUPERSAMPLING - 0.5
     *outer, rows, columns = bits.shape
-    nearest = np.full((*outer, rows, FINE, columns, FINE), 1e6)
+    nearest = np.full((*outer, rows, SUPERSAMPLING, columns, SUPERSAMPLING), 1e6)
     reach_x, reach_y = (math.ceil(within_um / pitch + 0.5 * hexagonal) for pitch in (across, down))
     for dy in range(-reach_y, reach_y + 1):
         stagger = hexagonal * 0.5 * ((np.arange(rows) - dy) % 2)[:, None, None, None]
@@ -51,12 +51,12 @@ def distances(bits: Array, dpi: Sequence[float], hexagonal: bool, within_um: flo
             if gap.min() < within_um:
                 printed = np.roll(bits, (dy, dx), axis=(-2, -1))[..., :, None, :, None]
                 np.minimum(nearest, gap, out=nearest, where=printed.astype(bool))
-    return nearest.reshape(*outer, rows * FINE, columns * FINE)
+    return nearest.reshape(*outer, rows * SUPERSAMPLING, columns * SUPERSAMPLING)
 
 
 def thickness(distance: Array, dpi: Sequence[float], radius_um: float, blur_um: float) -> Array:
     """From `distances`. The disc's rim is shaded over one sample, so that a fit can feel it."""
-    step = pitch_um(dpi) / FINE
+    step = pitch_um(dpi) / SUPERSAMPLING
     film = ((radius_um - distance) / step.min() + 0.5).clip(0, 1)
     for axis, sigma in ((-1, blur_um / step[0]), (-2, blur_um / step[1])):
         size, weights = film.shape[axis], _gaussian(sigma)
@@ -132,7 +132,7 @@ class Dots:
 
     def stamps(
         self, inks: Sequence[int], dpi: Sequence[float], shifts: Array, blurred: bool
-    ) -> Stamps:
+    ) -> DotStamps:
         """For plates of some inks, each shifted by (dx, dy) pixels, bar the nearest whole
         number."""
         pitch, radii = pitch_um(dpi), self.radii(dpi)[list(inks)]
@@ -142,8 +142,10 @@ class Dots:
             radii.max() / pitch.min() + np.abs(parts).max() + 0.5 * self.hexagonal - 0.5
         )
         pixels = np.arange(-reach, reach + 1)[:, None, None] - 0.5
-        x = pixels + (np.arange(FINE) + _OFFSETS[:, None]) / FINE  # (pixel, fine row, fine column)
-        y = pixels + (np.arange(FINE)[:, None] + _OFFSETS) / FINE
+        x = (
+            pixels + (np.arange(SUPERSAMPLING) + _OFFSETS[:, None]) / SUPERSAMPLING
+        )  # (pixel, fine row, fine column)
+        y = pixels + (np.arange(SUPERSAMPLING)[:, None] + _OFFSETS) / SUPERSAMPLING
         words = np.zeros((len(inks), 2, len(pixels), len(pixels)), np.uint64)
         for ink, (radius, (dx, dy)) in enumerate(zip(radii, parts, strict=True)):
             for parity in (0, 1):
@@ -155,11 +157,11 @@ class Dots:
                     inside.reshape(*inside.shape[:2], -1), axis=-1
                 ).view("<u8")[..., 0]
         blur_x, blur_y = (
-            _whole_weights(_gaussian(blurred * self.blur_um / p * FINE)) for p in pitch
+            _whole_weights(_gaussian(blurred * self.blur_um / p * SUPERSAMPLING)) for p in pitch
         )
         # Less than this rounds to full thickness or none, anyway.
         faint = min(blur_x.max(), blur_y.max()) > BLUR_SUM * (1 - 0.5 / (_DRAWN_THICKNESSES - 1))
-        return Stamps(words, 2 if faint else _DRAWN_THICKNESSES, blur_x, blur_y)
+        return DotStamps(words, 2 if faint else _DRAWN_THICKNESSES, blur_x, blur_y)
 
 
 def _whole_weights(weights: Array) -> Array:

@@ -9,7 +9,7 @@ from preview.models import dots as geometry
 from preview.models.coverage import product
 from preview.models.dots import DotEquation
 from preview_kernels import patterns
-from preview_kernels.contract import FINE, Array
+from preview_kernels.contract import SUPERSAMPLING, Array
 
 
 def by_ink(numbers: Array, inks: int) -> Array:
@@ -34,7 +34,7 @@ def tile_films(
     distance: Array, dpi: Sequence[float], radii: Array, blur_um: float, own: Array
 ) -> Array:
     """The thickness in the square between four centres: (patterns, samples, inks)."""
-    square = slice(FINE // 2, FINE // 2 + FINE)
+    square = slice(SUPERSAMPLING // 2, SUPERSAMPLING // 2 + SUPERSAMPLING)
     films = [
         geometry.thickness(distance, dpi, radius, blur_um)[:, square, square] for radius in radii
     ]

@@ -18,11 +18,11 @@ from preview.files import PathLike
 from preview.models.coverage import lattice
 from preview.models.model import Model
 from preview.rendering.output import cluster, saving
-from preview.rendering.pipelines.engine import Engine
+from preview.rendering.pipelines.engine import RenderPipeline
 from preview.rendering.pipelines.renderer import Renderer, xyz_work
 from preview.rendering.planning import backend_choice, geometry
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
-from preview.rendering.planning.grids import PatternGrid
+from preview.rendering.planning.samplers import PatternSampler
 from preview.rendering.planning.settings import ProofSettings, Shifts
 from preview_kernels import patterns
 from preview_kernels.contract import Array
@@ -348,7 +348,7 @@ class Proof:
         (25, 50, 16)
         """
 
-        def work(engine: Engine, x: Axis, y: Axis) -> Strips:
+        def work(engine: RenderPipeline, x: Axis, y: Axis) -> Strips:
             return engine.shares(engine.schemes.printed() if printed else engine.plates, x, y)
 
         primaries = self.renderer.engine.plates.rows
@@ -387,12 +387,14 @@ class Proof:
         >>> proof.patterns(1 / 400, (3200, 3600, 800, 400)).shape
         (1, 2, 16576)
         """
-        if set(self.renderer.engine.plates.levels) - {2}:
+        if set(self.renderer.levels) - {2}:
             raise PreviewError("2x2 patterns are counted for plates of one drop size")
         classes = len(pattern_classes(len(self.inks)))
 
-        def work(engine: Engine, x: Axis, y: Axis) -> Strips:
-            return engine.shares(PatternGrid(self.job, engine.plates.placed, engine.kernels), x, y)
+        def work(engine: RenderPipeline, x: Axis, y: Axis) -> Strips:
+            return engine.shares(
+                PatternSampler(self.job, engine.plates.placed, engine.kernels), x, y
+            )
 
         return self.renderer.array(work, zoom, region, classes, "float32", progress, on_device)
 
@@ -415,7 +417,7 @@ class Proof:
         0.5
         """
         npac, reflectance = self.renderer.probe(region)
-        shares = (npac @ lattice(self.renderer.engine.plates.levels)).tolist()
+        shares = (npac @ lattice(self.renderer.levels)).tolist()
         coverages = dict(zip(self.inks, shares, strict=True))
         curves, tints = self.renderer.settings.plate_curves, dict(coverages)
         for ink, area in coverages.items():

@@ -46,7 +46,7 @@ _NUMBERS = r"^[-0-9.,e+]*$"
 
 def _png(pixels: Array, pyramid: "preview.Pyramid | None" = None) -> bytes:
     """Uncompressed, since it goes no further than this computer."""
-    space = pyramid.proof.renderer.settings.display if pyramid else "srgb"
+    space = pyramid.tiler.display_space if pyramid else "srgb"
     profile = None if space == "srgb" else display.profile(space)
     Image.fromarray(pixels).save(file := io.BytesIO(), "PNG", compress_level=0, icc_profile=profile)
     return file.getvalue()
@@ -218,8 +218,8 @@ def application(session: Session, port: int, checking: Progress | None = None) -
     def draft(zoom: float, region: Region, seen: Seen, session: Open) -> Response:
         with frames:
             pyramid = bounded(session, seen, zoom, region)
-            wanted = pyramid.tiler.overview and not pyramid.tiler.overview.is_whole
-            if not wanted or (picture := pyramid.tiler.draft(zoom, region)) is None:
+            tiler = pyramid.tiler
+            if not tiler.is_filling or (picture := tiler.draft(zoom, region)) is None:
                 return Response(status_code=204)
             return Response(_png(picture, pyramid), media_type="image/png")
 
@@ -240,7 +240,7 @@ def application(session: Session, port: int, checking: Progress | None = None) -
 
     @app.get("/probe.json")
     def probe(region: Region, seen: Seen, session: Open) -> Any:
-        from preview.inspection.reports import probe_report
+        from preview.inspection.probe_json import probe_report
 
         with frames:
             return probe_report(session.proof(replace(seen, bits=None)), region)

@@ -12,15 +12,15 @@ import numpy as np
 from preview import inks, plate_kinds
 from preview.bitmaps.job import Job
 from preview.errors import PreviewError
-from preview.inspection.checking import check
 from preview.inspection.checks.limits import Limits
+from preview.inspection.preflight import check
 from preview.models.dots import DotEquation
 from preview.models.model import Model
 from preview.models.storage import built_in_names, read_model
 from preview.models.transfer import with_extras_of
-from preview.rendering import stand_ins
+from preview.rendering import placeholder_inks
 from preview.rendering.planning.geometry import Progress
-from preview.rendering.planning.inking import place_in
+from preview.rendering.planning.ink_mapping import ink_index
 from preview.rendering.planning.plate_choice import overlaid
 from preview.rendering.proof import Proof
 from preview.rendering.pyramid import Pyramid
@@ -63,7 +63,7 @@ def _of_job(proof: Proof, job: Job) -> Proof:
         shift={ink: by for ink, by in given.shift.items() if kept(ink)},
         overlays=[name for name in given.overlays if name == "all" or kept(name)],
     )
-    return bare.changed(hide=[*filter(kept, given.hide), *stand_ins.unknown_inks(bare)])
+    return bare.changed(hide=[*filter(kept, given.hide), *placeholder_inks.unknown_inks(bare)])
 
 
 class Session:
@@ -119,7 +119,7 @@ class Session:
         if settings.other:
             return self.rival(replace(settings, other=False), "job")
         if settings.bits is not None:
-            return stand_ins.bits_of(self.job, settings.bits)
+            return placeholder_inks.bits_of(self.job, settings.bits)
         return self._first.changed(
             model=self._model(settings.model),
             display="display-p3" if settings.wide else "srgb",
@@ -148,7 +148,7 @@ class Session:
             return _of_job(self.proof(settings), self.other).changed(shift=None)
         if (plate := inks.find(self.job.inks[settings.bits], self.other.inks)) is None:
             raise PreviewError("the other job has no such plate")
-        return stand_ins.bits_of(self.other, plate)
+        return placeholder_inks.bits_of(self.other, plate)
 
     def checked(self, progress: Progress | None) -> dict[str, Any]:
         """What `check` finds. It is worked out once."""
@@ -178,15 +178,14 @@ class Session:
     def reloaded(self, page: int | None = None) -> "Session":
         """A session of what is at the same paths now, or of another page there."""
         job, other = (
-            own.plate_set.origin.reload(page) if own and own.plate_set.origin else own
-            for own in (self.job, self.other)
+            (own.plate_set.reloaded(page) or own) if own else None for own in (self.job, self.other)
         )
         return Session(_of_job(self._first, job or self.job), other, self._limits)
 
     def answered(self, plate: int, colour: str | Sequence[float] | None) -> "Session":
         """A session in which a plate has that colour, or with None, is no ink."""
         proof, given = self._first, self._first.renderer.settings
-        if plate >= len(self.job.inks) or place_in(proof.model, self.job.inks[plate]) is not None:
+        if plate >= len(self.job.inks) or ink_index(proof.model, self.job.inks[plate]) is not None:
             raise PreviewError("there is no such plate that lacks a colour")
         name = self.job.inks[plate]
         if colour is None:
@@ -233,8 +232,9 @@ class Session:
         proof = self._first
         if kind != plate_kinds.INK:
             return "#" + bytes(plate_kinds.OVERLAYS[kind][0]).hex()
-        if (number := place_in(proof.model, ink)) is None:
+        if (number := ink_index(proof.model, ink)) is None:
             return None
         solid = proof.model.reflectance(np.eye(len(proof.model.inks))[number])
-        linear = (proof.renderer.display_matrix @ proof.renderer.viewing.xyz(solid)).clip(0, 1)
+        renderer = proof.renderer
+        linear = (renderer.display_matrix @ renderer.viewing.xyz(solid)).clip(0, 1)
         return "#" + bytes(np.rint(255 * linear ** (1 / 2.2)).astype(np.uint8)).hex()

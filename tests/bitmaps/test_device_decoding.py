@@ -11,9 +11,9 @@ import preview
 from helpers import random_dots, rows_of_runs, save_plate, save_tiff
 from plate_files import damaged
 from preview.bitmaps.codecs.base import CLOSED, PADDED, CompressedStrips, DamageError
-from preview.bitmaps.making.screening import screened
 from preview.bitmaps.rasters import loading
 from preview.bitmaps.rasters.plate import Placed
+from preview.bitmaps.screening.clustered_dot import screened
 from preview_kernels import backends, cpu
 
 pytestmark = pytest.mark.gpu
@@ -31,7 +31,7 @@ def raster_of(path, **options):
 
 def assert_decodes(gpu, *rasters):
     keys = [(raster, k) for raster in rasters for k in range(len(raster.cuts) - 1)]
-    found = gpu.decode([loading.coded(*key) for key in keys])
+    found = gpu.decode_chunks([loading.coded(*key) for key in keys])
     for (raster, k), chunk in zip(keys, found, strict=True):
         wanted, bits = raster.decode(k), gpu.download(chunk.bits)
         np.testing.assert_array_equal(bits[..., : wanted.shape[2]], wanted)
@@ -74,7 +74,7 @@ def test_drop_sizes(gpu, tmp_path, bits, highest):
     assert assert_decodes(gpu, raster_of(path, drops=listed))[0].highest == highest
     raster = raster_of(path, drops=listed)
     unlisted = replace(raster, drops=tuple(-1 if drop == 1 else drop for drop in raster.drops))
-    assert gpu.decode([loading.coded(unlisted, 0)]) == [None]
+    assert gpu.decode_chunks([loading.coded(unlisted, 0)]) == [None]
 
 
 def spoiled(rng, coded):
@@ -106,7 +106,7 @@ def test_no_damaged_strip_is_taken_that_the_cpu_reads_otherwise(
     raster = raster_of(save_plate(tmp_path / "K.tif", mixed(400)[470:], compression, strip_rows))
     coded, codec = loading.coded(raster, 0), raster.channel.rows.segments.codec
     cases = [spoiled(rng, coded) for _ in range(1500)]
-    for case, chunk in zip(cases, gpu.decode(cases), strict=True):
+    for case, chunk in zip(cases, gpu.decode_chunks(cases), strict=True):
         endings = np.where(case.closed, CLOSED, PADDED)
         try:
             rows = codec.decode(
@@ -128,7 +128,7 @@ def outcome(path, kernels):
         if job.width * job.height > 1e7:
             return None
         with kernels.task():
-            window = job.plate_set.chunks.window(
+            window = job.plate_set.window(
                 [Placed(0)], range(job.height), range(-(-job.width // 8)), kernels
             )
             return kernels.download(window.bits()).tobytes()

@@ -11,7 +11,7 @@ import fidelity
 import preview
 from helpers import CMYK, random_dots, save_job, save_plate
 from preview import PreviewError
-from preview.bitmaps.making.screening import ANGLES, screened
+from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 
 SHAPE = 2000, 2600
 

@@ -10,7 +10,7 @@ from PIL import Image
 import fidelity
 import preview
 from helpers import needs, save_plate
-from preview.bitmaps.making.screening import ANGLES, screened
+from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 
 SCREEN = """<< /PageSize [40 40] >> setpagedevice
 << /HalftoneType 1 /Frequency {} /Angle {}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from helpers import random_dots
-from preview_kernels.cpu import checking as fast
-from preview_kernels.reference import checking as plain
+from preview_kernels.cpu import plate_checks as fast
+from preview_kernels.reference import plate_checks as plain
 
 
 def plane(seed, shape):

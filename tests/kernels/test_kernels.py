@@ -7,19 +7,19 @@ import pytest
 
 from preview_kernels import backends, reference
 from preview_kernels.contract import (
-    BELL,
+    BINOMIAL_TAPS,
     BLUR_SUM,
-    Edges,
-    Part,
-    Patterns,
-    Piece,
-    Planes,
+    BitPlanes,
+    DotGainTables,
+    DotStamps,
+    PatternLayout,
+    PerimeterWeights,
+    PlacedTile,
     Polynomial,
-    Retinting,
-    Shader,
-    Stamps,
+    SpectralTables,
     Taps,
-    by_cell,
+    WindowPiece,
+    cell_coefficients,
     padded,
 )
 from preview_kernels.cpu import mixing, popcounts
@@ -42,9 +42,9 @@ class OnHost:
     def _sent(self, value):
         if isinstance(value, Table):
             return value.array
-        if isinstance(value, Part):
+        if isinstance(value, PlacedTile):
             return replace(value, image=self._kernels.upload(value.image))
-        if isinstance(value, Planes | Piece):
+        if isinstance(value, BitPlanes | WindowPiece):
             return replace(value, bits=self._kernels.upload(value.bits))
         if isinstance(value, list | tuple):
             return type(value)(map(self._sent, value))
@@ -66,18 +66,18 @@ def fast(backend):
     return OnHost(backends.choose(backend))
 
 
-def random_taps(rng, size, grain):
+def random_taps(rng, size, bin_px):
     outputs, taps = rng.integers(1, 30), rng.integers(1, 9)
-    first = np.sort(rng.integers(-3, size // grain + 2, outputs))
-    weights = rng.random((outputs, taps), np.float32) / np.float32(taps * grain)
-    return Taps(first, weights, grain)
+    first = np.sort(rng.integers(-3, size // bin_px + 2, outputs))
+    weights = rng.random((outputs, taps), np.float32) / np.float32(taps * bin_px)
+    return Taps(first, weights, bin_px)
 
 
-def bell_taps(rng, size, grain):
-    outputs = max(1, size // (2 * grain) + rng.integers(-1, 2))
-    scale = rng.uniform(0.9, 1, (outputs, 1)).astype(np.float32) / np.float32(8 * grain)
+def bell_taps(rng, size, bin_px):
+    outputs = max(1, size // (2 * bin_px) + rng.integers(-1, 2))
+    scale = rng.uniform(0.9, 1, (outputs, 1)).astype(np.float32) / np.float32(8 * bin_px)
     first = 2 * (np.arange(outputs) + rng.integers(0, 2)) - 1
-    return Taps(first, scale * np.array(BELL, np.float32), grain)
+    return Taps(first, scale * np.array(BINOMIAL_TAPS, np.float32), bin_px)
 
 
 def random_planes(rng, levels):
@@ -89,7 +89,7 @@ def random_planes(rng, levels):
             bits.append(np.packbits((drops >> bit) & 1, axis=1))
             places.append(stride << bit)
         stride *= count
-    return Planes(np.stack(bits), tuple(places)), stride, shape
+    return BitPlanes(np.stack(bits), tuple(places)), stride, shape
 
 
 def random_table(rng, rows, channels):
@@ -100,17 +100,17 @@ LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,)
 
 
 @pytest.mark.parametrize("levels", LEVELS)
-@pytest.mark.parametrize("grain", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8), (16, 24)])
-def test_count_and_histogram(fast, levels, grain):
-    rng = np.random.default_rng([*levels, *grain])
+@pytest.mark.parametrize("bin_px", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8), (16, 24)])
+def test_count_and_histogram(fast, levels, bin_px):
+    rng = np.random.default_rng([*levels, *bin_px])
     for _ in range(3):
         planes, primaries, (rows, columns) = random_planes(rng, levels)
-        x, y = random_taps(rng, columns, grain[0]), random_taps(rng, rows, grain[1])
+        x, y = random_taps(rng, columns, bin_px[0]), random_taps(rng, rows, bin_px[1])
         table = random_table(rng, primaries, rng.choice([4, 16, 32]))
-        expected = reference.count(planes, table, x, y)
-        np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
-    expected = reference.histogram(planes, primaries, x, y)
-    np.testing.assert_allclose(fast.histogram(planes, primaries, x, y), expected, atol=1e-5)
+        expected = reference.average_lut(planes, table, x, y)
+        np.testing.assert_allclose(fast.average_lut(planes, table, x, y), expected, atol=2e-5)
+    expected = reference.count_primaries(planes, primaries, x, y)
+    np.testing.assert_allclose(fast.count_primaries(planes, primaries, x, y), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("inks", [1, 2, 4, 6])
@@ -122,8 +122,8 @@ def test_smooth_cells_by_population_count(fast, inks, x_grain, y_grain):
         x, y = bell_taps(rng, columns, x_grain), bell_taps(rng, rows, y_grain)
         table = random_table(rng, primaries, channels)
         assert popcounts.supports(planes, x, y)
-        expected = reference.count(planes, table, x, y)
-        np.testing.assert_allclose(fast.count(planes, table, x, y), expected, atol=2e-5)
+        expected = reference.average_lut(planes, table, x, y)
+        np.testing.assert_allclose(fast.average_lut(planes, table, x, y), expected, atol=2e-5)
 
 
 def test_several_images_are_resampled_as_each_alone(fast):
@@ -131,8 +131,8 @@ def test_several_images_are_resampled_as_each_alone(fast):
     for _ in range(8):
         images = list(rng.random((3, 21, 34, 4), np.float32))
         x, y = random_taps(rng, 34, 1), random_taps(rng, 21, 1)
-        expected = [reference.resample(image, x, y) for image in images]
-        np.testing.assert_allclose(fast.resample_all(images, x, y), expected, atol=1e-5)
+        expected = [reference.resample_image(image, x, y) for image in images]
+        np.testing.assert_allclose(fast.resample_images(images, x, y), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("channels", [4, 8, 16, 24, 48])
@@ -141,8 +141,8 @@ def test_resample(fast, channels):
     for _ in range(20):
         image = rng.random((rng.integers(1, 40), rng.integers(1, 40), channels), np.float32)
         x, y = random_taps(rng, image.shape[1], 1), random_taps(rng, image.shape[0], 1)
-        expected = reference.resample(image, x, y)
-        np.testing.assert_allclose(fast.resample(image, x, y), expected, atol=1e-6)
+        expected = reference.resample_image(image, x, y)
+        np.testing.assert_allclose(fast.resample_image(image, x, y), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("channels", [4, 8, 16])
@@ -153,10 +153,10 @@ def test_taps_that_repeat_give_each_pixel_the_bits_that_it_has_alone(fast, chann
     places = np.arange(int(300 / ratio)) * ratio
     weights = rng.random((2, 5), np.float32)[(places % 1 > 0).astype(int)]
     x = Taps(places.astype(np.int64) - 2, weights)
-    whole = fast.resample(image, x, y)
-    np.testing.assert_allclose(whole, reference.resample(image, x, y), atol=1e-5)
+    whole = fast.resample_image(image, x, y)
+    np.testing.assert_allclose(whole, reference.resample_image(image, x, y), atol=1e-5)
     for i in range(0, len(x), 25):
-        part = fast.resample(image, x.part(range(i, i + 25)), y)
+        part = fast.resample_image(image, x.part(range(i, i + 25)), y)
         np.testing.assert_array_equal(whole[:, i : i + 25], part)
 
 
@@ -185,7 +185,7 @@ def test_shade(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
         rng.normal(0, 0.05, (28, wavelengths)),
         0.25,
     )
-    shader = Shader(
+    spectral_tables = SpectralTables(
         wavelengths,
         padded(n, 2),
         padded(rng.uniform(0.5, 1.5, (inks * curves, 9, wavelengths))),
@@ -195,8 +195,8 @@ def test_shade(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
         correction if polynomial else None,
     )
     for over in (None, means[::-1].copy()):
-        expected = reference.shade(means, shader, over, 0)[..., :wavelengths]
-        found = fast.shade(means, shader, over, 0)
+        expected = reference.predict_spectra(means, spectral_tables, over, 0)[..., :wavelengths]
+        found = fast.predict_spectra(means, spectral_tables, over, 0)
         assert np.isfinite(found).all()
         np.testing.assert_allclose(found[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
 
@@ -210,8 +210,8 @@ def test_tristimulus(fast, wavelengths):
     )
     image = rng.random((11, 15, wavelengths + 16), np.float32)
     for times, at in [(None, (0, 0, 0)), (image, (0, 0, 0)), (image, (4, 6, 16))]:
-        expected = reference.tristimulus(spectra, weights, times, at)
-        np.testing.assert_allclose(fast.tristimulus(spectra, weights, times, at), expected, 1e-5)
+        expected = reference.integrate_xyz(spectra, weights, times, at)
+        np.testing.assert_allclose(fast.integrate_xyz(spectra, weights, times, at), expected, 1e-5)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -222,8 +222,8 @@ def test_encode(fast, dtype, warn):
     matrix = (np.eye(3) + rng.normal(0, 0.1, (3, 3))).astype(np.float32)
     curve = np.linspace(0, np.iinfo(dtype).max, 1 << 17).astype(dtype)
     warning = np.array([9, 200, 77], dtype) if warn else None
-    expected = reference.encode(xyz, matrix, curve, warning)
-    found = fast.encode(xyz, matrix, curve, warning)
+    expected = reference.encode_display(xyz, matrix, curve, warning)
+    found = fast.encode_display(xyz, matrix, curve, warning)
     assert found.dtype == dtype
     assert np.abs(found.astype(int) - expected).max() <= 1
     assert (found == [9, 200, 77]).all(axis=-1).any() == warn
@@ -235,15 +235,19 @@ def test_patterns(fast, inks):
     for _ in range(4):
         planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
         page = (range(rng.integers(-4, 4), size + rng.integers(-4, 4)) for size in (columns, rows))
-        planes = replace(planes, patterns=Patterns(primaries, *page))
+        planes = replace(planes, patterns=PatternLayout(primaries, *page))
         x, y = random_taps(rng, columns, 1), random_taps(rng, rows, 2)
         classes = (primaries**4 + 3 * primaries**2) // 4
         table = padded(rng.random((classes, 5)))
         np.testing.assert_allclose(
-            fast.count(planes, table, x, y), reference.count(planes, table, x, y), atol=2e-5
+            fast.average_lut(planes, table, x, y),
+            reference.average_lut(planes, table, x, y),
+            atol=2e-5,
         )
     np.testing.assert_allclose(
-        fast.histogram(planes, classes, x, y), reference.histogram(planes, classes, x, y), atol=1e-5
+        fast.count_primaries(planes, classes, x, y),
+        reference.count_primaries(planes, classes, x, y),
+        atol=1e-5,
     )
 
 
@@ -262,8 +266,10 @@ def test_window(fast):
             start, min(shape[2] * 8, bits.shape[2] * 8 - left) - int(rng.choice([0, 5]))
         )
         places = [(0, 2, range(7), columns, 1), (2, 1, range(int(rng.integers(2)), 7), columns, 2)]
-        pieces = [Piece(bits, *place, left) for place in places if columns]
-        np.testing.assert_array_equal(fast.window(shape, pieces), reference.window(shape, pieces))
+        pieces = [WindowPiece(bits, *place, left) for place in places if columns]
+        np.testing.assert_array_equal(
+            fast.cut_window(shape, pieces), reference.cut_window(shape, pieces)
+        )
 
 
 @pytest.mark.parametrize(("side", "levels", "taps"), [(1, 2, 1), (3, 8, 3), (5, 2, 1), (3, 4, 13)])
@@ -272,8 +278,8 @@ def test_stamp(fast, side, levels, taps):
     bits = np.packbits(rng.random((2, 7, 64)) < 0.15, axis=2)
     words = rng.integers(0, 2**64, (2, 2, side, side), np.uint64)
     blurs = (rng.multinomial(BLUR_SUM, np.full(count, 1 / count)) for count in (taps, taps + 2))
-    stamps = Stamps(words, levels, *blurs)
-    np.testing.assert_array_equal(fast.stamp(bits, stamps), reference.stamp(bits, stamps))
+    stamps = DotStamps(words, levels, *blurs)
+    np.testing.assert_array_equal(fast.stamp_dots(bits, stamps), reference.stamp_dots(bits, stamps))
 
 
 @pytest.mark.parametrize("inks", [1, 4, 7])
@@ -283,14 +289,16 @@ def test_outline_and_rates(fast, inks):
         planes, _, (rows, columns) = random_planes(rng, (2,) * inks)
         x, y = random_taps(rng, columns, 8), random_taps(rng, rows, 8)
         page = (range(rng.integers(-9, 9), size + rng.integers(-9, 9)) for size in (columns, rows))
-        edges = Edges(*rng.random(3), *page)
-        expected = reference.outline(planes.bits, edges, x, y)
-        np.testing.assert_allclose(fast.outline(planes.bits, edges, x, y), expected, atol=1e-5)
+        edges = PerimeterWeights(*rng.random(3), *page)
+        expected = reference.measure_perimeter(planes.bits, edges, x, y)
+        np.testing.assert_allclose(
+            fast.measure_perimeter(planes.bits, edges, x, y), expected, atol=1e-5
+        )
         bounds = np.sort(rng.uniform(0.01, 0.5, (9, 2))).astype(np.float32)
         tables = bounds, rng.uniform(-1, 1, (inks, 5, 7)).astype(np.float32)
         tables[1][:, :, 3] = 0
-        found = fast.rates(*expected, *map(Table, tables))
-        np.testing.assert_allclose(found, reference.rates(*expected, *tables), atol=1e-4)
+        found = fast.look_up_dot_gain(*expected, *map(Table, tables))
+        np.testing.assert_allclose(found, reference.look_up_dot_gain(*expected, *tables), atol=1e-4)
 
 
 @pytest.mark.parametrize("given", [True, False])
@@ -304,12 +312,12 @@ def test_retint(fast, levels, wavelengths, given):
     means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
     rates = padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
     rates = rates if given else None
-    sets = by_cell(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
+    sets = cell_coefficients(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
     curves = rng.uniform(-0.1, 0.1, (inks, 7)).astype(np.float32)
-    tables = Retinting(wavelengths, levels, sets, curves)
-    expected = reference.retint(means, rates, tables)
+    tables = DotGainTables(wavelengths, levels, sets, curves)
+    expected = reference.apply_dot_gain(means, rates, tables)
     assert np.abs(expected - means).max() > 0.02
-    np.testing.assert_allclose(fast.retint(means, rates, tables), expected, atol=1e-4)
+    np.testing.assert_allclose(fast.apply_dot_gain(means, rates, tables), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (5, 4), (6, 23)])
@@ -324,14 +332,14 @@ def test_light_spread(fast, shape):
         return values.astype(np.float32)
 
     own, spread, wider = roots(*shape), roots(*shape), roots(shape[0] + 2, shape[1] + 3)
-    light, rim = reference.scatter(own, spread)
+    light, rim = reference.scatter_light(own, spread)
     tone = light * rng.uniform(0.5, 1.5, light.shape).astype(np.float32)
-    gains = reference.balance(tone, own, light, rim, 0.8)
+    gains = reference.solve_edge_gain(tone, own, light, rim, 0.8)
     for name, arguments in {
-        "scatter": (own, spread),
-        "balance": (tone, own, light, rim, 0.8),
-        "illuminate": (wider, *gains, (1, 2, 0)),
-        "multiply": (own, wider, (2, 3, 0)),
+        "scatter_light": (own, spread),
+        "solve_edge_gain": (tone, own, light, rim, 0.8),
+        "apply_edge_gain": (wider, *gains, (1, 2, 0)),
+        "multiply_images": (own, wider, (2, 3, 0)),
     }.items():
         found, expected = (getattr(kernels, name)(*arguments) for kernels in (fast, reference))
         np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5, err_msg=name)
@@ -341,10 +349,11 @@ def test_assemble(fast):
     rng = np.random.default_rng(0)
     places = [(-2, 0, 5, 9), (1, 6, 9, 7), (4, 12, 1, 1), (9, 0, 3, 3)]
     parts = [
-        Part(rng.random((rows, wide, 4), np.float32), top, left) for top, left, rows, wide in places
+        PlacedTile(rng.random((rows, wide, 4), np.float32), top, left)
+        for top, left, rows, wide in places
     ]
     np.testing.assert_array_equal(
-        fast.assemble((6, 13, 4), parts), reference.assemble((6, 13, 4), parts)
+        fast.sum_tiles((6, 13, 4), parts), reference.sum_tiles((6, 13, 4), parts)
     )
 
 
@@ -353,11 +362,13 @@ def test_a_chain_that_is_fused_gives_the_bits_of_its_steps_done_one_by_one():
     rng, cpu = np.random.default_rng(0), backends.choose("cpu")
 
     def chain(kernels, planes, table, taps):
-        roots = kernels.count(planes, table, *taps[0])
-        light, rim = kernels.scatter(roots, kernels.resample(roots, *taps[1]))
-        there = kernels.resample(kernels.resample(rim, *taps[2]), *taps[3])
-        return kernels.complete(
-            kernels.multiply(kernels.multiply(there, light, (0, 0, 0)), roots, (0, 0, 0))
+        roots = kernels.average_lut(planes, table, *taps[0])
+        light, rim = kernels.scatter_light(roots, kernels.resample_image(roots, *taps[1]))
+        there = kernels.resample_image(kernels.resample_image(rim, *taps[2]), *taps[3])
+        return kernels.evaluate(
+            kernels.multiply_images(
+                kernels.multiply_images(there, light, (0, 0, 0)), roots, (0, 0, 0)
+            )
         )
 
     def onto(outputs, size):
@@ -374,7 +385,7 @@ def test_a_chain_that_is_fused_gives_the_bits_of_its_steps_done_one_by_one():
             *(list(map(onto, *sizes)) for sizes in ((own, own), (other, own), (own, other))),
         ]
         operands = planes, random_table(rng, primaries, 4), taps
-        np.testing.assert_array_equal(chain(cpu.lazily(), *operands), chain(cpu, *operands))
+        np.testing.assert_array_equal(chain(cpu.deferred(), *operands), chain(cpu, *operands))
         np.testing.assert_allclose(chain(cpu, *operands), chain(reference, *operands), 1e-3, 1e-3)
 
 
@@ -385,5 +396,5 @@ def test_mix(primaries, width):
         rng.integers(0, 0x10000, (3, width, primaries), np.uint16),
         random_table(rng, primaries, 32),
     )
-    found = backends.choose("cpu").complete(mixing.mix(shares, table))
+    found = backends.choose("cpu").evaluate(mixing.mix(shares, table))
     np.testing.assert_allclose(found, mix(shares, table), 1e-5)

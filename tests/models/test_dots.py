@@ -7,7 +7,7 @@ import fidelity
 import preview
 from helpers import D50, STORED_MODELS, chart_of, drops, model_of, simulated_primaries
 from preview import PreviewError
-from preview.bitmaps.making.screening import screened
+from preview.bitmaps.screening.clustered_dot import screened
 from preview.calibration.fitting import recipes
 from preview.calibration.preparing.options import Options
 from preview.calibration.preparing.patches import prepared
@@ -119,8 +119,8 @@ def test_patterns_of_small_dots_equal_the_dot_grid():
         {ink: rng.random((128, 128)) < 0.3 for ink in ("Cyan", "Magenta")}, 600
     )
     proof = preview.Proof(job, two_inks(radius_um=0.8 * PIXEL, blur_um=0.07 * PIXEL))
-    assert type(proof.renderer.engine.schemes.at(1).plates).__name__ == "PatternGrid"
-    assert type(proof.renderer.engine.schemes.at(2).plates).__name__ == "FineGrid"
+    assert type(proof.renderer.sampler_at(1)).__name__ == "PatternSampler"
+    assert type(proof.renderer.sampler_at(2)).__name__ == "DotGridSampler"
     assert cie.delta_e_2000(fidelity.mean_lab(proof, 1, 8), fidelity.mean_lab(proof, 2, 8)) < 0.4
 
 

@@ -6,7 +6,7 @@ import pytest
 import fidelity
 import preview
 from helpers import CMYK, D50, WAVELENGTHS, de00, model_of, random_dots, simulated_primaries, slow
-from preview.bitmaps.making.screening import screened
+from preview.bitmaps.screening.clustered_dot import screened
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
 from preview.models.spreading import Spreading

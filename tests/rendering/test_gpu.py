@@ -14,12 +14,12 @@ import pytest
 
 import preview
 from helpers import CMYK, model_of, save_plate, simulated_primaries
-from preview.bitmaps.making.screening import ANGLES, screened
+from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 from preview.models.yule_nielsen import YuleNielsen
 from preview.rendering.output import cluster
 from preview.rendering.planning import backend_choice, gpu_trial
-from preview_kernels import backends, trial
-from preview_kernels.reference import checking
+from preview_kernels import backends, speed_trial
+from preview_kernels.reference import plate_checks
 
 pytestmark = pytest.mark.gpu
 MB = 1 << 20
@@ -60,11 +60,11 @@ def sheet(tmp_path_factory):
 @pytest.fixture
 def card(cupy, cards, monkeypatch):
     """Gives device 0 so many megabytes, and a back end that has used none of them yet."""
-    from preview_kernels.cuda import gpu
+    from preview_kernels.cuda import backend
 
     def new(megabytes):
         assert gpu_trial.fault(0) is None
-        monkeypatch.setattr(gpu, "_gpus", {})
+        monkeypatch.setattr(backend, "_gpus", {})
         gc.collect()
         cards.sizes[0], cards.peaks[0] = cards.used[0] + int(megabytes * MB), 0
         cards.tally.clear()
@@ -95,7 +95,7 @@ def test_a_frame_of_resident_plates_takes_few_launches_and_one_wait(card, cards,
         proof.render(1 / pitch, region)
         cards.tally.clear()
         proof.render(1 / pitch, region)
-        assert cards.tally["launches of outline"] == 1
+        assert cards.tally["launches of measure_perimeter"] == 1
         assert cards.tally["launches"] + cards.tally["fills"] <= 30, (pitch, cards.tally)
         assert cards.tally["synchronisations"] <= 1, pitch
         assert cards.tally["bytes down"] < 1.2 * 3 * 1920 * 1080
@@ -184,18 +184,18 @@ def test_plates_are_evicted_and_then_tiles_shrink(card, cards, sheet, monkeypatc
         return bool(cards.tally["launches of group4"])
 
     assert [decodes(proof) for proof in (first, second, first)] == [True, True, False]
-    planned, keep = device.tile_bytes(), type(device).complete_all
+    planned, keep = device.tile_bytes(), type(device).evaluate_all
     robberies = []
 
     def robbed(self, images):
         """Just after the tiles have been planned, the card loses nearly all its memory."""
         if not robberies:
             robberies.append(True)
-            self._card.release(1 << 40)
+            self._context.release(1 << 40)
             cards.sizes[0] = cards.used[0] + 20 * MB
         return keep(self, images)
 
-    monkeypatch.setattr(type(device), "complete_all", robbed)
+    monkeypatch.setattr(type(device), "evaluate_all", robbed)
     decodes(second)
     assert second.backend == "cuda"
     assert device.tile_bytes() < planned / 4
@@ -326,7 +326,9 @@ def test_auto_tries_a_gpu_once_for_each_driver_and_takes_the_faster(
 
     new_process()
     monkeypatch.setattr(backends, "gpus", lambda: ["another card or driver"])
-    monkeypatch.setattr(trial, "cells_a_second", lambda own: 9 if hasattr(own, "number") else 1)
+    monkeypatch.setattr(
+        speed_trial, "cells_a_second", lambda own: 9 if hasattr(own, "number") else 1
+    )
     assert [preview.Proof(job, threads=n).backend for n in (8, 10)] == ["cuda", "cpu"]
     assert cards.tally["launches"]
 
@@ -353,7 +355,7 @@ def test_a_gpu_that_fails_its_trial_is_not_used(new_process, monkeypatch, caplog
 
 
 def test_doctor_writes_one_file_with_the_trial_and_the_timings(cards, run, tmp_path, monkeypatch):
-    monkeypatch.setattr("preview.cli.race._FRAME", (64, 36))
+    monkeypatch.setattr("preview.cli.backend_benchmark._FRAME", (64, 36))
     status, out, _ = run("doctor", "--report", tmp_path / "report.json")
     assert status == 0
     assert re.search(r"cuda:1: Mock GPU.*auto: cpu.*seconds +cpu +cuda:0 +cuda:1", out, re.DOTALL)
@@ -368,8 +370,12 @@ def test_the_comparison_of_bits_against_its_reference(cupy, planes, cell):
     rng, gpu = np.random.default_rng(planes), backends.choose("cuda")
     new = rng.integers(0, 256, (planes, 192, 52), np.uint8)
     old = new ^ np.packbits(rng.random((planes, 192, 416)) < 1 / np.prod(cell), axis=2)
-    found = gpu.download(gpu.differences(gpu.upload(new), gpu.upload(old), cell, 384 // cell[0]))
-    np.testing.assert_array_equal(found, checking.differences(new, old, cell, 384 // cell[0]))
+    found = gpu.download(
+        gpu.count_differences(gpu.upload(new), gpu.upload(old), cell, 384 // cell[0])
+    )
+    np.testing.assert_array_equal(
+        found, plate_checks.count_differences(new, old, cell, 384 // cell[0])
+    )
 
 
 def test_check_finds_the_same_changes_on_the_device(cards, tmp_path):
@@ -381,7 +387,7 @@ def test_check_finds_the_same_changes_on_the_device(cards, tmp_path):
     job = preview.open(tmp_path / "new")
     cards.tally.clear()
     found = preview.check(preview.Proof(job, backend="cuda"), old)
-    assert cards.tally["launches of differences"] == 4
+    assert cards.tally["launches of count_differences"] == 4
     assert found == preview.check(preview.Proof(job, backend="cpu"), old)
     assert sum(finding["check"] == "changed" for finding in found["findings"]) == 2
 

@@ -10,7 +10,7 @@ import preview
 from chart_files import calibration, cgats
 from helpers import CMYK, D50, chart_of, de00, save_job
 from preview import PreviewError
-from preview.bitmaps.making.screening import screened
+from preview.bitmaps.screening.clustered_dot import screened
 from preview.calibration.target import tint_patches
 from preview.charts.curves import read_curves
 from preview.colorimetry import cie

@@ -8,11 +8,11 @@ import pyvips
 import fidelity
 import preview
 from helpers import CMYK, D50, model_of, simulated_primaries
-from preview.bitmaps.making.screening import screened
 from preview.bitmaps.rasters.raster import FileRaster
+from preview.bitmaps.screening.clustered_dot import screened
 from preview.colorimetry import cie
 from preview.models.yule_nielsen import YuleNielsen
-from preview.rendering.output import counts
+from preview.rendering.output import draft_cache
 from preview.rendering.planning.geometry import viewport
 
 
@@ -159,8 +159,8 @@ def test_where_the_counts_cannot_serve_a_draft_is_a_render():
 
 
 def test_the_counts_stay_within_their_memory(monkeypatch):
-    monkeypatch.setattr("preview.rendering.output.counts._MOST_BYTES", 50_000)
+    monkeypatch.setattr("preview.rendering.output.draft_cache._MOST_BYTES", 50_000)
     proof = preview.Proof(picture_job())
-    assert 50_000 / 4 < counts.wanted(proof.renderer).shares.nbytes <= 50_000
+    assert 50_000 / 4 < draft_cache.allocate(proof.renderer).shares.nbytes <= 50_000
     exact = preview.Pyramid(proof).render(1 / 128)
     assert 0 < mean_error(preview.Pyramid(proof).draft(1 / 128), exact) <= 1

@@ -10,9 +10,9 @@ import fidelity
 import preview
 from helpers import CMYK, D50, chart_of, save_plate
 from preview.colorimetry import cie
-from preview.rendering.planning.edges import pixel_lengths
+from preview.rendering.planning.screen_perimeter import pixel_lengths
 from preview_kernels import reference
-from preview_kernels.contract import Edges, Taps
+from preview_kernels.contract import PerimeterWeights, Taps
 from screen_change import (
     change_by_following,
     chart_errors,
@@ -36,10 +36,10 @@ def test_a_disc_has_its_circumference_for_an_edge(dpi):
     y, x = np.ogrid[-64:64, -64:64]
     disc = np.hypot(x * 25400 / dpi[0], y * 25400 / dpi[1]) < 500
     whole = Taps(np.zeros(1, int), np.ones((1, 16), np.float32), 8)
-    edges = Edges(*pixel_lengths(dpi), range(128), range(128))
-    found = np.array(reference.outline(np.packbits(disc, axis=1)[None], edges, whole, whole))[
-        :, 0, 0, 0
-    ]
+    edges = PerimeterWeights(*pixel_lengths(dpi), range(128), range(128))
+    found = np.array(
+        reference.measure_perimeter(np.packbits(disc, axis=1)[None], edges, whole, whole)
+    )[:, 0, 0, 0]
     assert found * 25400**2 / np.prod(dpi) == pytest.approx([np.pi * 500**2, 2 * np.pi * 500], 0.02)
 
 

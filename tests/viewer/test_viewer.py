@@ -23,7 +23,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import preview
 from helpers import needs, save_plate
-from preview.bitmaps.making.screening import screened
+from preview.bitmaps.screening.clustered_dot import screened
 
 NAME = "<i>Gold</i>"
 WIDTH, HEIGHT = 5000, 3600

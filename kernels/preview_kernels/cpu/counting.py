@@ -11,9 +11,19 @@ from typing import Any
 import numpy as np
 
 from preview_kernels import patterns
-from preview_kernels.contract import LANES, Array, Floats, Integers, Planes, Taps, aligned, padded
+from preview_kernels.contract import (
+    LANES,
+    Array,
+    BitPlanes,
+    Floats,
+    Integers,
+    Taps,
+    aligned,
+    padded,
+)
 from preview_kernels.cpu import popcounts
-from preview_kernels.cpu.filters import filter_row, resample
+from preview_kernels.cpu.filters import filter_row, resample_image
+from preview_kernels.cpu.line_buffer import Pending, Step, evaluate, per_table
 from preview_kernels.cpu.simd import (
     both,
     fill4,
@@ -28,7 +38,6 @@ from preview_kernels.cpu.simd import (
     width_of,
 )
 from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.streams import Pending, Step, complete, per_table
 from preview_kernels.cpu.windows import copied
 from preview_kernels.jit import compiled, inlined
 
@@ -38,7 +47,7 @@ _MOST_IN_BLOCKS = 1024  # primaries; with more, a row of blocks takes too much m
 _SLAB = 16  # rows of primaries in hand
 
 
-def _source(planes: Planes, grain: int) -> tuple[Array, Array, Array, Integers, Array]:
+def _source(planes: BitPlanes, bin_px: int) -> tuple[Array, Array, Array, Integers, Array]:
     """The bits as 16-bit words, four to a step; the places; the classes and the page, if any;
     and room for a slab of rows and two more, each with blanks for four grains after it."""
     bits, page = copied(planes.bits), planes.patterns
@@ -54,40 +63,40 @@ def _source(planes: Planes, grain: int) -> tuple[Array, Array, Array, Integers, 
             page.rows.start,
             page.rows.stop,
         )
-    room = np.zeros((_SLAB + 2, bits.shape[2] * 8 + 32 + 4 * grain), np.uint16)
+    room = np.zeros((_SLAB + 2, bits.shape[2] * 8 + 32 + 4 * bin_px), np.uint16)
     words = np.ascontiguousarray(bits).view(np.uint16)
-    return words, np.array(planes.places, np.uint16), classes, bounds, room
+    return words, np.array(planes.plane_weights, np.uint16), classes, bounds, room
 
 
 def _finer(taps: Taps) -> Taps:
     """The same weights, with a grain of at most 8 if that can be."""
-    parts = taps.grain // 8 if taps.grain % 8 == 0 else 1
+    parts = taps.bin_px // 8 if taps.bin_px % 8 == 0 else 1
     return Taps(taps.first * parts, np.repeat(taps.weights, parts, 1), 8) if parts > 1 else taps
 
 
 def _in_blocks(
-    planes: Planes, x: Taps, y: Taps
+    planes: BitPlanes, x: Taps, y: Taps
 ) -> tuple[tuple[Any, ...], tuple[int, int], Taps, Taps]:
     """For sums over whole grains: the first arguments, the size, and the taps over those sums."""
-    source, top = _source(planes, x.grain), int(y.first[0])
-    size = len(y.span) // y.grain, -(-source[0].shape[2] * 16 // x.grain)
+    source, top = _source(planes, x.bin_px), int(y.first[0])
+    size = len(y.span) // y.bin_px, -(-source[0].shape[2] * 16 // x.bin_px)
     return (
-        (*source, top, x.grain, y.grain),
+        (*source, top, x.bin_px, y.bin_px),
         size,
         Taps(x.first, x.weights),
         Taps(y.first - top, y.weights),
     )
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Pending:
+def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
     x, y, channels = _finer(x), _finer(y), table.shape[1]
     if popcounts.supports(planes, x, y):
-        return popcounts.count(planes, table, x, y)
+        return popcounts.average_lut(planes, table, x, y)
     blocks = _less_paper(table)
-    if x.grain > 2 and 2 < y.grain <= _SLAB and channels > 4:
+    if x.bin_px > 2 and 2 < y.bin_px <= _SLAB and channels > 4:
         source, size, x, y = _in_blocks(planes, x, y)
         grains = Step("count", _sum_blocks, (*source, blocks), (*size, channels))
-        return resample(grains.image(), x, y, table[0])
+        return resample_image(grains.image(), x, y, table[0])
     source, x, y = _source(planes, 1), x.by_pixel(), y.by_pixel()
     sums = aligned((len(blocks), source[0].shape[2] * 16, blocks.shape[2]))
     room = sums, np.full((2, _SLAB), -1 << 60), np.empty(_SLAB, np.float32)
@@ -110,15 +119,15 @@ def _identity(primaries: int) -> Floats:
     return padded(np.eye(primaries))
 
 
-def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
+def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
     if primaries <= 2 * LANES:
-        return complete(count(planes, _identity(primaries), x, y))[..., :primaries].clip(0, 1)
-    if min(x.grain, y.grain) >= 8 and primaries <= _MOST_IN_BLOCKS:
+        return evaluate(average_lut(planes, _identity(primaries), x, y))[..., :primaries].clip(0, 1)
+    if min(x.bin_px, y.bin_px) >= 8 and primaries <= _MOST_IN_BLOCKS:
         source, size, x, y = _in_blocks(planes, x, y)
         channels = primaries + -primaries % LANES
         bins = np.zeros((size[1] + 4, channels), np.int32)
         tallies = Step("count", _tally_blocks, (*source, bins), (*size, channels))
-        shares = complete(resample(tallies.image(), x, y))[..., :primaries]
+        shares = evaluate(resample_image(tallies.image(), x, y))[..., :primaries]
         shares[..., 0] = 1 - shares[..., 1:].sum(axis=-1)
         return shares.clip(0, 1)
     x, y = x.by_pixel(), y.by_pixel()

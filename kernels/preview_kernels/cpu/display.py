@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from preview_kernels.contract import GAMUT_SLACK, LANES, Array, Corner, Floats
+from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.simd import (
     among_fours,
     fill16,
@@ -20,11 +21,10 @@ from preview_kernels.cpu.simd import (
     truncate,
 )
 from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.jit import inlined
 
 
-def tristimulus(spectra: Any, weights: Floats, times: Any, corner: Corner) -> Pending:
+def integrate_xyz(spectra: Any, weights: Floats, times: Any, corner: Corner) -> Pending:
     # For each vector and each k: the weights of every fourth wavelength from k on, for X, Y and Z.
     spread = np.zeros((weights.shape[1] // LANES, 4, 4, 4), np.float32)
     spread[..., :3] = weights.reshape(3, -1, 4, 4).transpose(1, 3, 2, 0)
@@ -81,7 +81,7 @@ def _tristimulus(
         store_some(out, target + 4 * i, sums_of_fours(a, b, c, d), 4 * (columns - i))
 
 
-def encode(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Pending:
+def encode_display(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Pending:
     columns = np.zeros((3, 4, 4), np.float32)
     columns[..., :3] = matrix.T[:, None]
     colour, room = (

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, Floats, Integers, Part, Taps, address, aligned
+from preview_kernels.contract import LANES, Floats, Integers, PlacedTile, Taps, address, aligned
+from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.simd import (
     fill16,
     fma,
@@ -18,14 +19,13 @@ from preview_kernels.cpu.simd import (
     store_some,
 )
 from preview_kernels.cpu.stages import array_at, row_at, stage
-from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.jit import inlined
 
 _NOTHING = np.zeros(0, np.float32)
 _WIDE = 4 * LANES
 
 
-def resample(image: Any, x: Taps, y: Taps, plus: Floats = _NOTHING) -> Pending:
+def resample_image(image: Any, x: Taps, y: Taps, plus: Floats = _NOTHING) -> Pending:
     """`plus` is a pixel that is added to every result."""
     rows, columns, channels = image.shape
     taps = y.weights.shape[1]
@@ -34,7 +34,7 @@ def resample(image: Any, x: Taps, y: Taps, plus: Floats = _NOTHING) -> Pending:
     return Step("filter", _resample, operands, (len(y), len(x), channels)).image()
 
 
-def assemble(shape: tuple[int, int, int], parts: Sequence[Part]) -> Pending:
+def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:
     images = [np.ascontiguousarray(part.image) for part in parts]
     places = [
         (address(image), *image.shape[:2], part.top, part.left)
@@ -229,5 +229,5 @@ def _resample(
             filter_row(line, k, channels, columns, first, weights, short, out, at + k, channels)
 
 
-def resample_all(images: Sequence[Any], x: Taps, y: Taps) -> list[Any]:
-    return [resample(image, x, y) for image in images]
+def resample_images(images: Sequence[Any], x: Taps, y: Taps) -> list[Any]:
+    return [resample_image(image, x, y) for image in images]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from preview_kernels.contract import LANES, Array, Floats
+from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.simd import fill16, fma, item, load16, load_some, store, to_float, widen
 from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.streams import Pending, Read, Step
 
 
 def mix(shares: Array, table: Floats) -> Pending:

@@ -9,8 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import BELL, LANES, Bytes, Floats, Planes, Taps, by_set, padded
-from preview_kernels.cpu.filters import resample
+from preview_kernels.contract import (
+    BINOMIAL_TAPS,
+    LANES,
+    BitPlanes,
+    Bytes,
+    Floats,
+    Taps,
+    multilinear_coefficients,
+    padded,
+)
+from preview_kernels.cpu.filters import resample_image
+from preview_kernels.cpu.line_buffer import Pending, Read, Shape, Step, per_table
 from preview_kernels.cpu.simd import (
     both,
     fill16,
@@ -29,7 +39,6 @@ from preview_kernels.cpu.simd import (
     widen,
 )
 from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.streams import Pending, Read, Shape, Step, per_table
 from preview_kernels.cpu.windows import bands
 from preview_kernels.jit import inlined
 
@@ -37,53 +46,53 @@ MOST_INKS = 6  # the sets of inks double with each ink; beyond this, summing row
 STEP = 64  # bytes
 
 
-def supports(planes: Planes, x: Taps, y: Taps) -> bool:
+def supports(planes: BitPlanes, x: Taps, y: Taps) -> bool:
     """Whether these are plain cells a byte wide, or smooth ones of that or half, whose counts
     fit in a byte."""
-    if not planes.bilevel or not 0 < len(planes.places) <= MOST_INKS:
+    if not planes.bilevel or not 0 < len(planes.plane_weights) <= MOST_INKS:
         return False
-    if x.grain == 8:
-        return y.grain <= 8
-    smooth = x.grain in (2, 4) and y.grain <= x.grain and x.first[0] % 2 == 1
-    return smooth and x.is_bell and y.is_bell
+    if x.bin_px == 8:
+        return y.bin_px <= 8
+    smooth = x.bin_px in (2, 4) and y.bin_px <= x.bin_px and x.first[0] % 2 == 1
+    return smooth and x.is_binomial and y.is_binomial
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Pending:
-    sets, channels = sets_of(table, len(planes.places)), table.shape[1]
+def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
+    sets, channels = sets_of(table, len(planes.plane_weights)), table.shape[1]
     seen = np.full((2, len(sets), 8, STEP), 255, np.uint8)
-    if x.grain != 8:
+    if x.bin_px != 8:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
-        per_byte, first = 4 // x.grain, int(x.first[0] + 1) // 2
+        per_byte, first = 4 // x.bin_px, int(x.first[0] + 1) // 2
         columns = range(first // per_byte - 1, -(-(first + len(x)) // per_byte) + 1)
-        bits = bands(planes.bits, y.span, _in_steps(columns), y.grain)
+        bits = bands(planes.bits, y.span, _in_steps(columns), y.bin_px)
         carried = np.zeros((2, len(sets), 2 * per_byte, bits.shape[2] + STEP), np.uint8)
         kernel, shape = _half_cells if per_byte == 2 else _smooth_cells, (len(y), len(x), channels)
         counts = Step(
             "count",
             kernel,
-            (Read(bits, y.first - y.first[0], len(BELL)), y.grain, seen, *carried),
+            (Read(bits, y.first - y.first[0], len(BINOMIAL_TAPS)), y.bin_px, seen, *carried),
             (len(y), len(sets), per_byte * bits.shape[2]),
         )
         return _mixed(counts, first % per_byte, sets, x.weights[:, 0], y.weights[:, 0], shape)
 
     bits = bands(
-        planes.bits, y.span, _in_steps(range(x.span.start // 8, x.span.stop // 8)), y.grain
+        planes.bits, y.span, _in_steps(range(x.span.start // 8, x.span.stop // 8)), y.bin_px
     )
-    shape = (len(y.span) // y.grain, len(x.span) // 8, channels)
+    shape = (len(y.span) // y.bin_px, len(x.span) // 8, channels)
     counts = Step(
-        "count", _plain_cells, (Read(bits), y.grain, seen), (shape[0], len(sets), bits.shape[2])
+        "count", _plain_cells, (Read(bits), y.bin_px, seen), (shape[0], len(sets), bits.shape[2])
     )
     if x.is_plain and y.is_plain:
         return _mixed(counts, 0, sets, x.weights[:, 0], y.weights[:, 0], shape)
     inked = np.vstack([sets[:1] * 0, sets[1:]])
     cells = _mixed(counts, 0, inked, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), shape)
     x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
-    return resample(cells, x, y, table[0])
+    return resample_image(cells, x, y, table[0])
 
 
 @per_table
 def sets_of(table: Floats, inks: int) -> Floats:
-    return padded(by_set(table, inks), lanes=4)
+    return padded(multilinear_coefficients(table, inks), lanes=4)
 
 
 def _mixed(
@@ -174,19 +183,19 @@ def _mix(
 
 
 @stage
-def _plain_cells(j: int, bits: Bytes, grain: int, seen: Bytes, counts: Floats) -> None:
+def _plain_cells(j: int, bits: Bytes, bin_px: int, seen: Bytes, counts: Floats) -> None:
     (_, rows, size), band, target = bits.shape, row_at(bits, j), row_at(counts, j)
     for at in range(0, size, STEP):
-        for plane in range(rows // grain):
-            source, last = band + plane * grain * size + at, 1 << plane
+        for plane in range(rows // bin_px):
+            source, last = band + plane * bin_px * size + at, 1 << plane
             for inks in range(last, 2 * last):
-                left, right = _count_set(bits, source, grain, inks, last, seen, 0)
+                left, right = _count_set(bits, source, bin_px, inks, last, seen, 0)
                 store(counts, target + inks * size + at, to_float(widen(left + right)))
 
 
 @stage
 def _smooth_cells(
-    j: int, bits: Bytes, grain: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
+    j: int, bits: Bytes, bin_px: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
 ) -> None:
     """`whole` and `upper` are the left and right half bytes, weighted downwards: of this row of
     cells, and of the upper half of the next."""
@@ -194,12 +203,12 @@ def _smooth_cells(
     for top in range(2 * j + 2 if j else 0, 2 * j + 3, 2):
         band, lower = row_at(bits, top), row_at(bits, top + 1)
         for at in range(0, size, STEP):
-            for plane in range(rows // grain):
-                source, last = band + plane * grain * size + at, 1 << plane
+            for plane in range(rows // bin_px):
+                source, last = band + plane * bin_px * size + at, 1 << plane
                 for inks in range(last, 2 * last):
-                    left, right = _count_set(bits, source, grain, inks, last, seen, 0)
+                    left, right = _count_set(bits, source, bin_px, inks, last, seen, 0)
                     below = source + lower - band
-                    left2, right2 = _count_set(bits, below, grain, inks, last, seen, 1)
+                    left2, right2 = _count_set(bits, below, bin_px, inks, last, seen, 1)
                     to = inks * 2 * half + at
                     store(whole, to, load64(upper, to) + _thrice(left) + left2)
                     store(upper, to, left + _thrice(left2))
@@ -237,18 +246,18 @@ def _count_pairs(
 
 @stage
 def _half_cells(
-    j: int, bits: Bytes, grain: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
+    j: int, bits: Bytes, bin_px: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
 ) -> None:
     """As `_smooth_cells`, with two cells to a byte."""
     (_, rows, size), line, target = bits.shape, whole.shape[2], row_at(counts, j)
     for top in range(2 * j + 2 if j else 0, 2 * j + 3, 2):
         band, lower = row_at(bits, top), row_at(bits, top + 1)
         for at in range(0, size, STEP):
-            for plane in range(rows // grain):
-                source, last = band + plane * grain * size + at, 1 << plane
+            for plane in range(rows // bin_px):
+                source, last = band + plane * bin_px * size + at, 1 << plane
                 for inks in range(last, 2 * last):
-                    above = _count_pairs(bits, source, grain, inks, last, seen, 0)
-                    below = _count_pairs(bits, source + lower - band, grain, inks, last, seen, 1)
+                    above = _count_pairs(bits, source, bin_px, inks, last, seen, 0)
+                    below = _count_pairs(bits, source + lower - band, bin_px, inks, last, seen, 1)
                     for k in range(4):
                         to = (inks * 4 + k) * line + at
                         store(whole, to, load64(upper, to) + _thrice(above[k]) + below[k])

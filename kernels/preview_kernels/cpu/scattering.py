@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from preview_kernels.contract import (
-    DEEPEST_RIM,
-    FLAT,
+    EDGE_GAIN_LIMIT,
+    EPS,
     LANES,
-    LEAST_LIGHT,
-    SCREEN_FROM,
-    TINY,
+    MIN_EDGE_LIGHT,
+    SCREEN_VARIANCE_RATIO,
+    VARIANCE_EPS,
     Corner,
     Floats,
 )
+from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.simd import (
     among_fours,
     fma,
@@ -24,30 +25,31 @@ from preview_kernels.cpu.simd import (
     store_some,
 )
 from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.jit import inlined
 
 _COLOURS = np.tile(np.array([1, 1, 1, 0], np.float32), 4)
 
 
-def scatter(roots: Any, spread: Any) -> tuple[Pending, Pending]:
+def scatter_light(roots: Any, spread: Any) -> tuple[Pending, Pending]:
     step = Step("filter", _scatter, (Read(roots), Read(spread)), roots.shape, 2)
     return step.image(0), step.image(1)
 
 
-def balance(tone: Any, roots: Any, light: Any, rim: Any, lone: float) -> tuple[Pending, Pending]:
-    operands = *map(Read, (tone, roots, light, rim)), np.float32(1 / lone)
+def solve_edge_gain(
+    tone: Any, roots: Any, light: Any, rim: Any, edge_variance_ratio: float
+) -> tuple[Pending, Pending]:
+    operands = *map(Read, (tone, roots, light, rim)), np.float32(1 / edge_variance_ratio)
     step = Step("filter", _balance, operands, tone.shape, 2)
     return step.image(0), step.image(1)
 
 
-def illuminate(spread: Any, gain: Any, rim_gain: Any, corner: Corner) -> Pending:
+def apply_edge_gain(spread: Any, gain: Any, rim_gain: Any, corner: Corner) -> Pending:
     top, left, _ = map(int, corner)
     operands = Read(spread, top), Read(gain), Read(rim_gain), top, left
     return Step("filter", _illuminate, operands, gain.shape).image()
 
 
-def multiply(image: Any, other: Any, corner: Corner) -> Pending:
+def multiply_images(image: Any, other: Any, corner: Corner) -> Pending:
     top, left, _ = map(int, corner)
     return Step(
         "filter", _multiply, (Read(image), Read(other, top), top, left), image.shape
@@ -91,12 +93,16 @@ def _balance(
         left = length - at
         wanted, found = load_some(tone, first + at, left), load_some(light, second + at, left)
         rims, near = load_some(rim, fourth + at, left), among_fours(found, 3)
-        most = near * DEEPEST_RIM / (among_fours(rims, 3) + FLAT**2)
-        depth = (found - wanted) / (fma(found, FLAT, rims) + TINY)
+        most = near * EDGE_GAIN_LIMIT / (among_fours(rims, 3) + VARIANCE_EPS**2)
+        depth = (found - wanted) / (fma(found, VARIANCE_EPS, rims) + EPS)
         depth = minimum(maximum(depth, 0.0 - most), most)
-        share = (near + FLAT) / (_variance(load_some(roots, third + at, left)) + FLAT)
-        screen = minimum(maximum(fma(share, per_lone, -1.0) * (1 / (SCREEN_FROM - 1)), 0.0), 1.0)
-        rest = wanted / maximum(found - depth * rims, fma(found, LEAST_LIGHT, TINY))
+        share = (near + VARIANCE_EPS) / (
+            _variance(load_some(roots, third + at, left)) + VARIANCE_EPS
+        )
+        screen = minimum(
+            maximum(fma(share, per_lone, -1.0) * (1 / (SCREEN_VARIANCE_RATIO - 1)), 0.0), 1.0
+        )
+        rest = wanted / maximum(found - depth * rims, fma(found, MIN_EDGE_LIGHT, EPS))
         own = fma(rest - 1.0, screen, 1.0) * load16(_COLOURS, 0)
         store_some(gain, target + at, own, left)
         store_some(rim_gain, target + at, own * depth, left)
@@ -112,7 +118,7 @@ def _illuminate(
         left = length - at
         around, own = load_some(spread, source + at, left), load_some(gain, gains + at, left)
         share = own - load_some(rim_gain, rims + at, left) * _variance(around)
-        store_some(out, target + at, around * maximum(share, own * LEAST_LIGHT), left)
+        store_some(out, target + at, around * maximum(share, own * MIN_EDGE_LIGHT), left)
 
 
 @stage

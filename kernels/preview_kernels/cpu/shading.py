@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, TINY, Array, Floats, Integers, Shader
-from preview_kernels.cpu.retinting import retint
+from preview_kernels.contract import EPS, LANES, Array, Floats, Integers, SpectralTables
+from preview_kernels.cpu.dot_gain import apply_dot_gain
+from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.simd import (
     above,
     bits_float,
@@ -22,7 +23,6 @@ from preview_kernels.cpu.simd import (
     truncate,
 )
 from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.streams import Pending, Read, Step
 from preview_kernels.jit import inlined
 
 _BATCH = 32  # pixels
@@ -31,23 +31,32 @@ index = np.uint64  # spares numba's test for counting from the end
 _RAISED, _SQUARED, _SQUARED_OVER_ITSELF = range(3)
 
 
-def shade(means: Any, shader: Shader, over: Any, first: int) -> Pending:
-    roots = retint(means, None, shader.spreading) if shader.spreading else means
-    shape, start, spectra = (*means.shape[:2], len(shader.n)), _SQUARED, roots
-    if not shader.is_squared or shader.polynomial:
-        start, spectra = _RAISED, Step("spectra", _raise, (Read(roots), shader.n), shape).image()
-    if polynomial := shader.polynomial:
+def predict_spectra(means: Any, spectral_tables: SpectralTables, over: Any, first: int) -> Pending:
+    roots = (
+        apply_dot_gain(means, None, spectral_tables.spreading)
+        if spectral_tables.spreading
+        else means
+    )
+    shape, start, spectra = (*means.shape[:2], len(spectral_tables.n)), _SQUARED, roots
+    if not spectral_tables.is_squared or spectral_tables.polynomial:
+        start, spectra = (
+            _RAISED,
+            Step("spectra", _raise, (Read(roots), spectral_tables.n), shape).image(),
+        )
+    if polynomial := spectral_tables.polynomial:
         basis, limits, terms = polynomial.tables
         room = np.ones((_BATCH, 3 * LANES), "f4"), np.zeros((_BATCH, len(terms) + 2 * LANES), "f4")
-        numbers = shader.wavelengths, len(polynomial.centre), float(polynomial.floor)
+        numbers = spectral_tables.wavelengths, len(polynomial.centre), float(polynomial.floor)
         operands = Read(spectra), basis, limits, terms, *numbers, *room
         spectra = Step("spectra", _correct, operands, shape).image()
     if start == _SQUARED and over is roots and not first:
         start, over = _SQUARED_OVER_ITSELF, None
-    axes = np.array([shader.grid_inks, shader.grid_shape], np.int64).reshape(2, -1)
+    axes = np.array([spectral_tables.grid_inks, spectral_tables.grid_shape], np.int64).reshape(
+        2, -1
+    )
     divisors = (Read(means), -1) if over is None else (Read(over), first)
-    tables = shader.wavelengths, shader.curves, shader.grid, axes
-    rows = axes.shape[1] + len(shader.curves) + 1
+    tables = spectral_tables.wavelengths, spectral_tables.curves, spectral_tables.grid, axes
+    rows = axes.shape[1] + len(spectral_tables.curves) + 1
     work = *np.empty((4, rows, _BATCH), np.float32), np.empty((rows, _BATCH), np.int32)
     return Step(
         "spectra", _scale, (Read(spectra), start, Read(means), *tables, *divisors, *work), shape
@@ -75,7 +84,7 @@ def _raise(j: int, means: Floats, n: Floats, out: Floats) -> None:
     channels, width, source, target = means.shape[2], len(n), row_at(means, j), row_at(out, j)
     for block in range(0, width, LANES):
         for pixel in range(means.shape[1]):
-            value = maximum(load16(means, source + pixel * channels + block), TINY)
+            value = maximum(load16(means, source + pixel * channels + block), EPS)
             store(out, target + pixel * width + block, _power(value, load16(n, block)))
 
 
@@ -191,7 +200,7 @@ def _on_curve(curves: Floats, first: int, below: Floats, along: Floats, k: int) 
 def _scaled(values: Floats, at: int, start: int, gain: Any, divisors: Floats, over: int) -> Any:
     value = load16(values, at)
     value = value * gain * value if start == _SQUARED else value * gain
-    return value / maximum(load16(divisors, over), TINY) if over >= 0 else value
+    return value / maximum(load16(divisors, over), EPS) if over >= 0 else value
 
 
 @stage

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from preview_kernels.contract import BLUR_SUM, FINE, Array, Bytes, Stamps
+from preview_kernels.contract import BLUR_SUM, SUPERSAMPLING, Array, Bytes, DotStamps
 from preview_kernels.cpu.simd import fill32, item, load32, narrow, store, widen
 from preview_kernels.jit import compiled
 
@@ -13,17 +13,17 @@ _GATHER = np.uint64(
 _UNPACKED = np.unpackbits(np.arange(256, dtype=np.uint8)).view(np.uint64)
 
 
-def stamp(bits: Bytes, stamps: Stamps) -> Bytes:
+def stamp_dots(bits: Bytes, stamps: DotStamps) -> Bytes:
     inks, rows, size = bits.shape
-    inked = np.empty((inks, rows * FINE, size * FINE), np.uint8)
+    inked = np.empty((inks, rows * SUPERSAMPLING, size * SUPERSAMPLING), np.uint8)
     reach = stamps.words.shape[2] // 2
     dots = np.pad(np.unpackbits(bits, axis=2), ((0, 0), (reach, reach), (reach, reach)))
     _stamp(dots, np.ascontiguousarray(stamps.words), inked)
     if stamps.levels == 2:
         return inked
     out = np.empty((inks, (stamps.levels - 1).bit_length(), *inked.shape[1:]), np.uint8)
-    ring = np.zeros((len(stamps.blur_y), size * FINE), np.uint64)
-    levels = np.empty(size * FINE, np.uint64)
+    ring = np.zeros((len(stamps.blur_y), size * SUPERSAMPLING), np.uint64)
+    levels = np.empty(size * SUPERSAMPLING, np.uint64)
     blurs = (stamps.blur_x.astype(np.int32), stamps.blur_y.astype(np.int32))
     views = (ring, ring.view(np.uint8), levels, levels.view(np.uint8))
     for ink in range(inks):
@@ -36,7 +36,7 @@ def _stamp(dots: Bytes, words: Array, out: Bytes) -> None:
     side, width = words.shape[2], out.shape[2]
     line = np.empty(width, np.uint64)
     for ink in range(len(out)):
-        for y in range(out.shape[1] // FINE):
+        for y in range(out.shape[1] // SUPERSAMPLING):
             line[:] = 0
             for j in range(side):
                 for i in range(side):
@@ -44,8 +44,8 @@ def _stamp(dots: Bytes, words: Array, out: Bytes) -> None:
                     source = dots[ink, y + side - 1 - j, side - 1 - i :]
                     for x in range(width if word else 0):
                         line[x] |= word & (np.uint64(0) - np.uint64(source[x]))
-            for row in range(FINE):
-                target = out[ink, y * FINE + row]
+            for row in range(SUPERSAMPLING):
+                target = out[ink, y * SUPERSAMPLING + row]
                 for x in range(width):
                     target[x] = line[x] >> np.uint64(8 * row)
 

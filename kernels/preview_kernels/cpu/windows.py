@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from preview_kernels.contract import Bytes, Integers, Piece, address
+from preview_kernels.contract import Bytes, Integers, WindowPiece, address
+from preview_kernels.cpu.line_buffer import Pending, Step, evaluate
 from preview_kernels.cpu.simd import fill32, item, load32, load64, prefetch, store, store_some
 from preview_kernels.cpu.stages import array_at, stage
-from preview_kernels.cpu.streams import Pending, Step, complete
 from preview_kernels.jit import inlined
 
 _AHEAD = 8  # rows
@@ -19,10 +19,10 @@ class Cut:
     """A window that has not been copied."""
 
     shape: tuple[int, ...]
-    pieces: Sequence[Piece]
+    pieces: Sequence[WindowPiece]
 
 
-def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Cut:
+def cut_window(shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Cut:
     return Cut(shape, pieces)
 
 
@@ -30,7 +30,7 @@ def copied(bits: Bytes | Cut) -> Bytes:
     if not isinstance(bits, Cut):
         return bits
     _, rows, size = bits.shape
-    return complete(bands(bits, range(rows), range(size), max(1, rows))).reshape(bits.shape)
+    return evaluate(bands(bits, range(rows), range(size), max(1, rows))).reshape(bits.shape)
 
 
 def bands(bits: Bytes | Cut, rows: range, columns: range, height: int) -> Pending:
@@ -39,7 +39,7 @@ def bands(bits: Bytes | Cut, rows: range, columns: range, height: int) -> Pendin
     pieces = (
         bits.pieces
         if isinstance(bits, Cut)
-        else [Piece(bits, 0, planes, range(tall), range(8 * size), 0, 0)]
+        else [WindowPiece(bits, 0, planes, range(tall), range(8 * size), 0, 0)]
     )
     origin, table = 8 * columns.start, []
     alive = [p.bits if p.bits.strides[2] == 1 else p.bits.copy() for p in pieces]

@@ -53,8 +53,8 @@ extern "C" __global__ void place(const long long* parts, int count, int lines, i
     }
 }
 
-// A thread compares one cell. `out` is as reference/checking.py describes.
-extern "C" __global__ void differences(const u8* ours, const u8* theirs, int planes, int rows,
+// A thread compares one cell. `out` is as reference/plate_checks.py describes.
+extern "C" __global__ void count_differences(const u8* ours, const u8* theirs, int planes, int rows,
                                        int bytes, int across, int down, int columns, int* out) {
     long long cells = (long long)(rows / down) * columns;
     EACH(cell, cells) {
@@ -80,7 +80,7 @@ extern "C" __global__ void differences(const u8* ours, const u8* theirs, int pla
 }
 
 // A thread gathers the 8 x 8 samples of one pixel from the dots around it.
-extern "C" __global__ void stamp(const u8* bits, int inks, int rows, int bytes, const u64* words,
+extern "C" __global__ void stamp_dots(const u8* bits, int inks, int rows, int bytes, const u64* words,
                                  int side, u8* out) {
     int width = bytes * 8, reach = side / 2;
     EACH(i, (long long)inks * rows * width) {

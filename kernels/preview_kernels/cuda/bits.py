@@ -5,8 +5,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from preview_kernels.contract import FINE, Piece, Stamps
-from preview_kernels.cuda import card
+from preview_kernels.contract import SUPERSAMPLING, DotStamps, WindowPiece
+from preview_kernels.cuda import context
 from preview_kernels.cuda.launching import launch
 from preview_kernels.cuda.steps import Pending, later
 from preview_kernels.cuda.transfers import table
@@ -20,11 +20,11 @@ def pack(drops: Any, out: Any) -> None:
     launch("bits", "pack", rows * size, drops, drops.shape, planes, size, out)
 
 
-def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Pending:
+def cut_window(shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Pending:
     planes, rows, size = shape
 
     def fill(out: Any) -> None:
-        card.hold(pieces)
+        context.hold(pieces)
         parts = sorted(
             (
                 (p.plane + plane) * rows + p.rows.start,
@@ -45,25 +45,25 @@ def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Pending:
     return later(fill, [], shape, "uint8")
 
 
-def stamp(bits: Any, stamps: Stamps) -> Pending:
+def stamp_dots(bits: Any, stamps: DotStamps) -> Pending:
     (inks, rows, size), planes = bits.shape, (stamps.levels - 1).bit_length()
 
     def ink(bits: Any, out: Any) -> None:
         words = table(stamps.words), stamps.words.shape[2]
-        launch("bits", "stamp", bits.size * 8, bits, bits.shape, words, out)
+        launch("bits", "stamp_dots", bits.size * 8, bits, bits.shape, words, out)
 
     def blur(inked: Any, out: Any) -> None:
         weights = stamps.blur_x, len(stamps.blur_x), stamps.blur_y, len(stamps.blur_y)
         launch("bits", "blur", inked.size, inked, inked.shape, weights, stamps.levels, planes, out)
 
-    inked = later(ink, [bits], (inks, rows * FINE, size * FINE), "uint8")
+    inked = later(ink, [bits], (inks, rows * SUPERSAMPLING, size * SUPERSAMPLING), "uint8")
     if stamps.levels == 2:
         return inked
     return later(blur, [inked], (inks * planes, *inked.shape[1:]), "uint8")
 
 
-def differences(new: Any, old: Any, cell: tuple[int, int], columns: int) -> Pending:
+def count_differences(new: Any, old: Any, cell: tuple[int, int], columns: int) -> Pending:
     def fill(new: Any, old: Any, out: Any) -> None:
-        launch("bits", "differences", out.size // 6, new, old, new.shape, cell, columns, out)
+        launch("bits", "count_differences", out.size // 6, new, old, new.shape, cell, columns, out)
 
     return later(fill, [new, old], (6, new.shape[1] // cell[1], columns), "int32")

@@ -6,7 +6,7 @@ constexpr int COMPONENTS = 16;  // of a polynomial, at most
 constexpr int BLOCK = 256;      // threads, at most
 
 __device__ inline float power(float base, float n) {
-    return n == 2.0f ? base * base : exp2f(fminf(n * log2f(fmaxf(base, TINY)), 120.0f));
+    return n == 2.0f ? base * base : exp2f(fminf(n * log2f(fmaxf(base, EPS)), 120.0f));
 }
 
 __device__ inline float4 raised(float4 u, float4 n) {
@@ -90,12 +90,12 @@ struct Shading {
         }
         if (axis_count) value = times(value, gain(mean, q));
         if (!divisors) return value;
-        float4 d = at_least(quad(divisors + pixel * channels + over, q), filled(TINY));
+        float4 d = at_least(quad(divisors + pixel * channels + over, q), filled(EPS));
         return make_float4(value.x / d.x, value.y / d.y, value.z / d.z, value.w / d.w);
     }
 };
 
-extern "C" __global__ void shade(const float* means, int channels, const float* corrected,
+extern "C" __global__ void predict_spectra(const float* means, int channels, const float* corrected,
                                  const float* n, int width, int wavelengths, const float* curves,
                                  int inks, int curve_nodes, const float* grid, const int* axes,
                                  int axis_count, const float* divisors, int over, long long pixels,
@@ -125,7 +125,7 @@ __device__ inline void integrate(Spectra spectra, int quads, int rows, int colum
     }
 }
 
-extern "C" __global__ void tristimulus(const float* stored, int width, int rows, int columns,
+extern "C" __global__ void integrate_xyz(const float* stored, int width, int rows, int columns,
                                        const float* weights, const float* other, long long start,
                                        int other_columns, int other_channels, float* out) {
     auto spectra = [=](long long pixel, int q) { return quad(stored + pixel * width, q); };

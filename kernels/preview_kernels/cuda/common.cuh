@@ -20,7 +20,7 @@ __device__ inline int leading_zeros(u32 word) {
     return __popc(~word);
 }
 
-#define TINY 1e-12f
+#define EPS 1e-12f
 
 __device__ inline float4 filled(float value) { return make_float4(value, value, value, value); }
 

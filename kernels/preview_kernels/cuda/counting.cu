@@ -10,15 +10,15 @@ constexpr float UNIT = 1099511627776.0f;  // 2 ** 40
 
 // Up to four bilevel inks, in cells of 1, 2, 4 or 8 pixels across, which never straddle a word.
 // A thread makes one output. It gathers 32 pixels of a cell into one word an ink, and a __popc
-// then counts where a set of inks is all present. by_set has inclusion-exclusion folded in.
+// then counts where a set of inks is all present. multilinear_coefficients has inclusion-exclusion folded in.
 extern "C" __global__ void count_sets(const u32* bits, int inks, int rows, int words,
-                                      const float* by_set, int channels, int x_grain, int y_grain,
+                                      const float* multilinear_coefficients, int channels, int x_grain, int y_grain,
                                       const int* x_first, const float* x_weights, int width, int x_taps,
                                       const int* y_first, const float* y_weights, int height, int y_taps,
                                       float* out) {
     __shared__ float table[SETS * MOST_CHANNELS];
     for (int k = threadIdx.x; k < SETS * channels; k += blockDim.x)
-        table[k] = k < channels << inks ? by_set[k] : 0.0f;
+        table[k] = k < channels << inks ? multilinear_coefficients[k] : 0.0f;
     __syncthreads();
 
     int batch = 32 / x_grain;
@@ -131,7 +131,7 @@ extern "C" __global__ void sum_rows(const u16* used, int rows, int columns, cons
 
 // A block fills up to BINS bins of one output. Weights are added as whole multiples of 1 / UNIT,
 // so the result does not depend on the order in which threads arrive.
-extern "C" __global__ void histogram(const u16* used, int rows, int columns, int count,
+extern "C" __global__ void count_primaries(const u16* used, int rows, int columns, int count,
                                      const int* x_first, const float* x_weights, int width, int x_taps,
                                      const int* y_first, const float* y_weights, int height, int y_taps,
                                      float* out) {

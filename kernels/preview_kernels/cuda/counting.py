@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from preview_kernels import patterns
-from preview_kernels.contract import Floats, Planes, Taps, by_set
+from preview_kernels.contract import BitPlanes, Floats, Taps, multilinear_coefficients
 from preview_kernels.cuda import transfers
 from preview_kernels.cuda.launching import BLOCK, launch
 from preview_kernels.cuda.steps import Pending, later
@@ -16,21 +16,21 @@ _MOST_INKS, _MOST_CHANNELS, _BINS = 4, 128, 4096
 _FEW_TAPS = 16  # beyond these, population counts of fewer than four pixels do not pay
 
 
-def _suits_sets(planes: Planes, channels: int, x: Taps, y: Taps) -> bool:
+def _suits_sets(planes: BitPlanes, channels: int, x: Taps, y: Taps) -> bool:
     few = x.weights.shape[1] * y.weights.shape[1] <= _FEW_TAPS
-    inks = planes.bilevel and 0 < len(planes.places) <= _MOST_INKS
-    return inks and x.grain in ((1, 2, 4, 8) if few else (4, 8)) and channels <= _MOST_CHANNELS
+    inks = planes.bilevel and 0 < len(planes.plane_weights) <= _MOST_INKS
+    return inks and x.bin_px in ((1, 2, 4, 8) if few else (4, 8)) and channels <= _MOST_CHANNELS
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Pending:
-    inks, channels, pixels = len(planes.places), table.shape[1], len(y) * len(x)
+def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
+    inks, channels, pixels = len(planes.plane_weights), table.shape[1], len(y) * len(x)
 
     def count_sets(bits: Any, out: Any) -> None:
         words, sets = (
             bits.view(np.uint32),
-            transfers.table(table, inks, lambda: by_set(table, inks)),
+            transfers.table(table, inks, lambda: multilinear_coefficients(table, inks)),
         )
-        cells = x.grain, y.grain, x, y
+        cells = x.bin_px, y.bin_px, x, y
         launch("counting", "count_sets", pixels, words, words.shape, sets, channels, cells, out)
 
     def sum_rows(used: Any, out: Any) -> None:
@@ -42,7 +42,7 @@ def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Pending:
     return later(sum_rows, [_rows_used(planes)], (len(y), len(x), channels))
 
 
-def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Pending:
+def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Pending:
     x, y = x.by_pixel(), y.by_pixel()
     work = max(x.weights.shape[1] * y.weights.shape[1], primaries)
     block = min(BLOCK, 32 * math.ceil(work / 128))
@@ -50,17 +50,26 @@ def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Pending:
 
     def fill(used: Any, out: Any) -> None:
         launch(
-            "counting", "histogram", threads, used, used.shape, primaries, x, y, out, block=block
+            "counting",
+            "count_primaries",
+            threads,
+            used,
+            used.shape,
+            primaries,
+            x,
+            y,
+            out,
+            block=block,
         )
 
     return later(fill, [_rows_used(planes)], (len(y), len(x), primaries))
 
 
-def _rows_used(planes: Planes) -> Pending:
+def _rows_used(planes: BitPlanes) -> Pending:
     """The primary of each pixel, or the class of its pattern."""
 
     def primaries(bits: Any, out: Any) -> None:
-        words, places = bits.view(np.uint32), np.array(planes.places)
+        words, places = bits.view(np.uint32), np.array(planes.plane_weights)
         launch("counting", "primaries", out.size, words, words.shape, places, out)
 
     shape = planes.bits.shape[1], planes.bits.shape[2] * 8

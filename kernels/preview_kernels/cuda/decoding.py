@@ -7,22 +7,22 @@ import cupy
 import numpy as np
 
 from preview_kernels.contract import Array
-from preview_kernels.cuda import card, transfers
+from preview_kernels.cuda import context, transfers
 from preview_kernels.cuda.launching import launch
-from preview_kernels.device import Coded, Loaded
+from preview_kernels.device import CompressedChunk, DeviceChunk
 
 _BLOCK = 32  # threads; small blocks spread a few thousand strips over all the multiprocessors
 _TALLIES, _NO_DROP, _ENTRIES = 17, 255, 5120  # as in decoding.cu
 
 
-def _stride(chunk: Coded) -> int:
+def _stride(chunk: CompressedChunk) -> int:
     """Of its stored rows, in bytes."""
     return (
         4 * -(-chunk.width // 32) if chunk.codec == "group4" else -(-chunk.width * chunk.bits // 8)
     )
 
 
-def _strips(chunk: Coded, number: int, data: int, stored: int) -> Array:
+def _strips(chunk: CompressedChunk, number: int, data: int, stored: int) -> Array:
     """As the struct Strip, but for the places."""
     out = stored + (np.cumsum(chunk.rows) - chunk.rows) * _stride(chunk)
     size = chunk.width if chunk.codec == "group4" else _stride(chunk)
@@ -30,7 +30,9 @@ def _strips(chunk: Coded, number: int, data: int, stored: int) -> Array:
     return np.column_stack(np.broadcast_arrays(*fields))
 
 
-def _unpack(chunks: Sequence[Coded], places: Sequence[int], stored: Any, tallies: Any) -> None:
+def _unpack(
+    chunks: Sequence[CompressedChunk], places: Sequence[int], stored: Any, tallies: Any
+) -> None:
     data, starts = transfers.up_together([chunk.data for chunk in chunks])
     for codec, first in {chunk.codec: chunk for chunk in chunks}.items():
         strips = np.concatenate(
@@ -45,7 +47,7 @@ def _unpack(chunks: Sequence[Coded], places: Sequence[int], stored: Any, tallies
         launch("decoding", codec, len(strips), operands, block=_BLOCK)
 
 
-def decode(chunks: Sequence[Coded]) -> list[Loaded | None]:
+def decode(chunks: Sequence[CompressedChunk]) -> list[DeviceChunk | None]:
     """It waits for the current stream."""
     heights = [int(chunk.rows.sum()) for chunk in chunks]
     sizes = (rows * _stride(chunk) for rows, chunk in zip(heights, chunks, strict=True))
@@ -56,7 +58,7 @@ def decode(chunks: Sequence[Coded]) -> list[Loaded | None]:
     drops, listed, planes = np.full((len(chunks), 256), _NO_DROP), [], []
     for chunk, rows, place, own in zip(chunks, heights, places, drops, strict=True):
         own[: len(chunk.drops)] = [drop if drop >= 0 else _NO_DROP for drop in chunk.drops]
-        bits = card.current().lasting((chunk.planes, rows, 4 * -(-chunk.width // 32)), np.uint8)
+        bits = context.current().lasting((chunk.planes, rows, 4 * -(-chunk.width // 32)), np.uint8)
         planes.append(bits)
         listed.append(
             (place, _stride(chunk), rows, chunk.width, chunk.bits, chunk.planes, bits.data.ptr)
@@ -69,6 +71,6 @@ def decode(chunks: Sequence[Coded]) -> list[Loaded | None]:
     return [
         None
         if own[-1]
-        else Loaded(bits, max(np.flatnonzero(own).tolist(), default=int(len(bits) == 1)))
+        else DeviceChunk(bits, max(np.flatnonzero(own).tolist(), default=int(len(bits) == 1)))
         for bits, own in zip(planes, found, strict=True)
     ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Array, Floats, Part, Taps
+from preview_kernels.contract import Array, Floats, PlacedTile, Taps
 from preview_kernels.cuda.launching import launch
 from preview_kernels.cuda.steps import Pending, later, several
 from preview_kernels.cuda.transfers import table
@@ -56,17 +56,17 @@ def _passed(images: Sequence[Any], x: Taps | None, y: Taps | None) -> list[Pendi
     return [replace(result, recipe=_Pass(image, x, y)) for result, image in results]
 
 
-def resample_all(images: Sequence[Any], x: Taps, y: Taps) -> list[Pending]:
+def resample_images(images: Sequence[Any], x: Taps, y: Taps) -> list[Pending]:
     if x.weights.shape[1] * y.weights.shape[1] <= _IN_ONE_PASS:
         return _passed(images, x, y)
     return _passed(_passed(images, None, y), x, None)
 
 
-def resample(image: Any, x: Taps, y: Taps) -> Pending:
-    return resample_all([image], x, y)[0]
+def resample_image(image: Any, x: Taps, y: Taps) -> Pending:
+    return resample_images([image], x, y)[0]
 
 
-def assemble(shape: tuple[int, int, int], parts: Sequence[Part]) -> Pending:
+def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:
     def fill(out: Any) -> None:
         out.fill(0)
         add_parts(out, parts)
@@ -74,7 +74,7 @@ def assemble(shape: tuple[int, int, int], parts: Sequence[Part]) -> Pending:
     return later(fill, [], shape)
 
 
-def encode(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Pending:
+def encode_display(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Pending:
     """It also does the last pass of the filter before it."""
     recipe = getattr(xyz, "recipe", None)
     own = recipe if isinstance(recipe, _Pass) else _Pass(xyz, None, None)

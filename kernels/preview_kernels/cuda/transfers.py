@@ -8,7 +8,7 @@ import cupyx
 import numpy as np
 
 from preview_kernels.contract import Array
-from preview_kernels.cuda import card
+from preview_kernels.cuda import context
 
 _ALIGNMENT = 16  # bytes, as a float4 needs
 
@@ -17,7 +17,7 @@ def _sent(staged: Array, there: Any) -> Any:
     """Only pinned memory is copied while the host goes on."""
     if there.size:
         there.set(staged, stream=cupy.cuda.get_current_stream())
-        card.hold(staged)
+        context.hold(staged)
     return there
 
 
@@ -41,10 +41,10 @@ def up_together(arrays: Sequence[Array]) -> tuple[Any, list[int]]:
 
 def table(array: Array, form: Hashable = None, make: Callable[[], Array] | None = None) -> Any:
     """An array that is the same object from tile to tile, or some `form` of it. It goes up once."""
-    own, key = card.current(), (id(array), form)
-    if (found := own.shelves.get(own.shelves, key)) is None:
+    own, key = context.current(), (id(array), form)
+    if (found := own.cache.get(own.cache, key)) is None:
         found = array, up(make() if make else array, own.lasting)
-        own.shelves.put(own.shelves, key, found, found[1].nbytes)
+        own.cache.put(own.cache, key, found, found[1].nbytes)
     return found[1]
 
 
@@ -54,5 +54,5 @@ def down(array: Any) -> Array:
     if array.size:
         stream = cupy.cuda.get_current_stream()
         cupy.ascontiguousarray(array).get(stream=stream, out=staged, blocking=False)
-        card.hold(staged)
+        context.hold(staged)
     return staged

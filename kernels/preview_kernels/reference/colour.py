@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from preview_kernels.contract import GAMUT_SLACK, TINY, Array, Corner, Floats, Polynomial, Shader
-from preview_kernels.reference.screens import retint
+from preview_kernels.contract import (
+    EPS,
+    GAMUT_SLACK,
+    Array,
+    Corner,
+    Floats,
+    Polynomial,
+    SpectralTables,
+)
+from preview_kernels.reference.dot_gain import apply_dot_gain
 
 
 def products(spectra: Array, polynomial: Polynomial) -> Array:
@@ -36,24 +44,32 @@ def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
     return value
 
 
-def shade(means: Floats, shader: Shader, over: Floats | None, first: int) -> Floats:
-    width, wavelengths = len(shader.n), shader.wavelengths
-    roots = retint(means, None, shader.spreading) if shader.spreading else means
-    spectra = np.maximum(roots[..., :width].astype(np.float64), TINY) ** shader.n
-    if shader.polynomial is not None:
-        spectra[..., :wavelengths] = corrected(spectra[..., :wavelengths], shader.polynomial)
+def predict_spectra(
+    means: Floats, spectral_tables: SpectralTables, over: Floats | None, first: int
+) -> Floats:
+    width, wavelengths = len(spectral_tables.n), spectral_tables.wavelengths
+    roots = (
+        apply_dot_gain(means, None, spectral_tables.spreading)
+        if spectral_tables.spreading
+        else means
+    )
+    spectra = np.maximum(roots[..., :width].astype(np.float64), EPS) ** spectral_tables.n
+    if spectral_tables.polynomial is not None:
+        spectra[..., :wavelengths] = corrected(
+            spectra[..., :wavelengths], spectral_tables.polynomial
+        )
     coverages = means[..., wavelengths:].astype(np.float64).clip(0, 1)
-    for ink, curve in enumerate(shader.curves):
+    for ink, curve in enumerate(spectral_tables.curves):
         spectra *= interpolated(curve, (len(curve),), coverages[..., [ink]])
-    if shader.grid_inks:
-        points = coverages[..., list(shader.grid_inks)]
-        spectra *= interpolated(shader.grid, shader.grid_shape, points)
+    if spectral_tables.grid_inks:
+        points = coverages[..., list(spectral_tables.grid_inks)]
+        spectra *= interpolated(spectral_tables.grid, spectral_tables.grid_shape, points)
     if over is not None:
-        spectra /= np.maximum(over[..., first : first + width], TINY)
+        spectra /= np.maximum(over[..., first : first + width], EPS)
     return spectra.astype(np.float32)
 
 
-def tristimulus(spectra: Floats, weights: Floats, times: Floats | None, corner: Corner) -> Floats:
+def integrate_xyz(spectra: Floats, weights: Floats, times: Floats | None, corner: Corner) -> Floats:
     light = spectra.astype(np.float64)
     if times is not None:
         light *= times[
@@ -64,7 +80,7 @@ def tristimulus(spectra: Floats, weights: Floats, times: Floats | None, corner: 
     return xyz
 
 
-def encode(xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
+def encode_display(xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
     linear = xyz[..., :3].astype(np.float64) @ matrix.T
     display = curve[np.rint(linear.clip(0, 1) * (len(curve) - 1)).astype(int)]
     if warning is not None:

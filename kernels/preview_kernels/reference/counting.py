@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from preview_kernels import patterns
-from preview_kernels.contract import Array, Floats, Planes, Taps
+from preview_kernels.contract import Array, BitPlanes, Floats, Taps
 
 
 def _matrix(taps: Taps, size: int) -> Array:
     """The weight of each of `size` input pixels in each output."""
-    tap = np.arange(size) // taps.grain - taps.first[:, None]
+    tap = np.arange(size) // taps.bin_px - taps.first[:, None]
     reached = (tap >= 0) & (tap < taps.weights.shape[1])
     weights = np.take_along_axis(taps.weights, np.where(reached, tap, 0), axis=1)
     return np.where(reached, weights, 0).astype(np.float64)
@@ -21,9 +21,9 @@ def _filtered(image: Array, x: Taps, y: Taps) -> Array:
     return _matrix(x, image.shape[1]) @ rows
 
 
-def _rows_used(planes: Planes) -> Array:
+def _rows_used(planes: BitPlanes) -> Array:
     """The primary of each pixel, or the class of its pattern."""
-    primary = np.tensordot(planes.places, np.unpackbits(planes.bits, axis=2), axes=1)
+    primary = np.tensordot(planes.plane_weights, np.unpackbits(planes.bits, axis=2), axes=1)
     if (page := planes.patterns) is None:
         return primary
     y, x = np.ogrid[: primary.shape[0], : primary.shape[1]]
@@ -39,12 +39,12 @@ def _rows_used(planes: Planes) -> Array:
     return patterns.classes(n)[0][pattern * on_page]
 
 
-def count(planes: Planes, table: Floats, x: Taps, y: Taps) -> Floats:
+def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
     paper = table[0].astype(np.float64)
     return (paper + _filtered(table[_rows_used(planes)] - paper, x, y)).astype(np.float32)
 
 
-def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
+def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
     used = _rows_used(planes)
     across, down = _matrix(x, used.shape[1]), _matrix(y, used.shape[0])
     shares = np.zeros((len(y), len(x), primaries))
@@ -54,7 +54,7 @@ def histogram(planes: Planes, primaries: int, x: Taps, y: Taps) -> Floats:
     return shares.astype(np.float32).clip(0, 1)
 
 
-def resample(image: Floats, x: Taps, y: Taps) -> Floats:
+def resample_image(image: Floats, x: Taps, y: Taps) -> Floats:
     return _filtered(image, x, y).astype(np.float32)
 
 
@@ -63,5 +63,5 @@ def mix(shares: Array, table: Floats) -> Floats:
     return (shares / 0xFFFF @ table).astype(np.float32)
 
 
-def resample_all(images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
-    return [resample(image, x, y) for image in images]
+def resample_images(images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+    return [resample_image(image, x, y) for image in images]

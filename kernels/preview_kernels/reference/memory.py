@@ -1,16 +1,16 @@
 """Windows of bits, and the part of the contract that is trivial where there is no device."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Array, Bytes, Part, Piece
+from preview_kernels.contract import Array, Bytes, PlacedTile, TileDemand, Tiling, WindowPiece
 
 
-def window(shape: tuple[int, int, int], pieces: Sequence[Piece]) -> Bytes:
+def cut_window(shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Bytes:
     pixels = np.zeros((*shape[:2], shape[2] * 8), np.uint8)
     for piece in pieces:
         source = np.unpackbits(
@@ -27,19 +27,27 @@ def task() -> AbstractContextManager[object]:
     return nullcontext()
 
 
-def lazily() -> Any:
+def tiling() -> Tiling:
+    return Tiling()
+
+
+def largest_tile(demand: TileDemand) -> tuple[int, int] | None:
+    return None
+
+
+def deferred() -> Any:
     return import_module("preview_kernels.reference")
 
 
-def complete(image: Array) -> Array:
+def evaluate(image: Array) -> Array:
     return image
 
 
-def complete_all(images: Sequence[Array]) -> list[Array]:
+def evaluate_all(images: Sequence[Array]) -> list[Array]:
     return list(images)
 
 
-def add_parts(out: Array, parts: Sequence[Part]) -> Array:
+def add_parts(out: Array, parts: Sequence[PlacedTile]) -> Array:
     """In any array library."""
     for part in parts:
         rows, columns, _ = part.image.shape
@@ -51,7 +59,7 @@ def add_parts(out: Array, parts: Sequence[Part]) -> Array:
     return out
 
 
-def assemble(shape: tuple[int, int, int], parts: Sequence[Part]) -> Array:
+def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Array:
     return add_parts(np.zeros(shape, np.float32), parts)
 
 
@@ -65,3 +73,7 @@ def upload(array: Array) -> Array:
 
 def download(array: Array) -> Array:
     return array
+
+
+def download_later(image: Array) -> Callable[[], Array]:
+    return lambda: image

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from preview_kernels.contract import BLUR_SUM, FINE, Array, Bytes, Stamps
+from preview_kernels.contract import BLUR_SUM, SUPERSAMPLING, Array, Bytes, DotStamps
 
 
 def _blurred(image: Array, weights: Array) -> Array:
@@ -11,16 +11,21 @@ def _blurred(image: Array, weights: Array) -> Array:
     return np.sum([weight * room[k : k + len(image)] for k, weight in enumerate(weights)], axis=0)
 
 
-def stamp(bits: Bytes, stamps: Stamps) -> Bytes:
+def stamp_dots(bits: Bytes, stamps: DotStamps) -> Bytes:
     side = stamps.words.shape[2]
-    margin = side // 2 * FINE
+    margin = side // 2 * SUPERSAMPLING
     planes = []
     for dots, words in zip(np.unpackbits(bits, axis=2), stamps.words, strict=True):
         blocks = np.unpackbits(words.astype("<u8")[..., None].view(np.uint8)[..., None], axis=-1)
-        discs = blocks.transpose(0, 1, 3, 2, 4).reshape(2, side * FINE, side * FINE)
-        inked = np.zeros(np.array(dots.shape) * FINE + 2 * margin, np.int64)
+        discs = blocks.transpose(0, 1, 3, 2, 4).reshape(
+            2, side * SUPERSAMPLING, side * SUPERSAMPLING
+        )
+        inked = np.zeros(np.array(dots.shape) * SUPERSAMPLING + 2 * margin, np.int64)
         for y, x in np.argwhere(dots):
-            inked[y * FINE : (y + side) * FINE, x * FINE : (x + side) * FINE] |= discs[y % 2]
+            inked[
+                y * SUPERSAMPLING : (y + side) * SUPERSAMPLING,
+                x * SUPERSAMPLING : (x + side) * SUPERSAMPLING,
+            ] |= discs[y % 2]
         level = inked[margin : len(inked) - margin, margin : inked.shape[1] - margin]
         if stamps.levels > 2:
             thickness = _blurred(_blurred(level, stamps.blur_y).T, stamps.blur_x).T

@@ -33,7 +33,7 @@ from preview.bitmaps.codecs.ccitt_codes import (
     pairs,
 )
 from preview_kernels.contract import Array, Bytes, Integers
-from preview_kernels.cpu.words import index, peek, poke, signed, swapped, top
+from preview_kernels.cpu.bitio import bswap64, index, peek_bits, signed, store_be64, top
 from preview_kernels.jit import compiled, inlined
 
 BYTE_ALIGNED, WORD_ALIGNED, GROUP3_1D, GROUP3_2D, GROUP4 = range(5)
@@ -79,7 +79,7 @@ def _run(data: Bytes, bit: int, stop: int, runs: Array, black: int) -> tuple[int
     """A run with its make-up codes, or -1, and the position after it."""
     total = 0
     while bit <= stop:
-        entry = signed(runs[index((black << RUN_BITS) + top(peek(data, bit), RUN_BITS))])
+        entry = signed(runs[index((black << RUN_BITS) + top(peek_bits(data, bit), RUN_BITS))])
         if entry == 0:
             break
         bit += entry & 15
@@ -109,7 +109,7 @@ def _row_1d(
 def _put(line: Bytes, x: int, held: Any, pixels: Any, count: int) -> tuple[int, Any]:
     """Appends up to 56 pixels to a row, of which `held` is the unfinished byte."""
     held |= pixels >> index(x & 7)
-    poke(line, x >> 3, held)
+    store_be64(line, x >> 3, held)
     return x + count, held << index(((x & 7) + count) & 56)
 
 
@@ -124,9 +124,9 @@ def _lone_row(
     """
     x, held = 0, index(0)
     while bit + 128 < stop and x + 256 < width:
-        word, entry = peek(data, bit), index(1)
+        word, entry = peek_bits(data, bit), index(1)
         while entry and bit + 128 < stop and x + 256 < width:
-            ahead, used = peek(data, bit + 57), 0
+            ahead, used = peek_bits(data, bit + 57), 0
             for _ in range(3):
                 code = index(top(word, PAIR_BITS + 3) - (1 << PAIR_BITS))
                 entry = table[code] if code < index(1 << PAIR_BITS) else index(0)
@@ -167,7 +167,7 @@ def _row_2d(
     while x < width:
         if bit > stop or count >= width + _SPARE:
             return BAD_CODE, bit, 0
-        word = peek(data, bit)
+        word = peek_bits(data, bit)
         if top(word, 3) == 1:
             black, x = count & 1, max(x, 0)
             # The speed of horizontal mode is that of
@@ -193,7 +193,7 @@ def _row_2d(
                 x += (a >> 6) + (b >> 6)
                 changes[index(row + count + 1)] = x
                 count, bit = count + 2, bit + 3 + ((a + b) & 63)
-                word = peek(data, bit)
+                word = peek_bits(data, bit)
             if top(word, 3) == 1:
                 first, bit = _run(data, bit + 3, stop, runs, black)
                 second, bit = _run(data, bit, stop, runs, 1 - black)
@@ -232,9 +232,9 @@ def _row_2d(
 @inlined
 def _after_line_end(data: Bytes, bit: int, stop: int) -> int:
     """The position after fill bits and an end-of-line code, if there is one."""
-    if bit > stop or top(peek(data, bit), 11) != 0:
+    if bit > stop or top(peek_bits(data, bit), 11) != 0:
         return bit
-    while bit <= stop and top(peek(data, bit), 1) == 0:
+    while bit <= stop and top(peek_bits(data, bit), 1) == 0:
         bit += 1
     return bit + 1
 
@@ -257,7 +257,7 @@ def _paint(changes: Array, row: int, count: int, out: Array, y: int) -> None:
     for i in range(first, out.shape[1]):
         word = line[index(i)] ^ carry
         carry = index(0) - (word & index(1))
-        line[index(i)] = swapped(word)
+        line[index(i)] = bswap64(word)
     line[first] |= painted
 
 
@@ -293,7 +293,7 @@ def _decode(
             if scheme in (GROUP3_1D, GROUP3_2D):
                 bit = _after_line_end(data, bit, stop)
                 if scheme == GROUP3_2D and bit <= stop:
-                    two_dimensional = top(peek(data, bit), 1) == 0
+                    two_dimensional = top(peek_bits(data, bit), 1) == 0
                     bit += 1
             elif scheme != GROUP4:
                 bit += (origin - bit) % (8 if scheme == BYTE_ALIGNED else 16)
@@ -317,6 +317,6 @@ def _decode(
             y += 1
         # What follows the last row must be an end mark or filler, which both start with zeros.
         ends = endings[strip] == CLOSED and scheme >= GROUP3_1D and bit + 16 <= stop
-        if ends and top(peek(data, bit), 11) != 0:
+        if ends and top(peek_bits(data, bit), 11) != 0:
             return SURPLUS, y - 1, bit, count
     return OK, y, bit, count

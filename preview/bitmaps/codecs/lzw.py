@@ -16,7 +16,7 @@ from preview.bitmaps.codecs.base import (
     Source,
 )
 from preview_kernels.contract import Bytes, Integers
-from preview_kernels.cpu.words import bottom, copy32, differ, index, peek, top
+from preview_kernels.cpu.bitio import bottom, copy32, differ, index, peek_bits, top
 from preview_kernels.jit import compiled, inlined
 
 _CLEAR, _END, _FIRST = 256, 257, 258
@@ -45,7 +45,7 @@ class Lzw(ByteCodec):
 
 @inlined
 def _code(data: Bytes, bit: int, width: int, old_style: bool) -> int:
-    return bottom(data, bit, width) if old_style else top(peek(data, bit), width)
+    return bottom(data, bit, width) if old_style else top(peek_bits(data, bit), width)
 
 
 @inlined
@@ -130,7 +130,7 @@ def _unpack(
             # Up to the next wider code, and well within the data, only odd codes need a look.
             last = min((1 << width) - 1, entries + (stop - bit) // 12) * (not old_style)
             while entries < last and at < end:
-                code = top(peek(data, bit), width)
+                code = top(peek_bits(data, bit), width)
                 if code >= entries or code >> 1 == _CLEAR >> 1:
                     break
                 at, bit, entries = _emit(code, entries, places, out, at), bit + width, entries + 1

@@ -7,7 +7,7 @@ import numpy as np
 from preview.bitmaps.codecs.base import BAD_CODE, DamageError, Source, Stream
 from preview.bitmaps.codecs.library import deflate
 from preview_kernels.contract import Bytes
-from preview_kernels.cpu.words import signed
+from preview_kernels.cpu.bitio import signed
 from preview_kernels.jit import compiled, inlined
 
 

@@ -13,7 +13,7 @@ from preview.bitmaps.codecs.base import (
     CompressedStrips,
 )
 from preview_kernels.contract import Bytes, Integers
-from preview_kernels.cpu.words import copy16, index
+from preview_kernels.cpu.bitio import copy16, index
 from preview_kernels.jit import compiled
 
 

@@ -14,10 +14,10 @@ from preview.bitmaps.rasters.loading import Key
 from preview.bitmaps.rasters.plate import Placed, Plate
 from preview.bitmaps.rasters.raster import DeviceRaster, depth, highest_drop
 from preview.errors import PreviewError
-from preview_kernels.contract import Backend, Bytes, Piece, address
+from preview_kernels.contract import Backend, Bytes, WindowPiece, address
 from preview_kernels.cpu.simd import all_equal, item, load32
 from preview_kernels.cpu.stages import array_at
-from preview_kernels.device import Device, Loaded, device_of
+from preview_kernels.device import DeviceBackend, DeviceChunk, device_of
 from preview_kernels.jit import compiled
 
 _CACHE_ROWS = 2560  # a render has about two rows of tiles under way
@@ -37,7 +37,7 @@ class Chunk:
         return self.bits.nbytes
 
 
-def _mixed(chunk: Loaded) -> Chunk:
+def _mixed(chunk: DeviceChunk) -> Chunk:
     """A device is not spared blank stretches: to look for them would cost it more."""
     planes, _, size = chunk.bits.shape
     return Chunk(chunk.bits, chunk.highest, (bytes([_MIXED]) * -(-size // _BLOCK),) * planes)
@@ -78,16 +78,16 @@ class Window:
 
     kernels: Backend
     shape: tuple[int, int, int]
-    pieces: list[Piece]
+    pieces: list[WindowPiece]
     states: list[tuple[bytes, ...]]
 
     def bits(self) -> Bytes:
         """(planes, rows, bytes). Whatever lies off a plate or off the page is blank."""
-        return self.kernels.window(self.shape, self.pieces)
+        return self.kernels.cut_window(self.shape, self.pieces)
 
     def pending_bits(self) -> Bytes:
         """The same for counting, which may take them straight from the chunks."""
-        return self.kernels.lazily().window(self.shape, self.pieces)
+        return self.kernels.deferred().cut_window(self.shape, self.pieces)
 
     @cached_property
     def uniform(self) -> tuple[bool, ...] | None:
@@ -118,17 +118,17 @@ class Chunks:
         highest = highest_drop(bits) if len(bits) > 1 else 1
         return Chunk(bits, highest, tuple(map(_states, bits)), address(bits))
 
-    def _on_host(self, key: Key) -> Loaded:
+    def _on_host(self, key: Key) -> DeviceChunk:
         (chunk,) = self.cache.fetch([(key, partial(self.decode, *key))])
-        return Loaded(chunk.bits, chunk.highest)
+        return DeviceChunk(chunk.bits, chunk.highest)
 
-    def _kept(self, device: Device, key: Key) -> Chunk | None:
+    def _kept(self, device: DeviceBackend, key: Key) -> Chunk | None:
         raster = self._plates[key[0]].raster
         if isinstance(raster, DeviceRaster) and raster.device.number == device.number:
-            return _mixed(Loaded(raster.bits, raster.highest))
-        return device.kept(self, key)
+            return _mixed(DeviceChunk(raster.bits, raster.highest))
+        return device.cache_get(self, key)
 
-    def _on_device(self, device: Device, keys: Sequence[Key]) -> list[Chunk]:
+    def _on_device(self, device: DeviceBackend, keys: Sequence[Key]) -> list[Chunk]:
         found = {key: own for key in keys if (own := self._kept(device, key))}
         if set(keys) - set(found):
             with self._loading:  # by when another thread may have loaded them
@@ -136,7 +136,7 @@ class Chunks:
                 missing = {key: self._plates[key[0]].raster for key in keys if key not in found}
                 for key, chunk in loading.loaded(device, missing, self._on_host):
                     found[key] = _mixed(chunk)
-                    device.keep(self, key, found[key], chunk.bits.nbytes)
+                    device.cache_put(self, key, found[key], chunk.bits.nbytes)
         return [found[key] for key in keys]
 
     def _fetch(self, keys: Sequence[Key], kernels: Backend) -> list[Chunk]:
@@ -184,7 +184,7 @@ class Chunks:
                     f"model's {p.levels - 1}; use another model, or list the stored "
                     "values with --drops"
                 )
-            pieces.append(Piece(chunk.bits, *place, chunk.address))
+            pieces.append(WindowPiece(chunk.bits, *place, chunk.address))
         return Window(
             kernels, (planes, len(rows), size), pieces, [chunk.states for chunk in chunks]
         )

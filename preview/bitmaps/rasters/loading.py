@@ -13,7 +13,7 @@ from preview.bitmaps.codecs.lzw import Lzw
 from preview.bitmaps.codecs.run_length import PackBits
 from preview.bitmaps.formats.rows import ShortStrips
 from preview.bitmaps.rasters.raster import FileRaster, Raster, depth
-from preview_kernels.device import Coded, Device, Loaded
+from preview_kernels.device import CompressedChunk, DeviceBackend, DeviceChunk
 
 Key = tuple[int, int]  # a plate and a chunk
 T = TypeVar("T")
@@ -43,14 +43,14 @@ def _source(raster: Raster) -> tuple[str, FileRaster, ShortStrips] | None:
     return None
 
 
-def coded(raster: Raster, chunk: int) -> Coded | None:
+def coded(raster: Raster, chunk: int) -> CompressedChunk | None:
     if not (source := _source(raster)):
         return None
     codec, raster, rows = source
     own = rows.segments.read(*rows.strips(chunk))
     strips = own.data, own.starts, own.stops, own.rows, own.endings == CLOSED
     meaning = raster.width, raster.channel.bits, raster.drops, depth(raster.levels)
-    return Coded(codec, _CODES if codec == "group4" else None, *strips, *meaning)
+    return CompressedChunk(codec, _CODES if codec == "group4" else None, *strips, *meaning)
 
 
 def _batches(
@@ -67,20 +67,22 @@ def _batches(
         yield batch
 
 
-def _decoded_there(device: Device, rasters: Mapping[Key, Raster]) -> Iterator[tuple[Key, Loaded]]:
+def _decoded_there(
+    device: DeviceBackend, rasters: Mapping[Key, Raster]
+) -> Iterator[tuple[Key, DeviceChunk]]:
     sources = {key: source[2] for key, raster in rasters.items() if (source := _source(raster))}
     if sum(len(rows.strips(key[1])[1]) for key, rows in sources.items()) < LEAST_STRIPS:
         return
     read = threads.in_order((partial(coded, rasters[key], key[1]) for key in sources), ahead=2)
     chunks = ((key, chunk) for key, chunk in zip(sources, read, strict=True) if chunk)
     for batch in _batches(chunks, lambda chunk: chunk.scratch_bytes, device.tile_bytes() // 3):
-        found = zip(batch, device.decode(list(batch.values())), strict=True)
+        found = zip(batch, device.decode_chunks(list(batch.values())), strict=True)
         yield from ((key, own) for key, own in found if own)
 
 
 def loaded(
-    device: Device, rasters: Mapping[Key, Raster], on_host: Callable[[Key], Loaded]
-) -> Iterator[tuple[Key, Loaded]]:
+    device: DeviceBackend, rasters: Mapping[Key, Raster], on_host: Callable[[Key], DeviceChunk]
+) -> Iterator[tuple[Key, DeviceChunk]]:
     """`on_host` decodes whatever the device leaves, and so reports any damage."""
     left = dict(rasters)
     for key, chunk in _decoded_there(device, rasters):
@@ -92,6 +94,6 @@ def loaded(
         left, threads.in_order((partial(on_host, key) for key in left), ahead=2), strict=True
     )
     for batch in _batches(decoded, lambda chunk: chunk.bits.size, _MOST_STAGED):
-        there = device.load([chunk.bits for chunk in batch.values()])
+        there = device.upload_chunks([chunk.bits for chunk in batch.values()])
         for (key, chunk), bits in zip(batch.items(), there, strict=True):
-            yield key, Loaded(bits, chunk.highest)
+            yield key, DeviceChunk(bits, chunk.highest)

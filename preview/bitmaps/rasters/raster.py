@@ -12,7 +12,7 @@ from preview.bitmaps.formats.stored import Channel
 from preview.errors import PreviewError
 from preview_kernels import backends
 from preview_kernels.contract import Array, Bytes, Integers
-from preview_kernels.device import Device
+from preview_kernels.device import DeviceBackend
 from preview_kernels.jit import compiled, inlined
 
 
@@ -77,7 +77,7 @@ class ArrayRaster:
 class DeviceRaster:
     """Bits that were packed on a GPU, and come down only if another back end asks for them."""
 
-    device: Device
+    device: DeviceBackend
     bits: Bytes
     width: int
     highest: int
@@ -85,8 +85,10 @@ class DeviceRaster:
     @classmethod
     def of(cls, drops: Any, levels: int) -> "DeviceRaster":
         """From a CuPy array, whose device is the current one."""
-        device = cast(Device, backends.choose("cuda"))
-        return cls(device, device.pack(drops, depth(levels)), drops.shape[1], int(drops.max()))
+        device = cast(DeviceBackend, backends.choose("cuda"))
+        return cls(
+            device, device.pack_drops(drops, depth(levels)), drops.shape[1], int(drops.max())
+        )
 
     @cached_property
     def cuts(self) -> Integers:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from preview.bitmaps.job import checked_dpi
-from preview.bitmaps.making.screening import screened
+from preview.bitmaps.screening.clustered_dot import screened
 from preview.calibration.fitting import solver
 from preview.calibration.fitting.equations import fit_yule_nielsen
 from preview.calibration.fitting.gaussian_process import fit_residual
@@ -23,7 +23,7 @@ from preview.models.dots import BLUR_REACH, Dots
 from preview.models.emmel import Emmel, ink_and_surround
 from preview.models.model import Model
 from preview.models.storage import read_model
-from preview_kernels.contract import FINE, Array
+from preview_kernels.contract import SUPERSAMPLING, Array
 
 TONES = np.array([0, 0.03, 0.08, 0.15, 0.25, 0.37, 0.5, 0.63, 0.75, 0.85, 0.92, 0.97, 1])
 _ANGLE = 22.0  # a round dot's edge is much the same at any angle that avoids the grid
@@ -64,10 +64,10 @@ def _screen(
     margin = int((radius_um + 3 * blur_um) / pitch) + 2
     side = int(np.clip(cells * max(dpi) / lpi, 16 * cells, 64 * cells)) // 2 * 2
     bits = np.stack([screened(tone, (side + 2 * margin,) * 2, dpi, lpi, _ANGLE) for tone in TONES])
-    distance = geometry.distances(bits, dpi, hexagonal, radius_um + pitch / FINE)
+    distance = geometry.distances(bits, dpi, hexagonal, radius_um + pitch / SUPERSAMPLING)
     # A small sample misses its tone a little, so its histogram is filed under what it really has.
     actual = bits[:, margin:-margin, margin:-margin].mean(axis=(1, 2)) + 1e-9 * TONES
-    inner = slice(margin * FINE, -margin * FINE)
+    inner = slice(margin * SUPERSAMPLING, -margin * SUPERSAMPLING)
 
     @functools.lru_cache(maxsize=32)
     def films(radius: float, blur: float) -> Array:

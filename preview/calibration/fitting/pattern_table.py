@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from preview.bitmaps.making.screening import ANGLES, screened
+from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 from preview.calibration.fitting import solver
 from preview.calibration.fitting.dot_fits import TONES
 from preview.calibration.fitting.gaussian_process import fit_residual

@@ -8,7 +8,7 @@ from typing import Any
 
 import preview
 from preview import files
-from preview.cli import arguments, checking, proofing
+from preview.cli import arguments, check_options, proofing
 from preview.cli.terminal import print_table, progress_bar
 from preview.errors import printable
 
@@ -21,7 +21,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="for programs")
     parser.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="a page to send")
-    checking.add(parser)
+    check_options.add(parser)
     proofing.add(parser)
     arguments.add_plates(parser)
 
@@ -39,9 +39,9 @@ def run(options: argparse.Namespace) -> int:
 
 def _result(options: argparse.Namespace) -> dict[str, Any]:
     from preview.bitmaps.job import MismatchError
-    from preview.inspection.checking import mismatched
+    from preview.inspection.preflight import mismatched
 
-    limits = checking.limits(options)
+    limits = check_options.limits(options)
     if options.output:
         files.check_output(
             options.output, [*proofing.inputs(options), *filter(None, [options.limits])]
@@ -61,7 +61,7 @@ def _result(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _show(result: dict[str, Any]) -> None:
-    from preview.inspection.report import status_in_words
+    from preview.inspection.html_report import status_in_words
 
     print_table([(name, status_in_words(check)) for name, check in result["checks"].items()])
     if rows := [

@@ -21,8 +21,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def write_plates(folder: Path) -> Iterator[Path]:
-    from preview.bitmaps.making import demo_page
-    from preview.bitmaps.making.writing import write_plate
+    from preview.bitmaps.screening import demo_page
+    from preview.bitmaps.screening.writing import write_plate
 
     files.make_folder(folder)
     for ink, bits in demo_page.plates():
@@ -33,7 +33,7 @@ def write_plates(folder: Path) -> Iterator[Path]:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.bitmaps.making import demo_page
+    from preview.bitmaps.screening import demo_page
 
     folder, paths = options.folder, []
     for path in write_plates(folder / "plates"):

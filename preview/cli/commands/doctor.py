@@ -42,16 +42,16 @@ def _gpu(number: int, description: str) -> dict[str, Any]:
 def _examined() -> dict[str, Any]:
     from importlib.metadata import version
 
-    from preview_kernels import backends, comparison
+    from preview_kernels import backends, self_test
 
     versions = {"halftone-preview": preview.__version__, "Python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "numba", "tifffile")}
     cpu: dict[str, Any] = {
         "device": f"{threads.cores()} cores, {platform.machine()}",
-        "errors": comparison.errors(backends.choose("cpu")),
+        "errors": self_test.errors(backends.choose("cpu")),
         "fault": None,
     }
-    if not all(error <= comparison.TOLERANCE for error in cpu["errors"].values()):
+    if not all(error <= self_test.TOLERANCE for error in cpu["errors"].values()):
         cpu["fault"] = "its kernels differ from the reference; reinstall, or report this"
     found = {"versions": versions, "system": platform.platform(), "backends": {"cpu": cpu}}
     try:
@@ -92,10 +92,10 @@ def run(options: argparse.Namespace) -> None:
         files.check_output(options.report, [])
     _show(found := _examined())
     if options.report:
-        from preview.cli import race
+        from preview.cli import backend_benchmark
 
         with progress_bar("timing") as progress:
-            found["page"] = race.run(found["backends"], progress)
+            found["page"] = backend_benchmark.run(found["backends"], progress)
         with files.atomic_write(options.report) as file:
             file.write(json.dumps(found, indent=1).encode() + b"\n")
         print(f"\nFour Group 4 plates of {found['page'][0]} x {found['page'][1]} pixels")

@@ -11,7 +11,7 @@ from preview.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
-    from preview.bitmaps.opening.sorting import Sheet
+    from preview.bitmaps.loader.sorting import Sheet
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.bitmaps.opening import assembly
+    from preview.bitmaps.loader import assembly
 
     request = arguments.request(options)
     contents = assembly.contents_of(request)

@@ -12,10 +12,10 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.inspection import pictures, reports
+    from preview.inspection import pictures, probe_json
 
     proof = inspecting.open_proof(options, plot=True)
-    report = reports.probe_report(proof, options.region)
+    report = probe_json.probe_report(proof, options.region)
     if options.output:
         pictures.plot_spectrum(options.output, report)
     if options.json:

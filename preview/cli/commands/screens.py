@@ -14,7 +14,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.inspection.report import screens_in_words
+    from preview.inspection.html_report import screens_in_words
 
     with progress_bar("measuring") as progress:
         screens = preview.measure_screens(

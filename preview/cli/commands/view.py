@@ -3,7 +3,7 @@
 import argparse
 from importlib import util
 
-from preview.cli import arguments, checking, proofing
+from preview.cli import arguments, check_options, proofing
 from preview.errors import PreviewError
 
 
@@ -20,7 +20,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         metavar="MB",
         help="for decoded plates (1024)",
     )
-    checking.add(parser)
+    check_options.add(parser)
     proofing.add(parser)
     arguments.add_plates(parser)
 
@@ -30,7 +30,7 @@ def run(options: argparse.Namespace) -> None:
         raise PreviewError('the viewer is not installed; pip install "halftone-preview[viewer]"')
     from preview.viewer import serving, session
 
-    limits = checking.limits(options)
+    limits = check_options.limits(options)
     if options.inks is None:  # the viewer steps through the pages
         options.page, options.every_page = options.page or 1, True
     proof = proofing.make(arguments.open_job(options, options.cache), options, "hide")

@@ -10,7 +10,7 @@ from scipy import ndimage
 from preview import inks
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.checks import moves
+from preview.inspection.checks import shift_estimation
 from preview.inspection.checks.findings import MOST, Finding, Outcome
 from preview.inspection.survey import screen_areas
 from preview.inspection.survey.changes import Difference, Side
@@ -123,7 +123,9 @@ class _Plate:
         if (moved := self._moved_dots()).any():
             finding, lpi = self._rescreened(moved)
             findings += [] if shifted else [finding]
-            content = moves.content_changes(self._found, self._new, self._old, moved, lpi)
+            content = shift_estimation.content_changes(
+                self._found, self._new, self._old, moved, lpi
+            )
             marked = marked & ~moved | content
         for box, inside in patches(marked, self._reach, MOST):
             region, pixels = (
@@ -139,7 +141,7 @@ class _Plate:
         return ndimage.maximum_filter(coverage, 3) - ndimage.minimum_filter(coverage, 3)
 
     def _misfit(self, found: Difference) -> float:
-        return float(np.square(moves.tone_change(found, self._levels)).sum())
+        return float(np.square(shift_estimation.tone_change(found, self._levels)).sum())
 
     def _shifted(self) -> Finding | None:
         """If the plate was moved as a whole, go on with what differs once that is undone."""
@@ -149,12 +151,12 @@ class _Plate:
             return None
         outlines = self._unevenness() > 2 * _EVEN
         best, least = None, 0.1 * self._misfit(before)
-        for dx, dy in moves.likely_shifts(self._grid, self._new, self._old):
+        for dx, dy in shift_estimation.likely_shifts(self._grid, self._new, self._old):
             # A move that takes much of the page away explains nothing.
             if (1 - abs(dx) / self._grid.width) * (1 - abs(dy) / self._grid.height) < 0.8:
                 continue
             old = self._old[0], replace(self._old[1], dx=dx, dy=dy)
-            after = moves.difference(self._grid, self._new, old)
+            after = shift_estimation.difference(self._grid, self._new, old)
             # Another phase of a screen moves the dots too, but leaves the outlines where they were.
             outlines_follow = np.count_nonzero(after.pixels[outlines]) <= 0.3 * outlines.sum()
             if np.count_nonzero(after.pixels) < 0.05 * differing and outlines_follow:

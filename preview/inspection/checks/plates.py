@@ -8,8 +8,8 @@ import numpy as np
 from preview import plate_kinds
 from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie
-from preview.inspection.checks.beats import transmittances
 from preview.inspection.checks.findings import Finding, Outcome
+from preview.inspection.checks.moire import transmittances
 from preview.inspection.survey import screen_areas
 from preview.inspection.survey.grid import patches
 from preview.inspection.survey.surveying import PlateSurvey, Survey

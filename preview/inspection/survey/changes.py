@@ -11,7 +11,7 @@ from preview.bitmaps.rasters.raster import depth
 from preview.inspection.survey.grid import Box, Grid
 from preview.rendering.planning.geometry import split_evenly
 from preview_kernels.contract import Array, Bytes
-from preview_kernels.device import Device
+from preview_kernels.device import DeviceBackend
 
 Side = tuple[Job, Placed]
 
@@ -45,14 +45,14 @@ class Difference:
             self.bounds[axis, here] = hits.argmax(axis=2)
             self.bounds[axis + 2, here] = hits.shape[2] - hits[..., ::-1].argmax(axis=2)
 
-    def record_on(self, device: Device, new: Side, old: Side) -> None:
+    def record_on(self, device: DeviceBackend, new: Side, old: Side) -> None:
         """Compare two whole plates on a GPU. The CPU need then not decode the old one at all."""
         grid, (rows, columns) = self.grid, self.grid.shape
         row_bytes = columns * math.prod(grid.cell) * depth(new[0].levels[new[1].plate]) // 8
         for cells in split_evenly(range(rows), max(1, device.tile_bytes() // (6 * row_bytes))):
             with device.task():
                 ours, theirs = (grid.window(device, *side, cells).bits() for side in (new, old))
-                found = device.download(device.differences(ours, theirs, grid.cell, columns))
+                found = device.download(device.count_differences(ours, theirs, grid.cell, columns))
             for row in np.flatnonzero(found[0].any(axis=1)):
                 at = cells[row]
                 self.pixels[at], self.gained[at], *_ = found[:, row]

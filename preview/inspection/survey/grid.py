@@ -90,7 +90,7 @@ class Grid:
     ) -> Window:
         top, bottom = (self.top + self.cell[1] * row for row in (cells.start, cells.stop))
         left, right = self.left // 8, (self.left + self.shape[1] * self.cell[0]) // 8
-        return job.plate_set.chunks.window(
+        return job.plate_set.window(
             [placed], range(top - rows, bottom + rows), range(left - size, right + size), kernels
         )
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, special
 
 from preview_kernels.contract import Array, Bytes, Integers
-from preview_kernels.cpu import checking
+from preview_kernels.cpu import plate_checks
 
 SIDE = 80  # blocks
 _BLOCKS_AN_INCH = 800
@@ -70,7 +70,9 @@ def in_squares(
     A screen is a complex number, whose size is the ruling and whose angle is the screen's.
     """
     across, down = block(dpi)
-    sums = (checking.block_sums(p, starts, SIDE, across, down) * 2**i for i, p in enumerate(planes))
+    sums = (
+        plate_checks.block_sums(p, starts, SIDE, across, down) * 2**i for i, p in enumerate(planes)
+    )
     squares = np.sum(list(sums), axis=0) / np.float32(across * down * (levels - 1))
     tones = squares.reshape(len(starts), -1) @ _window().ravel()
     screens = np.full(len(starts), np.nan, complex)

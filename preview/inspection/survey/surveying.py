@@ -15,8 +15,8 @@ from preview.inspection.survey.changes import Difference
 from preview.inspection.survey.grid import Grid
 from preview.rendering.planning.geometry import Progress
 from preview_kernels.contract import Array, Bytes
-from preview_kernels.cpu import checking
-from preview_kernels.device import Device
+from preview_kernels.cpu import plate_checks
+from preview_kernels.device import DeviceBackend
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def survey(
     smallest: int = 0,
     other: Job | None = None,
     pairs: Mapping[int, int] | None = None,
-    device: Device | None = None,
+    device: DeviceBackend | None = None,
     progress: Progress | None = None,
 ) -> Survey:
     """Look for specks of at most `smallest` pixels, and compare the `pairs` of plates' numbers.
@@ -129,5 +129,5 @@ def _specks(grid: Grid, plane: Bytes, most: int, margin_rows: int, margin_bytes:
         )
     )
     out = np.zeros((2, 2, rows.max() + 1, grid.shape[1]), np.int32)
-    checking.specks(plane, most, rows, columns, out)
+    plate_checks.specks(plane, most, rows, columns, out)
     return out

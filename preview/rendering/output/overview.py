@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from preview.rendering.output import counts
+from preview.rendering.output import draft_cache
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Strips
 from preview_kernels import backends
@@ -44,7 +44,7 @@ class Overview:
         self.renderer, self.x, self.y = renderer, x, y
         self.xyz = np.zeros((len(y.pixels), len(x.pixels), 4), np.float32)
         self.done = 0
-        self._counts: counts.Counts | None = None
+        self._counts: draft_cache.Counts | None = None
         self._filler: threading.Thread | None = None
         self._stopped, self._waiting = False, 0
         self._failure: Exception | None = None
@@ -80,11 +80,11 @@ class Overview:
 
     def _counted(self, strips: Strips) -> Strips:
         """Takes the job's counts alongside, while the same rows of the plates are decoded."""
-        self._counts = self._counts if self.done else counts.wanted(self.renderer)
+        self._counts = self._counts if self.done else draft_cache.allocate(self.renderer)
         with closing(strips), ExitStack() as stack:
             steps: Iterator[int] = iter(())
             if self._counts:
-                steps = stack.enter_context(closing(counts.filled(self._counts, self.renderer)))
+                steps = stack.enter_context(closing(draft_cache.fill(self._counts, self.renderer)))
             reached = 0
             for strip in strips:
                 wanted = min(self.y.extent, (self.done + len(strip)) * self.y.pitch)
@@ -129,7 +129,7 @@ class Overview:
             self.wait(min(len(self.xyz), down.span.stop))
         part = self.xyz[top : down.span.stop, left : across.span.stop]
         moved = across.part(range(len(across)), left), down.part(range(len(down)), top)
-        return backends.choose("cpu").resample(part, *moved)
+        return backends.choose("cpu").resample_image(part, *moved)
 
 
 def _taps(own: Axis, wanted: Axis) -> Taps:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from preview.rendering.output import counts
+from preview.rendering.output import draft_cache
 from preview.rendering.output.overview import Overview, halved, level_for
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning import geometry
@@ -27,6 +27,16 @@ class Tiler:
         if halvings is not None:
             self.overview = Overview(renderer, *self.views[self.last_small])
 
+    @property
+    def display_space(self) -> str:
+        """The colour space of the pixels: "srgb" or "display-p3"."""
+        return self._renderer.settings.display
+
+    @property
+    def is_filling(self) -> bool:
+        """Whether small levels still wait for the overview, so that a draft is worth showing."""
+        return self.overview is not None and not self.overview.is_whole
+
     def encode(self, xyz: Array) -> Array:
         return self._renderer.encode(backends.choose("cpu"), 8, xyz)
 
@@ -40,7 +50,9 @@ class Tiler:
         return np.concatenate(list(self._renderer.picture(x, y, 8)))
 
     def draft(self, zoom: float, region: geometry.Region | None) -> Array | None:
-        return counts.draft(self._renderer, *geometry.viewport(self._renderer.job, zoom, region))
+        return draft_cache.draft(
+            self._renderer, *geometry.viewport(self._renderer.job, zoom, region)
+        )
 
     def prepare(self) -> float:
         """Start filling the overview, and return the share of it that is filled."""

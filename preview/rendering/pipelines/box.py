@@ -8,17 +8,17 @@ import numpy as np
 
 from preview.rendering.pipelines import tiles
 from preview.rendering.planning.geometry import Axis, Strips, box_taps, split_evenly, split_range
-from preview.rendering.planning.grids import PixelGrid, UniformTiles, signature
-from preview_kernels.contract import Array, Floats, Planes, Taps
+from preview.rendering.planning.samplers import PlateSampler, UniformTiles, signature
+from preview_kernels.contract import Array, BitPlanes, Floats, Taps
 
-Counter = Callable[[Planes, Taps, Taps], Floats]
+Counter = Callable[[BitPlanes, Taps, Taps], Floats]
 _TILE = (512, 128)  # output pixels, at most
 _MOST_VALUES = 1 << 22  # in a tile, however many channels it has
 _BLOCK = (4096, 1024)  # points of the counted grid that are in hand at once
 
 
 def strips(
-    plates: PixelGrid,
+    plates: PlateSampler,
     x: Axis,
     y: Axis,
     count: Counter,
@@ -52,7 +52,9 @@ def strips(
     return tiles.strips(kernels, tile, batched, down, workers)
 
 
-def _tiles(plates: PixelGrid, x: Axis, y: Axis, channels: int) -> tuple[list[range], list[range]]:
+def _tiles(
+    plates: PlateSampler, x: Axis, y: Axis, channels: int
+) -> tuple[list[range], list[range]]:
     each = x.pitch * y.pitch * max(plates.bytes_a_point, 3) + 12 * channels + 24
     most = plates.device_tile(len(x.pixels), len(y.pixels), each, y.pitch)
     if most and x.pitch < _BLOCK[0] - 8 and y.pitch < _BLOCK[1] - 8:
@@ -63,16 +65,16 @@ def _tiles(plates: PixelGrid, x: Axis, y: Axis, channels: int) -> tuple[list[ran
 
 
 def _is_large(x: Taps, y: Taps) -> bool:
-    return x.weights.shape[1] * x.grain > _BLOCK[0] or y.weights.shape[1] * y.grain > _BLOCK[1]
+    return x.weights.shape[1] * x.bin_px > _BLOCK[0] or y.weights.shape[1] * y.bin_px > _BLOCK[1]
 
 
-def means(plates: PixelGrid, x: Taps, y: Taps, count: Counter) -> Floats:
+def means(plates: PlateSampler, x: Taps, y: Taps, count: Counter) -> Floats:
     """One pixel may cover the whole page, so a large one is summed from blocks."""
     if not _is_large(x, y):
         return count(*plates.under(x, y).operands())
-    blank = Planes(plates.kernels.zeros((1, 1, 4), "uint8"), (1,))
+    blank = BitPlanes(plates.kernels.zeros((1, 1, 4), "uint8"), (1,))
     one = Taps(np.zeros(1, np.int64), np.ones((1, 1), np.float32))
-    complete = plates.kernels.complete
+    complete = plates.kernels.evaluate
     paper = complete(count(blank, one, one)).astype(np.float64)  # a block's spare weight goes to it
     total = paper
     for down in _split(y, _BLOCK[1]):
@@ -83,6 +85,6 @@ def means(plates: PixelGrid, x: Taps, y: Taps, count: Counter) -> Floats:
 
 
 def _split(taps: Taps, size: int) -> Iterator[Taps]:
-    step = math.ceil(size / taps.grain)
+    step = math.ceil(size / taps.bin_px)
     for at in range(0, taps.weights.shape[1], step):
-        yield Taps(taps.first + at, taps.weights[:, at : at + step].copy(), taps.grain)
+        yield Taps(taps.first + at, taps.weights[:, at : at + step].copy(), taps.bin_px)

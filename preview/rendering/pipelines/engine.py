@@ -16,15 +16,15 @@ from preview.models.coverage import demichel, lattice
 from preview.models.dots import DotEquation
 from preview.models.model import Model
 from preview.rendering.pipelines import box, cells, optical
-from preview.rendering.pipelines.following import Follower
+from preview.rendering.pipelines.screen_compensation import ScreenCompensation
 from preview.rendering.pipelines.screen_watch import ScreenWatch
 from preview.rendering.planning import geometry, tables
-from preview.rendering.planning.counting import CountingScheme, CountingSchemes
+from preview.rendering.planning.counting_schemes import CountingScheme, CountingSchemes
 from preview.rendering.planning.geometry import Axis, Strips
-from preview.rendering.planning.grids import Area, PixelGrid
-from preview.rendering.planning.spans import Span
+from preview.rendering.planning.samplers import Area, PlateSampler
+from preview.rendering.planning.tile_plan import TileAxisPlan
 from preview_kernels import cpu
-from preview_kernels.contract import Array, Backend, Floats, Planes, Taps, padded
+from preview_kernels.contract import Array, Backend, BitPlanes, Floats, Taps, padded
 
 Finish = Callable[[Floats], Array]
 
@@ -39,7 +39,7 @@ class Overlay:
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
+class PipelineConfig:
     """What an engine needs beside the plates."""
 
     model: Model
@@ -53,34 +53,34 @@ class Setup:
 
 
 def _shaded(kernels: Backend, made: tables.Tables, means: Floats) -> Floats:
-    spectra = kernels.shade(means, made.shader, None, 0)
-    return kernels.tristimulus(spectra, made.weights, None, (0, 0, 0))
+    spectra = kernels.predict_spectra(means, made.spectral_tables, None, 0)
+    return kernels.integrate_xyz(spectra, made.weights, None, (0, 0, 0))
 
 
-class Engine:
-    def __init__(self, plates: PixelGrid, setup: Setup) -> None:
+class RenderPipeline:
+    def __init__(self, plates: PlateSampler, setup: PipelineConfig) -> None:
         self.plates, self.kernels, self._setup = plates, plates.kernels, setup
         self.schemes = CountingSchemes(plates, setup.model, setup.inks, setup.shifts)
         self.model, self._workers = setup.model, setup.workers
         self._tables: dict[CountingScheme, tables.Tables] = {}
         self._lock = threading.Lock()
 
-    def on(self, plates: PixelGrid) -> "Engine":
+    def on(self, plates: PlateSampler) -> "RenderPipeline":
         """The same, through another back end."""
-        return Engine(plates, self._setup)
+        return RenderPipeline(plates, self._setup)
 
     @cached_property
-    def _follower(self) -> Follower | None:
+    def _follower(self) -> ScreenCompensation | None:
         """A model of the dots follows any screen by itself."""
         model = self.model
         bilevel = set(self.plates.levels) == {2}
         if not bilevel or model.screen is None or isinstance(model.equation, DotEquation):
             return None
         daylight = cie.viewing(model.wavelengths).weights
-        return Follower(self.plates, self.schemes.pixels.overlap, model.screen, daylight)
+        return ScreenCompensation(self.plates, self.schemes.pixels.overlap, model.screen, daylight)
 
     @property
-    def follower(self) -> Follower | None:
+    def follower(self) -> ScreenCompensation | None:
         return self._follower if self._setup.follow_screen else None
 
     @cached_property
@@ -103,8 +103,8 @@ class Engine:
 
     def _overlaid(self, x: Axis, y: Axis, finish: Finish) -> Strips:
         overlays = self._setup.overlays
-        grids = [PixelGrid(self.plates.job, [o.placed], self.kernels) for o in overlays]
-        with closing(self._printed(x, y, self.kernels.complete)) as strips:
+        grids = [PlateSampler(self.plates.job, [o.placed], self.kernels) for o in overlays]
+        with closing(self._printed(x, y, self.kernels.evaluate)) as strips:
             for xyz in strips:
                 rows, y = (
                     replace(y, pixels=p) for p in (y.pixels[: len(xyz)], y.pixels[len(xyz) :])
@@ -117,7 +117,7 @@ class Engine:
                             colour = self.kernels.upload(overlay.xyz)
                             part += overlay.opacity * (1 - shares[..., :1]) * (colour - part)
                 with self.kernels.task():
-                    strip = self.kernels.complete(finish(xyz))
+                    strip = self.kernels.evaluate(finish(xyz))
                 yield strip
 
     def _printed(self, x: Axis, y: Axis, finish: Finish) -> Strips:
@@ -128,14 +128,14 @@ class Engine:
             self.watch.tell()
 
     def _optical(
-        self, plates: PixelGrid, made: tables.Tables, x: Axis, y: Axis, finish: Finish
+        self, plates: PlateSampler, made: tables.Tables, x: Axis, y: Axis, finish: Finish
     ) -> Strips:
         follower, watch = self.follower, self.watch
         colours = cells.Colours(
             plates, made, partial(follower.of_neighbourhoods, made) if follower else None
         )
 
-        def watched(area: Area, x: Span, y: Span) -> Floats:
+        def watched(area: Area, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
             if watch:
                 watch.look(x.tone.span, y.tone.span)
             return colours(area, x, y)
@@ -146,18 +146,18 @@ class Engine:
         )
 
     def _box(
-        self, plates: PixelGrid, made: tables.Tables, x: Axis, y: Axis, finish: Finish
+        self, plates: PlateSampler, made: tables.Tables, x: Axis, y: Axis, finish: Finish
     ) -> Strips:
         follower, watch = self.follower, self.watch
 
-        def count(planes: Planes, across: Taps, down: Taps) -> Floats:
-            return self.kernels.lazily().count(planes, made.rows, across, down)
+        def count(planes: BitPlanes, across: Taps, down: Taps) -> Floats:
+            return self.kernels.deferred().average_lut(planes, made.rows, across, down)
 
         def shade(means: Floats, x: Axis, y: Axis) -> Array:
             if watch:
                 watch.look(x.covered, y.covered)
             tints = follower.of_pixels(made, means, x, y) if follower else means
-            return finish(_shaded(self.kernels.lazily(), made, tints))
+            return finish(_shaded(self.kernels.deferred(), made, tints))
 
         return box.strips(plates, x, y, count, shade, self._workers, made.rows.shape[1])
 
@@ -172,7 +172,7 @@ class Engine:
             y,
             sigma_um,
             means,
-            lambda c: self.kernels.complete(c)[..., :inks],
+            lambda c: self.kernels.evaluate(c)[..., :inks],
             self._workers,
             table.shape[1],
         )
@@ -182,19 +182,19 @@ class Engine:
         made, rows = self._tables_of(self.schemes.pixels), []
         for row in coverages.clip(0, 1):
             means = padded(demichel(row, self.plates.levels) @ made.rows)[None]
-            rows.append(cpu.complete(_shaded(cpu.lazily(), made, means))[0, :, :3])
+            rows.append(cpu.evaluate(_shaded(cpu.deferred(), made, means))[0, :, :3])
         return np.stack(rows)
 
-    def _histogram(self, plates: PixelGrid, planes: Planes, x: Taps, y: Taps) -> Floats:
-        return self.kernels.histogram(planes, plates.rows, x, y)
+    def _histogram(self, plates: PlateSampler, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
+        return self.kernels.count_primaries(planes, plates.rows, x, y)
 
-    def shares(self, plates: PixelGrid, x: Axis, y: Axis) -> Strips:
+    def shares(self, plates: PlateSampler, x: Axis, y: Axis) -> Strips:
         count = partial(self._histogram, plates)
         return box.strips(
             plates, x, y, count, lambda shares, *_: shares, self._workers, plates.rows
         )
 
-    def area_shares(self, plates: PixelGrid, area: tuple[float, float, float, float]) -> Array:
+    def area_shares(self, plates: PlateSampler, area: tuple[float, float, float, float]) -> Array:
         x, y, width, height = (side * plates.scale for side in area)
         across, down = (
             geometry.area_taps(np.array([start]), np.array([start + size]), math.ceil(size) + 1)

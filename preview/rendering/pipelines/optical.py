@@ -14,9 +14,9 @@ from concurrent.futures import Future
 from preview import threads
 from preview.rendering.pipelines import tiles
 from preview.rendering.planning.geometry import Axis, Strips
-from preview.rendering.planning.grids import Area, PixelGrid, UniformTiles
-from preview.rendering.planning.spans import LIGHT_SPREAD_UM, Ruler, Span
-from preview_kernels.contract import Array, Backend, Floats, Part
+from preview.rendering.planning.samplers import Area, PlateSampler, UniformTiles
+from preview.rendering.planning.tile_plan import LIGHT_SPREAD_UM, AxisGrids, TileAxisPlan
+from preview_kernels.contract import Array, Backend, Floats, PlacedTile
 
 # A tile's cells and its most halftone pixels, across and down. With its margins, which are wider
 # close up, a row of bits is then whole vectors.
@@ -25,13 +25,15 @@ _CLOSE_TILE = (474, 4096), (512, 2048)
 
 _LOWEST = 128  # cells
 
-_Cells = Callable[[Area, Span, Span], Floats]
+_Cells = Callable[[Area, TileAxisPlan, TileAxisPlan], Floats]
 _Tiles = list[tuple[range, range]]
-_Shares = tuple[range, Sequence[Span], Future[list[Floats]]]  # their rows, columns and images
+_Shares = tuple[
+    range, Sequence[TileAxisPlan], Future[list[Floats]]
+]  # their rows, columns and images
 
 
 def strips(
-    plates: PixelGrid,
+    plates: PlateSampler,
     x: Axis,
     y: Axis,
     sigma_um: float,
@@ -46,7 +48,7 @@ def strips(
     """
     per_um = (dpi * plates.scale / 25400 for dpi in plates.job.dpi)
     across, down = (
-        Ruler(axis.finer(plates.scale), sigma_um * pixels, LIGHT_SPREAD_UM * pixels)
+        AxisGrids(axis.finer(plates.scale), sigma_um * pixels, LIGHT_SPREAD_UM * pixels)
         for axis, pixels in zip((x, y), per_um, strict=True)
     )
     close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
@@ -55,7 +57,7 @@ def strips(
     batched = tiles.batches(kernels, list(across.spans(close, wide)), len(tall), workers)
     uniform_cells, uniform_tiles = UniformTiles(kernels), UniformTiles(kernels)
 
-    def tile(x: Span, y: Span) -> Array:
+    def tile(x: TileAxisPlan, y: TileAxisPlan) -> Array:
         around = plates.under(x.tone, y.tone)
         # Close up, light may spread from further away than the tone does.
         is_even = around.window.uniform is not None
@@ -65,17 +67,17 @@ def strips(
             values = uniform_cells.result(
                 outermost, (x.shape, y.shape), lambda: cells(around, x, y)
             )
-            means = kernels.lazily().resample(values, x.display, y.display)
+            means = kernels.deferred().resample_image(values, x.display, y.display)
             return finish(means) if whole else means
 
-        return uniform_tiles.result(outermost, (x.whole_shape, y.whole_shape), pixels)
+        return uniform_tiles.result(outermost, (x.output_cache_key, y.output_cache_key), pixels)
 
     if whole:
         return tiles.strips(kernels, tile, batched, down.spans(close, tall), workers)
     return _summed(kernels, tile, batched, down.spans(close, tall), finish, workers)
 
 
-def _host_tiles(across: Ruler, down: Ruler, workers: int | None) -> tuple[_Tiles, _Tiles]:
+def _host_tiles(across: AxisGrids, down: AxisGrids, workers: int | None) -> tuple[_Tiles, _Tiles]:
     """They suit a processor's cache."""
     close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
     most_across, (cells, pixels) = _CLOSE_TILE if close else _FAR_TILE
@@ -89,7 +91,7 @@ def _host_tiles(across: Ruler, down: Ruler, workers: int | None) -> tuple[_Tiles
 
 
 def _device_tiles(
-    plates: PixelGrid, across: Ruler, down: Ruler, channels: int
+    plates: PlateSampler, across: AxisGrids, down: AxisGrids, channels: int
 ) -> tuple[_Tiles, _Tiles] | None:
     """They are as large as memory allows, since each takes some launches."""
     close, whole = across.is_close or down.is_close, across.is_narrow and down.is_narrow
@@ -104,25 +106,25 @@ def _device_tiles(
 
 def _summed(
     kernels: Backend,
-    tile: Callable[[Span, Span], Floats],
-    batched: Sequence[Sequence[Span]],
-    rows: Iterable[Span],
+    tile: Callable[[TileAxisPlan, TileAxisPlan], Floats],
+    batched: Sequence[Sequence[TileAxisPlan]],
+    rows: Iterable[TileAxisPlan],
     finish: Callable[[Floats], Array],
     workers: int | None,
 ) -> Strips:
-    def some(columns: Sequence[Span], row: Span) -> list[Floats]:
+    def some(columns: Sequence[TileAxisPlan], row: TileAxisPlan) -> list[Floats]:
         with kernels.task():
-            return kernels.complete_all([tile(column, row) for column in columns])
+            return kernels.evaluate_all([tile(column, row) for column in columns])
 
     def strip(shares: Sequence[_Shares], rows: range) -> Array:
         parts = [
-            Part(image, down.start - rows.start, column.outputs.start)
+            PlacedTile(image, down.start - rows.start, column.outputs.start)
             for down, columns, images in shares
             for column, image in zip(columns, images.result(), strict=True)
         ]
         shape = len(rows), batched[-1][-1].outputs.stop, parts[-1].image.shape[2]
         with kernels.task():
-            return kernels.complete(finish(kernels.lazily().assemble(shape, parts)))
+            return kernels.evaluate(finish(kernels.deferred().sum_tiles(shape, parts)))
 
     with threads.pool(workers) as pool:
         shares: list[_Shares] = []

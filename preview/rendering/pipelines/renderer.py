@@ -15,21 +15,21 @@ from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie, display
 from preview.errors import PreviewError
 from preview.models.model import paper_spectrum
-from preview.rendering.pipelines.engine import Engine, Overlay, Setup
-from preview.rendering.planning import backend_choice, geometry, inking
+from preview.rendering.pipelines.engine import Overlay, PipelineConfig, RenderPipeline
+from preview.rendering.planning import backend_choice, geometry, ink_mapping
 from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
-from preview.rendering.planning.grids import PixelGrid
-from preview.rendering.planning.plate_choice import chosen, overlaid
+from preview.rendering.planning.plate_choice import overlaid, select_plates
+from preview.rendering.planning.samplers import PlateSampler
 from preview.rendering.planning.settings import ProofSettings
 from preview_kernels import backends
 from preview_kernels.contract import Array, Backend
-from preview_kernels.device import Device, device_of
+from preview_kernels.device import DeviceBackend, device_of
 
 log = logging.getLogger("preview")
-Work = Callable[[Engine, Axis, Axis], Strips]
+StripSource = Callable[[RenderPipeline, Axis, Axis], Strips]
 
 
-def xyz_work(engine: Engine, x: Axis, y: Axis) -> Strips:
+def xyz_work(engine: RenderPipeline, x: Axis, y: Axis) -> Strips:
     with closing(engine.colours(x, y, lambda xyz: xyz)) as strips:
         yield from (xyz[..., :3] for xyz in strips)
 
@@ -38,9 +38,11 @@ class Renderer:
     """Runs work on an engine, and moves it to the CPU if the GPU fails."""
 
     def __init__(self, settings: ProofSettings) -> None:
-        self.settings, self.job, self.kinds = settings, settings.job, inking.kinds_of(settings)
-        self.model = model = inking.coloured(settings, self.kinds)
-        placed, numbers, shifts = chosen(self.job, model, settings.shift, settings.hide, self.kinds)
+        self.settings, self.job, self.kinds = settings, settings.job, ink_mapping.kinds_of(settings)
+        self.model = model = ink_mapping.resolve_inks(settings, self.kinds)
+        placed, numbers, shifts = select_plates(
+            self.job, model, settings.shift, settings.hide, self.kinds
+        )
         self.inks = tuple(self.job.inks[p.plate] for p in placed)
         light = settings.illuminant.strip().upper(), settings.observer
         self.viewing = cie.viewing(model.wavelengths, *light)
@@ -52,20 +54,24 @@ class Renderer:
                 f"the model {model.name} has spectra estimated from Lab, so its colours under any "
                 "light or observer but D50 and 2 degrees are estimates too"
             )
-        kernels = backend_choice.chosen(settings.backend, self.job, settings.threads)
-        plates, device = PixelGrid(self.job, placed, kernels), device_of(kernels)
+        kernels = backend_choice.select_backend(settings.backend, self.job, settings.threads)
+        plates, device = PlateSampler(self.job, placed, kernels), device_of(kernels)
+        self.placed, self.levels = tuple(placed), plates.levels
+        self.plate_numbers = tuple(p.plate for p in placed)
         self.gpu_number = device.number if device else backend_choice.preference()
-        model = inking.for_plates(model, self.job, settings.plate_curves, list(self.inks))
+        model = ink_mapping.apply_plate_curves(
+            model, self.job, settings.plate_curves, list(self.inks)
+        )
         overlays = [
             self._overlay(*own)
             for own in overlaid(self.job, settings.overlays, settings.shift, self.kinds)
         ]
         self.has_overlays = bool(overlays)
         if settings.follow_screen:
-            inking.check_followable(model, self.job, plates.levels)
+            ink_mapping.check_followable(model, self.job, plates.levels)
         choices = settings.mode, settings.follow_screen, settings.threads
-        self.engine = Engine(
-            plates, Setup(model, numbers, shifts, self.viewing, *choices, overlays)
+        self.engine = RenderPipeline(
+            plates, PipelineConfig(model, numbers, shifts, self.viewing, *choices, overlays)
         )
 
     def _overlay(self, placed: Placed, kind: str) -> Overlay:
@@ -77,12 +83,25 @@ class Renderer:
         return Renderer, (self.settings,)
 
     @property
-    def device(self) -> Device | None:
+    def device(self) -> DeviceBackend | None:
         return device_of(self.engine.kernels)
 
     @property
     def backend(self) -> str:
         return self.settings.backend.replace("auto", "cuda") if self.device else "cpu"
+
+    @property
+    def takes_fractional_shifts(self) -> bool:
+        """Whether the model can move a plate by less than a halftone pixel."""
+        return self.engine.schemes.takes_fractions
+
+    def sampler_at(self, zoom: float) -> PlateSampler:
+        """What reads the plates at a zoom: as pixels, as 2x2 patterns, or as round dots."""
+        return self.engine.schemes.at(zoom).plates
+
+    def xyz_from_coverages(self, coverages: Array) -> Array:
+        """XYZ (rows, columns, 3) of independent screens with `coverages` (rows, columns, inks)."""
+        return self.engine.tints(coverages)
 
     def changed(self, **settings: Any) -> "Renderer":
         with backend_choice.preferring(self.gpu_number):
@@ -92,14 +111,14 @@ class Renderer:
         """Display values from XYZ that has four channels."""
         curve = display.curve(bits)
         warning = (display.WARNING * curve[-1]).astype(curve.dtype)
-        return kernels.encode(
+        return kernels.encode_display(
             xyz, self._to_display, curve, warning if self.settings.gamut_warning else None
         )
 
-    def srgb_work(self, bits: int) -> Work:
+    def srgb_work(self, bits: int) -> StripSource:
         display.curve(bits)  # refuses an odd depth before any work is done
         return lambda engine, x, y: engine.colours(
-            x, y, partial(self.encode, engine.kernels.lazily(), bits)
+            x, y, partial(self.encode, engine.kernels.deferred(), bits)
         )
 
     def picture(self, x: Axis, y: Axis, bits: int | None) -> Strips:
@@ -108,7 +127,9 @@ class Renderer:
 
     def coverages(self, zoom: float, region: Region | None, progress: Progress | None) -> Array:
         """Each ink's coverage, (rows, columns, inks), free of any beat against the screen."""
-        return self.array(Engine.coverages, zoom, region, len(self.inks), "float32", progress)
+        return self.array(
+            RenderPipeline.coverages, zoom, region, len(self.inks), "float32", progress
+        )
 
     def probe(self, region: Region | None) -> tuple[Array, Array]:
         """The NPac of a region, and the model's spectrum for it as one tint."""
@@ -127,7 +148,7 @@ class Renderer:
 
     def array(
         self,
-        work: Work,
+        work: StripSource,
         zoom: float,
         region: Region | None,
         channels: int,
@@ -153,7 +174,7 @@ class Renderer:
 
     def _device_array(
         self,
-        work: Work,
+        work: StripSource,
         x: Axis,
         y: Axis,
         shape: tuple[int, ...],
@@ -162,20 +183,22 @@ class Renderer:
     ) -> Array:
         if self.settings.backend == "auto" and not self.device:  # only for speed was it the CPU
             with suppress(PreviewError), backend_choice.preferring(self.gpu_number):
-                self._move_to(backend_choice.chosen("cuda", self.job, None))
+                self._move_to(backend_choice.select_backend("cuda", self.job, None))
         if not (device := self.device):
             raise PreviewError("this proof computes on the CPU, so it has nothing on a device")
         strips = geometry.reported(self._strips(work, x, y, self.engine), shape[0], progress)
         try:
-            out, top = device.result(shape, dtype), 0
+            out, top = device.allocate_result(shape, dtype), 0
             with closing(strips):
                 for strip in strips:
-                    device.deliver(strip, out[top : (top := top + len(strip))])
+                    device.copy_to_result(strip, out[top : (top := top + len(strip))])
         except backends.DeviceError as error:
             raise PreviewError(str(error)) from error
         return out
 
-    def _strips(self, work: Work, x: Axis, y: Axis, staying_on: Engine | None = None) -> Strips:
+    def _strips(
+        self, work: StripSource, x: Axis, y: Axis, staying_on: RenderPipeline | None = None
+    ) -> Strips:
         """On the host, unless they are `staying_on` an engine's device."""
         while y.pixels:
             engine = staying_on or self.engine
@@ -186,7 +209,7 @@ class Renderer:
                     yield strip
 
     @contextmanager
-    def _attempt(self, engine: Engine, must_stay: bool = False) -> Iterator[None]:
+    def _attempt(self, engine: RenderPipeline, must_stay: bool = False) -> Iterator[None]:
         """If the GPU fails within this, the next attempt has smaller tiles, or else the CPU."""
         device, planned = device_of(engine.kernels), 0
         with suppress(backends.DeviceError):  # the work will meet that too
@@ -194,7 +217,11 @@ class Renderer:
         try:
             yield
         except backends.DeviceError as error:
-            if device and isinstance(error, backends.DeviceMemoryError) and device.shrink(planned):
+            if (
+                device
+                and isinstance(error, backends.DeviceMemoryError)
+                and device.shrink_tiles(planned)
+            ):
                 return
             if must_stay:
                 raise

@@ -5,11 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from preview.rendering.pipelines.following import Follower
+from preview.rendering.pipelines.screen_compensation import ScreenCompensation
 from preview.rendering.planning.wavelengths import approximate_delta_e_94
 from preview_kernels.contract import Array
-from preview_kernels.device import device_of
-from preview_kernels.reference.screens import fineness
+from preview_kernels.reference.dot_gain import relative_perimeter
 
 _SIGMA_UM = 250  # smooths even a coarse screen, but not type
 _POINTS = 4  # along each side of a patch; they are a sigma apart
@@ -21,11 +20,15 @@ _FAR = 0.03  # of coverage, at a 50% tint
 
 
 class ScreenWatch:
-    def __init__(self, follower: Follower, inks: Sequence[str], model: str, weights: Array) -> None:
+    def __init__(
+        self, follower: ScreenCompensation, inks: Sequence[str], model: str, weights: Array
+    ) -> None:
         self._follower, self._inks, self._model, self._weights = follower, inks, model, weights
         self._job, self._tiles = follower.outlines.plates.job, itertools.count()
         self._seen: list[Callable[[], list[Array]]] = []
-        self._every = _EVERY_LARGE if device_of(follower.outlines.plates.kernels) else _EVERY
+        self._every = (
+            _EVERY_LARGE if follower.outlines.plates.kernels.tiling().has_large_tiles else _EVERY
+        )
         self._topic = f"the screen of {model}"
 
     def look(self, columns: range, rows: range) -> None:
@@ -62,7 +65,7 @@ class ScreenWatch:
         )
         area, length = (own.mean(axis=(1, 3)).reshape(-1, inks) for own in (areas, lengths))
         tints = (areas.std(axis=(1, 3)).reshape(-1, inks) < _EVEN) & (np.abs(area - 0.5) < 0.35)
-        return np.where(tints, fineness(area, length, self._follower.bounds), np.nan)
+        return np.where(tints, relative_perimeter(area, length, self._follower.bounds), np.nan)
 
     def tell(self) -> None:
         """Of the patches that were seen since the last time."""

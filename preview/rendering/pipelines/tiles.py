@@ -9,7 +9,6 @@ from typing import TypeVar
 from preview import threads
 from preview.rendering.planning.geometry import Strips
 from preview_kernels.contract import Array, Backend
-from preview_kernels.device import device_of
 
 Column = TypeVar("Column")
 Row = TypeVar("Row")
@@ -30,8 +29,7 @@ def batches(
     prepare several tiles in one go. But two rows must keep every thread busy, or at the end of a
     small picture, half of one. A device holds all of a task's images at once, so it gets one tile.
     """
-    if device_of(kernels):
-        return [[column] for column in columns]
+    most = min(most, kernels.tiling().max_batch)
     cores = workers or threads.cores()
     wanted = cores // 2 if rows >= _MANY_ROWS else 2 * cores
     count = min(len(columns), max(wanted, -(-len(columns) // most)))
@@ -50,7 +48,7 @@ def strips(
 
     def some(columns: Sequence[Column], row: Row) -> list[Array]:
         with kernels.task():
-            return kernels.complete_all([tile(column, row) for column in columns])
+            return kernels.evaluate_all([tile(column, row) for column in columns])
 
     def tasks() -> Iterator[Callable[[], list[Array]]]:
         return (partial(some, columns, row) for row in rows for columns in batched)
@@ -58,7 +56,7 @@ def strips(
     with closing(threads.in_order(tasks(), workers, ahead=2)) as results:
         for first in results:
             images = first + [image for _ in batched[1:] for image in next(results)]
-            if len(images) == 1 and device_of(kernels):  # where no tile is kept for others
+            if len(images) == 1 and not kernels.tiling().reuses_uniform_tiles:
                 yield images[0]
                 continue
             height, _, channels = first[0].shape

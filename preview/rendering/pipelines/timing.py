@@ -9,16 +9,16 @@ from dataclasses import replace
 from typing import Any
 
 from preview.rendering.pipelines.renderer import Renderer
-from preview_kernels.cpu import streams
+from preview_kernels.cpu import line_buffer
 
 _STAGES = {
-    "window": "cut",
+    "cut_window": "cut",
     "upload": "cut",
-    "stamp": "count",
+    "stamp_dots": "count",
 }
 _ALL = ("decode", "cut", "count", "filter", "spectra", "encode")
 _FUSED = "fused"
-_COMPLETING = ("complete", "complete_all", "resample", "encode")
+_COMPLETING = ("evaluate", "evaluate_all", "resample_image", "encode_display")
 _INTERVAL = 0.002  # seconds
 
 
@@ -32,7 +32,7 @@ class Stopwatch:
     def __init__(self, renderer: Renderer) -> None:
         self._seconds: Counter[str] = Counter()
         self._seen: Counter[str] = Counter()
-        self._activities: dict[int, streams.Activity] = {}
+        self._activities: dict[int, line_buffer.Activity] = {}
         self._lock, engine = threading.Lock(), renderer.engine
         chunks, self._kernels = renderer.job.plate_set.chunks, engine.kernels
         chunks.decode = self._timed("decode", chunks.decode)  # type: ignore[method-assign]
@@ -69,7 +69,7 @@ class Stopwatch:
 
     def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
-            self._activities[threading.get_ident()] = streams.thread.activity
+            self._activities[threading.get_ident()] = line_buffer.thread.activity
             start = time.thread_time()
             result = function(*arguments)
             with self._lock:

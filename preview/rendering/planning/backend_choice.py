@@ -34,7 +34,7 @@ def preference() -> int | None:
     return _preferred.get()
 
 
-def chosen(name: str, job: Job, workers: int | None) -> Backend:
+def select_backend(name: str, job: Job, workers: int | None) -> Backend:
     if name == "auto":
         return _automatic(job, workers or threads.cores())
     if name in ("cpu", "reference"):

@@ -16,7 +16,7 @@ import numpy as np
 from preview import limits
 from preview.bitmaps.job import Job
 from preview.errors import PreviewError
-from preview_kernels.contract import BELL, Array, Taps
+from preview_kernels.contract import BINOMIAL_TAPS, Array, Taps
 
 DISPLAY_SIGMA = 0.6  # output pixels
 _REACH = 3.3  # sigmas
@@ -104,9 +104,9 @@ def box_taps(axis: Axis) -> Taps:
     pitch = min(axis.pitch, axis.extent)
     if not axis.pitch.is_integer():
         return area_taps(low, high, math.ceil(pitch) + 1)
-    grain = max(size for size in range(1, 9) if axis.pitch % size == 0)
-    weights = np.repeat(1 / (high - low)[:, None], math.ceil(pitch / grain), axis=1)
-    return Taps((low // grain).astype(np.int64), weights.astype(np.float32), grain)
+    bin_px = max(size for size in range(1, 9) if axis.pitch % size == 0)
+    weights = np.repeat(1 / (high - low)[:, None], math.ceil(pitch / bin_px), axis=1)
+    return Taps((low // bin_px).astype(np.int64), weights.astype(np.float32), bin_px)
 
 
 def area_taps(low: Array, high: Array, count: int) -> Taps:
@@ -142,11 +142,11 @@ class Cells:
         index = np.arange(cells.start, cells.stop)
         if self.pitch == 1:
             return Taps(index, np.ones((len(index), 1), np.float32))
-        grain, first, bell = self.pitch // 2, 2 * index - 1, np.array(BELL, np.float32)
-        edges = ((first[:, None] + np.arange(len(bell) + 1)) * grain).clip(0, self.extent)
+        bin_px, first, bell = self.pitch // 2, 2 * index - 1, np.array(BINOMIAL_TAPS, np.float32)
+        edges = ((first[:, None] + np.arange(len(bell) + 1)) * bin_px).clip(0, self.extent)
         scale = (1 / (np.diff(edges) @ bell)).astype(np.float32)
-        parts = max(1, grain // 8)  # the kernels count a byte at a time
-        return Taps(first * parts, scale[:, None] * np.repeat(bell, parts), grain // parts)
+        parts = max(1, bin_px // 8)  # the kernels count a byte at a time
+        return Taps(first * parts, scale[:, None] * np.repeat(bell, parts), bin_px // parts)
 
     def gaussian(self, centres: Array, sigma: float, reach: float = _REACH) -> Taps:
         """Means around `centres` whose weights, the cells' own included, have about this sigma.
@@ -205,7 +205,7 @@ class Cells:
         return range(max(0, taps.span.start), min(len(self), taps.span.stop))
 
 
-_BELL_VARIANCE = 0.75 / 4 + 1 / 48  # of BELL over half cells, and of a half cell
+_BELL_VARIANCE = 0.75 / 4 + 1 / 48  # of BINOMIAL_TAPS over half cells, and of a half cell
 
 
 def _normal_below(z: Array) -> Array:

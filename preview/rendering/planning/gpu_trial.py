@@ -13,13 +13,13 @@ from typing import cast
 import numpy as np
 
 from preview import cache
-from preview.bitmaps.making.writing import write_plate
-from preview.bitmaps.opening.assembly import open as open_job
+from preview.bitmaps.loader.assembly import open as open_job
 from preview.bitmaps.rasters import loading
-from preview_kernels import backends, comparison, trial
+from preview.bitmaps.screening.writing import write_plate
+from preview_kernels import backends, self_test, speed_trial
 from preview_kernels.contract import Array
-from preview_kernels.device import Device
-from preview_kernels.reference import checking
+from preview_kernels.device import DeviceBackend
+from preview_kernels.reference import plate_checks
 
 _COMPRESSIONS = {"Group 4": "group4", "LZW": "tiff_lzw", "PackBits": "packbits"}
 _known: dict[tuple[str, int], dict[str, float]] = {}
@@ -38,10 +38,10 @@ class Speeds:
 
 
 def _found(
-    number: int, measure: Callable[[Device], dict[str, float]], anew: bool
+    number: int, measure: Callable[[DeviceBackend], dict[str, float]], anew: bool
 ) -> dict[str, float]:
     def derive() -> dict[str, Array]:
-        device = cast(Device, backends.choose(f"cuda:{number}"))
+        device = cast(DeviceBackend, backends.choose(f"cuda:{number}"))
         return {name: np.array(value) for name, value in measure(device).items()}
 
     if (own := (measure.__name__, number)) not in _known or anew:
@@ -51,26 +51,28 @@ def _found(
     return _known[own]
 
 
-def _errors(device: Device) -> dict[str, float]:
+def _errors(device: DeviceBackend) -> dict[str, float]:
     random = np.random.default_rng(0)
     bits, other = np.packbits(random.random((2, 1, 24, 52)).repeat(3, axis=3) < 0.4, axis=3)
-    compared = device.differences(device.upload(bits), device.upload(other), (16, 8), 10)
-    same = np.array_equal(device.download(compared), checking.differences(bits, other, (16, 8), 10))
-    found = comparison.errors(device) | {"comparing plates": float(not same)}
+    compared = device.count_differences(device.upload(bits), device.upload(other), (16, 8), 10)
+    same = np.array_equal(
+        device.download(compared), plate_checks.count_differences(bits, other, (16, 8), 10)
+    )
+    found = self_test.errors(device) | {"comparing plates": float(not same)}
     with tempfile.TemporaryDirectory() as folder:
         for name, compression in _COMPRESSIONS.items():
             path = Path(folder, f"{compression}.tif")
             write_plate(path, bits[0], 156, (2400, 2400), "Black", compression, strip_rows=4)
             coded = loading.coded(open_job(path).plate_set.plates[0].raster, 0)
-            chunk = device.decode([coded])[0] if coded else None
+            chunk = device.decode_chunks([coded])[0] if coded else None
             found[name] = float(not chunk or not np.array_equal(device.download(chunk.bits), bits))
     return found
 
 
-def _speeds(device: Device) -> dict[str, float]:
+def _speeds(device: DeviceBackend) -> dict[str, float]:
     return {
-        "gpu": trial.cells_a_second(device),
-        "core": trial.cells_a_second(backends.choose("cpu")),
+        "gpu": speed_trial.cells_a_second(device),
+        "core": speed_trial.cells_a_second(backends.choose("cpu")),
     }
 
 
@@ -93,7 +95,7 @@ def fault(number: int) -> str | None:
         return "the GPU has no memory free; close what uses it"
     except backends.DeviceError as error:
         return _failures.setdefault(number, str(error))
-    wrong = ", ".join(name for name, error in found.items() if not error <= comparison.TOLERANCE)
+    wrong = ", ".join(name for name, error in found.items() if not error <= self_test.TOLERANCE)
     return f"its results differ from the CPU's in {wrong}; please report this" if wrong else None
 
 

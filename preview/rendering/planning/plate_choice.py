@@ -10,7 +10,7 @@ from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
 from preview.errors import PreviewError
 from preview.models.model import Model
-from preview.rendering.planning import inking
+from preview.rendering.planning import ink_mapping
 from preview.rendering.planning.settings import Shifts
 from preview_kernels.contract import Array
 
@@ -23,7 +23,7 @@ def plate_of(job: Job, ink: str, verb: str) -> int:
     return plate
 
 
-def chosen(
+def select_plates(
     job: Job, model: Model, shift: Shifts, hide: Iterable[str], kinds: Sequence[str]
 ) -> tuple[list[Placed], list[int], Array]:
     """The plates, the model's number for the ink of each, and their exact shifts."""
@@ -34,7 +34,7 @@ def chosen(
             f"{job.plate_set.label}: the job has {len(shown)} inks, and the limit is "
             f"{limits.INKS}; hide some, or say with --plate-kind which are no ink"
         )
-    places = {i: inking.place_in(model, job.inks[i]) for i in shown}
+    places = {i: ink_mapping.ink_index(model, job.inks[i]) for i in shown}
     known = {i: place for i, place in places.items() if place is not None}
     # Two plates must not share one ink under two of its names.
     taken = list(known.values())
@@ -44,7 +44,7 @@ def chosen(
         if taken.count(place) == 1 or inks.find(job.inks[i], model.inks) is not None
     }
     if len(known) < len(shown):
-        raise inking.missing_colours(job, model, [i for i in shown if i not in known])
+        raise ink_mapping.missing_colours(job, model, [i for i in shown if i not in known])
     moves = {plate_of(job, ink, "shift"): _checked_shift(ink, by) for ink, by in shift.items()}
     placed, numbers, shifts = [], [], []
     for i, ink in known.items():

@@ -12,20 +12,29 @@ from preview.models.model import Model, overlap_of
 from preview.models.overlap import Overlap, in_batches
 from preview.models.storage import flattened
 from preview.rendering.planning import gains
-from preview.rendering.planning.counting import CountingScheme
+from preview.rendering.planning.counting_schemes import CountingScheme
 from preview.rendering.planning.wavelengths import (
     rough_wavelengths,
     select_wavelengths,
 )
-from preview_kernels.contract import Array, Floats, Retinting, Shader, by_cell, padded
-from preview_kernels.reference.colour import shade
+from preview_kernels.contract import (
+    Array,
+    DotGainTables,
+    Floats,
+    SpectralTables,
+    cell_coefficients,
+    padded,
+)
+from preview_kernels.reference.colour import predict_spectra
 
 
 @dataclass(frozen=True)
 class Tables:
-    rows: Floats  # by primary: roots and coverages as `Shader` reads them, then any `detail`
+    rows: (
+        Floats  # by primary: roots and coverages as `SpectralTables` reads them, then any `detail`
+    )
     detail: int  # the channel from which the roots that colour single dots start
-    shader: Shader
+    spectral_tables: SpectralTables
     weights: Floats  # (3, padded wavelengths), to XYZ
     kept: Array  # the places of the wavelengths among the model's
 
@@ -34,7 +43,7 @@ class Tables:
         """By primary: the square roots of X, Y and Z, and the sum of their squares."""
 
         def colours(rows: Array) -> Array:
-            return shade(rows, self.shader, None, 0) @ self.weights.T
+            return predict_spectra(rows, self.spectral_tables, None, 0) @ self.weights.T
 
         xyz = in_batches(colours, self.rows).clip(1e-6)
         return padded(np.column_stack([np.sqrt(xyz), xyz.sum(axis=1)]), lanes=4)
@@ -109,7 +118,7 @@ def _tables(
         terms=overlap.polynomial.terms[:, kept],
     )
     shape = tuple(made["shape"].tolist())
-    shader = Shader(
+    spectral_tables = SpectralTables(
         len(kept),
         padded(n, 2),
         padded(made["curves"], 1),
@@ -119,14 +128,14 @@ def _tables(
         polynomial,
         _spreading(made["effective"], rows, len(kept), overlap.levels),
     )
-    return Tables(rows, detail, shader, padded((expansion @ weights).T), kept)
+    return Tables(rows, detail, spectral_tables, padded((expansion @ weights).T), kept)
 
 
 def _spreading(
     effective: Array, rows: Floats, wavelengths: int, levels: tuple[int, ...]
-) -> Retinting | None:
+) -> DotGainTables | None:
     if not len(effective):
         return None
     curves = (effective - np.linspace(0, 1, effective.shape[1])).astype(np.float32)
     roots = padded(rows[:, :wavelengths], 1, rows.shape[1])
-    return Retinting(wavelengths, levels, by_cell(roots, levels), curves)
+    return DotGainTables(wavelengths, levels, cell_coefficients(roots, levels), curves)

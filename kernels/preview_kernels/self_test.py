@@ -1,0 +1,117 @@
+"""A small tile through every kernel of a back end, against the NumPy reference."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from preview_kernels import reference
+from preview_kernels.contract import (
+    BINOMIAL_TAPS,
+    BLUR_SUM,
+    Array,
+    Backend,
+    BitPlanes,
+    DotGainTables,
+    DotStamps,
+    PatternLayout,
+    PerimeterWeights,
+    Polynomial,
+    SpectralTables,
+    Taps,
+    WindowPiece,
+    cell_coefficients,
+    padded,
+)
+
+TOLERANCE = 1e-4  # of the largest value, or of 1
+
+
+def errors(backend: Backend) -> dict[str, float]:
+    found = {}
+    for name, case in _cases().items():
+        with backend.task():
+            result = backend.download(case(backend)).astype(float)
+        wanted = case(reference).astype(float)
+        found[name] = float(np.abs(result - wanted).max() / max(1, np.abs(wanted).max()))
+    return found
+
+
+def _cases() -> dict[str, Callable[[Backend], Array]]:
+    random = np.random.default_rng(0)
+    bits = random.integers(0, 256, (2, 24, 12), np.uint8)
+    image, xyz = (padded(random.uniform(0.1, 1, (5, 37, lanes)), lanes=lanes) for lanes in (16, 4))
+    table = padded(random.random((76, 16)))
+    bell = Taps(np.array([-1, 1, 3]), np.tile(np.array(BINOMIAL_TAPS, np.float32) / 32, (3, 1)), 4)
+    odd = Taps(np.array([-1, 2, 3]), random.uniform(0, 0.2, (3, 5)).astype(np.float32))
+    page = PatternLayout(4, range(90), range(20))
+    polynomial = Polynomial(
+        random.normal(0, 0.3, (12, 2)),
+        np.zeros(2),
+        -np.ones(2),
+        np.ones(2),
+        random.normal(0, 0.05, (6, 12)),
+        0.25,
+    )
+    curves, grid = (padded(random.uniform(0.5, 1, shape)) for shape in ((2, 5, 16), (12, 16)))
+    spectral_tables = SpectralTables(
+        12, padded(np.full(12, 2.5), 2), curves, grid, (0, 1), (3, 4), polynomial
+    )
+    plain = replace(spectral_tables, polynomial=None)
+    blur = np.array([1, 2, 1]) * BLUR_SUM // 4
+    stamps = DotStamps(
+        random.integers(0, 1 << 63, (2, 2, 3, 3), np.uint64) & np.uint64(0x1122448811224488),
+        8,
+        blur,
+        blur,
+    )
+    steps = np.arange(4, dtype=np.uint8)
+    edges = PerimeterWeights(0.4, 0.3, 0.2, range(3, 90), range(20))
+    blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
+    bounds = np.sort(random.random((5, 2), np.float32))
+    changes = random.uniform(-0.1, 0.1, (2, 5, 3)).astype(np.float32)
+    changes[:, :, 1] = 0
+    retinting = DotGainTables(12, (2, 2), cell_coefficients(table[:4] + 1, (2, 2)), table[:2] * 0.1)
+
+    def close_up(kernels: Backend) -> Array:
+        roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
+        gains = kernels.solve_edge_gain(tone, roots, *kernels.scatter_light(roots, roots), 0.8)
+        return kernels.multiply_images(
+            kernels.apply_edge_gain(roots, *gains, (0, 0, 0)), roots, (0, 0, 0)
+        )
+
+    def planes(kernels: Backend, patterns: PatternLayout | None = None) -> BitPlanes:
+        return BitPlanes(kernels.upload(bits), (1, 2), patterns)
+
+    return {
+        "window": lambda k: k.cut_window(
+            (2, 9, 8), [WindowPiece(k.upload(bits), 0, 2, range(1, 8), range(3, 60), 2, 5)]
+        ),
+        "population counts": lambda k: k.average_lut(planes(k), table[:4], bell, bell),
+        "table rows": lambda k: k.average_lut(planes(k), table[:4], odd, odd),
+        "2x2 patterns": lambda k: k.average_lut(planes(k, page), table, odd, bell),
+        "histogram": lambda k: k.count_primaries(planes(k), 4, odd, bell),
+        "dot grid": lambda k: k.stamp_dots(k.upload(bits[:, :4, :4]), stamps),
+        "filters": lambda k: k.resample_image(k.upload(image), odd, odd),
+        "spectra": lambda k: k.predict_spectra(
+            k.upload(image), spectral_tables, k.upload(image), 0
+        )[..., :12],
+        "edges": lambda k: k.look_up_dot_gain(
+            *k.measure_perimeter(k.upload(bits), edges, blocks, blocks), bounds, changes
+        )[0],
+        "another screen": lambda k: k.apply_dot_gain(
+            k.upload(image), k.upload(xyz - 0.5), retinting
+        ),
+        "ink spreading": lambda k: k.apply_dot_gain(k.upload(image * 0.8), None, retinting),
+        "light spread": close_up,
+        "XYZ": lambda k: k.integrate_xyz(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
+        "spectra to XYZ": lambda k: k.integrate_xyz(
+            k.deferred().predict_spectra(k.upload(image), plain, None, 0),
+            table[:3],
+            None,
+            (0, 0, 0),
+        ),
+        "display": lambda k: k.encode_display(
+            k.upload(xyz), np.eye(3, dtype=np.float32), steps, None
+        ),
+    }

@@ -1,0 +1,256 @@
+"""Sorts a set of files into printed pages, and tells which ink each plate is."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from preview import inks as ink_names
+from preview.bitmaps.formats.input_file import InputFile
+from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page
+from preview.bitmaps.loader import finding
+from preview.bitmaps.loader.levels import Scanner
+from preview.bitmaps.naming import name_set, one_name, pages
+from preview.bitmaps.naming.name_set import Reading
+from preview.bitmaps.naming.words import PICTURE_WORDS
+from preview.errors import PreviewError, quoted
+
+log = logging.getLogger("preview")
+_MOST_LISTED = 24
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file, with its images sorted into printed pages."""
+
+    file: InputFile
+    images: Sequence[Page]
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
+    @cached_property
+    def pages(self) -> list[list[Page]]:
+        """Images that each name an ink are one page, until an ink comes again."""
+        single = all(len(image.channels) == 1 for image in self.images)
+        if not (single and all(names := tagged_inks(self.images))):
+            return [[image] for image in self.images]
+        found, seen = [list[Page]()], set[str | None]()
+        for image, name in zip(self.images, names, strict=True):
+            if name in seen:
+                found, seen = [*found, []], set()
+            found[-1].append(image)
+            seen.add(name)
+        return found
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one file gives to a printed page."""
+
+    file: InputFile
+    images: Sequence[Page]
+    reading: Reading | None = None
+
+    @property
+    def inks(self) -> list[str | None]:
+        tagged = tagged_inks(self.images)
+        by_name = self.reading.ink if self.reading else None
+        return [by_name.name] if tagged == [None] and by_name else tagged
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A printed page."""
+
+    label: str
+    parts: Sequence[Part]
+    page_in_files: int | None = 1  # None if all the images of its files are its plates
+    guess: str | None = None
+    lacking: Sequence[Path] = ()  # files that have fewer pages than the others
+
+    @property
+    def channels(self) -> list[tuple[Page, Channel]]:
+        return [(i, c) for part in self.parts for i in part.images for c in i.channels]
+
+    @property
+    def paths(self) -> list[Path]:
+        return [part.file.path for part in self.parts]
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The plates among some files."""
+
+    documents: Sequence[Document]
+    set_aside: Sequence[Path]
+    scanner: Scanner = field(default_factory=Scanner)
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        readings = name_set.read([document.path for document in self.documents])
+        members = []
+        for number, (document, reading) in enumerate(zip(self.documents, readings, strict=True)):
+            names = Part(document.file, document.pages[0], reading).inks
+            keys = tuple(name and ink_names.key(name) for name in names)
+            members.append(pages.Member(number, reading, keys))
+        return [sheet for group in pages.group(members) for sheet in self._sheets_of(group)]
+
+    def _sheets_of(self, group: pages.Group) -> list[Sheet]:
+        held = [(self.documents[member.number], member.reading) for member in group.members]
+        count = max(len(document.pages) for document, _ in held)
+        return [
+            Sheet(
+                group.label + f", page {k + 1}" * (count > 1),
+                [Part(d.file, d.pages[k], reading) for d, reading in held if k < len(d.pages)],
+                k + 1,
+                group.guess,
+                [d.path for d, _ in held if k >= len(d.pages)],
+            )
+            for k in range(count)
+        ]
+
+    def as_named(self, inks: Sequence[str] | None, page: int | None) -> Sheet | None:
+        """All the files as one page, if the user has named that many inks."""
+        if inks is None or not all(0 < (page or 1) <= len(d.pages) for d in self.documents):
+            return None
+        parts = [
+            Part(d.file, d.images if page is None else d.pages[page - 1]) for d in self.documents
+        ]
+        sheet = Sheet(self.documents[0].path.stem, parts, page)
+        return sheet if len(sheet.channels) == len(inks) else None
+
+    def chosen(self, page: int | None) -> Sheet:
+        sheets, first = self.sheets, self.documents[0].path
+        several = len(self.documents) > 1
+        place = f"{first.parent}: the files hold" if several else f"{first}: the file holds"
+        if page is None and len(sheets) > 1:
+            pages_held = [f"{n}: {listed(sheet.paths, 4)}" for n, sheet in enumerate(sheets, 1)]
+            raise PreviewError(
+                f"{place} {len(sheets)} pages"
+                + f" or jobs ({'; '.join(pages_held[:6])}{'; ...' * (len(sheets) > 6)})" * several
+                + "; pick one with --page, which `info` lists, or name the plates with --inks if "
+                "they are all one page of one job"
+            )
+        if page is not None and not 1 <= page <= len(sheets):
+            raise PreviewError(f"{place} no page {page}, but only {len(sheets)}")
+        sheet = sheets[(page or 1) - 1]
+        for path in sheet.lacking:
+            raise PreviewError(f"{path}: there is no page {sheet.page_in_files}, as in the others")
+        if sheet.guess:
+            log.warning("%s: taken as one page, supposing %s", listed(sheet.paths), sheet.guess)
+        if others := [d.path for d in self.documents if d.path not in sheet.paths]:
+            log.warning("%s: left out, since they are not page %d", listed(others), page or 1)
+        return sheet
+
+
+def listed(paths: Sequence[Path], most: int = _MOST_LISTED) -> str:
+    more = f" and {len(paths) - most} more" * (len(paths) > most)
+    return ", ".join(path.name for path in paths[:most]) + more
+
+
+def tagged_inks(images: Sequence[Page]) -> list[str | None]:
+    """The ink of each channel, as far as the tags tell."""
+    channels = [channel for image in images for channel in image.channels]
+    found = [
+        channel.name or next(filter(None, map(one_name.from_hint, channel.hints)), None)
+        for channel in channels
+    ]
+    if len(images) > 1 and any(found):  # beside a known ink, any page name is an ink's
+        hints = (next(iter(channel.hints), None) for channel in channels)
+        found = [name or hint for name, hint in zip(found, hints, strict=True)]
+    return [name and ink_names.canonical(name) for name in found]
+
+
+def read(listing: finding.Listing, scan: bool, inks: Sequence[str] | None) -> Contents:
+    """With `scan`, the pixels of doubtful 8-bit files tell pictures from plates."""
+    if listing.others:
+        names = listed(listing.others, len(listing.others))
+        log.warning("%s: left out, since only bitmaps can be plates", names)
+    readings = name_set.read(listing.bitmaps)
+    scanner, documents, pictures = Scanner(), [], []
+    for path, reading in zip(listing.bitmaps, readings, strict=True):
+        try:
+            document = Document(file := InputFile(path), finding.pages_in(file))
+            if scan and len(readings) > 1 and not _plainly_named(reading):
+                for channel in document.pages[0][0].channels:
+                    scanner.values_used(document.pages[0][0], channel)
+            documents.append((document, reading))
+        except NotScreenedError as error:
+            pictures.append((path, reading, error))
+    separate = {
+        ink_names.translated(ink) or ink
+        for document, reading in documents
+        if len(document.images[0].channels) == 1
+        for ink in Part(document.file, document.pages[0], reading).inks
+        if ink
+    }
+    for path, reading, picture in pictures:
+        if not documents or (
+            reading.ink and _plainly_named(reading) and reading.ink.name not in separate
+        ):
+            raise picture
+        log.warning("%s: left out, since it is %s and not a plate", path, picture.what)
+    plates = sum(len(image.channels) for document, _ in documents for image in document.images)
+    all_named = inks is not None and len(inks) == plates
+    kept = [d for d, reading in documents if all_named or not _is_extra(d, reading, separate)]
+    used = {document.path for document in kept}
+    return Contents(kept, [path for path in listing.bitmaps if path not in used], scanner)
+
+
+def _plainly_named(reading: Reading) -> bool:
+    return reading.ink is not None and not reading.ink.guessed
+
+
+def _is_extra(document: Document, reading: Reading, separate: set[str]) -> bool:
+    """Whether a bitmap only repeats the plates beside it. It is then named in a note."""
+    tagged = tagged_inks(document.images[:1])
+    held = {name and (ink_names.translated(name) or name) for name in tagged}
+    if len(held) > 1 and held <= separate:
+        log.warning("%s: left out, since it is a composite of the other plates", document.path)
+        return True
+    ink, words = reading.ink, reading.name.words
+    slot = words[ink.span.start : ink.span.stop] if ink else ()
+    if reading.in_set and ink and ink.guessed and not any(tagged) and PICTURE_WORDS & set(slot):
+        log.warning("%s: left out, since its name says that it is not a plate", document.path)
+        return True
+    return False
+
+
+def ink_names_of(sheet: Sheet) -> list[str]:
+    """From the tags and the file names. Each guess is logged, and a doubt is an error."""
+    parts = list(sheet.parts)
+    if [part.inks for part in parts] == [[None]]:
+        log.warning("%s: no ink is named, so it is taken as Black; --inks names it", sheet.paths[0])
+        return ["Black"]
+    found = [ink for part in parts for ink in part.inks]
+    for i, part in enumerate(parts):
+        path, tagged = part.file.path, tagged_inks(part.images)
+        ink = part.reading.ink if part.reading and len(tagged) == 1 else None
+        if not all(part.inks):
+            raise PreviewError(
+                f"{path}: neither the tags nor the file name tell the ink; name the file like "
+                f"job(Cyan).tif, or list the inks with {_option(found)}"
+            )
+        if ink is None or part.reading is None:
+            continue
+        if tagged[0]:
+            own = ink_names.translated(tagged[0]) or tagged[0]
+            if not ink.rival and ink_names.known(ink.name) not in (None, own):
+                log.warning("%s: taken as %s, as its tags say; --inks overrides", path, own)
+        elif ink.rival:
+            rival = replace(part, reading=replace(part.reading, ink=replace(ink, name=ink.rival)))
+            other = [name for p in (*parts[:i], rival, *parts[i + 1 :]) for name in p.inks]
+            raise PreviewError(
+                f"{path}: its name can be read as the ink {ink.name} or as {ink.rival}; settle it "
+                f"with {_option(found)} or {_option(other)}"
+            )
+        elif ink.guessed:
+            log.warning("%s: taken as the ink %s, from its name; --inks overrides", path, ink.name)
+    return ink_names.in_english([name for name in found if name])
+
+
+def _option(names: Sequence[str | None]) -> str:
+    return "--inks " + quoted(",".join(name or "INK" for name in names))
