@@ -25,12 +25,16 @@ class PreviewError(Exception):
 
 
 def quoted(text: str) -> str:
-    """An argument as a user would type it, in quotes that no shell looks into."""
+    """Return `text` as a user would type it as an argument, in quotes that no shell looks into."""
     plain = not set(text) & set('"$`\\!')
     return f'"{text}"' if plain else "'" + text.replace("'", "'\\''") + "'"
 
 
 def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out, so no name can steer a terminal."""
+    """Return `text` on one line, with control characters spelled out.
+
+    A file's name then cannot steer a terminal.
+    """
+    # Unicode's controls, format characters, surrogates, and line and paragraph separators.
     unsafe = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in unsafe else c for c in text)

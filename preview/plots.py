@@ -10,6 +10,7 @@ from preview.errors import PreviewError
 
 
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a plot's path if its format is unknown, or if `files.check_output` does."""
     if path.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise PreviewError(f"{path}: the name of a plot must end in .png, .pdf or .svg")
     files.check_output(path, inputs)
@@ -17,10 +18,10 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 @contextmanager
 def figure(path: Path, inches: tuple[float, float]) -> Iterator[Any]:
-    """A figure to draw on, which is then written."""
+    """Yield a Matplotlib figure of that width and height, and then write it to `path`."""
     from matplotlib.figure import Figure
 
-    made = Figure(figsize=inches, layout="constrained")
-    yield made
+    drawing = Figure(figsize=inches, layout="constrained")
+    yield drawing
     with files.atomic_write(path) as file:
-        made.savefig(file, format=path.suffix[1:].lower(), dpi=110)
+        drawing.savefig(file, format=path.suffix[1:].lower(), dpi=110)

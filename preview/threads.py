@@ -11,6 +11,7 @@ T = TypeVar("T")
 
 
 def cores() -> int:
+    """Return the number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -27,7 +28,10 @@ def single_threaded_blas() -> Iterator[None]:
 
 @contextmanager
 def pool(threads: int | None = None) -> Iterator[ThreadPoolExecutor]:
-    """Leaving it, for whatever reason, drops the tasks that have not begun."""
+    """Yield a pool of threads, by default one for each core.
+
+    Leaving it, for whatever reason, drops the tasks that have not begun.
+    """
     executor = ThreadPoolExecutor(threads or cores(), "halftone-preview")
     try:
         yield executor
@@ -38,7 +42,11 @@ def pool(threads: int | None = None) -> Iterator[ThreadPoolExecutor]:
 def in_order(
     tasks: Iterable[Callable[[], T]], threads: int | None = None, ahead: int = 8
 ) -> Generator[T, None, None]:
-    """The tasks' results. Each thread may be so many tasks `ahead` of the reader."""
+    """Run the tasks on a pool of threads, and yield their results in the tasks' order.
+
+    About `ahead` tasks for each thread may be started before their results are read, which bounds
+    the memory that results take.
+    """
     pending: deque[Future[T]] = deque()
     with pool(threads) as executor:
         for task in tasks:

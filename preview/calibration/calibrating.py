@@ -43,10 +43,12 @@ from preview.models.screen import ChartScreen
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
-_MOST_INKS, _MOST_PRIMARIES = 8, 3**8
+# The largest fit: eight inks of two drop sizes. The regression of the primaries solves a dense
+# system with one unknown for each primary.
+_MAX_INKS, _MAX_PRIMARIES = 8, 3**8
 _SPREADING_OPTIONS = {"spreading", "curves", "error"}
 # The options that mean something to each kind, beside the screen, which all of them record.
-_TAKES = {
+_OPTIONS_OF_KIND = {
     "auto": set(),
     "neugebauer": _SPREADING_OPTIONS,
     "yule-nielsen": _SPREADING_OPTIONS | {"n"},
@@ -60,7 +62,8 @@ _TAKES = {
     "emmel": {"radius_um", "grid"},
     "two-by-two": {"error", "n"},
 }
-_FROM_NPACS = ("auto", "neugebauer", "yule-nielsen", "ron", "ront")
+# the kinds that can be fitted to a chart of NPacs
+_NPAC_KINDS = ("auto", "neugebauer", "yule-nielsen", "ron", "ront")
 
 
 def calibrate(
@@ -165,40 +168,41 @@ def calibrate(
         "grid": grid,
     }
     kind = "two-by-two" if kind == "auto" and chart.patterns is not None else kind
-    options = _options(
+    options = _checked_options(
         chart, kind, levels, {key: value for key, value in given.items() if value is not None}
     )
-    screen = _screen(chart, dpi, lpi)
+    screen = _chart_screen(chart, dpi, lpi)
     if report is not None:
         plots.check_output(Path(report), [chart.path])
-    steps, total = itertools.count(1), FOLDS + 2
+    step_numbers, total_steps = itertools.count(1), FOLDS + 2
 
     def step() -> None:
+        """Report that one more step of the fit is done."""
         if progress:
-            progress(next(steps) / total)
+            progress(next(step_numbers) / total_steps)
 
     with threads.single_threaded_blas():
         patches = prepared(chart, levels)
         _check_size(patches, kind, options)
         if kind == "auto" and chart.sampled:
-            total = 3
-            fit = _to_samples(patches, step)
+            total_steps = 3
+            fit = _fit_profile_samples(patches, step)
         elif kind == "auto" and control_strip.is_strip(patches.distinct()):
             check_strip(patches.distinct())
-            fit = _to_strip(_without_outliers(patches, keep_outliers).distinct(), step)
+            fit = _fit_control_strip(_without_outliers(patches, keep_outliers).distinct(), step)
         else:
-            total += auto.STEPS * (kind == "auto")
-            tints = options.spreading != "none" or (
+            total_steps += auto.STEPS * (kind == "auto")
+            tints_needed = options.spreading != "none" or (
                 kind != "neugebauer" and "clapper" not in kind and not n
             )
-            check_sufficient(patches.distinct(), kind, tints)
+            check_sufficient(patches.distinct(), kind, tints_needed)
             patches = patches if chart.sampled else _without_outliers(patches, keep_outliers)
-            fit = _to_chart(patches.distinct(), kind, options, step)
-    if progress and next(steps) <= total:
+            fit = _fit_chart(patches.distinct(), kind, options, step)
+    if progress and next(step_numbers) <= total_steps:
         progress(1.0)
 
-    spared, predicted = fit.spared, fit.predicted
-    gaps = None if chart.spectra is None else predicted - spared.spectra
+    test_patches, predicted = fit.test_patches, fit.predicted
+    spectral_errors = None if chart.spectra is None else predicted - test_patches.spectra
     model = replace(
         fit.model,
         name=printable(name or chart.path.stem),
@@ -206,24 +210,29 @@ def calibrate(
         spectra_estimated=chart.spectra is None,
         source=printable(source or chart.path.name),
         method=fit.method,
-        accuracy=scores(spared.lab, spared.viewing.lab(predicted), gaps) if len(spared) else {},
+        accuracy=scores(test_patches.lab, test_patches.viewing.lab(predicted), spectral_errors)
+        if len(test_patches)
+        else {},
         plate_areas=chart.plate_areas,
         screen=screen,
     )
     if report is not None:
-        reports.write_report(Path(report), model, spared, predicted)
+        reports.write_report(Path(report), model, test_patches, predicted)
     return model
 
 
 @dataclass(frozen=True)
 class _Fit:
+    """A fitted model, with the predictions by which it is scored."""
+
     model: Model
-    method: str
-    spared: Patches  # those that were predicted without being fitted
-    predicted: Array
+    method: str  # what was fitted, for `Model.method`
+    test_patches: Patches  # the patches that were predicted without being fitted
+    predicted: Array  # (held-out patches, wavelengths), reflectance
 
 
-def _to_chart(patches: Patches, kind: str, options: Options, step: Callable[[], None]) -> _Fit:
+def _fit_chart(patches: Patches, kind: str, options: Options, step: Callable[[], None]) -> _Fit:
+    """Fit a model of `kind` to a measured chart, and cross-validate it."""
     step()
     recipe: Recipe = partial(recipes.fit, kind, options)
     method = None
@@ -231,59 +240,66 @@ def _to_chart(patches: Patches, kind: str, options: Options, step: Callable[[], 
         recipe, method = auto.choose(patches, step)
     model = recipe(patches)
     step()
-    method = f"{method or _described(model, kind, options)}; {len(patches)} patches"
+    method = f"{method or _describe_fit(model, kind, options)}; {len(patches)} patches"
     predicted = cross_validated(recipe, patches, step)
     return _Fit(model, method, patches.take(held_out(patches)), predicted)
 
 
-def _to_samples(patches: Patches, step: Callable[[], None]) -> _Fit:
-    fitted, spared = map(patches.take, np.split(np.arange(len(patches)), [-SPARE_SAMPLES]))
+def _fit_profile_samples(patches: Patches, step: Callable[[], None]) -> _Fit:
+    """Fit a model to samples of an ICC profile, keeping the last SPARE_SAMPLES to score it."""
+    training, test_patches = map(patches.take, np.split(np.arange(len(patches)), [-SPARE_SAMPLES]))
     step()
-    model = recipes.without_noise(fitted)
-    method = f"Yule-Nielsen and a smooth residual; {len(fitted)} samples of the profile's table"
-    return _Fit(model, method, spared, recipes.predicted(model, spared))
+    model = recipes.without_noise(training)
+    method = f"Yule-Nielsen and a smooth residual; {len(training)} samples of the profile's table"
+    return _Fit(model, method, test_patches, recipes.predicted(model, test_patches))
 
 
-def _to_strip(patches: Patches, step: Callable[[], None]) -> _Fit:
+def _fit_control_strip(patches: Patches, step: Callable[[], None]) -> _Fit:
+    """Fit a model to a control strip, and warn of how far it can be trusted."""
     nearest, distance = next(iter(control_strip.distances(patches).items()))
     model = control_strip.distil(control_strip.fit_with_prior(patches), patches)
     step()
-    mean, largest = control_strip.trial(patches)
+    mean, largest = control_strip.simulated_errors(patches)
     step()
-    trust = (
+    caveat = (
         f"the standard condition {nearest}, which is {distance:.1f} dE00 from the patches, fills "
         f"in where they are silent; on simulated presses they gave a mean dE00 of {mean:.1f} and "
         f"at most {largest:.1f}, and a real press can give twice that"
     )
-    log.warning("%s: %s", patches.chart.path, trust)
+    log.warning("%s: %s", patches.chart.path, caveat)
     predicted = cross_validated(control_strip.fit_with_prior, patches, step)
     return _Fit(
-        model, f"{trust}; {len(patches)} patches", patches.take(held_out(patches)), predicted
+        model, f"{caveat}; {len(patches)} patches", patches.take(held_out(patches)), predicted
     )
 
 
-def _one_of(what: str, value: object, choices: Sequence[str]) -> None:
+def _check_choice(what: str, value: object, choices: Sequence[str]) -> None:
+    """Raise a PreviewError unless `value` is among `choices`. `what` names the option."""
     if value not in choices:
         raise PreviewError(f"there is no {what} {value!r}; choose from {', '.join(choices)}")
 
 
-def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, object]) -> Options:
-    _one_of("kind", kind, KINDS)
-    for option in given.keys() - _TAKES[kind] - {"dpi", "lpi"}:
-        takers = ", ".join(other for other in KINDS if option in _TAKES[other])
+def _checked_options(
+    chart: Chart, kind: str, levels: int | None, given: dict[str, object]
+) -> Options:
+    """Return the checked options of a fit: those `given` by the user, and the kind's defaults."""
+    _check_choice("kind", kind, KINDS)
+    for option in given.keys() - _OPTIONS_OF_KIND[kind] - {"dpi", "lpi"}:
+        kinds_with_option = ", ".join(other for other in KINDS if option in _OPTIONS_OF_KIND[other])
         raise PreviewError(
-            f"--{option.removesuffix('_um')} does not apply to the kind {kind}; it is for {takers}"
+            f"--{option.removesuffix('_um')} does not apply to the kind {kind}; "
+            f"it is for {kinds_with_option}"
         )
     if chart.patterns is not None and kind != "two-by-two":
         raise PreviewError(f"{chart.path}: its patches are 2x2 patterns; use --kind two-by-two")
     if kind in DOT_KINDS:
         given = given | _dot_options(chart, kind, given)
-    usual = {} if chart.npacs is None else {"spreading": "none"}
-    options = Options.for_kind(kind, **{**usual, **given})
-    _one_of("spreading", options.spreading, SPREADINGS[: 2 if kind == "cellular" else 3])
-    _one_of("curve", options.curves, CURVES)
-    _one_of("error", options.error, ERRORS)
-    _one_of("geometry", options.geometry or "45:0", list(GEOMETRIES))
+    defaults = {} if chart.npacs is None else {"spreading": "none"}
+    options = Options.for_kind(kind, **{**defaults, **given})
+    _check_choice("spreading", options.spreading, SPREADINGS[: 2 if kind == "cellular" else 3])
+    _check_choice("curve", options.curves, CURVES)
+    _check_choice("error", options.error, ERRORS)
+    _check_choice("geometry", options.geometry or "45:0", list(GEOMETRIES))
     if options.n is not None and not 0.2 <= abs(options.n) <= 1e5:
         raise PreviewError(
             f"n must be from 0.2 to 100000, or the negative of that, not {options.n}"
@@ -298,9 +314,9 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
         raise PreviewError(
             f"{chart.path}: --levels is from 2 to {limits.LEVELS}, for a chart of ink values"
         )
-    if chart.npacs is not None and (kind not in _FROM_NPACS or options.spreading != "none"):
+    if chart.npacs is not None and (kind not in _NPAC_KINDS or options.spreading != "none"):
         raise PreviewError(
-            f"{chart.path}: its patches are NPacs, which calibrate {', '.join(_FROM_NPACS)}, "
+            f"{chart.path}: its patches are NPacs, which calibrate {', '.join(_NPAC_KINDS)}, "
             "without ink spreading"
         )
     if kind in ("cellular", "zuffi", *DOT_KINDS) and (levels or 2) > 2:
@@ -308,9 +324,10 @@ def _options(chart: Chart, kind: str, levels: int | None, given: dict[str, objec
     return options
 
 
-def _screen(
+def _chart_screen(
     chart: Chart, dpi: float | tuple[float, float] | None, lpi: float | None
 ) -> ChartScreen | None:
+    """Return the screen that the chart was printed with, or None if its ruling is unknown."""
     if (lpi := chart.lpi if lpi is None else lpi) is not None:
         return ChartScreen(lpi, checked_dpi((chart.dpi or 2400) if dpi is None else dpi))
     if dpi is not None:
@@ -319,26 +336,32 @@ def _screen(
 
 
 def _dot_options(chart: Chart, kind: str, given: dict[str, Any]) -> dict[str, Any]:
+    """Return the checked dpi, lpi and radii for a model of the dots."""
     dpi, lpi = given.get("dpi", chart.dpi), given.get("lpi", chart.lpi)
     if dpi is None or lpi is None:
         raise PreviewError(
             f"{chart.path}: the kind {kind} must know how the chart was printed; give its "
             "resolution with --dpi and its screen ruling with --lpi"
         )
-    _one_of("grid", given.get("grid", "square"), GRIDS)
-    found = {"dpi": checked_dpi(dpi), "lpi": lpi}
-    radii = dot_fits.checked(
-        len(chart.inks), found["dpi"], lpi, given.get("radius_um"), given.get("blur_um")
+    _check_choice("grid", given.get("grid", "square"), GRIDS)
+    screen_options = {"dpi": checked_dpi(dpi), "lpi": lpi}
+    radii = dot_fits.checked_radii(
+        len(chart.inks), screen_options["dpi"], lpi, given.get("radius_um"), given.get("blur_um")
     )
-    return found | {"radius_um": radii}
+    return screen_options | {"radius_um": radii}
 
 
 def _check_size(patches: Patches, kind: str, options: Options) -> None:
+    """Refuse a chart with too many inks or primaries, and warn of an unlikely geometry.
+
+    Under Clapper-Yule no patch can reflect less than the surface's specular share. The factor 0.8
+    leaves room for noise.
+    """
     chart = patches.chart
-    if len(chart.inks) > _MOST_INKS or math.prod(patches.levels) > _MOST_PRIMARIES:
+    if len(chart.inks) > _MAX_INKS or math.prod(patches.levels) > _MAX_PRIMARIES:
         raise PreviewError(
             f"{chart.path}: {len(chart.inks)} inks and {math.prod(patches.levels)} primaries are "
-            f"beyond the limits of {_MOST_INKS} and {_MOST_PRIMARIES} for a fit"
+            f"beyond the limits of {_MAX_INKS} and {_MAX_PRIMARIES} for a fit"
         )
     specular = GEOMETRIES[options.geometry or "45:0"][0]
     if "clapper" in kind and patches.spectra.mean(axis=1).min() < 0.8 * specular:
@@ -350,21 +373,25 @@ def _check_size(patches: Patches, kind: str, options: Options) -> None:
 
 
 def _without_outliers(patches: Patches, keep: bool) -> Patches:
+    """Warn of each bad reading, and return the patches without them, unless `keep` is set."""
     chart = patches.chart
-    found = outliers.find(patches)
-    for i, error in found.items():
+    bad_readings = outliers.find_outliers(patches)
+    for i, error in bad_readings.items():
         log.warning(
             "%s: patch %s (%s) is an outlier, dE00 %.1f from what the others predict; %s",
             chart.path,
-            chart.ids[patches.rows[i]],
-            " ".join(f"{100 * c:.4g}" for c in patches.coverages[i]),
+            chart.ids[patches.chart_indices[i]],
+            " ".join(f"{100 * coverage:.4g}" for coverage in patches.coverages[i]),
             error,
             "it is kept" if keep else "it is left out, unless you give --keep-outliers",
         )
-    return patches if keep else patches.take(np.setdiff1d(np.arange(len(patches)), list(found)))
+    return (
+        patches if keep else patches.take(np.setdiff1d(np.arange(len(patches)), list(bad_readings)))
+    )
 
 
-def _described(model: Model, kind: str, options: Options) -> str:
+def _describe_fit(model: Model, kind: str, options: Options) -> str:
+    """Return the kind, fitted parameters and options of a model, for `Model.method`."""
     n = np.atleast_1d(model.equation.n)
     parts = [kind]
     if "clapper" in kind:
@@ -383,6 +410,6 @@ def _described(model: Model, kind: str, options: Options) -> str:
         )
     if model.residual:
         parts.append("a smooth residual")
-    if "curves" in _TAKES[kind] and options.spreading != "none":
+    if "curves" in _OPTIONS_OF_KIND[kind] and options.spreading != "none":
         parts.append(f"{options.spreading} spreading, {options.curves} curves")
-    return ", ".join(parts + [f"{options.error} error"] * ("error" in _TAKES[kind]))
+    return ", ".join(parts + [f"{options.error} error"] * ("error" in _OPTIONS_OF_KIND[kind]))

@@ -1,4 +1,4 @@
-"""A model against a chart: its predictions, and their errors."""
+"""`predict` and `evaluate`: a model's spectra for a chart's patches, and their errors."""
 
 import logging
 from dataclasses import replace
@@ -24,49 +24,57 @@ from preview_kernels.contract import Array
 log = logging.getLogger("preview")
 
 
-def _loaded(model: Model | PathLike, chart: Chart | PathLike) -> tuple[Model, Chart]:
+def _load_model_and_chart(model: Model | PathLike, chart: Chart | PathLike) -> tuple[Model, Chart]:
+    """Return the model and the chart, reading each from its file if a name was given."""
     return (
         model if isinstance(model, Model) else load_model(model),
         chart if isinstance(chart, Chart) else read_chart(chart),
     )
 
 
-def _spectra(model: Model, chart: Chart) -> Array:
+def _predict_spectra(model: Model, chart: Chart) -> Array:
+    """Return the model's reflectance for each patch of the chart, (patches, wavelengths).
+
+    The chart's inks are matched to the model's by name, and the model's other inks are left at 0.
+    The patches may be coverages, 2x2 patterns or NPacs.
+    """
     if chart.coverages is None:
         raise PreviewError(f"{chart.path}: the patches have no ink values (fields such as CMYK_C)")
-    places: list[Any] = [inks.find(ink, model.inks) for ink in chart.inks]
+    ink_indices: list[Any] = [inks.find(ink, model.inks) for ink in chart.inks]
     nameless = any(
         all(ink == f"Ink {i}" for i, ink in enumerate(names, 1))
         for names in (chart.inks, model.inks)
     )
-    if None in places and nameless and len(chart.inks) == len(model.inks):
+    if None in ink_indices and nameless and len(chart.inks) == len(model.inks):
         log.warning(
             "%s: its inks are taken to be %s, in that order", chart.path, ", ".join(model.inks)
         )
-        places = list(range(len(places)))
-    if None in places:
+        ink_indices = list(range(len(ink_indices)))
+    if None in ink_indices:
         raise PreviewError(
             f"{chart.path}: its inks are {', '.join(chart.inks)}, but the model {model.name} has "
             f"{', '.join(model.inks)}; use another model, or name the chart's inks with --inks"
         )
-    given = chart.coverages if chart.levels is None else lattice(chart.levels)
-    coverages = np.zeros((len(given), len(model.inks)))
-    coverages[:, places] = given
+    # For a chart of NPacs these are the coverages of its primaries, and not of its patches.
+    chart_coverages = chart.coverages if chart.levels is None else lattice(chart.levels)
+    coverages = np.zeros((len(chart_coverages), len(model.inks)))
+    coverages[:, ink_indices] = chart_coverages
     if chart.patterns is not None:
-        own = np.where(chart.patterns[:, :1] < 0, -1, np.zeros(coverages.shape, int))
-        own[:, places] = chart.patterns
-        return pattern_table.predicted(model, own, coverages)
+        ink_patterns = np.where(chart.patterns[:, :1] < 0, -1, np.zeros(coverages.shape, int))
+        ink_patterns[:, ink_indices] = chart.patterns
+        return pattern_table.predicted(model, ink_patterns, coverages)
     if chart.npacs is None or chart.levels is None:
         return model.reflectance(coverages)
-    levels = np.array(model.levels)[places]
+    levels = np.array(model.levels)[ink_indices]
     if (chart.levels > levels).any():
         raise PreviewError(f"{chart.path}: it uses more drop sizes than the model {model.name} has")
-    coverages[:, places] *= (np.array(chart.levels) - 1) / (levels - 1)  # a drop keeps its number
-    primaries = np.rint(coverages * (np.array(model.levels) - 1)) @ np.cumprod(
+    # A drop keeps its number.
+    coverages[:, ink_indices] *= (np.array(chart.levels) - 1) / (levels - 1)
+    primary_indices = np.rint(coverages * (np.array(model.levels) - 1)) @ np.cumprod(
         [1, *model.levels[:-1]]
     )
     npacs = np.zeros((len(chart.npacs), np.prod(model.levels)))
-    npacs[:, primaries.astype(int)] = chart.npacs
+    npacs[:, primary_indices.astype(int)] = chart.npacs
     return model.npac_reflectance(npacs)
 
 
@@ -94,9 +102,9 @@ def predict(
     >>> preview.predict("uncoated", "chart.txt", "predicted.txt").spectra.shape
     (60, 36)
     """
-    model, chart = _loaded(model, chart)
-    spectra = _spectra(model, chart)
-    made = replace(
+    model, chart = _load_model_and_chart(model, chart)
+    spectra = _predict_spectra(model, chart)
+    predicted_chart = replace(
         chart,
         wavelengths=model.wavelengths,
         spectra=spectra,
@@ -107,8 +115,10 @@ def predict(
     if path is not None:
         files.check_output(Path(path), [chart.path])
         lab = cie.viewing(model.wavelengths).lab(spectra)
-        write_chart(made, Path(path), f"Predicted by the model {model.name}; not measured", lab)
-    return made
+        write_chart(
+            predicted_chart, Path(path), f"Predicted by the model {model.name}; not measured", lab
+        )
+    return predicted_chart
 
 
 def evaluate(model: Model | PathLike, chart: Chart | PathLike) -> dict[str, Any]:
@@ -132,20 +142,20 @@ def evaluate(model: Model | PathLike, chart: Chart | PathLike) -> dict[str, Any]
     >>> preview.evaluate("newsprint", "chart.txt")["dE00"]["mean"] > 5
     True
     """
-    model, chart = _loaded(model, chart)
-    spectra, gaps = _spectra(model, chart), None
+    model, chart = _load_model_and_chart(model, chart)
+    spectra, spectral_errors = _predict_spectra(model, chart), None
     if chart.spectra is not None and chart.wavelengths is not None:
-        measured = cie.viewing(chart.wavelengths).lab(chart.spectra)
-        shared = (chart.wavelengths >= model.wavelengths[0]) & (
+        measured_lab = cie.viewing(chart.wavelengths).lab(chart.spectra)
+        in_model_range = (chart.wavelengths >= model.wavelengths[0]) & (
             chart.wavelengths <= model.wavelengths[-1]
         )
-        gaps = (
-            spectra @ cie.interpolation(model.wavelengths, chart.wavelengths[shared])
-            - chart.spectra[:, shared]
+        spectral_errors = (
+            spectra @ cie.interpolation(model.wavelengths, chart.wavelengths[in_model_range])
+            - chart.spectra[:, in_model_range]
         )
     elif chart.lab is not None:
-        measured = chart.lab
+        measured_lab = chart.lab
     else:
         raise PreviewError(f"{chart.path}: the patches have no spectra, Lab or XYZ to compare with")
-    lab = cie.viewing(model.wavelengths, chart.illuminant, chart.observer).lab(spectra)
-    return {"patches": len(spectra)} | scores(measured, lab, gaps)
+    predicted_lab = cie.viewing(model.wavelengths, chart.illuminant, chart.observer).lab(spectra)
+    return {"patches": len(spectra)} | scores(measured_lab, predicted_lab, spectral_errors)

@@ -11,7 +11,8 @@ from preview.errors import PreviewError
 from preview_kernels.contract import Array, Floats
 
 INTENTS = ("relative", "absolute")
-# No ink on paper comes near this green, so it cannot be mistaken for the print.
+# The RGB of the out-of-gamut warning. No ink on paper comes near this green, so it cannot be
+# mistaken for the print.
 WARNING = np.array([0, 1, 0])
 
 
@@ -21,27 +22,35 @@ _PRIMARIES = {
     "srgb": ((0.64, 0.33), (0.3, 0.6), (0.15, 0.06)),
     "display-p3": ((0.68, 0.32), (0.265, 0.69), (0.15, 0.06)),
 }
+# Bradford's chromatic adaptation of XYZ, from the displays' white to that of ICC profiles.
 _D65_TO_D50 = np.array(
     [[1.04788, 0.02292, -0.05022], [0.02959, 0.99048, -0.01707], [-0.00925, 0.01507, 0.75168]]
 )
 
 
-def _to_xyz(space: str) -> Array:
+def _rgb_to_xyz(space: str) -> Array:
+    """Return the matrix, (3, 3), from a display's linear RGB to XYZ.
+
+    Its columns are the primaries' XYZ, scaled so that they add up to D65, (x, y) = (0.3127, 0.329).
+    """
     x, y = np.transpose([*_PRIMARIES[space], (0.3127, 0.329)])
     *primaries, white = np.transpose([x / y, np.ones(4), (1 - x - y) / y])
     return np.transpose(primaries) * np.linalg.solve(np.transpose(primaries), white)
 
 
 def in_space(to_srgb: Floats, space: str) -> Floats:
-    """A matrix that gives linear sRGB, changed to give that space."""
+    """Return `to_srgb`, a (3, 3) matrix into linear sRGB, changed to give the RGB of `space`."""
     if space not in SPACES:
         raise PreviewError(f"there is no display {space!r}; choose srgb or display-p3")
-    change = np.linalg.solve(_to_xyz(space), _to_xyz("srgb"))
+    change = np.linalg.solve(_rgb_to_xyz(space), _rgb_to_xyz("srgb"))
     return to_srgb if space == "srgb" else (change @ to_srgb).astype(np.float32)
 
 
 def matrix(viewing: Viewing, paper_xyz: Array, intent: str) -> Floats:
-    """XYZ to linear sRGB. As in ICC profiles, `relative` scales X, Y and Z to make paper white."""
+    """Return the matrix, (3, 3), from XYZ to linear sRGB for a rendering intent.
+
+    As in ICC profiles, `relative` scales X, Y and Z to make the paper white.
+    """
     if intent not in INTENTS:
         raise PreviewError(f"there is no intent {intent!r}; choose relative or absolute")
     scale = viewing.white / paper_xyz if intent == "relative" else 1
@@ -50,7 +59,11 @@ def matrix(viewing: Viewing, paper_xyz: Array, intent: str) -> Floats:
 
 @functools.cache
 def curve(bits: int) -> Array:
-    """IEC 61966-2-1's curve as a table, fine enough to reach every code value near black."""
+    """Return sRGB's tone curve (IEC 61966-2-1) as a table of code values of `bits` bits.
+
+    The entries are evenly spaced in linear light from 0 to 1, and close enough to reach every code
+    value near black, where the slope is 12.92.
+    """
     if bits not in (8, 16):
         raise PreviewError(f"a proof has 8 or 16 bits a sample, not {bits}")
     linear = np.linspace(0, 1, 1 << (15 if bits == 8 else 20))
@@ -59,32 +72,47 @@ def curve(bits: int) -> Array:
 
 
 def profile(space: str) -> bytes:
+    """Return the ICC profile of a display space, to embed in a picture."""
     return srgb_profile() if space == "srgb" else _p3_profile()
 
 
 @functools.cache
 def _p3_profile() -> bytes:
-    def numbers(kind: bytes, values: ArrayLike) -> bytes:
-        return kind + np.rint(np.multiply(values, 65536)).astype(">i4").tobytes()
+    """Build an ICC version 4 matrix profile of Display P3.
+
+    A profile is a header of 128 bytes, a count of tags, 12 bytes for each tag, and the tags' data.
+    """
+
+    def fixed_point(prefix: bytes, values: ArrayLike) -> bytes:
+        """Return `prefix`, followed by the values in ICC's s15Fixed16 format."""
+        return prefix + np.rint(np.multiply(values, 65536)).astype(">i4").tobytes()
 
     def text(words: str) -> bytes:
+        """Return a tag of type multiLocalizedUnicode with one English text."""
         return (
             b"mluc"
             + struct.pack(">3I4s2I", 0, 1, 12, b"enUS", 2 * len(words), 28)
             + words.encode("utf-16-be")
         )
 
-    xyz, d50 = b"XYZ \0\0\0\0", (0.9642, 1, 0.8249)
-    tone = numbers(b"para\0\0\0\0\0\3\0\0", (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045))
-    tags = {b"desc": text("Display P3"), b"cprt": text("No copyright"), b"wtpt": numbers(xyz, d50)}
-    tags[b"chad"] = numbers(b"sf32\0\0\0\0", _D65_TO_D50)
-    for letter, column in zip(b"rgb", (_D65_TO_D50 @ _to_xyz("display-p3")).T, strict=True):
-        tags |= {b"%cXYZ" % letter: numbers(xyz, column), b"%cTRC" % letter: tone}
+    xyz_type, d50 = b"XYZ \0\0\0\0", (0.9642, 1, 0.8249)
+    tone_curve = fixed_point(
+        b"para\0\0\0\0\0\3\0\0", (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045)
+    )
+    tags = {
+        b"desc": text("Display P3"),
+        b"cprt": text("No copyright"),
+        b"wtpt": fixed_point(xyz_type, d50),
+    }
+    tags[b"chad"] = fixed_point(b"sf32\0\0\0\0", _D65_TO_D50)
+    for letter, column in zip(b"rgb", (_D65_TO_D50 @ _rgb_to_xyz("display-p3")).T, strict=True):
+        tags |= {b"%cXYZ" % letter: fixed_point(xyz_type, column), b"%cTRC" % letter: tone_curve}
     entries = bodies = b""
     for name, body in tags.items():
         entries += struct.pack(">4s2I", name, 132 + 12 * len(tags) + len(bodies), len(body))
         bodies += body
-    head = struct.pack(
+    # The size, version, class, colour spaces, a fixed date and the signature.
+    header = struct.pack(
         ">I4x4s12s6H4s",
         132 + len(entries + bodies),
         b"\4",
@@ -97,11 +125,12 @@ def _p3_profile() -> bytes:
         0,
         b"acsp",
     )
-    head = numbers(head.ljust(68, b"\0"), d50).ljust(128, b"\0")
-    return head + struct.pack(">I", len(tags)) + entries + bodies
+    header = fixed_point(header.ljust(68, b"\0"), d50).ljust(128, b"\0")
+    return header + struct.pack(">I", len(tags)) + entries + bodies
 
 
 def srgb_profile() -> bytes:
+    """Return LittleCMS's ICC profile of sRGB."""
     from PIL import ImageCms
 
     return ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

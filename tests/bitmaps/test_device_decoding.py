@@ -31,12 +31,12 @@ def raster_of(path, **options):
 
 def assert_decodes(gpu, *rasters):
     keys = [(raster, k) for raster in rasters for k in range(len(raster.cuts) - 1)]
-    found = gpu.decode_chunks([loading.coded(*key) for key in keys])
-    for (raster, k), chunk in zip(keys, found, strict=True):
+    chunks = gpu.decode_chunks([loading.coded(*key) for key in keys])
+    for (raster, k), chunk in zip(keys, chunks, strict=True):
         wanted, bits = raster.decode(k), gpu.download(chunk.bits)
         np.testing.assert_array_equal(bits[..., : wanted.shape[2]], wanted)
         assert not bits[..., wanted.shape[2] :].any()
-    return found
+    return chunks
 
 
 def mixed(width):
@@ -52,7 +52,11 @@ def test_every_codec_width_and_polarity_in_one_go(gpu, tmp_path, strip_rows):
         for i, (compression, width) in enumerate(cases)
     ]
     rasters = [raster_of(path) for path in paths]
-    assert_decodes(gpu, *rasters, *(replace(own, drops=own.drops[::-1]) for own in rasters[3::5]))
+    assert_decodes(
+        gpu,
+        *rasters,
+        *(replace(plate_raster, drops=plate_raster.drops[::-1]) for plate_raster in rasters[3::5]),
+    )
 
 
 def test_runs_longer_than_any_code(gpu, tmp_path):
@@ -138,15 +142,15 @@ def outcome(path, kernels):
 
 @pytest.mark.parametrize("compression", COMPRESSIONS)
 def test_a_damaged_file_gives_the_cpus_error(gpu, tmp_path, monkeypatch, caplog, compression):
-    monkeypatch.setattr(loading, "LEAST_STRIPS", 1)
+    monkeypatch.setattr(loading, "MIN_DEVICE_STRIPS", 1)
     caplog.set_level(logging.CRITICAL)
     path, in_strips = tmp_path / "job(Black).tif", 0
     sound = save_plate(path, random_dots(0, (40, 700)), compression, 3).read_bytes()
     for seed in range(150):
         path.write_bytes(damaged(np.random.default_rng(seed), sound))
-        found = outcome(path, gpu)
-        assert found == outcome(path, cpu), seed
-        in_strips += isinstance(found, str) and "at row" in found
+        on_gpu = outcome(path, gpu)
+        assert on_gpu == outcome(path, cpu), seed
+        in_strips += isinstance(on_gpu, str) and "at row" in on_gpu
     assert in_strips > 10
 
 

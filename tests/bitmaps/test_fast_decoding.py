@@ -69,9 +69,9 @@ def test_a_lone_g4_row_fails_or_reads_as_one_that_others_follow(tmp_path):
     for at, count in places:
         for _ in range(30):
             strips = [damaged(rng, content[at : at + count])]
-            found = outcome(codec, strips, PADDED)
-            assert found == outcome(codec, strips, OPEN)
-            kinds.add(found if isinstance(found, int) else "read")
+            decoded = outcome(codec, strips, PADDED)
+            assert decoded == outcome(codec, strips, OPEN)
+            kinds.add(decoded if isinstance(decoded, int) else "read")
     assert len(kinds) == 4
 
 
@@ -80,13 +80,13 @@ def test_damaged_lzw_that_reads_gives_what_another_decoder_gives():
     for row in np.packbits(rows_of_runs(40), axis=1):
         for _ in range(10):
             strip = damaged(rng, bytes(imagecodecs.lzw_encode(row.tobytes())))
-            if isinstance(found := outcome(codec, [strip], PADDED), int):
+            if isinstance(decoded := outcome(codec, [strip], PADDED), int):
                 continue
             try:
                 other = bytes(imagecodecs.lzw_decode(strip))
             except imagecodecs.LzwError:
                 continue
-            assert found == other[: WIDTH // 8]
+            assert decoded == other[: WIDTH // 8]
             compared += 1
     assert compared > 100
 

@@ -21,8 +21,10 @@ def test_samples_read_to_their_exact_counts(shared):
         job = preview.open(shared / "bitmaps" / name)
         dots = drops(job)
         quarter = dots[: job.height // 2, : job.width // 2]
-        found = dict(zip(wanted, (job.width, job.height, dots.sum(), quarter.sum()), strict=True))
-        assert found == wanted, name
+        measured = dict(
+            zip(wanted, (job.width, job.height, dots.sum(), quarter.sum()), strict=True)
+        )
+        assert measured == wanted, name
         assert job.coverages()[job.inks[0]] == pytest.approx(dots.mean()), name
 
 
@@ -90,9 +92,11 @@ def test_each_rendition_of_the_ghostscript_page(shared, pattern, wanted):
     assert job.inks == CMYK
     side = job.width * 18 / 73
     for i, ink in enumerate(CMYK):
-        found = preview.Proof(job).probe((i * side + 3, 3, side - 6, job.height / 2 - 6)).coverages
-        assert found.pop(ink) == pytest.approx(wanted[i], abs=0.025)
-        assert not any(found.values())
+        measured = (
+            preview.Proof(job).probe((i * side + 3, 3, side - 6, job.height / 2 - 6)).coverages
+        )
+        assert measured.pop(ink) == pytest.approx(wanted[i], abs=0.025)
+        assert not any(measured.values())
 
 
 @pytest.mark.parametrize(

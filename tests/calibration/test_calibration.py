@@ -48,11 +48,11 @@ def printer():
 @pytest.mark.parametrize("n", [1.4, 12, -5])
 def test_n_and_dot_gain_are_recovered(n, error):
     true = model_of(YuleNielsen(simulated_primaries(CMY), n, GAIN), CMY)
-    found = fitted(
+    recovered = fitted(
         chart_of(true, PATCHES), "yule-nielsen", spreading="basic", curves="parabolic", error=error
     ).equation
-    assert 1 / found.n == pytest.approx(1 / n, abs=0.005)
-    assert found.spreading.effective == pytest.approx(GAIN.effective, abs=0.003)
+    assert 1 / recovered.n == pytest.approx(1 / n, abs=0.005)
+    assert recovered.spreading.effective == pytest.approx(GAIN.effective, abs=0.003)
 
 
 def test_superposition_dependent_curves_and_b_are_recovered():
@@ -60,18 +60,20 @@ def test_superposition_dependent_curves_and_b_are_recovered():
         np.array([0.5]), np.random.default_rng(0).uniform(0.52, 0.66, (3, 4, 1)), True
     )
     true = model_of(ClapperYule(simulated_primaries(CMY) + 0.04, "di:8", 0.35, spreading), CMY)
-    found = fitted(
+    recovered = fitted(
         chart_of(true, PATCHES), "low-scattering-clapper-yule", geometry="di:8", curves="parabolic"
     ).equation
-    assert found.b == pytest.approx(0.35, abs=0.03)
-    assert found.spreading.effective == pytest.approx(spreading.effective, abs=0.01)
+    assert recovered.b == pytest.approx(0.35, abs=0.03)
+    assert recovered.spreading.effective == pytest.approx(spreading.effective, abs=0.01)
 
 
 def test_opacities_are_recovered():
     solids = simulated_primaries(CMY)
     true = model_of(Ron(solids[0], solids[[1, 2, 4]], np.array([0.1, 0.3, 0.6]), 2.2), CMY)
-    found = fitted(chart_of(true, PATCHES), "ron", spreading="none", opacity={"cyan": 0.1}).equation
-    assert (found.opacity, found.n) == (
+    recovered = fitted(
+        chart_of(true, PATCHES), "ron", spreading="none", opacity={"cyan": 0.1}
+    ).equation
+    assert (recovered.opacity, recovered.n) == (
         pytest.approx([0.1, 0.3, 0.6], abs=0.01),
         pytest.approx(2.2, abs=0.02),
     )
@@ -80,8 +82,8 @@ def test_opacities_are_recovered():
 def test_cells_are_recovered(printer):
     at_half = np.random.default_rng(0).uniform(0.45, 0.58, (8, 3))
     true = model_of(Cellular(printer.reflectance(lattice([3] * 3)), 2.5, at_half), CMY)
-    found = fitted(chart_of(true, PATCHES), "cellular", n=2.5)
-    assert found.equation.at_half == pytest.approx(at_half, abs=0.02)
+    recovered = fitted(chart_of(true, PATCHES), "cellular", n=2.5)
+    assert recovered.equation.at_half == pytest.approx(at_half, abs=0.02)
 
 
 def test_zuffis_n_by_wavelength_is_recovered():
@@ -98,14 +100,14 @@ def test_zuffis_n_by_wavelength_is_recovered():
         np.full((3, 4), 0.5),
         np.full((3, 4), 0.3),
     )
-    found = fitted(chart_of(model_of(true, CMY), PATCHES), "zuffi", error="log")
-    assert found.equation.n[3:30] == pytest.approx(true.n[3:30], rel=0.08)
-    assert de00(found.reflectance(UNSEEN), true.reflectance(UNSEEN, CMY)).mean() < 0.15
+    recovered = fitted(chart_of(model_of(true, CMY), PATCHES), "zuffi", error="log")
+    assert recovered.equation.n[3:30] == pytest.approx(true.n[3:30], rel=0.08)
+    assert de00(recovered.reflectance(UNSEEN), true.reflectance(UNSEEN, CMY)).mean() < 0.15
 
 
 def test_missing_solids_are_estimated(printer):
-    found = fitted(chart_of(printer, PATCHES[PATCHES.sum(axis=1) < 2.5]), "yule-nielsen")
-    assert de00(found.reflectance([1, 1, 1]), printer.reflectance([1, 1, 1])) < 1
+    recovered = fitted(chart_of(printer, PATCHES[PATCHES.sum(axis=1) < 2.5]), "yule-nielsen")
+    assert de00(recovered.reflectance([1, 1, 1]), printer.reflectance([1, 1, 1])) < 1
 
 
 @pytest.mark.slow
@@ -315,7 +317,9 @@ def test_the_benchmark_splits_a_chart_as_for_argyllcms_scores(shared, tmp_path, 
     subprocess.run([sys.executable, tool, CHARTS[chart], tmp_path], check=True)
     ours = split(CHARTS[chart], tmp_path)
     for name in ("train.txt", "small.txt", "test.txt"):
-        found, wanted = (preview.read_chart(folder / name) for folder in (ours, tmp_path))
-        np.testing.assert_allclose(found.coverages, wanted.coverages, atol=1e-5)
-        colours = "lab" if wanted.spectra is None else "spectra"
-        np.testing.assert_allclose(getattr(found, colours), getattr(wanted, colours), 1e-4, 1e-5)
+        our_chart, their_chart = (preview.read_chart(folder / name) for folder in (ours, tmp_path))
+        np.testing.assert_allclose(our_chart.coverages, their_chart.coverages, atol=1e-5)
+        colours = "lab" if their_chart.spectra is None else "spectra"
+        np.testing.assert_allclose(
+            getattr(our_chart, colours), getattr(their_chart, colours), 1e-4, 1e-5
+        )

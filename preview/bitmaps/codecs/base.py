@@ -1,4 +1,8 @@
-"""What a decoder offers, and the part that the compiled decoders share."""
+"""The interface of a decoder, and the parts that the compiled decoders share.
+
+A `Codec` decodes many short strips in one call. A `Stream` decodes one long strip a few rows at a
+time. Both give rows of packed samples, as the file stores them.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,10 +13,15 @@ import numpy as np
 from preview_kernels.contract import Bytes, Integers
 
 PADDING = 32  # bytes after any input, so that a decoder may load whole words near the end
-MARGIN, OVERRUN = 256, 8192  # bytes that a ByteCodec may use before and after its output
+# The bytes that a ByteCodec may use before and after its output. LZW lays out its 256 literals
+# before it, and its last string, of at most 5120 bytes, may run past the end.
+MARGIN, OVERRUN = 256, 8192
+# byte -> its bits reversed
 REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little"))
+# The status of a decoder: no fault, or one of _CAUSES.
 OK, CUT, BAD_CODE, TOO_LONG, SURPLUS = range(5)
-# After the rows that were asked for: more rows; nothing; or rows that pad a last strip.
+# A strip's "ending" says what may follow the rows that were asked for: more rows (OPEN), nothing
+# (CLOSED), or rows that pad a last strip (PADDED).
 OPEN, CLOSED, PADDED = range(3)
 _CAUSES = {
     CUT: "the data ends too soon",
@@ -23,7 +32,7 @@ _CAUSES = {
 
 
 class DamageError(Exception):
-    """Bad data, at a row counted from the first that was asked for."""
+    """Damaged data, at a `row` that is counted from the first one that was asked for."""
 
     def __init__(self, row: int, status: int) -> None:
         super().__init__(_CAUSES[status])
@@ -32,51 +41,63 @@ class DamageError(Exception):
 
 @dataclass(frozen=True)
 class CompressedStrips:
-    """Pieces of `data` that were each compressed alone, and the rows wanted from each.
+    """Strips that were each compressed alone, and the number of rows wanted from each.
 
-    `endings` says what may follow those rows in each piece.
+    All arrays but `data` are (strips,).
     """
 
     data: Bytes  # ends in PADDING
-    starts: Integers
-    stops: Integers
+    starts: Integers  # the offset in `data` of each strip's first byte
+    stops: Integers  # and of the byte after its last
     rows: Integers
-    endings: Integers
+    endings: Integers  # OPEN, CLOSED or PADDED
 
 
 @dataclass(frozen=True)
 class Source:
-    """One long strip. `read(at, count)` gives its bytes from `at` on, and then PADDING."""
+    """The compressed bytes of one long strip, which are read a piece at a time.
+
+    `read(at, count)` gives `count` bytes from offset `at` on, and then PADDING.
+    """
 
     size: int
     read: Callable[[int, int], Bytes]
 
 
 class Stream(Protocol):
-    def read(self, rows: int, ending: int) -> Bytes:
-        """The next rows, and what may follow them."""
+    """A decoder that is part of the way through one long strip."""
+
+    def read(self, n_rows: int, ending: int) -> Bytes:
+        """Decode the next rows, (rows, bytes or more). `ending` says what may follow them."""
 
     def fork(self) -> "Stream | None":
-        """An independent copy, if the codec can make one."""
+        """Return an independent copy at the same position, if the codec can make one."""
 
 
 class Codec(Protocol):
-    def decode(self, strips: CompressedStrips) -> Bytes:
-        """The rows of all the strips, (rows, bytes or more)."""
+    """A decoder for one compression and one width of row."""
 
-    def stream(self, source: Source) -> Stream: ...
+    def decode(self, strips: CompressedStrips) -> Bytes:
+        """Decode the rows of all the strips, (rows, bytes or more)."""
+
+    def stream(self, source: Source) -> Stream:
+        """Return a Stream at the start of one long strip."""
 
 
 class CompiledCodec:
-    """A codec whose whole state is an array, the first item being a position in bits."""
+    """A base for codecs whose whole state is an array, so that a stream is cheap to copy.
+
+    The state's first item is the position in the strip, in bits.
+    """
 
     row_bytes: int
 
     def start(self) -> Integers:
+        """Return the state at the start of a strip."""
         return np.zeros(2, np.int64)
 
     def run(self, strips: CompressedStrips, state: Integers) -> tuple[Bytes, Integers]:
-        """The rows, with the first strip taken up from `state`, and the state after the last."""
+        """Decode the strips, resuming the first from `state`; return the rows and new state."""
         raise NotImplementedError
 
     def decode(self, strips: CompressedStrips) -> Bytes:
@@ -88,8 +109,10 @@ class CompiledCodec:
 
 @dataclass
 class ByteCodec(CompiledCodec):
-    """A codec that knows bytes, not rows. Its state is a place where decoding can start afresh,
-    and how many bytes from there on have been handed out already.
+    """A base for codecs that decode a run of bytes, with no regard for rows.
+
+    The state is the bit position of a place where decoding can start afresh, and the number of
+    bytes from there on that have been handed out already.
     """
 
     row_bytes: int
@@ -109,38 +132,44 @@ class ByteCodec(CompiledCodec):
         out = np.empty(MARGIN + total + OVERRUN, np.uint8)
         status = self.unpack(strips, sizes, state, out)
         if status != OK:
-            sound = min(int(state[1]), total - 1) - skipped
-            raise DamageError(max(0, sound) // self.row_bytes, status)
+            sound_bytes = min(int(state[1]), total - 1) - skipped
+            raise DamageError(max(0, sound_bytes) // self.row_bytes, status)
         return out[MARGIN + skipped : MARGIN + total].reshape(-1, self.row_bytes), state
 
 
 @dataclass
 class CompiledStream:
+    """The Stream of a CompiledCodec, which reads its source through a window of bytes.
+
+    If the rows run past the window, they are decoded again from one that is four times as large.
+    """
+
     codec: CompiledCodec
     source: Source
     state: Integers
-    window: int = 1 << 16
+    window_bytes: int = 1 << 16  # bytes to read for the next rows
 
-    def read(self, rows: int, ending: int) -> Bytes:
+    def read(self, n_rows: int, ending: int) -> Bytes:
         at = int(self.state[0]) // 16 * 2  # even, for rows that are aligned to words
-        left = self.source.size - at
+        remaining_bytes = self.source.size - at
         # No honest encoding is this long; without a bound, filler could take all memory.
-        most = min(left, 64 * rows * (self.codec.row_bytes + 64) + (1 << 16))
+        max_bytes = min(remaining_bytes, 64 * n_rows * (self.codec.row_bytes + 64) + (1 << 16))
         while True:
-            count = min(self.window, most)
+            count = min(self.window_bytes, max_bytes)
             state = self.state.copy()
             state[0] -= at * 8
-            piece = (np.array([value]) for value in (0, count, rows, ending))
+            strip_fields = (np.array([value]) for value in (0, count, n_rows, ending))
             try:
                 out, state = self.codec.run(
-                    CompressedStrips(self.source.read(at, count), *piece), state
+                    CompressedStrips(self.source.read(at, count), *strip_fields), state
                 )
             except DamageError as damage:
-                if damage.status != CUT or count == most:
+                if damage.status != CUT or count == max_bytes:
                     raise
-                self.window *= 4
+                self.window_bytes *= 4
                 continue
-            self.window = int(state[0]) // 6 + (1 << 16)
+            # A third more bytes than these rows took (their bits over 6), and some to spare.
+            self.window_bytes = int(state[0]) // 6 + (1 << 16)
             state[0] += at * 8
             self.state = state
             return out

@@ -1,7 +1,20 @@
-"""CCITT Group 3, Group 4 and modified Huffman, straight to packed bits.
+"""CCITT Group 3, Group 4 and modified Huffman (ITU-T T.4 and T.6), decoded to packed bits.
 
-A row is decoded to the positions at which its colour changes. Anything that the standard does
-not allow is reported, where a fax machine would carry on with a wrong row.
+A row is decoded to its "changes": the positions at which its colour changes, starting from white. A
+one-dimensional row lists the lengths of its runs. A two-dimensional row is coded against the row
+above, in which b1 is the first change right of the current pixel to the other colour:
+
+    vertical mode      the next change is at b1, give or take up to 3 pixels
+    pass mode          no change up to the change after b1
+    horizontal mode    the code 001, and then the lengths of two runs
+
+Anything that the standard does not allow is reported, where a fax machine would carry on with a
+wrong row.
+
+In all the functions, `bit` is the position in `data` and `stop` is the strip's end, both in bits.
+`changes` holds two lists, of the current row from `row_start` on, and of the row above from
+`above_start` on. Each finished list ends in four copies of the width. The tables are those of
+ccitt_codes.py.
 """
 
 from dataclasses import dataclass
@@ -36,16 +49,17 @@ from preview_kernels.contract import Array, Bytes, Integers
 from preview_kernels.cpu.bitio import bswap64, index, peek_bits, signed, store_be64, top
 from preview_kernels.jit import compiled, inlined
 
+# The schemes. The first two are modified Huffman, with each row starting on a byte or a word.
 BYTE_ALIGNED, WORD_ALIGNED, GROUP3_1D, GROUP3_2D, GROUP4 = range(5)
-_SPARE = 8  # room in a list of changes for empty runs and the end marks
+_SPARE_CHANGES = 8  # room in a list of changes for empty runs and the end marks
 
 
 @dataclass
 class Ccitt(CompiledCodec):
-    """Its state is the position, then the changes of the row above."""
+    """The Codec for fax compressions. Its state is the position, then the last row's changes."""
 
-    width: int
-    scheme: int
+    width: int  # pixels
+    scheme: int  # BYTE_ALIGNED to GROUP4
 
     def __post_init__(self) -> None:
         self.row_bytes = -(-self.width // 8)
@@ -54,13 +68,13 @@ class Ccitt(CompiledCodec):
         return np.array([0, *[self.width] * 4], np.int64)
 
     def run(self, strips: CompressedStrips, state: Integers) -> tuple[Bytes, Integers]:
-        changes = np.empty((2, self.width + 2 * _SPARE), np.int32)
+        changes = np.empty((2, self.width + 2 * _SPARE_CHANGES), np.int32)
         changes[0, : len(state) - 1] = state[1:]
         out = np.zeros((int(strips.rows.sum()), self.width // 64 + 1), np.uint64)
-        pieces = (strips.data, strips.starts, strips.stops, strips.rows, strips.endings)
+        strip_fields = (strips.data, strips.starts, strips.stops, strips.rows, strips.endings)
         tables = RUNS, SHORT, MODES, pairs()
-        status, row, bit, count = _decode(
-            *pieces,
+        status, row, bit, count = _decode_strips(
+            *strip_fields,
             state[0],
             self.width,
             self.scheme,
@@ -75,8 +89,8 @@ class Ccitt(CompiledCodec):
 
 
 @inlined
-def _run(data: Bytes, bit: int, stop: int, runs: Array, black: int) -> tuple[int, int]:
-    """A run with its make-up codes, or -1, and the position after it."""
+def _decode_run(data: Bytes, bit: int, stop: int, runs: Array, black: int) -> tuple[int, int]:
+    """Decode one run with its make-up codes; return its length, or -1, and the next position."""
     total = 0
     while bit <= stop:
         entry = signed(runs[index((black << RUN_BITS) + top(peek_bits(data, bit), RUN_BITS))])
@@ -90,122 +104,142 @@ def _run(data: Bytes, bit: int, stop: int, runs: Array, black: int) -> tuple[int
 
 
 @inlined
-def _row_1d(
-    data: Bytes, bit: int, stop: int, width: int, runs: Array, changes: Array, row: int
+def _decode_row_1d(
+    data: Bytes, bit: int, stop: int, width: int, runs: Array, changes: Array, row_start: int
 ) -> tuple[int, int, int]:
-    """The status, the position after the row, and the number of changes."""
+    """Decode a row of run lengths; return the status, the position and the number of changes."""
     x = count = 0
     while x < width:
-        run, bit = _run(data, bit, stop, runs, count & 1)
-        if run < 0 or count >= width + _SPARE:
+        run, bit = _decode_run(data, bit, stop, runs, count & 1)
+        if run < 0 or count >= width + _SPARE_CHANGES:
             return BAD_CODE, bit, 0
         x += run
-        changes[index(row + count)] = min(x, width)
+        changes[index(row_start + count)] = min(x, width)
         count += 1
     return (OK if x == width else TOO_LONG), bit, count
 
 
 @inlined
-def _put(line: Bytes, x: int, held: Any, pixels: Any, count: int) -> tuple[int, Any]:
-    """Appends up to 56 pixels to a row, of which `held` is the unfinished byte."""
-    held |= pixels >> index(x & 7)
-    store_be64(line, x >> 3, held)
-    return x + count, held << index(((x & 7) + count) & 56)
+def _append_pixels(
+    line: Bytes, x: int, partial_byte: Any, pixels: Any, count: int
+) -> tuple[int, Any]:
+    """Append `count` pixels, at most 56, to the packed row `line` at pixel `x`.
+
+    `pixels` holds them from its highest bit down, and `partial_byte` likewise holds the row's
+    unfinished byte. Returns the new `x` and `partial_byte`.
+    """
+    partial_byte |= pixels >> index(x & 7)
+    store_be64(line, x >> 3, partial_byte)
+    return x + count, partial_byte << index(((x & 7) + count) & 56)
 
 
 @inlined
-def _lone_row(
-    data: Bytes, bit: int, stop: int, width: int, runs: Array, table: Array, line: Bytes
+def _paint_lone_row(
+    data: Bytes, bit: int, stop: int, width: int, runs: Array, pair_table: Array, line: Bytes
 ) -> tuple[int, int]:
-    """Paints most of a row that has none above it and none below, and so needs no changes.
+    """Paint the start of a row that is alone in its strip; return the position and pixels done.
 
-    That is every row of Ghostscript's wide plates. It stops before anything but an ordinary pair
-    of runs, and near the end. The result is the position, and the pixels that are done.
+    Such a row has only white above it and no row below, and so needs no list of changes. That is
+    every row of Ghostscript's wide plates. One look-up in `pair_table` gives the pixels of a white
+    run and a black one. It stops before anything but an ordinary pair of runs, and near the end of
+    the row or the data, where `_decode_row_2d` takes over with all its checks.
     """
-    x, held = 0, index(0)
+    x, partial_byte = 0, index(0)
     while bit + 128 < stop and x + 256 < width:
         word, entry = peek_bits(data, bit), index(1)
         while entry and bit + 128 < stop and x + 256 < width:
-            ahead, used = peek_bits(data, bit + 57), 0
+            next_word, used_bits = peek_bits(data, bit + 57), 0
+            # A pair takes at most 19 bits, so the 57 bits of a word hold three.
             for _ in range(3):
                 code = index(top(word, PAIR_BITS + 3) - (1 << PAIR_BITS))
-                entry = table[code] if code < index(1 << PAIR_BITS) else index(0)
+                entry = pair_table[code] if code < index(1 << PAIR_BITS) else index(0)
                 if not entry:
                     break
-                word, used = word << (entry & index(63)), used + signed(entry & index(63))
-                x, held = _put(line, x, held, entry & ~index(0xFFFF), signed(entry) >> 8 & 255)
-            word, bit = word | ahead >> index(57 - used), bit + used
+                word, used_bits = word << (entry & index(63)), used_bits + signed(entry & index(63))
+                x, partial_byte = _append_pixels(
+                    line, x, partial_byte, entry & ~index(0xFFFF), signed(entry) >> 8 & 255
+                )
+            word, bit = word | next_word >> index(57 - used_bits), bit + used_bits
         if top(word, 3) != 1:
             break
-        white, after = _run(data, bit + 3, stop, runs, 0)
-        black, after = _run(data, after, stop, runs, 1)
+        white, after = _decode_run(data, bit + 3, stop, runs, 0)
+        black, after = _decode_run(data, after, stop, runs, 1)
         if white < min(x, 1) or black < 1 or x + white + black + 64 > width:
             break
-        held = held if (x & 7) + white < 8 else index(0)
+        partial_byte = partial_byte if (x & 7) + white < 8 else index(0)
         x, bit = x + white, after
-        for left in range(black, 0, -56):
-            x, held = _put(line, x, held, ~index(0) << index(64 - min(left, 56)), min(left, 56))
+        for remaining in range(black, 0, -56):
+            x, partial_byte = _append_pixels(
+                line,
+                x,
+                partial_byte,
+                ~index(0) << index(64 - min(remaining, 56)),
+                min(remaining, 56),
+            )
     return bit, x
 
 
 @inlined
-def _row_2d(
+def _decode_row_2d(
     data: Bytes,
     x: int,
     bit: int,
     stop: int,
     width: int,
     runs: Array,
-    short: Array,
+    short_runs: Array,
     modes: Array,
     changes: Array,
-    row: int,
-    above: int,
+    row_start: int,
+    above_start: int,
 ) -> tuple[int, int, int]:
-    """From pixel x on, where a white run starts. That is -1 at the start of a row."""
-    count, b1 = 0, above
+    """Decode a two-dimensional row; return the status, the position and the number of changes.
+
+    It begins at pixel `x`, where a white run starts. That is -1 at the start of a row.
+    """
+    count, b1 = 0, above_start
     while x < width:
-        if bit > stop or count >= width + _SPARE:
+        if bit > stop or count >= width + _SPARE_CHANGES:
             return BAD_CODE, bit, 0
         word = peek_bits(data, bit)
         if top(word, 3) == 1:
             black, x = count & 1, max(x, 0)
-            # The speed of horizontal mode is that of
-            # the chain from one code's length to the next code, so a word serves two pairs.
-            one, two = black << SHORT_BITS, (1 - black) << SHORT_BITS
+            # Horizontal mode is as slow as the chain from one code's length to the next code, so
+            # one load of 57 bits serves two pairs of runs, each of at most 3 + 12 + 12 bits.
+            first_table, second_table = black << SHORT_BITS, (1 - black) << SHORT_BITS
             while x + 256 < width and bit + 64 < stop and count + 4 < width:
-                a = signed(short[index(one + (top(word, 15) & 0xFFF))])
-                rest = word << index(3) << index(a & 63)
-                b = signed(short[index(two + top(rest, SHORT_BITS))])
-                rest <<= index(b & 63)
-                if top(word, 3) != 1 or not (a and b):
+                entry1 = signed(short_runs[index(first_table + (top(word, 15) & 0xFFF))])
+                rest = word << index(3) << index(entry1 & 63)
+                entry2 = signed(short_runs[index(second_table + top(rest, SHORT_BITS))])
+                rest <<= index(entry2 & 63)
+                if top(word, 3) != 1 or not (entry1 and entry2):
                     break
-                changes[index(row + count)] = x + (a >> 6)
-                x += (a >> 6) + (b >> 6)
-                changes[index(row + count + 1)] = x
-                count, bit, word = count + 2, bit + 3 + ((a + b) & 63), rest
-                a = signed(short[index(one + (top(word, 15) & 0xFFF))])
-                rest = word << index(3) << index(a & 63)
-                b = signed(short[index(two + top(rest, SHORT_BITS))])
-                if top(word, 3) != 1 or not (a and b):
+                changes[index(row_start + count)] = x + (entry1 >> 6)
+                x += (entry1 >> 6) + (entry2 >> 6)
+                changes[index(row_start + count + 1)] = x
+                count, bit, word = count + 2, bit + 3 + ((entry1 + entry2) & 63), rest
+                entry1 = signed(short_runs[index(first_table + (top(word, 15) & 0xFFF))])
+                rest = word << index(3) << index(entry1 & 63)
+                entry2 = signed(short_runs[index(second_table + top(rest, SHORT_BITS))])
+                if top(word, 3) != 1 or not (entry1 and entry2):
                     break
-                changes[index(row + count)] = x + (a >> 6)
-                x += (a >> 6) + (b >> 6)
-                changes[index(row + count + 1)] = x
-                count, bit = count + 2, bit + 3 + ((a + b) & 63)
+                changes[index(row_start + count)] = x + (entry1 >> 6)
+                x += (entry1 >> 6) + (entry2 >> 6)
+                changes[index(row_start + count + 1)] = x
+                count, bit = count + 2, bit + 3 + ((entry1 + entry2) & 63)
                 word = peek_bits(data, bit)
             if top(word, 3) == 1:
-                first, bit = _run(data, bit + 3, stop, runs, black)
-                second, bit = _run(data, bit, stop, runs, 1 - black)
+                first, bit = _decode_run(data, bit + 3, stop, runs, black)
+                second, bit = _decode_run(data, bit, stop, runs, 1 - black)
                 if first < 0 or second < 0:
                     return BAD_CODE, bit, 0
-                changes[index(row + count)] = x + first
+                changes[index(row_start + count)] = x + first
                 x += first + second
-                changes[index(row + count + 1)] = x
+                changes[index(row_start + count + 1)] = x
                 count += 2
             continue
 
-        # Away from the ends, a word serves eight codes.
+        # Vertical and pass codes have at most 7 bits, so away from the ends a word serves eight.
         entry = signed(modes[index(top(word, MODE_BITS))])
         if entry == 0:
             return BAD_CODE, bit, 0
@@ -220,9 +254,9 @@ def _row_2d(
                 if change < max(x, 0):
                     return BAD_CODE, bit, 0
                 x = change
-                changes[index(row + count)] = x
+                changes[index(row_start + count)] = x
                 count += 1
-                b1 += -1 if b1 > above else 1
+                b1 += -1 if b1 > above_start else 1
             entry = signed(modes[index(top(word, MODE_BITS))])
             if entry == 0 or x >= width:
                 break
@@ -231,7 +265,10 @@ def _row_2d(
 
 @inlined
 def _after_line_end(data: Bytes, bit: int, stop: int) -> int:
-    """The position after fill bits and an end-of-line code, if there is one."""
+    """Return the position after fill bits and an end-of-line code, or `bit` if there is none.
+
+    That code is eleven zeros and a one.
+    """
     if bit > stop or top(peek_bits(data, bit), 11) != 0:
         return bit
     while bit <= stop and top(peek_bits(data, bit), 1) == 0:
@@ -240,16 +277,17 @@ def _after_line_end(data: Bytes, bit: int, stop: int) -> int:
 
 
 @inlined
-def _paint(changes: Array, row: int, count: int, out: Array, y: int) -> None:
-    """Each change flips the rest of its word; a word that ends black flips all of the next.
+def _paint_changes(changes: Array, row_start: int, count: int, out: Array, y: int) -> None:
+    """Turn a row's `count` changes into packed bits, in row `y` of `out`, (rows, 64-bit words).
 
+    Each change flips the rest of its word, and a word that ends black flips all of the next.
     Whatever is painted before the first change stays.
     """
     line, flips, last = out[index(y)], index(0), index(0)
-    first = changes[index(row)] >> 6
+    first = changes[index(row_start)] >> 6
     painted, line[first] = line[first], 0
     for i in range(count):
-        x = index(changes[index(row + i)])
+        x = index(changes[index(row_start + i)])
         flips = (flips if x >> index(6) == last else index(0)) ^ ~index(0) >> (x & index(63))
         last = x >> index(6)
         line[last] = flips
@@ -262,33 +300,36 @@ def _paint(changes: Array, row: int, count: int, out: Array, y: int) -> None:
 
 
 @compiled
-def _decode(
+def _decode_strips(
     data: Bytes,
     starts: Integers,
     stops: Integers,
-    rows: Integers,
+    row_counts: Integers,
     endings: Integers,
     first_bit: int,
     width: int,
     scheme: int,
     runs: Array,
-    short: Array,
+    short_runs: Array,
     modes: Array,
-    table: Array,
+    pair_table: Array,
     changes: Array,
     out: Array,
     out_bytes: Bytes,
 ) -> tuple[int, int, int, int]:
-    """The status, the rows done, the position, and the number of changes in the last row."""
-    half = len(changes) // 2
+    """Decode the strips into `out`, (rows, 64-bit words), of which `out_bytes` is a view.
+
+    Returns the status, the rows done, the position, and the number of changes in the last row.
+    """
+    list_size = len(changes) // 2
     y = bit = count = 0
     for strip in range(len(starts)):
         origin, stop = starts[strip] * 8, stops[strip] * 8
         bit = origin if strip else origin + first_bit
         for i in range(4 if strip else 0):
-            changes[y % 2 * half + i] = width
-        for left in range(rows[strip], 0, -1):
-            above, row = y % 2 * half, (y + 1) % 2 * half
+            changes[y % 2 * list_size + i] = width
+        for rows_left in range(row_counts[strip], 0, -1):
+            above_start, row_start = y % 2 * list_size, (y + 1) % 2 * list_size
             two_dimensional = scheme == GROUP4
             if scheme in (GROUP3_1D, GROUP3_2D):
                 bit = _after_line_end(data, bit, stop)
@@ -299,24 +340,34 @@ def _decode(
                 bit += (origin - bit) % (8 if scheme == BYTE_ALIGNED else 16)
             if two_dimensional:
                 x = 0
-                if left == 1 and endings[strip] != OPEN and changes[above] == width:
-                    bit, x = _lone_row(data, bit, stop, width, runs, table, out_bytes[y])
-                result = _row_2d(
-                    data, x if x else -1, bit, stop, width, runs, short, modes, changes, row, above
+                if rows_left == 1 and endings[strip] != OPEN and changes[above_start] == width:
+                    bit, x = _paint_lone_row(data, bit, stop, width, runs, pair_table, out_bytes[y])
+                outcome = _decode_row_2d(
+                    data,
+                    x if x else -1,
+                    bit,
+                    stop,
+                    width,
+                    runs,
+                    short_runs,
+                    modes,
+                    changes,
+                    row_start,
+                    above_start,
                 )
             else:
-                result = _row_1d(data, bit, stop, width, runs, changes, row)
-            status, bit, count = result
+                outcome = _decode_row_1d(data, bit, stop, width, runs, changes, row_start)
+            status, bit, count = outcome
             if bit > stop or (status == BAD_CODE and bit + RUN_BITS > stop):
                 status = CUT
             if status != OK:
                 return status, y, bit, count
             for i in range(4):
-                changes[row + count + i] = width
-            _paint(changes, row, count, out, y)
+                changes[row_start + count + i] = width
+            _paint_changes(changes, row_start, count, out, y)
             y += 1
         # What follows the last row must be an end mark or filler, which both start with zeros.
-        ends = endings[strip] == CLOSED and scheme >= GROUP3_1D and bit + 16 <= stop
-        if ends and top(peek_bits(data, bit), 11) != 0:
+        must_end = endings[strip] == CLOSED and scheme >= GROUP3_1D and bit + 16 <= stop
+        if must_end and top(peek_bits(data, bit), 11) != 0:
             return SURPLUS, y - 1, bit, count
     return OK, y, bit, count

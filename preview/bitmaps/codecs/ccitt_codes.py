@@ -40,12 +40,16 @@ _LONG = """
 # The changing element lies this far to the right of the one above it.
 _VERTICAL = {"1": 0, "011": 1, "010": -1, "000011": 2, "000010": -2, "0000011": 3, "0000010": -3}
 
+# The lengths of the longest run code and the longest mode code, which index the tables.
 RUN_BITS, MODE_BITS = 13, 7
 PASS = 7  # in MODES, where 0 to 6 are the vertical offsets plus 3
 
 
-def _table(codes: dict[str, int], bits: int) -> Array:
-    """For the next `bits` bits: value * 16 + the code's length, or 0 for no code."""
+def _lookup_table(codes: dict[str, int], bits: int) -> Array:
+    """Return a look-up table, (2**bits,), from the next `bits` bits to the code they start with.
+
+    An entry is the code's value * 16 + its length, or 0 for no code.
+    """
     table = np.zeros(1 << bits, np.uint16)
     for code, value in codes.items():
         spare = bits - len(code)
@@ -53,30 +57,35 @@ def _table(codes: dict[str, int], bits: int) -> Array:
     return table
 
 
-_LENGTHS = [*range(64), *range(64, 2561, 64)]
+_RUN_LENGTHS = [*range(64), *range(64, 2561, 64)]
+# (2 * 2**RUN_BITS,): the table for white runs, then that for black ones.
 RUNS = np.concatenate(
     [
-        _table(dict(zip((colour + _LONG).split(), _LENGTHS, strict=True)), RUN_BITS)
+        _lookup_table(dict(zip((colour + _LONG).split(), _RUN_LENGTHS, strict=True)), RUN_BITS)
         for colour in (_WHITE, _BLACK)
     ]
 )
 # Only the codes that end a run, as run * 64 + length: the entry itself is then a shift count.
 SHORT_BITS = 12
-_ENDING = RUNS[::2].astype(np.int64)
-SHORT = np.where(_ENDING < 64 << 4, _ENDING >> 4 << 6 | _ENDING & 15, 0).astype(np.uint16)
-_MODES = _table(
+_RUNS_BY_SHORT_BITS = RUNS[::2].astype(np.int64)
+SHORT = np.where(
+    _RUNS_BY_SHORT_BITS < 64 << 4, _RUNS_BY_SHORT_BITS >> 4 << 6 | _RUNS_BY_SHORT_BITS & 15, 0
+).astype(np.uint16)
+_MODES = _lookup_table(
     {code: offset + 3 for code, offset in _VERTICAL.items()} | {"0001": PASS}, MODE_BITS
 )
 MODES = _MODES >> 4 << 6 | _MODES & 15  # likewise
+# The bits that index `pairs`, and the pixels that fit in an entry above its two low bytes.
 PAIR_BITS, PAIR_PIXELS = 16, 48
 
 
 @cache
 def pairs() -> Array:
-    """For the bits after a horizontal mode's code: a white run and a black one, if both are short.
+    """Return a table, (2**PAIR_BITS,), that decodes a short white run and a black one at once.
 
-    An entry holds their pixels from its highest bit down, their number in its second byte, and the
-    length of all three codes in its first.
+    Its index is the bits after a horizontal mode's code. An entry holds the runs' pixels from its
+    highest bit down, their number in its second byte, and the length of all three codes in its
+    first. It is 0 if the runs do not fit.
     """
     table, whites, blacks = np.zeros(1 << PAIR_BITS, np.uint64), _WHITE.split(), _BLACK.split()
     for white in range(1, PAIR_PIXELS):

@@ -18,14 +18,16 @@ from preview_kernels.jit import compiled
 
 
 class PackBits(ByteCodec):
+    """The Codec for PackBits. It can start afresh at each packet."""
+
     def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
-        return _packbits(
+        return _decode_packbits(
             strips.data, strips.starts, strips.stops, sizes, strips.endings, state, out
         )
 
 
 @compiled
-def _packbits(
+def _decode_packbits(
     data: Bytes,
     starts: Integers,
     stops: Integers,
@@ -34,6 +36,11 @@ def _packbits(
     state: Integers,
     out: Bytes,
 ) -> int:
+    """Decode the strips as `ByteCodec.unpack` asks, and return the status.
+
+    A packet starts with a byte h. Below 128, h + 1 literal bytes follow. Above 128, one byte
+    follows that is repeated 257 - h times. 128 stands for nothing.
+    """
     end = MARGIN
     for strip in range(len(starts)):
         source, stop = starts[strip] + (0 if strip else state[0] // 8), stops[strip]
@@ -65,18 +72,20 @@ def _packbits(
 
 @dataclass
 class CupsRuns(ByteCodec):
-    """Each row has a repeat count, then runs of whole pixels. A page is a single strip."""
+    """The Codec for CUPS and PWG raster, in which a page is a single strip."""
 
     pixel_bytes: int
-    blank: int
+    blank: int  # the byte of bare paper
 
     def unpack(self, strips: CompressedStrips, sizes: Integers, state: Integers, out: Bytes) -> int:
         layout = (self.row_bytes, self.pixel_bytes, self.blank)
-        return _cups(strips.data, strips.stops[0], sizes[0], strips.endings[0], *layout, state, out)
+        return _decode_cups(
+            strips.data, strips.stops[0], sizes[0], strips.endings[0], *layout, state, out
+        )
 
 
 @compiled
-def _cups(
+def _decode_cups(
     data: Bytes,
     stop: int,
     size: int,
@@ -87,6 +96,12 @@ def _cups(
     state: Integers,
     out: Bytes,
 ) -> int:
+    """Decode one page's rows as `ByteCodec.unpack` asks, and return the status.
+
+    A group of equal rows starts with their number less one, and then has one row as packets of
+    whole pixels. A packet starts with a byte h. Below 128, one pixel follows that is repeated h + 1
+    times. Above 128, 257 - h literal pixels follow.
+    """
     source, at, end = state[0] // 8, MARGIN, MARGIN + size
     while at < end:
         group, group_at, row_end = source, at, at + row_bytes

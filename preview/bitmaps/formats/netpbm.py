@@ -12,22 +12,25 @@ from preview.bitmaps.codecs.base import BAD_CODE, CUT, DamageError, Source, Stre
 from preview.bitmaps.codecs.library import Uncompressed
 from preview.bitmaps.formats import stored, transparency
 from preview.bitmaps.formats.input_file import InputFile
-from preview.bitmaps.formats.rows import LongStrips, Mapped, Shared
+from preview.bitmaps.formats.rows import LongStrips, MappedRows, SharedRows
 from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes
 
-_HEADER_BYTES = 1 << 14
-_NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,12})"
+_HEADER_BYTES = 1 << 14  # the longest header that is read, with its comments
+_NUMBER = rb"(?:\s|#[^\r\n]*+)++(\d{1,12})"  # white space or comments, and then a number
 _HEADERS = {count: re.compile(rb"P\d" + _NUMBER * count + rb"\s") for count in (2, 3)}
-_LIGHT = ("GRAYSCALE", "BLACKANDWHITE", "RGB")
+# Tuple types in which a higher value is less ink.
+_LIGHT_TYPES = ("GRAYSCALE", "BLACKANDWHITE", "RGB")
 
 
 def is_netpbm(head: bytes) -> bool:
+    """Return whether a file that starts with the bytes `head` is in a Netpbm format."""
     return re.match(rb"P[1-7]\s*(?:#|\s\d|\n[A-Z])", head) is not None
 
 
 def read(file: InputFile) -> list[Page]:
+    """Read the header of each image in the file, and return a page for each."""
     path = file.path
     pages: list[Page] = []
     at = 0
@@ -35,7 +38,7 @@ def read(file: InputFile) -> list[Page]:
         if len(pages) == limits.PAGES:
             raise PreviewError(f"{path}: more than the limit of {limits.PAGES} pages")
         gap = len(head) - len(head.lstrip())
-        page, at = _image(file, at + gap, head[gap:])
+        page, at = _read_image(file, at + gap, head[gap:])
         if b"device=pksm" in head[:200]:  # Ghostscript's separations: C, M, Y, K for each page
             name = inks.PROCESS[len(pages) % 4]
             page = replace(page, channels=(replace(page.channels[0], name=name),))
@@ -45,118 +48,134 @@ def read(file: InputFile) -> list[Page]:
     return pages
 
 
-def _header(path: Path, head: bytes) -> tuple[int, int, int, int, str, int]:
-    """Width, height, samples a pixel, largest value, tuple type, and the header's length."""
-    kind = head[:2]
-    if kind == b"P7" and (end := re.search(rb"\nENDHDR[ \r]*\n", head)):
+def _parse_header(path: Path, head: bytes) -> tuple[int, int, int, int, str, int]:
+    """Parse the header at the start of `head`.
+
+    Returns the width, the height, the samples in a pixel, the largest value, the tuple type, and
+    the header's length in bytes.
+    """
+    magic = head[:2]
+    if magic == b"P7" and (end := re.search(rb"\nENDHDR[ \r]*\n", head)):
         fields = dict(re.findall(rb"(?m)^(\w+)[ \t]+(\S+)", head[: end.start()]))
         numbers = [fields.get(name, b"") for name in (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL")]
         if all(number.isdigit() and len(number) < 13 for number in numbers):
-            width, height, depth, top = map(int, numbers)
+            width, height, depth, max_value = map(int, numbers)
             types = re.findall(rb"(?m)^TUPLTYPE[ \t]+(\S.*?)\s*$", head[: end.start()])
-            return width, height, depth, top, b" ".join(types).decode("latin-1"), end.end()
-    elif kind in (b"P1", b"P4") and (match := _HEADERS[2].match(head)):
+            return width, height, depth, max_value, b" ".join(types).decode("latin-1"), end.end()
+    elif magic in (b"P1", b"P4") and (match := _HEADERS[2].match(head)):
         return int(match[1]), int(match[2]), 1, 1, "", match.end()
-    elif kind in (b"P2", b"P5") and (match := _HEADERS[3].match(head)):
+    elif magic in (b"P2", b"P5") and (match := _HEADERS[3].match(head)):
         return int(match[1]), int(match[2]), 1, int(match[3]), "GRAYSCALE", match.end()
-    elif kind in (b"P3", b"P6") and (match := _HEADERS[3].match(head)):
+    elif magic in (b"P3", b"P6") and (match := _HEADERS[3].match(head)):
         return int(match[1]), int(match[2]), 3, int(match[3]), "RGB", match.end()
     raise PreviewError(f"{path}: a Netpbm header is cut off or damaged; copy or RIP the file again")
 
 
-def _image(file: InputFile, at: int, head: bytes) -> tuple[Page, int]:
-    path, kind = file.path, head[:2]
-    width, height, depth, top, tuple_type, length = _header(path, head)
-    separated = tuple_type == "RGB" and depth == 3 and b"device=pkm" in head[:length]
-    if tuple_type.startswith("RGB") and not (separated or tuple_type == "RGB_ALPHA"):
+def _read_image(file: InputFile, at: int, head: bytes) -> tuple[Page, int]:
+    """Return the page whose header `head` starts at offset `at`, and the offset of its end."""
+    path, magic = file.path, head[:2]
+    width, height, depth, max_value, tuple_type, header_bytes = _parse_header(path, head)
+    is_pkm = tuple_type == "RGB" and depth == 3 and b"device=pkm" in head[:header_bytes]
+    if tuple_type.startswith("RGB") and not (is_pkm or tuple_type == "RGB_ALPHA"):
         raise NotScreenedError(path, "an RGB picture")
-    if top > 255:
+    if max_value > 255:
         raise NotScreenedError(path, "a picture with 16 bits a sample")
     colours = depth - tuple_type.endswith("_ALPHA")
-    if not (top and 1 <= colours <= limits.INKS):
-        raise PreviewError(f"{path}: {depth} samples of 0 to {top} are not a halftone's inks")
-    bits = 1 if kind == b"P4" else 8
+    if not (max_value and 1 <= colours <= limits.INKS):
+        raise PreviewError(f"{path}: {depth} samples of 0 to {max_value} are not a halftone's inks")
+    bits = 1 if magic == b"P4" else 8
     stored.check_size(path, width, height, bits * depth)
 
     row_bytes = -(-width * depth * bits // 8)
-    at += length
-    if kind in (b"P1", b"P2", b"P3"):
+    at += header_bytes
+    if magic in (b"P1", b"P2", b"P3"):
         end = _end_of_plain(file, at)
-        begin = partial(_plain, file.source(at, end - at), width * depth, kind == b"P1")
+        open_strip = partial(_open_plain, file.source(at, end - at), width * depth, magic == b"P1")
     else:
         end = at + row_bytes * height
         if end > file.size:
             raise stored.damaged(path, (file.size - at) // row_bytes, "the data ends too soon")
-        begin = partial(_raw, file.source(at, end - at), row_bytes)
-    rows: Rows = LongStrips(path, height, height, begin)
-    if separated:
-        rows = Shared(Mapped(rows, partial(_process_inks, top)))
-        amounts = stored.amounts(8, True, top)
-        process = (Channel(rows, 8, amounts, 8 * i, 32, n) for i, n in enumerate(inks.PROCESS))
+        open_strip = partial(_open_raw, file.source(at, end - at), row_bytes)
+    rows: Rows = LongStrips(path, height, height, open_strip)
+    if is_pkm:
+        rows = SharedRows(MappedRows(rows, partial(_process_inks, max_value)))
+        amounts = stored.amounts(8, True, max_value)
+        process = (
+            Channel(rows, 8, amounts, 8 * i, 32, name) for i, name in enumerate(inks.PROCESS)
+        )
         note = "a PKM file cannot show the inks under black, or tell black from C, M and Y together"
         return Page(path, width, height, tuple(process), notes=(note,)), end
-    rows = Shared(rows) if depth > 1 else rows
-    light = tuple_type.startswith(_LIGHT) or (kind, depth) == (b"P7", 1)
-    amounts = stored.amounts(bits, not light, top)
+    rows = SharedRows(rows) if depth > 1 else rows
+    high_is_light = tuple_type.startswith(_LIGHT_TYPES) or (magic, depth) == (b"P7", 1)
+    amounts = stored.amounts(bits, not high_is_light, max_value)
     names = inks.PROCESS if tuple_type.startswith("CMYK") and colours == 4 else [None] * colours
     channels = [
-        Channel(rows, bits, amounts, i * bits, depth * bits, n) for i, n in enumerate(names)
+        Channel(rows, bits, amounts, i * bits, depth * bits, name) for i, name in enumerate(names)
     ]
     if colours < depth:
-        alpha = Channel(rows, 8, stored.amounts(8, True, top), 8 * colours, 8 * depth)
-        shown = [channels] if tuple_type == "RGB_ALPHA" else [[channel] for channel in channels]
-        channels = [transparency.with_alpha(path, own, alpha, width) for own in shown]
+        alpha = Channel(rows, 8, stored.amounts(8, True, max_value), 8 * colours, 8 * depth)
+        groups = [channels] if tuple_type == "RGB_ALPHA" else [[channel] for channel in channels]
+        channels = [
+            transparency.with_alpha(path, colour_channels, alpha, width)
+            for colour_channels in groups
+        ]
     return Page(path, width, height, tuple(channels)), end
 
 
-def _process_inks(top: int, rows: Bytes) -> Bytes:
-    """Ghostscript's pkm devices screen in CMYK, and then write each pixel's colour as RGB."""
-    cmy = top - rows.reshape(len(rows), -1, 3)
+def _process_inks(max_value: int, rows: Bytes) -> Bytes:
+    """Convert rows of a PKM file's RGB, (rows, 3 * width), to CMYK, (rows, 4 * width).
+
+    Ghostscript's pkm devices screen in CMYK, and then write each pixel's colour as RGB.
+    """
+    cmy = max_value - rows.reshape(len(rows), -1, 3)
     black = cmy.min(axis=2, keepdims=True)
     return np.concatenate([cmy - black, black], axis=2).reshape(len(rows), -1)
 
 
 def _end_of_plain(file: InputFile, at: int) -> int:
-    """Where the next image begins, or else the end of the file."""
+    """Return the end of a plain image: the offset of the next one, or else the file's size."""
     while text := file.read(at, 1 << 20):
         if at + len(text) < file.size:  # a comment must not be cut in two
             text = text[: text.rfind(b"\n") + 1 or len(text)]
-        for found in re.finditer(rb"#[^\r\n]*|P", text) if b"P" in text else ():
-            if found[0] == b"P":
-                return at + found.start()
+        for match in re.finditer(rb"#[^\r\n]*|P", text) if b"P" in text else ():
+            if match[0] == b"P":
+                return at + match.start()
         at += len(text)
     return at
 
 
-def _raw(source: Source, row_bytes: int, strip: int) -> Stream:
+def _open_raw(source: Source, row_bytes: int, strip: int) -> Stream:
+    """Return a Stream of a binary image's rows, which are its only strip."""
     return Uncompressed(row_bytes).stream(source)
 
 
-def _plain(source: Source, width: int, single_digits: bool, strip: int) -> Stream:
-    return _Digits(source, width, single_digits, np.zeros(0, np.uint8))
+def _open_plain(source: Source, width: int, single_digits: bool, strip: int) -> Stream:
+    """Return a Stream of a plain image's rows, each of `width` samples."""
+    return _PlainStream(source, width, single_digits, np.zeros(0, np.uint8))
 
 
 @dataclass
-class _Digits:
-    """The plain formats, in which samples are written as decimal numbers."""
+class _PlainStream:
+    """The Stream of the plain formats, in which samples are written as decimal numbers."""
 
     source: Source
-    width: int
-    single_digits: bool
-    held: Bytes
+    width: int  # samples in a row
+    single_digits: bool  # as in PBM, which needs no space between samples
+    pending: Bytes  # samples that have been parsed and not yet handed out
     at: int = 0
 
-    def read(self, rows: int, ending: int) -> Bytes:
-        parts, size = [self.held], rows * self.width
-        while (have := sum(map(len, parts))) < size:
+    def read(self, n_rows: int, ending: int) -> Bytes:
+        parts, size = [self.pending], n_rows * self.width
+        while (n_parsed := sum(map(len, parts))) < size:
             if self.at >= self.source.size:
-                raise DamageError(have // self.width, CUT)
-            parts.append(self._block(have // self.width))
+                raise DamageError(n_parsed // self.width, CUT)
+            parts.append(self._parse_block(n_parsed // self.width))
         values = np.concatenate(parts)
-        self.held = values[size:].copy()
-        return values[:size].reshape(rows, self.width)
+        self.pending = values[size:].copy()
+        return values[:size].reshape(n_rows, self.width)
 
-    def _block(self, row: int) -> Bytes:
+    def _parse_block(self, row: int) -> Bytes:
+        """Parse the next block of text, and return its samples. `row` is for an error."""
         count = min(1 << 18, self.source.size - self.at)
         text = self.source.read(self.at, count)[:count].tobytes()
         if self.at + count < self.source.size:  # stop at the end of a line, or of a number

@@ -1,4 +1,7 @@
-"""PNG, streamed: Pillow would hold a whole plate at a byte a pixel."""
+"""PNG, streamed: Pillow would hold a whole plate at a byte a pixel.
+
+In this file a "chunk" is one of PNG's named blocks of data, and not a run of rows.
+"""
 
 import struct
 import zlib
@@ -13,16 +16,16 @@ from preview.bitmaps.codecs import png_filters
 from preview.bitmaps.codecs.base import Source, Stream
 from preview.bitmaps.formats import stored, transparency
 from preview.bitmaps.formats.input_file import InputFile
-from preview.bitmaps.formats.rows import LongStrips, Shared
+from preview.bitmaps.formats.rows import LongStrips, SharedRows
 from preview.bitmaps.formats.stored import Channel, NotScreenedError, Page, Rows
 from preview.errors import PreviewError
 from preview_kernels.contract import Bytes, Integers
 
 _MAGIC = b"\x89PNG\r\n\x1a\n"
-_GREY, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 3, 4, 6
+_GREY, _PALETTE, _GREY_ALPHA, _RGB_ALPHA = 0, 3, 4, 6  # the colour types of IHDR
 _SAMPLES = {_GREY: 1, _PALETTE: 1, _GREY_ALPHA: 2, _RGB_ALPHA: 4}
 # The chunks that change what the pixels mean, with the sizes that they can have.
-_SIZES = {
+_CHUNK_SIZES = {
     b"IHDR": range(13, 14),
     b"PLTE": range(3, 769, 3),
     b"tRNS": range(1, 257),
@@ -36,45 +39,64 @@ _REFUSED |= {b"sTER": "a stereo pair (sTER)"}
 
 
 def is_png(head: bytes) -> bool:
+    """Return whether a file that starts with the bytes `head` is a PNG."""
     return head.startswith(_MAGIC)
 
 
 def read(file: InputFile) -> list[Page]:
-    path, (chunks, offsets, counts) = file.path, _chunks(file)
-    width, height, bits, colour, *methods, interlaced = struct.unpack(">IIBBBBB", chunks[b"IHDR"])
-    if colour not in _SAMPLES or bits not in (1, 2, 4, 8):
+    """Read a PNG's descriptive chunks, and return its one page."""
+    path, (chunks, offsets, counts) = file.path, _scan_chunks(file)
+    width, height, bits, colour_type, *methods, interlaced = struct.unpack(
+        ">IIBBBBB", chunks[b"IHDR"]
+    )
+    if colour_type not in _SAMPLES or bits not in (1, 2, 4, 8):
         raise NotScreenedError(path, "an RGB or 16-bit picture")
-    samples = _SAMPLES[colour]
-    if any(methods) or (samples > 1 and bits < 8) or (colour == _PALETTE) > (b"PLTE" in chunks):
-        raise _broken(path)
-    if interlaced and colour == _RGB_ALPHA:
+    samples = _SAMPLES[colour_type]
+    if (
+        any(methods)
+        or (samples > 1 and bits < 8)
+        or (colour_type == _PALETTE) > (b"PLTE" in chunks)
+    ):
+        raise _header_error(path)
+    if interlaced and colour_type == _RGB_ALPHA:
         raise NotScreenedError(path, "an interlaced RGB picture")
     if interlaced:
         raise PreviewError(f"{path}: an interlaced PNG cannot be streamed; save it without that")
     stored.check_size(path, width, height, bits * samples)
 
-    data = _Joined(file, np.array(offsets), np.cumsum([0, *counts]))
-    begin = partial(_stream, Source(sum(counts), data), -(-width * bits * samples // 8), samples)
-    rows = LongStrips(path, height, height, begin)
+    data = _JoinedData(file, np.array(offsets), np.cumsum([0, *counts]))
+    open_strip = partial(
+        _open_strip, Source(sum(counts), data), -(-width * bits * samples // 8), samples
+    )
+    rows = LongStrips(path, height, height, open_strip)
     if samples == 1:
-        channel = _single(path, rows, bits, colour, chunks)
+        channel = _single_channel(path, rows, bits, colour_type, chunks)
     else:
-        shared, light = Shared(rows), stored.amounts(8, high_is_ink=False)
+        shared, light = SharedRows(rows), stored.amounts(8, high_is_ink=False)
         *colours, alpha = (Channel(shared, 8, light, 8 * i, 8 * samples) for i in range(samples))
         alpha = replace(alpha, amounts=stored.amounts(8, high_is_ink=True))
         channel = transparency.with_alpha(path, colours, alpha, width)
-    return [_placed(Page(path, width, height, (channel,)), chunks)]
+    return [_with_geometry(Page(path, width, height, (channel,)), chunks)]
 
 
-def _single(path: Path, rows: Rows, bits: int, colour: int, chunks: dict[bytes, bytes]) -> Channel:
+def _single_channel(
+    path: Path, rows: Rows, bits: int, colour_type: int, chunks: dict[bytes, bytes]
+) -> Channel:
+    """Return the ink of a grey or palette image, with the transparency of its tRNS chunk."""
     alphas = chunks.get(b"tRNS", b"")
-    if colour == _PALETTE:
+    if colour_type == _PALETTE:
         palette = np.frombuffer(chunks[b"PLTE"], np.uint8).reshape(-1, 3)
         clear = tuple(value for value, alpha in enumerate(alphas[: 1 << bits]) if not alpha)
-        own = stored.palette_amounts(bits, palette, alphas)
-        return Channel(rows, bits, own, clear=clear, swatch=stored.palette_swatch(palette, own))
+        palette_amounts = stored.palette_amounts(bits, palette, alphas)
+        return Channel(
+            rows,
+            bits,
+            palette_amounts,
+            clear=clear,
+            swatch=stored.palette_swatch(palette, palette_amounts),
+        )
     if len(alphas) not in (0, 2):
-        raise _broken(path)
+        raise _header_error(path)
     amounts = list(stored.amounts(bits, high_is_ink=False))
     clear = (int.from_bytes(alphas, "big") % len(amounts),) if alphas else ()
     for value in clear:
@@ -83,18 +105,19 @@ def _single(path: Path, rows: Rows, bits: int, colour: int, chunks: dict[bytes, 
     return Channel(rows, bits, tuple(amounts), clear=clear, solid=len(amounts) - 1)
 
 
-def _placed(page: Page, chunks: dict[bytes, bytes]) -> Page:
-    across, down, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
-    if across and down:
-        dpi = (across * 0.0254, down * 0.0254) if in_metres else None
-        page = replace(page, dpi=dpi, aspect=(across, down))
+def _with_geometry(page: Page, chunks: dict[bytes, bytes]) -> Page:
+    """Return the page with the resolution, orientation and position that the chunks give."""
+    x_density, y_density, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
+    if x_density and y_density:
+        dpi = (x_density * 0.0254, y_density * 0.0254) if in_metres else None
+        page = replace(page, dpi=dpi, aspect=(x_density, y_density))
     try:
         if page.dpi is None and chunks.get(b"sCAL", b"")[:1] == b"\1":  # a pixel's size in metres
-            wide, tall = map(float, chunks[b"sCAL"][1:].split(b"\0"))
-            page = replace(page, dpi=(0.0254 / wide, 0.0254 / tall))
+            pixel_width_m, pixel_height_m = map(float, chunks[b"sCAL"][1:].split(b"\0"))
+            page = replace(page, dpi=(0.0254 / pixel_width_m, 0.0254 / pixel_height_m))
         page = replace(page, orientation=_orientation(chunks.get(b"eXIf", b"")))
     except (ValueError, ArithmeticError, struct.error):
-        raise _broken(page.path) from None
+        raise _header_error(page.path) from None
     if b"oFFs" not in chunks:
         return page
     left, top, in_micrometres = struct.unpack(">iiB", chunks[b"oFFs"])
@@ -106,7 +129,7 @@ def _placed(page: Page, chunks: dict[bytes, bytes]) -> Page:
 
 
 def _orientation(exif: bytes) -> int:
-    """Exif data is a TIFF directory, whose tag 274 says how the picture is stored."""
+    """Return the orientation, 1 to 8, in Exif data, which is tag 274 of a TIFF directory."""
     exif = exif.removeprefix(b"Exif\0\0")
     if not exif:
         return 1
@@ -120,12 +143,13 @@ def _orientation(exif: bytes) -> int:
     return orientation
 
 
-def _broken(path: Path) -> PreviewError:
+def _header_error(path: Path) -> PreviewError:
+    """Return the error for a damaged header."""
     return PreviewError(f"{path}: the PNG header is cut off or damaged; copy or RIP the file again")
 
 
-def _chunks(file: InputFile) -> tuple[dict[bytes, bytes], list[int], list[int]]:
-    """The small chunks that describe the image, and where its data lies."""
+def _scan_chunks(file: InputFile) -> tuple[dict[bytes, bytes], list[int], list[int]]:
+    """Return the descriptive chunks by name, and the offsets and sizes of the IDAT chunks."""
     chunks, offsets, counts = {}, [], []
     with files.reading(file.path) as opened:
         at = len(_MAGIC)
@@ -135,10 +159,10 @@ def _chunks(file: InputFile) -> tuple[dict[bytes, bytes], list[int], list[int]]:
             if kind == b"IDAT":
                 offsets.append(at + 8)
                 counts.append(min(size, file.size - at - 8))
-            elif kind in _SIZES:
-                body = opened.read(size) if size in _SIZES[kind] else b""
+            elif kind in _CHUNK_SIZES:
+                body = opened.read(size) if size in _CHUNK_SIZES[kind] else b""
                 if not body or opened.read(4) != zlib.crc32(kind + body).to_bytes(4, "big"):
-                    raise _broken(file.path)
+                    raise _header_error(file.path)
                 chunks[kind] = body
             elif kind == b"IEND" or not kind.isalpha():
                 break
@@ -148,17 +172,17 @@ def _chunks(file: InputFile) -> tuple[dict[bytes, bytes], list[int], list[int]]:
                 raise stored.unsupported(file.path, f"the PNG has the chunk {kind.decode()}")
             at += size + 12
     if b"IHDR" not in chunks or not offsets:
-        raise _broken(file.path)
+        raise _header_error(file.path)
     return chunks, offsets, counts
 
 
 @dataclass(frozen=True)
-class _Joined:
-    """The data chunks, read as one."""
+class _JoinedData:
+    """A `Source.read` that takes the IDAT chunks as one run of bytes."""
 
     file: InputFile
-    offsets: Integers
-    bounds: Integers
+    offsets: Integers  # (chunks,), of each chunk's data in the file
+    bounds: Integers  # (chunks + 1,), of the chunks in the joined data
 
     def __call__(self, at: int, count: int) -> Bytes:
         first = int(np.searchsorted(self.bounds, at, "right")) - 1
@@ -168,5 +192,6 @@ class _Joined:
         return self.file.gather(offsets.tolist(), np.diff(bounds).tolist())
 
 
-def _stream(source: Source, row_bytes: int, samples: int, strip: int) -> Stream:
+def _open_strip(source: Source, row_bytes: int, samples: int, strip: int) -> Stream:
+    """Return a Stream of the image's rows, which are its only strip."""
     return png_filters.stream(source, row_bytes, samples)

@@ -1,4 +1,7 @@
-"""Stored rows from short strips, from tiles, and from strips too long to decode at once."""
+"""Readers of stored rows: from short strips, from tiles, and from long strips that are streamed.
+
+Each is a `stored.Rows`, which hands out an image in chunks of whole rows.
+"""
 
 import threading
 from collections.abc import Callable
@@ -24,42 +27,60 @@ from preview.bitmaps.formats.stored import CHUNK_ROWS, Rows, damaged
 from preview_kernels.contract import Bytes, Integers
 
 T = TypeVar("T")
-_SHORT = 1024  # bytes of a strip
-_BOOKMARKS = 64  # for each long strip, however long it is
+_MAX_REPEATED_STRIP_BYTES = 1024  # a longer strip is not searched for a repeated row
+_BOOKMARKS = 64  # copies of a stream that are kept for an image, however tall it is
 
 
 def even_cuts(height: int, step: int = CHUNK_ROWS) -> Integers:
+    """Return the bounds, (chunks + 1,), that cut `height` rows into chunks of `step` rows."""
     return np.append(np.arange(0, height, step), height)
 
 
 @dataclass(frozen=True)
 class Segments:
-    """The strips or tiles of one image."""
+    """The strips or tiles of one image: where they are in the file, and their codec.
+
+    In the methods, `selection` picks some of them, and `row_counts` and `endings` have an item for
+    each one that is picked.
+    """
 
     file: InputFile
-    offsets: Integers
-    counts: Integers
+    offsets: Integers  # (segments,), in the file
+    counts: Integers  # (segments,), compressed bytes
     codec: Codec
     low_bit_first: bool
 
-    def read(self, which: slice, rows: Integers, endings: Integers) -> CompressedStrips:
-        offsets, counts = self.offsets[which], self.counts[which]
+    def read(self, selection: slice, row_counts: Integers, endings: Integers) -> CompressedStrips:
+        """Read the compressed bytes of the segments, in one piece if they lie close together."""
+        offsets, counts = self.offsets[selection], self.counts[selection]
         first, span = int(offsets.min()), int((offsets + counts).max() - offsets.min())
         if span <= 2 * counts.sum() + 4096:
             data, starts = self.file.gather([first], [span], self.low_bit_first), offsets - first
         else:
             data = self.file.gather(offsets.tolist(), counts.tolist(), self.low_bit_first)
             starts = np.cumsum(counts) - counts
-        return CompressedStrips(data, starts, starts + counts, rows, endings)
+        return CompressedStrips(data, starts, starts + counts, row_counts, endings)
 
-    def decode(self, which: slice, rows: Integers, endings: Integers) -> Bytes:
-        return self.codec.decode(self.read(which, rows, endings))
+    def decode(self, selection: slice, row_counts: Integers, endings: Integers) -> Bytes:
+        """Decode the segments to their rows, one below another, (rows, bytes or more)."""
+        return self.codec.decode(self.read(selection, row_counts, endings))
 
-    def repeated_row(self, which: slice, rows: Integers, endings: Integers) -> Bytes | None:
-        """The one row that the strips hold, if they are short and all alike, as on bare paper."""
-        offsets, counts = self.offsets[which], self.counts[which]
+    def repeated_row(
+        self, selection: slice, row_counts: Integers, endings: Integers
+    ) -> Bytes | None:
+        """Return the one row, (1, bytes), that all the strips repeat, or else None.
+
+        Only short, evenly spaced strips of the same bytes are recognised, as on bare paper.
+        Decoding one of them then does for all.
+        """
+        offsets, counts = self.offsets[selection], self.counts[selection]
         first, size = int(offsets[0]), int(counts[0])
-        if len(counts) < 8 or not 0 < size <= _SHORT or counts[-1] != size or rows[-1] != rows[0]:
+        if (
+            len(counts) < 8
+            or not 0 < size <= _MAX_REPEATED_STRIP_BYTES
+            or counts[-1] != size
+            or row_counts[-1] != row_counts[0]
+        ):
             return None
         step = int(offsets[1]) - first
         if (
@@ -74,17 +95,21 @@ class Segments:
             != data[:size]
         ).any():
             return None
-        out = self.decode(slice(which.start, which.start + 1), rows[:1], endings[:1])
+        out = self.decode(slice(selection.start, selection.start + 1), row_counts[:1], endings[:1])
         return out[:1] if (out == out[0]).all() else None
 
     def stream(self, strip: int) -> Stream:
+        """Return a Stream at the start of one long strip."""
         offset, count = int(self.offsets[strip]), int(self.counts[strip])
         return self.codec.stream(self.file.source(offset, count, self.low_bit_first))
 
 
 @dataclass(frozen=True)
 class ShortStrips:
-    """Many strips are decoded in one call, since Ghostscript writes one for each row."""
+    """The Rows of an image in short strips, of which a chunk holds several whole ones.
+
+    Many strips are decoded in one call, since Ghostscript writes one for each row.
+    """
 
     segments: Segments
     height: int
@@ -95,14 +120,14 @@ class ShortStrips:
         return even_cuts(self.height, self.strip_rows * max(1, CHUNK_ROWS // self.strip_rows))
 
     def strips(self, chunk: int) -> tuple[slice, Integers, Integers]:
-        """Which they are, their rows and their endings."""
+        """Return a chunk's strips as a slice, with the row count and the ending of each."""
         top, bottom = self.cuts[chunk : chunk + 2].tolist()
-        rows = np.diff(even_cuts(bottom - top, self.strip_rows))
-        endings = np.where(rows == self.strip_rows, CLOSED, PADDED)
+        row_counts = np.diff(even_cuts(bottom - top, self.strip_rows))
+        endings = np.where(row_counts == self.strip_rows, CLOSED, PADDED)
         if bottom == self.height:
             endings[-1] = PADDED
         first = top // self.strip_rows
-        return slice(first, first + len(rows)), rows, endings
+        return slice(first, first + len(row_counts)), row_counts, endings
 
     def read(self, chunk: int) -> Bytes:
         (top, bottom), strips = self.cuts[chunk : chunk + 2].tolist(), self.strips(chunk)
@@ -116,12 +141,14 @@ class ShortStrips:
 
 @dataclass(frozen=True)
 class Tiles:
+    """The Rows of a tiled image, in which a chunk is one row of tiles."""
+
     segments: Segments
     height: int
     tile_rows: int
-    tile_bytes: int
-    across: int
-    after: Callable[[Bytes], Bytes] | None  # undoes a predictor, which starts anew in each tile
+    tile_bytes: int  # in one row of a tile
+    across: int  # tiles in a row of tiles
+    undo_predictor: Callable[[Bytes], Bytes] | None  # a predictor starts anew in each tile
 
     @cached_property
     def cuts(self) -> Integers:
@@ -129,29 +156,35 @@ class Tiles:
 
     def read(self, chunk: int) -> Bytes:
         top, bottom = self.cuts[chunk : chunk + 2].tolist()
-        rows = bottom - top
-        ending = CLOSED if rows == self.tile_rows else PADDED
-        which = slice(chunk * self.across, (chunk + 1) * self.across)
+        n_rows = bottom - top
+        ending = CLOSED if n_rows == self.tile_rows else PADDED
+        selection = slice(chunk * self.across, (chunk + 1) * self.across)
         try:
-            out = self.segments.decode(which, *(np.full(self.across, v) for v in (rows, ending)))
+            out = self.segments.decode(
+                selection, *(np.full(self.across, per_tile) for per_tile in (n_rows, ending))
+            )
         except DamageError as damage:
-            raise damaged(self.segments.file.path, top + damage.row % rows, damage) from None
-        out = self.after(out) if self.after else out
-        tiles = out[:, : self.tile_bytes].reshape(self.across, rows, self.tile_bytes)
-        return tiles.transpose(1, 0, 2).reshape(rows, -1)
+            raise damaged(self.segments.file.path, top + damage.row % n_rows, damage) from None
+        out = self.undo_predictor(out) if self.undo_predictor else out
+        tiles = out[:, : self.tile_bytes].reshape(self.across, n_rows, self.tile_bytes)
+        return tiles.transpose(1, 0, 2).reshape(n_rows, -1)
 
 
 class LongStrips:
-    """Strips that only decode from their start. Bookmarks make a later jump cheap."""
+    """The Rows of an image in strips that span many chunks, and decode only from their start.
+
+    `open_strip(strip)` gives a Stream at a strip's start. Copies of the stream are kept as
+    bookmarks on the way, which makes a later jump cheap.
+    """
 
     def __init__(
-        self, path: Path, height: int, strip_rows: int, begin: Callable[[int], Stream]
+        self, path: Path, height: int, strip_rows: int, open_strip: Callable[[int], Stream]
     ) -> None:
-        self._path, self._strip_rows, self._begin = path, strip_rows, begin
+        self._path, self._strip_rows, self._open_strip = path, strip_rows, open_strip
         tops = np.arange(0, height, strip_rows)[:, None] + np.arange(0, strip_rows, CHUNK_ROWS)
         self.cuts = np.append(tops[tops < height], height)
-        self._per_strip = tops.shape[1]
-        self._spacing = -(-(len(self.cuts) - 1) // _BOOKMARKS)
+        self._chunks_per_strip = tops.shape[1]
+        self._bookmark_spacing = -(-(len(self.cuts) - 1) // _BOOKMARKS)
         self._bookmarks: dict[int, Stream] = {}
         self._live: dict[int, Stream] = {}  # streams in use, by the chunk that they read next
         self._passed: dict[int, Bytes] = {}  # chunks that another thread is about to ask for
@@ -161,27 +194,30 @@ class LongStrips:
         with self._lock:
             if chunk in self._passed:
                 return self._passed.pop(chunk)
-            at, stream = self._nearest(chunk)
+            at, stream = self._nearest_stream(chunk)
             for k in range(at, chunk + 1):
-                if k % self._spacing == 0 and (bookmark := stream.fork()):
+                if k % self._bookmark_spacing == 0 and (bookmark := stream.fork()):
                     self._bookmarks[k] = bookmark
-                rows = self._next(stream, k)
+                rows = self._read_next(stream, k)
+                # Threads ask a little out of order, so keep the last few chunks on the way.
                 if chunk - 8 <= k < chunk:
-                    _keep(self._passed, k, rows, 8)
-            if (chunk + 1) % self._per_strip:
-                _keep(self._live, chunk + 1, stream, 4)
+                    _remember(self._passed, k, rows, 8)
+            if (chunk + 1) % self._chunks_per_strip:
+                _remember(self._live, chunk + 1, stream, 4)
             return rows
 
-    def _nearest(self, chunk: int) -> tuple[int, Stream]:
-        first = chunk - chunk % self._per_strip
+    def _nearest_stream(self, chunk: int) -> tuple[int, Stream]:
+        """Return the stream that is closest before `chunk`, after the chunk that it reads next."""
+        first = chunk - chunk % self._chunks_per_strip
         for at in range(chunk, first, -1):
             if at in self._live:
                 return at, self._live.pop(at)
             if at in self._bookmarks and (stream := self._bookmarks[at].fork()):
                 return at, stream
-        return first, self._begin(chunk // self._per_strip)
+        return first, self._open_strip(chunk // self._chunks_per_strip)
 
-    def _next(self, stream: Stream, chunk: int) -> Bytes:
+    def _read_next(self, stream: Stream, chunk: int) -> Bytes:
+        """Decode `chunk` from a stream that stands at its start."""
         top, bottom = self.cuts[chunk : chunk + 2].tolist()
         ending = (
             PADDED if bottom == self.cuts[-1] else OPEN if bottom % self._strip_rows else CLOSED
@@ -192,14 +228,15 @@ class LongStrips:
             raise damaged(self._path, top + damage.row, damage) from None
 
 
-def _keep(recent: dict[int, T], key: int, value: T, most: int) -> None:
+def _remember(recent: dict[int, T], key: int, value: T, capacity: int) -> None:
+    """Add an entry to `recent`, and drop the oldest if there are then more than `capacity`."""
     recent[key] = value
-    if len(recent) > most:
+    if len(recent) > capacity:
         del recent[next(iter(recent))]
 
 
 @dataclass(frozen=True)
-class Mapped:
+class MappedRows:
     """Rows with a function applied to each chunk."""
 
     rows: Rows
@@ -213,8 +250,11 @@ class Mapped:
         return self.function(self.rows.read(chunk))
 
 
-class Shared:
-    """Rows that hold several inks, which ask for the same chunk at about the same time."""
+class SharedRows:
+    """Rows that hold several inks, with the last few chunks kept so that each is decoded once.
+
+    The inks ask for the same chunk at about the same time.
+    """
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self.cuts = rows, rows.cuts
@@ -224,13 +264,13 @@ class Shared:
     def read(self, chunk: int) -> Bytes:
         with self._lock:
             if chunk not in self._recent:
-                _keep(self._recent, chunk, self._rows.read(chunk), 3)
+                _remember(self._recent, chunk, self._rows.read(chunk), 3)
             return self._recent[chunk]
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """Some of the rows of a taller image: one ink of a planar raster."""
+class RowRange:
+    """The Rows from `top` on of a taller image: one ink of a planar raster."""
 
     rows: Rows
     top: int

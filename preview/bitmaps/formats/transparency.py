@@ -15,7 +15,7 @@ _AMOUNTS = (0, 0, *range(2, 256))
 
 
 def samples(channel: Channel, chunk: int, width: int) -> Bytes:
-    """A chunk of a channel's stored values, a byte for each pixel."""
+    """Return a chunk of a channel's stored values, (rows, width), a byte for each pixel."""
     rows: Array = channel.rows.read(chunk)
     if channel.bits < 8:
         shifts = np.arange(8 - channel.bits, -1, -channel.bits, dtype=np.uint8)
@@ -25,12 +25,14 @@ def samples(channel: Channel, chunk: int, width: int) -> Bytes:
 
 
 @dataclass(frozen=True)
-class _Combined:
+class _CompositedRows:
+    """The Rows of an ink seen through an alpha channel, a byte for each pixel."""
+
     path: Path
     colours: Sequence[Channel]  # one, or red, green and blue
     alpha: Channel
     width: int
-    table: Bytes  # by stored alpha and stored colour
+    table: Bytes  # [stored alpha, stored colour] -> combined value
 
     @property
     def cuts(self) -> Integers:
@@ -47,19 +49,20 @@ class _Combined:
 def with_alpha(
     path: Path, colours: Sequence[Channel], alpha: Channel, width: int, darkened: bool = False
 ) -> Channel:
-    """The ink that shows through `alpha`, whose amounts are opacities.
+    """Return the channel of the ink that shows through `alpha`, whose amounts are opacities.
 
-    `darkened` says that transparency has been multiplied into values of light, as TIFF's
-    associated alpha is in a grey picture.
+    With both from 0 to 1, that is opacity * ink. `darkened` says that the opacity has been
+    multiplied into values of light, as TIFF's associated alpha is in a grey picture. The light over
+    white paper is then (1 - ink) + (1 - opacity), which leaves ink + opacity - 1.
     """
     ink, opacity = (
         np.clip(channel.amounts, 0, None) / max(1, *channel.amounts)
         for channel in (colours[0], alpha)
     )
-    shown = opacity[:, None] + ink - 1 if darkened else opacity[:, None] * ink
-    table = np.rint(255 * shown.clip(0, 1)).astype(np.uint8)
+    visible_ink = opacity[:, None] + ink - 1 if darkened else opacity[:, None] * ink
+    table = np.rint(255 * visible_ink.clip(0, 1)).astype(np.uint8)
     table[table == _CLEAR] = 0
     table[opacity == 0] = _CLEAR
-    rows = _Combined(path, colours, alpha, width, table)
-    whole = {"rows": rows, "bits": 8, "first_bit": 0, "step_bits": 0}
-    return replace(colours[0], amounts=_AMOUNTS, clear=(_CLEAR,), **whole)  # type: ignore[arg-type]
+    rows = _CompositedRows(path, colours, alpha, width, table)
+    byte_layout = {"rows": rows, "bits": 8, "first_bit": 0, "step_bits": 0}
+    return replace(colours[0], amounts=_AMOUNTS, clear=(_CLEAR,), **byte_layout)  # type: ignore[arg-type]

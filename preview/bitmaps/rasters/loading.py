@@ -1,4 +1,4 @@
-"""Takes chunks to a GPU: compressed if it can decode them, and otherwise decoded."""
+"""Loading chunks onto a GPU: compressed if it can decode them, and otherwise decoded."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
@@ -15,23 +15,27 @@ from preview.bitmaps.formats.rows import ShortStrips
 from preview.bitmaps.rasters.raster import FileRaster, Raster, depth
 from preview_kernels.device import CompressedChunk, DeviceBackend, DeviceChunk
 
-Key = tuple[int, int]  # a plate and a chunk
+Key = tuple[int, int]  # the index of a plate, and of one of its chunks
 T = TypeVar("T")
-# A GPU's thread decodes one strip, and is far slower than a core, so it takes many to be worth it.
-LEAST_STRIPS = 512
-_LARGEST_CHUNK = 1 << 30  # bytes; the kernels count within a chunk in 32 bits
-_MOST_STAGED = 64 << 20  # bytes of decoded chunks in pinned memory
-_CODES = np.concatenate([ccitt_codes.RUNS, ccitt_codes.MODES])
+# Fewer strips are decoded on the host. One GPU thread decodes one strip and should be far slower
+# than a core, so it takes many to gain. The number is reasoned, and has not been timed on a GPU.
+MIN_DEVICE_STRIPS = 512
+_MAX_CHUNK_BYTES = 1 << 30  # bytes; the kernels count within a chunk in 32 bits
+_MAX_STAGED_BYTES = 64 << 20  # bytes of decoded chunks in pinned memory
+_CODES = np.concatenate([ccitt_codes.RUNS, ccitt_codes.MODES])  # the tables of Group 4
 
 
-def _source(raster: Raster) -> tuple[str, FileRaster, ShortStrips] | None:
-    """If the device can decode it: that is one ink, the right way up, in strips of a TIFF."""
+def _decodable_strips(raster: Raster) -> tuple[str, FileRaster, ShortStrips] | None:
+    """Return the codec's name, the raster and its strips if a GPU can decode them, or else None.
+
+    It can decode one ink, the right way up, in short strips of a TIFF.
+    """
     if not isinstance(raster, FileRaster) or not isinstance(raster.channel.rows, ShortStrips):
         return None
     channel, rows = raster.channel, raster.channel.rows
     if channel.first_bit or channel.step_bits not in (0, channel.bits):
         return None
-    if int(rows.cuts[1]) * raster.width * channel.bits > 8 * _LARGEST_CHUNK:
+    if int(rows.cuts[1]) * raster.width * channel.bits > 8 * _MAX_CHUNK_BYTES:
         return None
     match rows.segments.codec:
         case ccitt.Ccitt(scheme=ccitt.GROUP4):
@@ -44,56 +48,74 @@ def _source(raster: Raster) -> tuple[str, FileRaster, ShortStrips] | None:
 
 
 def coded(raster: Raster, chunk: int) -> CompressedChunk | None:
-    if not (source := _source(raster)):
+    """Read a chunk's compressed strips for a GPU, or return None if it cannot decode them."""
+    if not (source := _decodable_strips(raster)):
         return None
     codec, raster, rows = source
-    own = rows.segments.read(*rows.strips(chunk))
-    strips = own.data, own.starts, own.stops, own.rows, own.endings == CLOSED
-    meaning = raster.width, raster.channel.bits, raster.drops, depth(raster.levels)
-    return CompressedChunk(codec, _CODES if codec == "group4" else None, *strips, *meaning)
+    compressed = rows.segments.read(*rows.strips(chunk))
+    strips = (
+        compressed.data,
+        compressed.starts,
+        compressed.stops,
+        compressed.rows,
+        compressed.endings == CLOSED,
+    )
+    pixel_format = raster.width, raster.channel.bits, raster.drops, depth(raster.levels)
+    return CompressedChunk(codec, _CODES if codec == "group4" else None, *strips, *pixel_format)
 
 
 def _batches(
-    items: Iterable[tuple[Key, T]], size: Callable[[T], int], most: int
+    items: Iterable[tuple[Key, T]], size_of: Callable[[T], int], max_bytes: int
 ) -> Iterator[dict[Key, T]]:
+    """Yield the items in batches of at most `max_bytes`, or alone if one is larger."""
     batch: dict[Key, T] = {}
     total = 0
     for key, item in items:
-        if batch and total + size(item) > most:
+        if batch and total + size_of(item) > max_bytes:
             yield batch
             batch, total = {}, 0
-        batch[key], total = item, total + size(item)
+        batch[key], total = item, total + size_of(item)
     if batch:
         yield batch
 
 
-def _decoded_there(
+def _decode_on_device(
     device: DeviceBackend, rasters: Mapping[Key, Raster]
 ) -> Iterator[tuple[Key, DeviceChunk]]:
-    sources = {key: source[2] for key, raster in rasters.items() if (source := _source(raster))}
-    if sum(len(rows.strips(key[1])[1]) for key, rows in sources.items()) < LEAST_STRIPS:
+    """Yield those of the chunks that the device decodes itself, each with its key."""
+    sources = {
+        key: source[2] for key, raster in rasters.items() if (source := _decodable_strips(raster))
+    }
+    if sum(len(rows.strips(key[1])[1]) for key, rows in sources.items()) < MIN_DEVICE_STRIPS:
         return
-    read = threads.in_order((partial(coded, rasters[key], key[1]) for key in sources), ahead=2)
-    chunks = ((key, chunk) for key, chunk in zip(sources, read, strict=True) if chunk)
+    compressed = threads.in_order(
+        (partial(coded, rasters[key], key[1]) for key in sources), ahead=2
+    )
+    chunks = ((key, chunk) for key, chunk in zip(sources, compressed, strict=True) if chunk)
     for batch in _batches(chunks, lambda chunk: chunk.scratch_bytes, device.tile_bytes() // 3):
-        found = zip(batch, device.decode_chunks(list(batch.values())), strict=True)
-        yield from ((key, own) for key, own in found if own)
+        decoded = zip(batch, device.decode_chunks(list(batch.values())), strict=True)
+        yield from ((key, chunk_on_device) for key, chunk_on_device in decoded if chunk_on_device)
 
 
-def loaded(
+def load_chunks(
     device: DeviceBackend, rasters: Mapping[Key, Raster], on_host: Callable[[Key], DeviceChunk]
 ) -> Iterator[tuple[Key, DeviceChunk]]:
-    """`on_host` decodes whatever the device leaves, and so reports any damage."""
-    left = dict(rasters)
-    for key, chunk in _decoded_there(device, rasters):
-        del left[key]
+    """Put each chunk that `rasters` has a key for on the device, and yield it with its key.
+
+    `on_host` decodes whatever the device leaves, and so reports any damage.
+    """
+    remaining = dict(rasters)
+    for key, chunk in _decode_on_device(device, rasters):
+        del remaining[key]
         yield key, chunk
-    if not left:
+    if not remaining:
         return
     decoded = zip(
-        left, threads.in_order((partial(on_host, key) for key in left), ahead=2), strict=True
+        remaining,
+        threads.in_order((partial(on_host, key) for key in remaining), ahead=2),
+        strict=True,
     )
-    for batch in _batches(decoded, lambda chunk: chunk.bits.size, _MOST_STAGED):
-        there = device.upload_chunks([chunk.bits for chunk in batch.values()])
-        for (key, chunk), bits in zip(batch.items(), there, strict=True):
+    for batch in _batches(decoded, lambda chunk: chunk.bits.size, _MAX_STAGED_BYTES):
+        uploaded = device.upload_chunks([chunk.bits for chunk in batch.values()])
+        for (key, chunk), bits in zip(batch.items(), uploaded, strict=True):
             yield key, DeviceChunk(bits, chunk.highest)

@@ -19,7 +19,7 @@ from preview_kernels.contract import Array, Bytes, Integers
 
 @dataclass(frozen=True)
 class Orientation:
-    """Rows and columns change places, and then the image is flipped."""
+    """One of the eight ways to turn or mirror an image: a transposition, and then flips."""
 
     transposed: bool = False
     flip_x: bool = False
@@ -27,7 +27,7 @@ class Orientation:
 
     @classmethod
     def of(cls, orientation: int, mirror: bool, degrees: int) -> "Orientation":
-        """A TIFF orientation, then a mirror left to right, then a clockwise rotation."""
+        """Combine a TIFF orientation, then a mirror left to right, then a clockwise rotation."""
         transposed = orientation > 4
         flip_x, flip_y = (orientation in (2, 3, 6, 7)) != mirror, orientation in (3, 4, 7, 8)
         for _ in range(degrees // 90 % 4):
@@ -35,6 +35,7 @@ class Orientation:
         return cls(transposed, flip_x, flip_y)
 
     def apply(self, raster: Raster) -> Raster:
+        """Return a Raster that gives the pixels of `raster` in this orientation."""
         if self.transposed:
             raster = _Transposed(raster)
         return _Flipped(raster, self.flip_x, self.flip_y) if self.flip_x or self.flip_y else raster
@@ -42,6 +43,8 @@ class Orientation:
 
 @dataclass(frozen=True)
 class _Flipped:
+    """A Raster that is `inner` flipped left to right, top to bottom, or both."""
+
     inner: Raster
     flip_x: bool
     flip_y: bool
@@ -59,28 +62,34 @@ class _Flipped:
         bits: Array = self.inner.decode(len(self.cuts) - 2 - chunk if self.flip_y else chunk)
         if self.flip_x:
             bits = REVERSED.take(bits[..., ::-1])
+            # The unused bits of a row's last byte now lead it, so shift them out.
             if self.width % 8:
                 following = np.pad(bits[..., 1:], ((0, 0), (0, 0), (0, 1)))
                 bits = bits << -self.width % 8 | following >> self.width % 8
         return bits[:, ::-1] if self.flip_y else bits
 
 
-def _transposed(bits: Bytes) -> Bytes:
-    """(planes, 8 * a, b) to (planes, 8 * b, a), by three swaps within each block of 8 x 8."""
-    planes, rows, size = bits.shape
-    blocks = bits.reshape(planes, rows // 8, 8, size).transpose(0, 3, 1, 2)[..., ::-1]
+def _transpose_bits(bits: Bytes) -> Bytes:
+    """Transpose packed bits from (planes, 8 * a, b) to (planes, 8 * b, a).
+
+    Each block of 8 x 8 bits becomes one 64-bit word. Three masked swaps exchange the off-diagonal
+    quarters of its squares of 2, 4 and 8 bits a side, which lie 7, 14 and 28 bits apart.
+    """
+    planes, n_rows, row_bytes = bits.shape
+    blocks = bits.reshape(planes, n_rows // 8, 8, row_bytes).transpose(0, 3, 1, 2)[..., ::-1]
     words = np.ascontiguousarray(blocks).view("<u8")
     for shift, mask in ((7, 0x00AA00AA00AA00AA), (14, 0x0000CCCC0000CCCC), (28, 0xF0F0F0F0)):
         moved = (words ^ words >> shift) & mask
         words = words ^ moved ^ moved << shift
     turned = words.view(np.uint8)[..., ::-1].transpose(0, 1, 3, 2)
-    return turned.reshape(planes, size * 8, rows // 8)
+    return turned.reshape(planes, row_bytes * 8, n_rows // 8)
 
 
 class _Transposed:
-    """Any row needs all the stored rows, so the first use turns the plate into a temporary file.
+    """A Raster that is `inner` with its rows and columns exchanged.
 
-    The file holds a run of upright slabs, each CHUNK_ROWS pixels wide and as tall as the plate.
+    Any row needs all the stored rows, so the first use turns the plate into a temporary file. The
+    file holds a run of upright slabs, each CHUNK_ROWS pixels wide and as tall as the plate.
     """
 
     def __init__(self, inner: Raster) -> None:
@@ -92,35 +101,36 @@ class _Transposed:
 
     def decode(self, chunk: int) -> Bytes:
         top, bottom = self.cuts[chunk : chunk + 2].tolist()
-        slabs, size = -(-self.width // CHUNK_ROWS), CHUNK_ROWS // 8
+        slabs, slab_bytes = -(-self.width // CHUNK_ROWS), CHUNK_ROWS // 8
         with self._lock:
             try:
-                self._file = self._file or self._spill()
+                self._file = self._file or self._write_slabs()
                 parts = []
                 for slab in range(slabs):
-                    self._file.seek((slab * self._inner.width + top) * self._planes * size)
-                    parts.append(self._file.read((bottom - top) * self._planes * size))
+                    self._file.seek((slab * self._inner.width + top) * self._planes * slab_bytes)
+                    parts.append(self._file.read((bottom - top) * self._planes * slab_bytes))
             except OSError as error:
                 raise PreviewError(
                     f"{tempfile.gettempdir()}: no room to turn a plate ({error.strerror}); "
                     "point TMPDIR at a folder that can hold the plates uncompressed"
                 ) from error
-        bits = np.frombuffer(b"".join(parts), np.uint8).reshape(slabs, -1, self._planes, size)
+        bits = np.frombuffer(b"".join(parts), np.uint8).reshape(slabs, -1, self._planes, slab_bytes)
         rows = bits.transpose(2, 1, 0, 3).reshape(self._planes, bottom - top, -1)
         return rows[..., : -(-self.width // 8)]
 
-    def _spill(self) -> BinaryIO:
+    def _write_slabs(self) -> BinaryIO:
+        """Write the whole transposed plate to a temporary file, and return that."""
         file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, file.close)
-        held = None
+        pending = None
         for chunk in range(len(self._inner.cuts) - 1):
             bits = self._inner.decode(chunk)
-            held = bits if held is None else np.concatenate([held, bits], axis=1)
+            pending = bits if pending is None else np.concatenate([pending, bits], axis=1)
             if chunk == len(self._inner.cuts) - 2:
-                held = np.pad(held, ((0, 0), (0, -held.shape[1] % CHUNK_ROWS), (0, 0)))
-            while held.shape[1] >= CHUNK_ROWS:
-                slab = _transposed(held[:, :CHUNK_ROWS])[:, : self._inner.width]
+                pending = np.pad(pending, ((0, 0), (0, -pending.shape[1] % CHUNK_ROWS), (0, 0)))
+            while pending.shape[1] >= CHUNK_ROWS:
+                slab = _transpose_bits(pending[:, :CHUNK_ROWS])[:, : self._inner.width]
                 file.write(slab.transpose(1, 0, 2).tobytes())
-                held = held[:, CHUNK_ROWS:]
+                pending = pending[:, CHUNK_ROWS:]
             self._planes = len(bits)
         return file

@@ -7,7 +7,7 @@ from typing import Any, Protocol, cast
 
 import numpy as np
 
-from preview.bitmaps.formats.rows import Shared, even_cuts
+from preview.bitmaps.formats.rows import SharedRows, even_cuts
 from preview.bitmaps.formats.stored import Channel
 from preview.errors import PreviewError
 from preview_kernels import backends
@@ -17,38 +17,49 @@ from preview_kernels.jit import compiled, inlined
 
 
 class Raster(Protocol):
+    """A plate's pixels, in chunks of whole rows that are decoded on demand."""
+
     @property
-    def width(self) -> int: ...
+    def width(self) -> int:
+        """The width in pixels."""
 
     @property
     def cuts(self) -> Integers:
-        """Chunk k is the rows from cuts[k] up to cuts[k + 1]."""
+        """The chunks' bounds, (chunks + 1,): chunk k is the rows from cuts[k] to cuts[k + 1]."""
 
     def decode(self, chunk: int) -> Bytes:
-        """(planes, rows, bytes), with the bits beyond the width clear. It may be read-only."""
+        """Return a chunk's bit planes, (planes, rows, bytes), which may be read-only.
+
+        The bits beyond the width are clear.
+        """
 
 
 def depth(levels: int) -> int:
-    """The number of planes that hold so many levels."""
+    """Return the number of bit planes that hold drop numbers from 0 to `levels` - 1."""
     return (levels - 1).bit_length()
 
 
 def highest_drop(planes: Bytes) -> int:
-    drop, among = 0, None
+    """Return the highest drop number in `planes`, (planes, rows, bytes).
+
+    Its bits are found from the highest down, among the pixels that have all those found so far.
+    """
+    drop, candidates = 0, None
     for bit in reversed(range(len(planes))):
-        found = planes[bit] if among is None else planes[bit] & among
-        if found.any():
-            drop, among = drop | 1 << bit, found
+        with_bit = planes[bit] if candidates is None else planes[bit] & candidates
+        if with_bit.any():
+            drop, candidates = drop | 1 << bit, with_bit
     return drop
 
 
 def holds_drop(planes: Bytes, drop: int) -> bool:
-    """Whether any pixel has that drop number, which is above zero."""
-    wanted = [plane if drop >> bit & 1 else ~plane for bit, plane in enumerate(planes)]
-    return drop >> len(planes) == 0 and bool(np.bitwise_and.reduce(wanted).any())
+    """Return whether any pixel of `planes` has the drop number `drop`, which is above zero."""
+    matching_bits = [plane if drop >> bit & 1 else ~plane for bit, plane in enumerate(planes)]
+    return drop >> len(planes) == 0 and bool(np.bitwise_and.reduce(matching_bits).any())
 
 
 def trimmed(planes: Bytes, width: int) -> Bytes:
+    """Return `planes` cut to `width` pixels, with the last byte's spare bits cleared in place."""
     planes = planes[..., : -(-width // 8)]
     if width % 8:
         planes[..., -1] &= (0xFF00 >> width % 8) & 0xFF
@@ -57,11 +68,14 @@ def trimmed(planes: Bytes, width: int) -> Bytes:
 
 @dataclass(frozen=True)
 class ArrayRaster:
+    """A Raster that is held whole in memory, as `bits`, (planes, rows, bytes)."""
+
     bits: Bytes
     width: int
 
     @classmethod
     def of(cls, drops: Array, levels: int) -> "ArrayRaster":
+        """Pack an array of drop numbers, (rows, columns)."""
         planes = [drops] if levels == 2 else (drops >> bit & 1 for bit in range(depth(levels)))
         return cls(np.stack([np.packbits(plane, axis=1) for plane in planes]), drops.shape[1])
 
@@ -75,16 +89,16 @@ class ArrayRaster:
 
 @dataclass(frozen=True)
 class DeviceRaster:
-    """Bits that were packed on a GPU, and come down only if another back end asks for them."""
+    """A Raster that was packed on a GPU, and is downloaded only if another back end asks."""
 
     device: DeviceBackend
-    bits: Bytes
+    bits: Bytes  # (planes, rows, bytes), on the device
     width: int
-    highest: int
+    highest: int  # drop number
 
     @classmethod
     def of(cls, drops: Any, levels: int) -> "DeviceRaster":
-        """From a CuPy array, whose device is the current one."""
+        """Pack a CuPy array of drop numbers, (rows, columns), on the current device."""
         device = cast(DeviceBackend, backends.choose("cuda"))
         return cls(
             device, device.pack_drops(drops, depth(levels)), drops.shape[1], int(drops.max())
@@ -100,6 +114,8 @@ class DeviceRaster:
 
 @dataclass(frozen=True)
 class FileRaster:
+    """A Raster that decodes one channel of a file, and maps its values to drop numbers."""
+
     path: Path
     channel: Channel
     width: int
@@ -113,15 +129,20 @@ class FileRaster:
     def decode(self, chunk: int) -> Bytes:
         rows = self.channel.rows.read(chunk)[:, self.channel.first_bit // 8 :]
         if rows.strides[0]:
-            return self._planes(rows, chunk)
-        planes = self._planes(rows[:1].copy(), chunk)
+            return self._to_planes(rows, chunk)
+        planes = self._to_planes(rows[:1].copy(), chunk)
         return np.broadcast_to(planes, (len(planes), len(rows), planes.shape[2]))
 
-    def _planes(self, rows: Bytes, chunk: int) -> Bytes:
+    def _to_planes(self, rows: Bytes, chunk: int) -> Bytes:
+        """Convert a chunk's stored `rows`, (rows, bytes), to planes, (planes, rows, bytes).
+
+        A bilevel plate at most needs inverting. Any other is split into one plane more than it
+        needs, which marks the values that stand for no drop.
+        """
         channel = self.channel
         step = channel.step_bits or channel.bits
         if step == 1 and self.drops in ((0, 1), (1, 0)):
-            if isinstance(channel.rows, Shared) or not rows.flags.writeable:
+            if isinstance(channel.rows, SharedRows) or not rows.flags.writeable:
                 rows = rows.copy()
             return trimmed((np.invert(rows, out=rows) if self.drops[0] else rows)[None], self.width)
         planes = np.zeros((depth(self.levels) + 1, len(rows), -(-self.width // 8)), np.uint8)
@@ -130,7 +151,7 @@ class FileRaster:
             pairs[:, : rows.shape[1]] = rows[:, : pairs.shape[1]]
             _split_two_bits(pairs.view("<u2").ravel(), self._masks, planes.reshape(len(planes), -1))
         else:
-            _split(np.ascontiguousarray(rows), *self._tables, step, planes)
+            _split_planes(np.ascontiguousarray(rows), *self._tables, step, planes)
         trimmed(planes, self.width)
         for row in np.flatnonzero(planes[-1].any(axis=1))[:1]:
             raise PreviewError(
@@ -141,15 +162,19 @@ class FileRaster:
 
     @cached_property
     def _masks(self) -> Bytes:
-        """For each plane and the one that marks bad values: 255 for the values that set it."""
+        """The masks for `_split_two_bits`, (planes + 1, 4): 255 where a value sets a plane."""
         planes = depth(self.levels)
         drops = np.array([drop if drop >= 0 else 1 << planes for drop in self.drops])
         return (255 * (drops >> np.arange(planes + 1)[:, None] & 1)).astype(np.uint8)
 
     @cached_property
     def _tables(self) -> tuple[Integers, Array]:
-        """Eight pixels fill a whole number of bytes. For those of them that hold this ink: the
-        byte's place, and what each of its values sets in a byte of each plane."""
+        """The byte offsets, (bytes,), and look-up tables, (bytes, 256), for `_split_planes`.
+
+        Eight pixels fill a whole number of bytes. Each of those bytes that holds this ink has an
+        offset and a table. Byte p of a table's entry has the bits that the stored byte sets in
+        plane p.
+        """
         channel, planes = self.channel, depth(self.levels)
         drops = np.array([drop if drop >= 0 else 1 << planes for drop in self.drops], np.uint64)
         by_plane = sum((drops >> bit & 1) << (8 * bit) for bit in range(planes + 1))
@@ -164,20 +189,26 @@ class FileRaster:
 
 
 @compiled
-def _split(rows: Bytes, places: Integers, tables: Array, step: int, planes: Bytes) -> None:
+def _split_planes(
+    rows: Bytes, byte_offsets: Integers, tables: Array, step: int, planes: Bytes
+) -> None:
+    """Fill `planes`, (planes, rows, bytes), from the stored `rows`, eight pixels at a time.
+
+    `step` is the bits from one pixel to the next, and so the bytes in eight pixels.
+    """
     last = rows.shape[1] - 1
     for y in range(len(rows)):
         for x in range(planes.shape[2]):
             word = np.uint64(0)
-            for i in range(len(places)):
-                word |= tables[i, rows[y, np.uint64(min(x * step + places[i], last))]]
+            for i in range(len(byte_offsets)):
+                word |= tables[i, rows[y, np.uint64(min(x * step + byte_offsets[i], last))]]
             for plane in range(len(planes)):
                 planes[plane, y, x] = word >> np.uint64(8 * plane)
 
 
 @inlined
 def _every_other_bit(pair: int) -> int:
-    """Of two bytes, of which the first is the lower."""
+    """Gather bits 0, 2, 4 and 6 of two bytes; those of the lower byte become the high four."""
     bits = pair & 0x5555
     bits = (bits | bits >> 1) & 0x3333
     bits = (bits | bits >> 2) & 0x0F0F
@@ -186,7 +217,10 @@ def _every_other_bit(pair: int) -> int:
 
 @compiled
 def _split_two_bits(pairs: Array, masks: Bytes, planes: Bytes) -> None:
-    """Inkjet plates mostly have two bits a pixel. Without a table, the loop runs in vectors."""
+    """Fill `planes`, (planes, bytes), from `pairs` of bytes that hold eight 2-bit pixels each.
+
+    Inkjet plates mostly have two bits a pixel. Without a table, the loop runs in vectors.
+    """
     for plane in range(len(planes)):
         out, zero, one, two, three = (
             planes[plane],

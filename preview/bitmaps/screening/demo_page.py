@@ -10,22 +10,22 @@ from preview.inks import PROCESS
 from preview_kernels.contract import Array, Bytes
 
 DPI, LPI = 2400, 150
-SIZE = (9600, 7200)
-DETAIL = (3250, 3650, 1200, 900)
-_PICTURE = (400, 1100, 5000, 4300)
-_MOIRE = (7400, 5500, 9200, 6600)
-_TINTS = ("1000", "0100", "0010", "0001", "0110", "1010", "1100", "1110")  # the inks of each row
+SIZE = (9600, 7200)  # pixels: 4 x 3 inches
+DETAIL = (3250, 3650, 1200, 900)  # x, y, width and height of the region that is shown close up
+_PICTURE = (400, 1100, 5000, 4300)  # left, top, right and bottom
+_MOIRE = (7400, 5500, 9200, 6600)  # likewise, of the patch with two screens 3 degrees apart
+_TINTS = ("1000", "0100", "0010", "0001", "0110", "1010", "1100", "1110")  # rows of CMYK patches
 
 
 def dusk(width: int, height: int) -> Array:
-    """Hills under a low sun, as (rows, columns, CMYK) from 0 to 1."""
+    """Return a picture of hills under a low sun, as (rows, columns, CMYK) from 0 to 1."""
     y, x = np.mgrid[:height, :width] / height
     sky = [(0.75, 0.45, 0.05, 0.05), (0.25, 0.55, 0.15, 0), (0.02, 0.45, 0.7, 0), (0, 0.12, 0.8, 0)]
     tone = np.stack(
         [np.interp(y, (0, 0.28, 0.48, 0.62), ink) for ink in zip(*sky, strict=True)], -1
     )
-    sun = np.hypot(x - 0.95, y - 0.45)[..., None]
-    glow = np.maximum(0.75 * np.exp(-sun / 0.16), sun < 0.07)
+    sun_distance = np.hypot(x - 0.95, y - 0.45)[..., None]
+    glow = np.maximum(0.75 * np.exp(-sun_distance / 0.16), sun_distance < 0.07)
     tone += glow * ((0, 0.02, 0.22, 0) - tone)
     hills = [
         (0.35, 0.45, 0.25, 0.03),
@@ -34,16 +34,19 @@ def dusk(width: int, height: int) -> Array:
         (0.45, 0.22, 0.5, 0.12),
     ]
     for i, colour in enumerate(hills):
-        below = y - (
+        depth_below_ridge = y - (
             0.55 + 0.1 * i + 0.04 * np.sin((5 - i) * x + 2 * i) + 0.012 * np.sin(17 * x + i)
         )
-        mist = np.exp(-2.5 * below.clip(0))[..., None]
-        tone = np.where(below[..., None] > 0, np.array(colour) * 1.25 * mist, tone)
+        mist = np.exp(-2.5 * depth_below_ridge.clip(0))[..., None]
+        tone = np.where(depth_below_ridge[..., None] > 0, np.array(colour) * 1.25 * mist, tone)
     return tone
 
 
 def _contone(ink: int, picture: Array) -> Image.Image:
-    """One ink of the page, where 255 is a solid."""
+    """Draw one ink of the page in continuous tone, where 255 is a solid.
+
+    `ink` is 0 to 3 for C, M, Y and K, and `picture` is a result of `dusk`.
+    """
     page = Image.new("L", SIZE)
     draw, black = ImageDraw.Draw(page), 255 * (ink == 3)
 
@@ -83,16 +86,16 @@ def _contone(ink: int, picture: Array) -> Image.Image:
 
 
 def plates() -> Iterator[tuple[str, Bytes]]:
-    """Each ink with its packed bits."""
+    """Yield each process ink's name with its screened plate, as packed bits, (rows, bytes)."""
     picture = dusk(1150, 800)
-    for number, ink in enumerate(PROCESS):
-        page = np.asarray(_contone(number, picture))
+    for ink_index, ink in enumerate(PROCESS):
+        page = np.asarray(_contone(ink_index, picture))
         strips = []
         for top in range(0, SIZE[1], 100):
             tone = page[top : top + 100] / np.float32(255)
             dots = screened(tone, tone.shape, DPI, LPI, ANGLES[ink], top)
             if ink == "Magenta" and _MOIRE[1] <= top < _MOIRE[3]:
-                wrong = screened(tone, tone.shape, DPI, LPI, ANGLES["Cyan"] + 3, top)
-                dots[:, _MOIRE[0] :] = wrong[:, _MOIRE[0] :]
+                clashing_dots = screened(tone, tone.shape, DPI, LPI, ANGLES["Cyan"] + 3, top)
+                dots[:, _MOIRE[0] :] = clashing_dots[:, _MOIRE[0] :]
             strips.append(np.packbits(dots, axis=1))
         yield ink, np.concatenate(strips)

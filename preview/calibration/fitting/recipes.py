@@ -12,6 +12,7 @@ from preview.calibration.preparing.patches import Patches
 from preview.models.model import Equation, Model
 from preview_kernels.contract import Array
 
+# A fit with all its options bound, which cross-validation can repeat on other patches.
 Recipe = Callable[[Patches], Model]
 
 _FITS: dict[str, Callable[[Patches, Options], Equation]] = {
@@ -32,11 +33,13 @@ _FITS: dict[str, Callable[[Patches, Options], Equation]] = {
 
 
 def model_of(patches: Patches, kind: str, equation: Equation) -> Model:
+    """Return a Model of `equation`, with the name, inks and wavelengths of the patches' chart."""
     chart = patches.chart
     return Model(chart.path.stem, kind, chart.inks, patches.levels, patches.wavelengths, equation)
 
 
 def predicted(model: Model, patches: Patches) -> Array:
+    """Return the model's spectra for the patches, (patches, wavelengths)."""
     if patches.patterns is not None:
         return pattern_table.predicted(model, patches.patterns, patches.coverages)
     if patches.npacs is None:
@@ -45,6 +48,7 @@ def predicted(model: Model, patches: Patches) -> Array:
 
 
 def fit(kind: str, options: Options, patches: Patches) -> Model:
+    """Fit a model of `kind` to the patches, with the correction that belongs to that kind."""
     if patches.patterns is not None:
         return model_of(patches, kind, pattern_table.fit_table(patches, options))
     model = model_of(patches, kind, _FITS[kind](patches, options))
@@ -54,14 +58,19 @@ def fit(kind: str, options: Options, patches: Patches) -> Model:
 
 
 def with_polynomial(model: Model, patches: Patches) -> Model:
+    """Return the model with RONT's polynomial fitted to its errors on the patches."""
     return replace(model, polynomial=fit_polynomial(predicted(model, patches), patches.spectra))
 
 
 def with_residual(model: Model, patches: Patches) -> Model:
+    """Return the model with a Gaussian process fitted to its errors on the patches."""
     return replace(model, residual=fit_residual(patches, partial(predicted, model)))
 
 
 def without_noise(patches: Patches) -> Model:
-    """For plenty of patches that were computed and not measured, the residual does the work."""
+    """Fit a model to plenty of patches that were computed and not measured.
+
+    One Yule-Nielsen fit is base enough for those, since the residual does the work.
+    """
     options = Options("basic", "smooth", exact_solids=False)
     return with_residual(fit("yule-nielsen", options, patches), patches)

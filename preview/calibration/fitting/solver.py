@@ -9,13 +9,13 @@ from scipy.optimize import least_squares
 from preview.calibration.preparing.patches import Patches
 from preview_kernels.contract import Array
 
-Values = Mapping[str, Array]
-_KEPT_COMPONENTS = 12
+Values = Mapping[str, Array]  # the parameters of each block, by the block's name
+_KEPT_COMPONENTS = 12  # principal components in which a spectral error is measured
 
 
 @dataclass(frozen=True)
 class Block:
-    """Parameters that stay at `start` unless the patches say otherwise.
+    """An array of parameters to fit, with their bounds and a Gaussian prior around `start`.
 
     Moving one by `prior_sigma` costs as much as an error of about one dE in one patch.
     """
@@ -26,13 +26,15 @@ class Block:
     prior_sigma: float
 
 
-def errors(patches: Patches, kind: str) -> Callable[[Array], Array]:
-    """From predicted spectra to errors, (patches, some), scaled so that 1 is roughly one dE.
+def error_function(patches: Patches, kind: str) -> Callable[[Array], Array]:
+    """Return a function from predicted spectra to the patches' error terms, (patches, terms).
 
-    These are equations 12 to 14 of Hebert and Hersch's review.
+    `kind` is "spectral", "log" or "de94", for equation 12, 13 or 14 of Hebert and Hersch (2014).
+    The terms are scaled so that a norm of 1 is roughly one dE, and the priors then mean the same
+    for each kind. That is taken to be an RMS error of 1/150 in R, or of 1/30 in log R.
     """
     if kind == "de94":
-        return _de94(patches)
+        return _de94_terms(patches)
     log = kind == "log"
     measured = np.log(patches.spectra) if log else patches.spectra
     # What a parameter can change lies in the span of the chart's spectra, which is small.
@@ -43,20 +45,27 @@ def errors(patches: Patches, kind: str) -> Callable[[Array], Array]:
     )
 
 
-def _de94(patches: Patches) -> Callable[[Array], Array]:
-    """The lightness, chroma and hue terms of CIE94, with their signs, which least squares needs."""
+def _de94_terms(patches: Patches) -> Callable[[Array], Array]:
+    """Return a function from predicted spectra to the signed terms of CIE94, (patches, 3).
+
+    With C the measured chroma, C' the predicted one and dh the difference in hue angle, they are
+
+        dL,    (C' - C) / (1 + 0.045 C),    2 sqrt(C C') sin(dh / 2) / (1 + 0.015 C)
+
+    Their norm is dE94, with its constants for graphic arts. Least squares needs their signs.
+    """
     lab = patches.lab
     chroma, hue = np.hypot(lab[:, 1], lab[:, 2]), np.arctan2(lab[:, 2], lab[:, 1])
 
     def terms(spectra: Array) -> Array:
-        light, a, b = patches.viewing.lab(spectra).T
-        own = np.hypot(a, b)
-        turn = (np.arctan2(b, a) - hue + np.pi) % (2 * np.pi) - np.pi
-        across = 2 * np.sqrt(own * chroma) * np.sin(turn / 2)
+        lightness, a, b = patches.viewing.lab(spectra).T
+        predicted_chroma = np.hypot(a, b)
+        hue_angle_change = (np.arctan2(b, a) - hue + np.pi) % (2 * np.pi) - np.pi
+        hue_difference = 2 * np.sqrt(predicted_chroma * chroma) * np.sin(hue_angle_change / 2)
         parts = (
-            light - lab[:, 0],
-            (own - chroma) / (1 + 0.045 * chroma),
-            across / (1 + 0.015 * chroma),
+            lightness - lab[:, 0],
+            (predicted_chroma - chroma) / (1 + 0.045 * chroma),
+            hue_difference / (1 + 0.015 * chroma),
         )
         return np.stack(parts, axis=1)
 
@@ -66,7 +75,10 @@ def _de94(patches: Patches) -> Callable[[Array], Array]:
 def solve(
     blocks: Mapping[str, Block], misfit: Callable[[Values], Array], steps: int = 25
 ) -> Values:
-    """The values that minimise the squares of `misfit`."""
+    """Return the values that minimise |misfit(values)|^2 + |(values - start) / prior_sigma|^2.
+
+    Each value stays within its block's bounds. `steps` limits the solver's trial steps.
+    """
     sizes = [block.start.size for block in blocks.values()]
     if not sum(sizes):
         return {name: block.start for name, block in blocks.items()}
@@ -77,6 +89,7 @@ def solve(
     )
 
     def named(x: Array) -> Values:
+        """Split the solver's flat vector into the blocks' arrays."""
         parts = np.split(x, np.cumsum(sizes)[:-1])
         return {
             name: part.reshape(blocks[name].start.shape)
@@ -88,7 +101,7 @@ def solve(
 
     # SciPy starts with a trust region as large as x, so x must not start near zero.
     shift = 0.1 - start
-    found = least_squares(
+    solution = least_squares(
         lambda x: residuals(x - shift),
         start + shift,
         bounds=(low + shift, high + shift),
@@ -96,15 +109,19 @@ def solve(
         xtol=1e-6,
         max_nfev=steps,
     )
-    return named(found.x - shift)
+    return named(solution.x - shift)
 
 
-def exponent(n: float | None, shape: tuple[int, ...] = ()) -> dict[str, Block]:
-    """The block for n, unless that is given. Fitting 1/n passes through large to negative n."""
+def exponent_block(n: float | None, shape: tuple[int, ...] = ()) -> dict[str, Block]:
+    """Return the block that fits 1/n, or no block if `n` is given.
+
+    Fitting 1/n lets n pass smoothly through infinity, from large to negative values.
+    """
     return {} if n else {"1/n": Block(np.full(shape, 0.5), -1.0, 1.0, 5.0)}
 
 
 def n_of(values: Values, n: float | None) -> Array:
+    """Return the Yule-Nielsen n: the given `n`, or else the fitted one, within +-100,000."""
     if n:
         return np.array(float(n))
     return 1 / np.copysign(np.maximum(np.abs(values["1/n"]), 1e-5), values["1/n"])

@@ -1,4 +1,9 @@
-"""Bad readings: patches far from what all the others say that they should be."""
+"""Bad readings: patches far from what all the others say that they should be.
+
+A quick model is fitted, and its errors in Lab are taken as a Gaussian process. A reading is bad if
+its leave-one-out error is both unusual for the chart and plain to see. The thresholds are this
+project's choices.
+"""
 
 import numpy as np
 from scipy import linalg
@@ -11,31 +16,34 @@ from preview.colorimetry import cie
 from preview.models.residual import matern, warped
 from preview_kernels.contract import Array
 
-_FEWEST = 40  # patches; in a smaller chart none has neighbours enough to contradict it
-_MOST_AT_ONCE = 2500
-_TIMES_TYPICAL = 8.0
-_LEAST_DE00 = 3.0
-_MOST_SHARE = 0.1
+_MIN_PATCHES = 40  # patches; in a smaller chart none has neighbours enough to contradict it
+_MAX_BATCH_PATCHES = 2500  # patches in one covariance matrix, whose inverse takes cubic time
+_MIN_TIMES_MEDIAN = 8.0  # a bad reading's standardised error is over this many times the median
+_MIN_DE00 = 3.0  # and its leave-one-out error is over this
+_MAX_OUTLIER_SHARE = 0.1  # of the patches can be named in one pass
 
 
-def find(patches: Patches) -> dict[int, float]:
-    """The places of the bad readings, each with its dE00 from what the others predict."""
-    found: dict[int, float] = {}
+def find_outliers(patches: Patches) -> dict[int, float]:
+    """Return the index of each bad reading, with its dE00 from what the others predict."""
+    outliers: dict[int, float] = {}
     judged = np.arange(len(patches))
     if patches.patterns is not None:  # the few tints among patterns have nothing to be held against
         judged = judged[patches.patterns[:, 0] >= 0]
     # A gross error bends the first fit, and can hide a lesser one until the next.
-    for _ in range(3 if len(judged) >= _FEWEST else 0):
-        left = np.setdiff1d(judged, list(found))
-        more = _once(patches.take(left))
-        found |= {int(left[i]): error for i, error in more.items()}
-        if not more:
+    for _ in range(3 if len(judged) >= _MIN_PATCHES else 0):
+        remaining = np.setdiff1d(judged, list(outliers))
+        new_outliers = _find_in_one_pass(patches.take(remaining))
+        outliers |= {int(remaining[i]): error for i, error in new_outliers.items()}
+        if not new_outliers:
             break
-    return dict(sorted(found.items()))
+    return dict(sorted(outliers.items()))
 
 
 def _baseline(patches: Patches) -> tuple[Array, Array]:
-    """A quick model's spectra, and where the patches lie for the purpose of being alike."""
+    """Return a quick model's spectra, and the coordinates in which near patches err alike.
+
+    The spectra are (patches, wavelengths). The coordinates are coverages, or patterns' features.
+    """
     if patches.patterns is not None:
         return pattern_table.baseline(patches)
     spreading = "basic" if patches.npacs is None else "none"
@@ -44,40 +52,48 @@ def _baseline(patches: Patches) -> tuple[Array, Array]:
     return recipes.predicted(model, patches), patches.coverages
 
 
-def _once(patches: Patches) -> dict[int, float]:
-    spectra, places = _baseline(patches)
+def _find_in_one_pass(patches: Patches) -> dict[int, float]:
+    """Return the bad readings that one fit reveals, as index -> dE00."""
+    spectra, coordinates = _baseline(patches)
     errors = patches.lab - patches.viewing.lab(spectra)
     order = np.random.default_rng(0).permutation(len(patches))
-    sizes = np.linalg.norm(errors, axis=1)
-    calm = order[sizes[order] <= 6 * np.median(sizes)][:400]
-    warp, noise = maximum_likelihood(places[calm], errors[calm])
-    found = {}
-    for part in np.array_split(order, -(-len(order) // _MOST_AT_ONCE)):
-        points = warped(places[part], warp)
-        covariance = matern(points, points) + max(noise, 1e-3) * np.eye(len(part))
-        for i, error in _contradicted(covariance, errors[part], patches.lab[part]).items():
-            found[int(part[i])] = error
-    return found
+    error_norms = np.linalg.norm(errors, axis=1)
+    # The process is tuned on a sample without the gross errors, which would pass for noise.
+    ordinary = order[error_norms[order] <= 6 * np.median(error_norms)][:400]
+    warp, noise_ratio = maximum_likelihood(coordinates[ordinary], errors[ordinary])
+    outliers = {}
+    for part in np.array_split(order, -(-len(order) // _MAX_BATCH_PATCHES)):
+        points = warped(coordinates[part], warp)
+        covariance = matern(points, points) + max(noise_ratio, 1e-3) * np.eye(len(part))
+        for i, error in _contradicted_patches(covariance, errors[part], patches.lab[part]).items():
+            outliers[int(part[i])] = error
+    return outliers
 
 
-def _contradicted(covariance: Array, errors: Array, lab: Array) -> dict[int, float]:
-    """Take out the patch that the rest contradict most, and look again."""
+def _contradicted_patches(covariance: Array, errors: Array, lab: Array) -> dict[int, float]:
+    """Return the patches that the rest contradict, as index -> dE00, taking the worst first.
+
+    `errors` and `lab` are (patches, 3). With P the inverse of `covariance`, patch i has the
+    leave-one-out error (P errors)_i / P_ii, whose variance is 1 / P_ii. Taking patch w out changes
+    P to P - P_w P_w' / P_ww, so one inversion serves all the rounds.
+    """
     precision = linalg.inv(covariance, check_finite=False)
-    alive = np.ones(len(errors), bool)
-    found: dict[int, float] = {}
-    while len(found) < _MOST_SHARE * len(errors):
-        sureness = np.where(alive, np.diag(precision), 1)
-        missed = precision @ errors / sureness[:, None]  # with each patch left out in turn
-        surprise = np.linalg.norm(missed, axis=1) * np.sqrt(sureness)
-        visible = cie.delta_e_2000(lab - missed, lab)
+    is_kept = np.ones(len(errors), bool)
+    outliers: dict[int, float] = {}
+    while len(outliers) < _MAX_OUTLIER_SHARE * len(errors):
+        inverse_variances = np.where(is_kept, np.diag(precision), 1)
+        # The errors with each patch left out in turn.
+        leave_one_out_errors = precision @ errors / inverse_variances[:, None]
+        standardised = np.linalg.norm(leave_one_out_errors, axis=1) * np.sqrt(inverse_variances)
+        de00 = cie.delta_e_2000(lab - leave_one_out_errors, lab)
         suspects = (
-            alive
-            & (surprise > _TIMES_TYPICAL * np.median(surprise[alive]))
-            & (visible > _LEAST_DE00)
+            is_kept
+            & (standardised > _MIN_TIMES_MEDIAN * np.median(standardised[is_kept]))
+            & (de00 > _MIN_DE00)
         )
         if not suspects.any():
             break
-        worst = int(np.where(suspects, surprise, 0).argmax())
-        found[worst], alive[worst] = float(visible[worst]), False
+        worst = int(np.where(suspects, standardised, 0).argmax())
+        outliers[worst], is_kept[worst] = float(de00[worst]), False
         precision -= np.outer(precision[worst], precision[worst] / precision[worst, worst])
-    return found
+    return outliers

@@ -13,18 +13,22 @@ from preview_kernels.contract import Array
 
 
 def write_report(path: Path, model: Model, patches: Patches, predicted: Array) -> None:
-    """`predicted` are spectra for `patches`, from fits that did not see them."""
+    """Write a page of plots of a model's errors, dot gain and spectra to `path`.
+
+    `predicted`, (patches, wavelengths), are spectra for `patches` from fits that did not see them.
+    """
     with plots.figure(path, (12, 8.5)) as figure:
-        _draw(figure, model, patches, predicted)
+        _draw_report(figure, model, patches, predicted)
 
 
-def _draw(figure: Any, model: Model, patches: Patches, predicted: Array) -> None:
+def _draw_report(figure: Any, model: Model, patches: Patches, predicted: Array) -> None:
+    """Draw the report's four plots on a Matplotlib figure."""
     figure.suptitle(
         f"{model.name}: {model.kind}\n{model.method}", wrap=True, parse_math=False, size=11
     )
-    (histogram, by_lightness), (gain, spectra) = figure.subplots(2, 2)
+    (histogram, by_lightness), (gain_axes, spectra_axes) = figure.subplots(2, 2)
     errors = cie.delta_e_2000(patches.lab, patches.viewing.lab(predicted))
-    colours = _colours(model, patches.spectra)
+    colours = _srgb_colours(model, patches.spectra)
 
     histogram.hist(errors, bins=40, color="#4a6fa5")
     summary = f"mean {errors.mean():.2f}, largest {errors.max():.2f}" if len(errors) else "none"
@@ -33,24 +37,27 @@ def _draw(figure: Any, model: Model, patches: Patches, predicted: Array) -> None
         patches.lab[:, 0], errors, c=colours, s=16, edgecolors="#00000050", linewidths=0.4
     )
     by_lightness.set(title="Each patch, in its own colour", xlabel="L*", ylabel="dE00")
-    _dot_gain(gain, model)
+    _plot_dot_gain(gain_axes, model)
 
     ranked = np.argsort(errors)
-    picks = {"best": 0, "median": 0.5, "95th percentile": 0.95, "worst": 1} if len(errors) else {}
-    for label, share in picks.items():
-        i = ranked[round(share * (len(ranked) - 1))]
-        text = f"{label}: patch {patches.chart.ids[patches.rows[i]]}, dE00 {errors[i]:.2f}"
-        (line,) = spectra.plot(model.wavelengths, predicted[i], label=text.replace("$", r"\$"))
-        spectra.plot(model.wavelengths, patches.spectra[i], ".", color=line.get_color())
+    quantiles = (
+        {"best": 0, "median": 0.5, "95th percentile": 0.95, "worst": 1} if len(errors) else {}
+    )
+    for label, quantile in quantiles.items():
+        i = ranked[round(quantile * (len(ranked) - 1))]
+        text = f"{label}: patch {patches.chart.ids[patches.chart_indices[i]]}, dE00 {errors[i]:.2f}"
+        (line,) = spectra_axes.plot(model.wavelengths, predicted[i], label=text.replace("$", r"\$"))
+        spectra_axes.plot(model.wavelengths, patches.spectra[i], ".", color=line.get_color())
     origin = "estimated from Lab" if model.spectra_estimated else "measured"
-    spectra.set(
+    spectra_axes.set(
         title=f"Spectra: predicted (lines) and {origin} (dots)", xlabel="nm", ylabel="reflectance"
     )
-    if picks:
-        spectra.legend(fontsize=8)
+    if quantiles:
+        spectra_axes.legend(fontsize=8)
 
 
-def _colours(model: Model, spectra: Array) -> Array:
+def _srgb_colours(model: Model, spectra: Array) -> Array:
+    """Return the sRGB colours of `spectra`, (patches, 3) from 0 to 1, with the paper as white."""
     viewing, curve = cie.viewing(model.wavelengths), display.curve(8)
     linear = (
         viewing.xyz(spectra)
@@ -59,15 +66,19 @@ def _colours(model: Model, spectra: Array) -> Array:
     return curve[(linear.clip(0, 1) * (len(curve) - 1)).astype(int)] / 255
 
 
-def _dot_gain(axes: Any, model: Model) -> None:
-    """By Murray-Davies, in whichever of X, Y and Z the ink absorbs most."""
+def _plot_dot_gain(axes: Any, model: Model) -> None:
+    """Plot each ink's tone value increase on paper against its nominal coverage.
+
+    The tone value is Murray-Davies', (paper - tint) / (paper - solid), in whichever of X, Y and Z
+    the ink absorbs most.
+    """
     nominal = np.linspace(0, 1, 101)
     for ink, solid in zip(model.inks, np.eye(len(model.inks)), strict=True):
         ramp = model.reflectance(nominal[:, None] * solid)
         xyz = cie.viewing(model.wavelengths).xyz(ramp)
-        values = xyz[:, (xyz[-1] / xyz[0]).argmin()]
-        tone = (values[0] - values) / max(values[0] - values[-1], 1e-6)
-        colour = _colours(model, ramp[-1:])[0] * 0.9
+        tristimulus = xyz[:, (xyz[-1] / xyz[0]).argmin()]
+        tone = (tristimulus[0] - tristimulus) / max(tristimulus[0] - tristimulus[-1], 1e-6)
+        colour = _srgb_colours(model, ramp[-1:])[0] * 0.9
         axes.plot(
             100 * nominal, 100 * (tone - nominal), color=colour, label=ink.replace("$", r"\$")
         )
