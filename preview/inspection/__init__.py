@@ -1,1 +1,59 @@
-"""What an operator checks before signing a job off."""
+"""Measurements of a job, and the checks that an operator runs before signing it off.
+
+One `check`, from bits to findings
+----------------------------------
+`preflight.check` opens the job and takes four steps. It works on the plates' bits and renders
+nothing, except for the pictures in a report.
+
+1. Lay a grid over the page (`survey.grid.Grid`). The sizes are those at 2400 dpi::
+
+       pixel    one pixel of a plate, a "halftone pixel"; regions are counted in these
+       cell     64 x 64 pixels, 0.68 mm; not the cell of a screen, which is called its period
+       tile     4 x 4 cells, 2.7 mm; cells and tiles grow on a large page, to bound the maps
+       stripe   a row of tiles, which is what one thread decodes and measures at a time
+
+2. Survey the plates (`survey.surveying.survey`). Each stripe of each plate is decoded to packed
+   bit planes, boiled down to its rows of these maps, and dropped::
+
+       map of a PlateSurvey   one value for each   measured by
+       coverage               cell                 counting set bits (`survey.grid`)
+       speck_coverage         cell                 a flood fill of small dots and holes (a kernel)
+       difference             cell                 XOR with the earlier job (`bit_differences`)
+       tones, screens         tile                 a Fourier transform (`screen_peaks`)
+
+   `survey.screen_areas` then groups the tiles that have the same screen.
+
+3. Run each check on those maps. A check is a function that returns an `Outcome`::
+
+       check     module of `checks`   reads                    finds
+       plates    plates               coverage, screens        blank, negative or identical plates
+       changed   changed              difference               changes from the earlier job
+       moire     moire                tones, screens, model    visible beats between screens
+       ink       ink_limit            coverage                 too much ink
+       dots      minimum_dot          speck_coverage           dots too small to hold
+
+   Most mark the cells or tiles that pass one of the shop's `Limits`, join the marks into
+   connected parts (`survey.grid.connected_parts`), and word each part as a `Finding`. Only
+   `plates` and `changed` read bits again, to confirm a suspicion.
+
+4. Rank each check's findings by severity, and return them as a dictionary that JSON can hold.
+   `html_report` turns that dictionary into a page.
+
+A new check is a module of `checks`, a name in `checks.findings.CHECKS`, and a line in
+`preflight._run_checks`. If it needs a new map, that goes into `survey.surveying`.
+
+The other tools
+---------------
+Each takes a `Proof` and measures one thing. `ink.total_ink`, `small_dots.small_dots`,
+`differences.compare` and `differences.moire` return a `maps.Map`, a picture of the quantity where
+the check of that name gives a verdict. `screens`, `graininess`, `misregistration` and `probe_json`
+return numbers, and `pictures` draws maps and plots into files.
+
+Conventions
+-----------
+Arrays are indexed (down, across), but pairs such as `dpi` and a cell's size are (across, down). A
+region is (x, y, width, height) in halftone pixels. A coverage or a tone runs from 0 to 1. A
+pixel's drop number runs from 0, for no ink, to the plate's `levels` - 1. A constant that is called
+empirical has no derivation and no published source: it is a judgement, which the sound and the
+faulty pages of tests/inspection put to the test.
+"""

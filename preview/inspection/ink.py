@@ -1,4 +1,4 @@
-"""Total ink, and how much each plate uses."""
+"""`total_ink`: a map of the sum of the inks' coverages, and how much ink each plate uses."""
 
 from preview.inspection import maps
 from preview.inspection.maps import Map
@@ -6,8 +6,10 @@ from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 
-_DPI = 50  # ink is judged over about a millimetre, which evens out any usual screen
-_ROUNDING = 0.005  # so that a tint of just the limit is not marked for its grain
+_MAP_DPI = 50  # with the render's filter, about a millimetre, which evens out any usual screen
+# Added to the limit, so that a tint of just the limit is not marked for its screens' ripple. It is
+# empirical.
+_RIPPLE = 0.005
 
 
 def total_ink(
@@ -41,19 +43,14 @@ def total_ink(
     >>> round(preview.total_ink(proof, limit=2.8).values.max().item(), 1)
     3.0
     """
-    job, zoom = proof.job, maps.zoom_for(proof, _DPI, region)
-    maps.checked("the ink limit", limit, 0, 12)
-    totals = proof.renderer.coverages(zoom, region, progress).sum(axis=-1)
+    job, renderer, zoom = proof.job, proof.renderer, maps.zoom_for(proof, _MAP_DPI, region)
+    maps.require_range("the ink limit", limit, 0, 12)
+    totals = renderer.coverages(zoom, region, progress).sum(axis=-1)
     _, _, width, height = geometry.checked_region(job, region)
-    area = width / job.dpi[0] * height / job.dpi[1] * 2.54**2
-    shares = proof.probe(region).coverages
+    region_cm2 = width / job.dpi[0] * height / job.dpi[1] * 2.54**2
     plates = [
-        {"name": ink, "coverage": share, "area_cm2": share * area} for ink, share in shares.items()
+        {"name": ink, "coverage": coverage, "area_cm2": coverage * region_cm2}
+        for ink, coverage in proof.probe(region).coverages.items()
     ]
-    return Map(
-        totals,
-        limit + _ROUNDING,
-        zoom,
-        maps.covered(proof, zoom, region),
-        {"limit": limit, "inks": plates},
-    )
+    covered = maps.covered_region(proof, zoom, region)
+    return Map(totals, limit + _RIPPLE, zoom, covered, {"limit": limit, "inks": plates})

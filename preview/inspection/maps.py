@@ -1,4 +1,4 @@
-"""A quantity over the page, and where it passes a threshold."""
+"""`Map`, a quantity over the page with a threshold, and helpers for the tools that make one."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,17 +6,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from preview.errors import PreviewError
+from preview.inspection.survey.grid import connected_parts
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
 
-_MOST_AREAS = 50
-_MOST_PIXELS = 16_000_000
-_MARK = np.array([255, 0, 170])
+_MAX_AREAS = 50  # that `Map.areas` lists, to keep a summary short
+_MAX_MAP_PIXELS = 16_000_000  # bounds memory; at 50 dpi, it is a page two metres square
+_MARK_RGB = np.array([255, 0, 170])  # a vivid pink, which stands out from a proof
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,18 +71,15 @@ class Map:
         >>> sorted(preview.total_ink(proof, limit=2.8).areas()[0])
         ['peak', 'region']
         """
-        labels, _ = ndimage.label(self.marked, np.ones((3, 3)))
-        boxes, sizes = ndimage.find_objects(labels), np.bincount(labels.ravel())[1:]
         left, top, width, height = self.region
-        across, down = width / labels.shape[1], height / labels.shape[0]
-        found = []
-        for i in np.argsort(-sizes, kind="stable")[:_MOST_AREAS]:
-            rows, columns = boxes[i]
-            corner = left + columns.start * across, top + rows.start * down
-            size = (columns.stop - columns.start) * across, (rows.stop - rows.start) * down
-            peak = self.values[boxes[i]][labels[boxes[i]] == i + 1].max()
-            found.append({"region": [round(v) for v in (*corner, *size)], "peak": float(peak)})
-        return found
+        pitch_x, pitch_y = width / self.values.shape[1], height / self.values.shape[0]
+        areas = []
+        for (rows, columns), mask in connected_parts(self.marked, max_parts=_MAX_AREAS):
+            corner = left + columns.start * pitch_x, top + rows.start * pitch_y
+            size = (columns.stop - columns.start) * pitch_x, (rows.stop - rows.start) * pitch_y
+            peak = float(self.values[rows, columns][mask].max())
+            areas.append({"region": [round(pixels) for pixels in (*corner, *size)], "peak": peak})
+        return areas
 
     def summary(self) -> dict[str, Any]:
         """Sum the map up, as the commands print it with --json.
@@ -98,17 +95,14 @@ class Map:
         >>> preview.total_ink(proof, limit=4).summary()["share_marked"]
         0.0
         """
-        values = {
-            "mean": self.values.mean(),
-            "p95": np.quantile(self.values, 0.95),
-            "max": self.values.max(),
+        statistics = {
+            "mean": float(self.values.mean()),
+            "p95": float(np.quantile(self.values, 0.95)),
+            "max": float(self.values.max()),
+            "threshold": float(self.threshold),
+            "share_marked": float(self.marked.mean()),
         }
-        values |= {"threshold": self.threshold, "share_marked": self.marked.mean()}
-        return (
-            {name: float(value) for name, value in values.items()}
-            | self.details
-            | {"areas": self.areas()}
-        )
+        return statistics | self.details | {"areas": self.areas()}
 
     def overlay(self) -> Array:
         """Draw the marks, to lay over a render of the same region and zoom.
@@ -124,33 +118,39 @@ class Map:
         >>> preview.total_ink(proof, limit=2.8).overlay().shape
         (150, 200, 4)
         """
-        over = (self.values - self.threshold) / max(self.values.max() - self.threshold, 1e-9)
+        excess = (self.values - self.threshold) / max(self.values.max() - self.threshold, 1e-9)
         rgba = np.zeros((*self.values.shape, 4), np.uint8)
-        rgba[..., :3], rgba[..., 3] = _MARK, np.where(self.marked, 150 + 105 * over.clip(0), 0)
+        rgba[..., :3] = _MARK_RGB
+        # The opacity runs from 150 at the threshold to 255 at the highest value.
+        rgba[..., 3] = np.where(self.marked, 150 + 105 * excess.clip(0), 0)
         return rgba
 
 
 def zoom_for(proof: Proof, dpi: float, region: Region | None) -> float:
+    """Return the zoom at which a map of `region` has `dpi`, or refuse a map that is too large."""
     zoom = dpi / proof.job.dpi[0]
-    if math.prod(size := proof.size(zoom, region)) > _MOST_PIXELS:
+    if math.prod(size := proof.size(zoom, region)) > _MAX_MAP_PIXELS:
         raise PreviewError(
             f"a map of {size[0]} x {size[1]} pixels is too large; give a smaller region"
         )
     return zoom
 
 
-def covered(proof: Proof, zoom: float, region: Region | None) -> tuple[float, float, float, float]:
-    """The stretch of the page that the pixels of a render cover."""
-    x, y = geometry.viewport(proof.job, zoom, region)
+def covered_region(
+    proof: Proof, zoom: float, region: Region | None
+) -> tuple[float, float, float, float]:
+    """Return `region` rounded to the whole pixels of a render at `zoom`, in halftone pixels."""
+    across, down = geometry.viewport(proof.job, zoom, region)
     return (
-        x.pixels.start * x.pitch,
-        y.pixels.start * y.pitch,
-        len(x.pixels) * x.pitch,
-        len(y.pixels) * y.pitch,
+        across.pixels.start * across.pitch,
+        down.pixels.start * down.pitch,
+        len(across.pixels) * across.pitch,
+        len(down.pixels) * down.pitch,
     )
 
 
-def checked(name: str, value: float, low: float, high: float) -> float:
-    if not low <= value <= high:
-        raise PreviewError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
-    return value
+def require_range(name: str, number: float, low: float, high: float) -> float:
+    """Return `number` if it is from `low` to `high`, or refuse it in an error that uses `name`."""
+    if not low <= number <= high:
+        raise PreviewError(f"{name} must be from {low:g} to {high:g}, not {number:g}")
+    return number

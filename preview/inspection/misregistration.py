@@ -1,4 +1,7 @@
-"""How much colour changes when one plate slips."""
+"""`shift_sensitivity`: how much the colour changes as one plate slips out of register.
+
+The proof is rendered again for each slip, and compared by dE00 with the proof as it is.
+"""
 
 import math
 from typing import Any
@@ -13,10 +16,12 @@ from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.planning.plate_choice import plate_of
 from preview.rendering.proof import Proof
+from preview_kernels.contract import Array
 
-_USUAL_INCHES = 0.5
-_BLOCK_INCHES = 0.1
-DIRECTIONS = {"across": (1, 0), "down": (0, 1), "diagonal": (1, 1)}
+_DEFAULT_SIDE_INCHES = 0.5  # of the region; 75 periods of a 150 lpi screen, and quick to render
+_BLOCK_INCHES = 0.1  # the side of the blocks in which the local change is judged
+_EDGE_MARGIN_PX = 4  # kept clear of the bare paper that a slip draws in, besides the slip itself
+DIRECTIONS = {"across": (1, 0), "down": (0, 1), "diagonal": (1, 1)}  # (dx, dy) of a unit slip
 
 
 def shift_sensitivity(
@@ -60,55 +65,63 @@ def shift_sensitivity(
     """
     job = proof.job
     ink = job.inks[plate_of(job, ink, "shift")]
-    maps.checked("the reach in pixels", reach, 0.1, 1000)
-    maps.checked("the number of steps", steps, 1, 200)
+    maps.require_range("the reach in pixels", reach, 0.1, 1000)
+    maps.require_range("the number of steps", steps, 1, 200)
     if ink not in proof.inks:
         raise PreviewError(f"the plate {ink} is hidden, so its shift would change nothing")
     if region is None:
         width, height = (
-            min(side, round(_USUAL_INCHES * dpi))
+            min(side, round(_DEFAULT_SIDE_INCHES * dpi))
             for side, dpi in zip((job.width, job.height), job.dpi, strict=True)
         )
         region = (job.width - width) // 2, (job.height - height) // 2, width, height
-    x, y, wide, tall = geometry.checked_region(job, region)
-    left, top = (
-        max(x, math.ceil(reach) + 4),
-        max(y, math.ceil(reach) + 4),
-    )  # bare paper slips in there
-    area = left, top, x + wide - left, y + tall - top
-    if min(area[2:]) < 1:
+    x, y, region_width, region_height = geometry.checked_region(job, region)
+    # A plate that slips right or down leaves bare paper along the page's left and top edges.
+    margin_px = math.ceil(reach) + _EDGE_MARGIN_PX
+    left, top = max(x, margin_px), max(y, margin_px)
+    judged = left, top, x + region_width - left, y + region_height - top
+    if min(judged[2:]) < 1:
         raise PreviewError(
             f"the region is too near the page's corner for shifts of {reach:g} pixels"
         )
 
     renderer = proof.renderer
-    zoom, lab_of = 1 / min(_BLOCK_INCHES * job.dpi[0], *area[2:]), renderer.viewing.lab_of_xyz
-    given = renderer.settings.shift
-    others = {name: by for name, by in given.items() if inks.key(name) != inks.key(ink)}
-    start = next((by for name, by in given.items() if name not in others), (0, 0))
+    viewing, given_shifts = renderer.viewing, renderer.settings.shift
+    block_zoom = 1 / min(_BLOCK_INCHES * job.dpi[0], *judged[2:])  # one output pixel for a block
+    other_shifts = {
+        name: shift for name, shift in given_shifts.items() if inks.key(name) != inks.key(ink)
+    }
+    start_dx, start_dy = next(
+        (shift for name, shift in given_shifts.items() if name not in other_shifts), (0, 0)
+    )
 
-    def colours(dx: float, dy: float) -> tuple[Any, Any]:
-        moved = proof.changed(mode="optical", shift=others | {ink: (start[0] + dx, start[1] + dy)})
-        return moved.probe(area).lab, lab_of(moved.xyz(zoom, area))
+    def labs_after_slip(dx: float, dy: float) -> tuple[Array, Array]:
+        """Return the Lab of the whole region, (3,), and of its blocks, (down, across, 3)."""
+        slipped = proof.changed(
+            mode="optical", shift=other_shifts | {ink: (start_dx + dx, start_dy + dy)}
+        )
+        return slipped.probe(judged).lab, viewing.lab_of_xyz(slipped.xyz(block_zoom, judged))
 
     distances = np.linspace(0, reach, steps + 1)
-    distances = distances if renderer.takes_fractional_shifts else np.unique(np.rint(distances))
-    whole, blocks = colours(0, 0)
+    if not renderer.takes_fractional_shifts:
+        distances = np.unique(np.rint(distances))
+    start_lab, start_block_labs = labs_after_slip(0, 0)
     shifts: list[dict[str, Any]] = []
-    for name, (right, down) in DIRECTIONS.items():
+    for direction, (unit_dx, unit_dy) in DIRECTIONS.items():
         for distance in distances.tolist():
-            now, now_blocks = (
-                colours(right * distance, down * distance) if distance else (whole, blocks)
-            )
-            local = float(np.quantile(cie.delta_e_2000(blocks, now_blocks), 0.95))
-            change = {
-                "dE00": float(cie.delta_e_2000(whole, now)),
-                "local": local,
-                "lab": now.tolist(),
-            }
+            dx, dy = unit_dx * distance, unit_dy * distance
+            lab, block_labs = labs_after_slip(dx, dy) if distance else (start_lab, start_block_labs)
+            block_changes = cie.delta_e_2000(start_block_labs, block_labs)
             shifts.append(
-                {"direction": name, "dx": right * distance, "dy": down * distance} | change
+                {
+                    "direction": direction,
+                    "dx": dx,
+                    "dy": dy,
+                    "dE00": float(cie.delta_e_2000(start_lab, lab)),
+                    "local": float(np.quantile(block_changes, 0.95)),
+                    "lab": lab.tolist(),
+                }
             )
             if progress:
                 progress(len(shifts) / len(DIRECTIONS) / len(distances))
-    return {"ink": ink, "region": list(area), "shifts": shifts}
+    return {"ink": ink, "region": list(judged), "shifts": shifts}

@@ -1,4 +1,4 @@
-"""Findings as files to look at."""
+"""Picture files of the tools' results: a map over its proof, a spectrum, a plot of slips."""
 
 from pathlib import Path
 from typing import Any
@@ -13,20 +13,24 @@ from preview.rendering.output import writers
 from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
 
+_BACKGROUND_CONTRAST = 0.55  # of the proof under a map's marks, so that solid black is a mid grey
 
-def write_map(path: Path, found: Map, proof: Proof, region: Region | None) -> None:
-    """The marks over a pale, grey proof, on which no ink can be taken for one."""
-    overlay = found.overlay()
-    pale = 255 - (255 - proof.render(found.zoom, region).mean(axis=-1, keepdims=True)) * 0.55
-    picture = np.rint(pale + (overlay[..., :3] - pale) * (overlay[..., 3:] / 255)).astype(np.uint8)
-    size = writers.Picture(
-        picture.shape[1], len(picture), 8, found.zoom * proof.job.dpi[0], display.srgb_profile()
+
+def write_map(path: Path, page_map: Map, proof: Proof, region: Region | None) -> None:
+    """Write a map's marks over a pale, grey proof, on which no ink can be taken for a mark."""
+    overlay = page_map.overlay()
+    grey = proof.render(page_map.zoom, region).mean(axis=-1, keepdims=True)
+    pale = 255 - (255 - grey) * _BACKGROUND_CONTRAST
+    pixels = np.rint(pale + (overlay[..., :3] - pale) * (overlay[..., 3:] / 255)).astype(np.uint8)
+    header = writers.Picture(
+        pixels.shape[1], len(pixels), 8, page_map.zoom * proof.job.dpi[0], display.srgb_profile()
     )
-    writers.check(path, size, pyramid=False)
-    writers.write(path, size, [picture])
+    writers.check(path, header, pyramid=False)
+    writers.write(path, header, [pixels])
 
 
 def plot_spectrum(path: Path, probe: dict[str, Any]) -> None:
+    """Write a plot of the reflectance in `probe`, which is what `probe_report` returns."""
     with plots.figure(path, (6.4, 4)) as figure:
         axes = figure.subplots()
         axes.plot(probe["wavelengths"], probe["reflectance"], color="#222222")
@@ -41,13 +45,15 @@ def plot_spectrum(path: Path, probe: dict[str, Any]) -> None:
 
 
 def plot_shifts(path: Path, report: dict[str, Any], dpi: float) -> None:
+    """Write a plot of dE00 against the slip, from what `shift_sensitivity` returns."""
     with plots.figure(path, (7.2, 4.4)) as figure:
         axes = figure.subplots()
         for direction in DIRECTIONS:
-            rows = [row for row in report["shifts"] if row["direction"] == direction]
-            pixels = [max(row["dx"], row["dy"]) for row in rows]
-            (line,) = axes.plot(pixels, [row["dE00"] for row in rows], "o-", label=direction)
-            axes.plot(pixels, [row["local"] for row in rows], ":", color=line.get_color())
+            shifts = [shift for shift in report["shifts"] if shift["direction"] == direction]
+            slips_px = [max(shift["dx"], shift["dy"]) for shift in shifts]
+            overall, local = ([shift[key] for shift in shifts] for key in ("dE00", "local"))
+            (line,) = axes.plot(slips_px, overall, "o-", label=direction)
+            axes.plot(slips_px, local, ":", color=line.get_color())
         axes.set_title(
             f"Colour change when {report['ink']} slips (dotted: locally)", parse_math=False
         )

@@ -1,4 +1,7 @@
-"""`check`: every check over every plate, as one list of findings."""
+"""`check`: survey a job's plates, run every check on the survey, and list the findings.
+
+The docstring of `preview.inspection` follows the whole way from bits to findings.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -12,18 +15,21 @@ from preview.bitmaps.job import Job, MismatchError
 from preview.bitmaps.loader.assembly import open as open_job
 from preview.errors import PreviewError
 from preview.files import PathLike
-from preview.inspection import html_report as reports
-from preview.inspection.checks import areas, changed, moire, plates
-from preview.inspection.checks.findings import CHECKS, MOST, Finding, Outcome
-from preview.inspection.checks.limits import USUAL_SMALLEST, Limits
-from preview.inspection.survey import screen_areas
+from preview.inspection import html_report
+from preview.inspection.checks.changed import check_changes, comparable_plates
+from preview.inspection.checks.findings import CHECKS, MAX_FINDINGS, Finding, Outcome, worst_first
+from preview.inspection.checks.ink_limit import check_ink_limit
+from preview.inspection.checks.limits import DEFAULT_SMALLEST_UM, Limits
+from preview.inspection.checks.minimum_dot import check_minimum_dot
+from preview.inspection.checks.moire import check_moire
+from preview.inspection.checks.plates import check_plates
 from preview.inspection.survey.grid import Grid
-from preview.inspection.survey.surveying import Survey, speck_pixels, survey
+from preview.inspection.survey.screen_areas import describe_screens
+from preview.inspection.survey.surveying import MAX_SPECK_PX, Survey, speck_pixels, survey
+from preview.models.model import Model
 from preview.rendering.planning.geometry import Progress
 from preview.rendering.proof import Proof
 from preview_kernels.contract import DeviceError
-
-_MOST_SPECK = 400  # pixels
 
 
 def check(
@@ -60,10 +66,10 @@ def check(
 
     Examples
     --------
-    >>> [(found["check"], found["inks"]) for found in preview.check(proof)["findings"]]
+    >>> [(finding["check"], finding["inks"]) for finding in preview.check(proof)["findings"]]
     [('moire', ['Cyan', 'Magenta'])]
     """
-    chosen = (
+    shop_limits = (
         Limits.read(Path(limits))
         if isinstance(limits, str | os.PathLike)
         else Limits.of(limits or {})
@@ -71,113 +77,129 @@ def check(
     try:
         opened = job if isinstance(job, Job | Proof) else open_job(job, cache_mb=0)
     except MismatchError as error:
-        return mismatched(error, chosen, report)
-    proof = (
-        opened
-        if isinstance(opened, Proof)
-        else Proof(opened, backend="cpu" if against is None else "auto", hide=opened.inks)
-    )
-    other = against if isinstance(against, Job | None) else open_job(against, cache_mb=0)
+        return mismatched(error, shop_limits, report)
+    if isinstance(opened, Proof):
+        proof = opened
+    else:
+        # With every plate hidden, no ink needs a colour. A GPU helps only to compare two jobs.
+        proof = Proof(opened, backend="cpu" if against is None else "auto", hide=opened.inks)
+    earlier = against if isinstance(against, Job | None) else open_job(against, cache_mb=0)
     if report is not None:
-        inputs = [path for own in (proof.job, other) if own for path in own.plate_set.input_paths()]
+        plate_sets = [version.plate_set for version in (proof.job, earlier) if version]
+        inputs = [path for plate_set in plate_sets for path in plate_set.input_paths()]
         files.check_output(Path(report), inputs)
-    result = _checked(proof, other, chosen, progress)
+
+    renderer = proof.renderer
+    job_survey = _survey_job(proof, earlier, shop_limits, progress)
+    outcomes = _run_checks(job_survey, renderer.kinds, proof.model, earlier, shop_limits)
+    verdict = _verdict(outcomes, _describe_plates(job_survey, renderer.kinds), shop_limits)
     if report is not None:
-        reports.write(Path(report), result, proof, other)
-    return result
+        html_report.write(Path(report), verdict, proof, earlier)
+    return verdict
 
 
 def mismatched(error: MismatchError, limits: Limits, report: PathLike | None) -> dict[str, Any]:
-    """The result for plates that do not make a job."""
+    """Return what `check` returns, and write its report, for plates too unlike to make a job."""
     outcomes = {name: Outcome(not_run=["the plates do not fit each other"]) for name in CHECKS}
     finding = Finding(error.inks, [0, 0, *error.size], str(error), 1, {"kind": error.kind})
     outcomes["plates"] = Outcome([finding], not_run=["their other faults were not looked for"])
-    result = _result(outcomes, [], limits)
+    verdict = _verdict(outcomes, [], limits)
     if report is not None:
         files.check_output(Path(report), error.paths)
-        reports.write(Path(report), result, None, None)
-    return result
+        html_report.write(Path(report), verdict, None, None)
+    return verdict
 
 
-def _checked(
-    proof: Proof, other: Job | None, limits: Limits, progress: Progress | None
-) -> dict[str, Any]:
-    job, kinds, model = proof.job, proof.renderer.kinds, proof.model
-    smallest = speck_pixels(job, limits.smallest or USUAL_SMALLEST)
-    if smallest > _MOST_SPECK:
+def _survey_job(
+    proof: Proof, earlier: Job | None, limits: Limits, progress: Progress | None
+) -> Survey:
+    """Survey every plate, hidden or not, but leave out what only a skipped check would need."""
+    job, renderer = proof.job, proof.renderer
+    max_speck_px = speck_pixels(job, limits.smallest or DEFAULT_SMALLEST_UM)
+    if max_speck_px > MAX_SPECK_PX:
         raise PreviewError(
             f"at this resolution, a dot of {limits.smallest} um is too large to seek"
         )
-    compared = other if "changed" not in limits.skip else None
-    on = partial(
+    run_survey = partial(
         survey,
         job,
         Grid.over(job),
         range(len(job.inks)),
-        smallest=smallest * ("dots" not in limits.skip),
-        other=compared,
-        pairs=changed.pairs(job, compared) if compared else None,
+        max_speck_px=0 if "dots" in limits.skip else max_speck_px,
+        earlier_plates=(
+            comparable_plates(job, earlier) if earlier and "changed" not in limits.skip else None
+        ),
         progress=progress,
     )
     try:
-        surveyed = on(device=proof.renderer.device)
+        return run_survey(device=renderer.device)
     except DeviceError as error:
-        proof.renderer.leave_the_gpu(error)
-        surveyed = on()
-    inks = [plate for plate in surveyed.plates if kinds[plate.number] == plate_kinds.INK]
-    runs: dict[str, Callable[[], Outcome]] = {
-        "plates": lambda: plates.plates(surveyed, inks, model),
+        renderer.leave_the_gpu(error)
+        return run_survey(device=None)
+
+
+def _run_checks(
+    job_survey: Survey, kinds: tuple[str, ...], model: Model, earlier: Job | None, limits: Limits
+) -> dict[str, Outcome]:
+    """Return the outcome of each check by its name, in the order of `CHECKS`.
+
+    `kinds` says for each plate whether it is an ink, or something else such as a varnish.
+    """
+    ink_plates = [plate for plate in job_survey.plates if kinds[plate.number] == plate_kinds.INK]
+    checks: dict[str, Callable[[], Outcome]] = {
+        "plates": lambda: check_plates(job_survey, ink_plates, model),
         "changed": lambda: (
-            changed.changed(surveyed, other)
-            if other
+            check_changes(job_survey, earlier)
+            if earlier
             else Outcome(not_run=["there is no other job"])
         ),
-        "moire": lambda: moire.moire(surveyed, inks, model, limits),
-        "ink": lambda: areas.ink(surveyed, inks, limits),
-        "dots": lambda: areas.dots(surveyed, inks, limits),
+        "moire": lambda: check_moire(job_survey, ink_plates, model, limits),
+        "ink": lambda: check_ink_limit(job_survey, ink_plates, limits),
+        "dots": lambda: check_minimum_dot(job_survey, ink_plates, limits),
     }
-    outcomes = {
-        name: Outcome(not_run=["it is skipped"]) if name in limits.skip else runs[name]()
+    return {
+        name: Outcome(not_run=["it is skipped"]) if name in limits.skip else checks[name]()
         for name in CHECKS
     }
-    return _result(outcomes, _plates(surveyed, kinds), limits)
 
 
-def _plates(surveyed: Survey, kinds: tuple[str, ...]) -> list[dict[str, Any]]:
-    job = surveyed.job
+def _describe_plates(job_survey: Survey, kinds: tuple[str, ...]) -> list[dict[str, Any]]:
+    """Return each plate's name, kind, use of ink and screens, for JSON."""
+    job = job_survey.job
     page_cm2 = job.width / job.dpi[0] * job.height / job.dpi[1] * 2.54**2
     return [
         {
             "name": plate.ink,
             "kind": kinds[plate.number],
-            "coverage": (coverage := surveyed.mean(plate)),
+            "coverage": (coverage := job_survey.mean_coverage(plate)),
             "area_cm2": coverage * page_cm2,
-            "screens": screen_areas.described(plate, surveyed.grid),
+            "screens": describe_screens(plate, job_survey.grid),
         }
-        for plate in surveyed.plates
+        for plate in job_survey.plates
     ]
 
 
-def _result(
-    outcomes: dict[str, Outcome], listed: list[dict[str, Any]], limits: Limits
+def _verdict(
+    outcomes: dict[str, Outcome], plates: list[dict[str, Any]], limits: Limits
 ) -> dict[str, Any]:
+    """Return the dictionary that `check` documents, with each check's worst findings first."""
     findings, checks = [], {}
     for name, outcome in outcomes.items():
-        ranked = sorted(outcome.findings, key=lambda finding: -finding.weight)
+        ranked = worst_first(outcome.findings)
         findings += [
             {
                 "check": name,
-                "inks": list(f.inks),
-                "region": list(map(int, f.region)),
-                "message": f.message,
+                "inks": list(finding.inks),
+                "region": list(map(int, finding.region)),
+                "message": finding.message,
             }
-            | f.details
-            for f in ranked[:MOST]
+            | finding.details
+            for finding in ranked[:MAX_FINDINGS]
         ]
         checks[name] = {
             "status": "failed" if ranked else "not run" if outcome.not_run else "passed",
             "reason": "; ".join(outcome.not_run),
-            "left_out": outcome.left_out + len(ranked[MOST:]),
+            "left_out": outcome.left_out + len(ranked[MAX_FINDINGS:]),
         }
-    used = asdict(limits) | {"skip": list(limits.skip)}
-    return {"findings": findings, "checks": checks, "plates": listed, "limits": used}
+    limits_used = asdict(limits) | {"skip": list(limits.skip)}
+    return {"findings": findings, "checks": checks, "plates": plates, "limits": limits_used}

@@ -1,4 +1,10 @@
-"""Each plate's screen, from the strongest frequency in its middle tones."""
+"""`measure_screens`: each plate's ruling and angle, from the spectra of its middle tones.
+
+A coarse map of coverages shows where a plate has even middle tones. Up to seven samples of 8 mm are
+cut there, each gives its strongest frequency, and the samples vote. They are larger than the
+survey's squares (`survey.screen_peaks`) and need only one peak, so they also measure line screens
+and coarser rulings. The survey adds where on the plate each screen lies.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -7,9 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
+from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.survey import screen_areas
 from preview.inspection.survey.grid import Grid
+from preview.inspection.survey.screen_areas import describe_screens
 from preview.inspection.survey.surveying import survey
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Progress, Region
@@ -17,11 +24,30 @@ from preview.rendering.proof import Proof
 from preview_kernels import backends
 from preview_kernels.contract import Array
 
-_PATCH_INCHES = 0.32
-_PATCHES = 7
-_COARSEST_LPI = 20
-_SHORTEST_PERIOD = 2.9  # pixels; error diffusion falls into finer patterns of its own
-_PROMINENCE = 40  # of a screen's peak, over the others at its distance from the centre
+# Bounds on the work.
+_MAX_SAMPLES = 7  # on one plate
+_MAX_SAMPLE_PX = 1536  # across a sample
+_MAX_MAP_PX = 3000  # along the coarse map of coverages
+
+# The constants below are empirical.
+_SAMPLE_INCHES = 0.32  # the side of a sample: 48 periods of a 150 lpi screen
+_MAP_PX_PER_SAMPLE = 16  # along that side, in the coarse map
+_MAX_EVEN_RANGE = 0.2  # of coverage over 3 x 3 map pixels, in an even tone
+_MIN_TONE = 0.01  # nearer than this to paper or to a solid, a place has no screen
+# A first sample needs a merit above the first of these, and later ones this share of its merit.
+_MIN_MERIT, _MIN_SHARE_OF_BEST_MERIT = 2e-4, 0.3
+_MIN_SAMPLE_PX = 16  # along each side, for a spectrum to be worth taking
+_MIN_LPI, _MIN_CYCLES = 20, 4  # a screen is finer than this, and has so many periods in a sample
+_FULL_WEIGHT_LPI = 4 * _MIN_LPI  # lower frequencies are weighed down
+_MIN_PERIOD_PX = 2.9  # error diffusion falls into regular patterns that are finer than this
+_RIVAL_PEAK = 0.4  # of the highest power; any peak above this may be the screen itself
+_PEAK_SIDE_BINS = 9  # a peak is the highest bin in a square of this side
+# A screen's peak has this many times the power of the 80th percentile of the ring of bins whose
+# frequency is within 15% of its own. A stochastic screen fills that ring evenly.
+_MIN_PROMINENCE, _RING_QUANTILE, _RING_WIDTH = 40, 0.8, 0.15
+_SAME_RULING, _SAME_ANGLE_DEGREES = 0.02, 1  # two samples agree within 2% and one degree
+
+_Peak = tuple[float, float]  # a ruling in lines an inch, and an angle from 0 up to 90 degrees
 
 
 @dataclass(frozen=True)
@@ -81,106 +107,142 @@ def measure_screens(
     >>> [round(screen.angle) for screen in preview.measure_screens(proof)]
     [15, 75, 0, 45]
     """
-    job = proof.job
+    job, renderer = proof.job, proof.renderer
     x, y, width, height = geometry.checked_region(job, region)
-    side = min(_PATCH_INCHES * job.dpi[0], 1536, width, height * job.dpi[0] / job.dpi[1])
-    size = max(1, int(side)), max(1, min(int(height), int(side * job.dpi[1] / job.dpi[0])))
-    zoom = min(1, max(16 / side, 0.001))
-    coverages = proof.changed(shift=None).renderer.coverages(
-        min(zoom, 3000 / max(width, height)), region, progress
+    side_px = min(
+        _SAMPLE_INCHES * job.dpi[0], _MAX_SAMPLE_PX, width, height * job.dpi[0] / job.dpi[1]
     )
-    scale = np.array([height, width]) / coverages.shape[:2]
-    span = np.maximum(1, np.rint(size[::-1] / scale)).astype(int)
+    sample_width = max(1, int(side_px))
+    sample_height = max(1, min(int(height), int(side_px * job.dpi[1] / job.dpi[0])))
+    zoom = min(1, max(_MAP_PX_PER_SAMPLE / side_px, 0.001), _MAX_MAP_PX / max(width, height))
+    unshifted_renderer = proof.changed(shift=None).renderer
+    coverages = unshifted_renderer.coverages(zoom, region, progress)  # (rows, columns, inks)
+    pitch = np.array([height, width]) / coverages.shape[:2]  # of the map's pixels, down and across
+    sample_shape_on_map = np.maximum(1, np.rint((sample_height, sample_width) / pitch)).astype(int)
+
+    def read_sample(plate_number: int, map_row: int, map_column: int) -> Array:
+        """Return the drop numbers of a sample around a map pixel, moved to lie in the region."""
+        left = x + (map_column + 0.5) * pitch[1] - sample_width / 2
+        top = y + (map_row + 0.5) * pitch[0] - sample_height / 2
+        left = int(np.clip(left, x, max(x, x + width - sample_width)))
+        top = int(np.clip(top, y, max(y, y + height - sample_height)))
+        return _read_drops(job, plate_number, left, top, sample_width, sample_height)
+
     screens = []
-    for number, (ink, placed) in enumerate(zip(proof.inks, proof.renderer.placed, strict=True)):
-        c = coverages[..., number]
-        # An even middle tone shows a screen best; type and edges can average to one too.
-        even = ndimage.maximum_filter(c, 3) - ndimage.minimum_filter(c, 3) < 0.2
-        merit = ndimage.uniform_filter(
-            c * (1 - c) * even * (np.minimum(c, 1 - c) > 0.01), span, mode="constant"
-        )
-        samples: list[tuple[float, tuple[float, float] | None]] = []
-        while len(samples) < _PATCHES and merit.max() > (0.3 * samples[0][0] if samples else 2e-4):
-            row, column = np.unravel_index(merit.argmax(), merit.shape)
-            left = int(
-                np.clip(x + (column + 0.5) * scale[1] - size[0] / 2, x, max(x, x + width - size[0]))
-            )
-            top = int(
-                np.clip(y + (row + 0.5) * scale[0] - size[1] / 2, y, max(y, y + height - size[1]))
-            )
-            samples.append(
-                (merit.max(), _peak(_pixels(proof, placed.plate, left, top, size), job.dpi))
-            )
-            merit[
-                max(0, row - span[0]) : row + span[0] + 1,
-                max(0, column - span[1]) : column + span[1] + 1,
-            ] = 0
-        screens.append(_agreed(ink, [peak for _, peak in samples]))
+    for index, (ink, placed) in enumerate(zip(proof.inks, renderer.placed, strict=True)):
+        centres = _sample_centres(coverages[..., index], sample_shape_on_map)
+        peaks = [_screen_peak(read_sample(placed.plate, *centre), job.dpi) for centre in centres]
+        screens.append(_vote(ink, peaks))
     grid = Grid.over(job, region)
-    surveyed = survey(job, grid, proof.renderer.plate_numbers)
-    pairs = zip(screens, surveyed.plates, strict=True)
-    return [replace(screen, areas=screen_areas.described(plate, grid)) for screen, plate in pairs]
+    plates = survey(job, grid, renderer.plate_numbers).plates
+    return [
+        replace(screen, areas=describe_screens(plate, grid))
+        for screen, plate in zip(screens, plates, strict=True)
+    ]
 
 
-def _pixels(proof: Proof, plate: int, left: int, top: int, size: tuple[int, int]) -> Array:
-    window = proof.job.plate_set.window(
-        [Placed(plate, -(left % 8))],
-        range(top, top + size[1]),
-        range(left // 8, left // 8 + size[0] // 8 + 1),
+def _sample_centres(coverage: Array, sample_shape: Array) -> list[tuple[int, int]]:
+    """Return the (row, column) of the best places for samples in a map of one plate's coverage.
+
+    A place's merit is the mean of c (1 - c) over a sample, whose shape is given in map pixels. That
+    is the variance of the bits at the coverage c, and so the power that a screen has there. Uneven
+    pixels count as 0, since type and edges can average to a middle tone too. No samples overlap.
+    """
+    local_range = ndimage.maximum_filter(coverage, 3) - ndimage.minimum_filter(coverage, 3)
+    is_even, is_tint = local_range < _MAX_EVEN_RANGE, np.minimum(coverage, 1 - coverage) > _MIN_TONE
+    merit = ndimage.uniform_filter(
+        coverage * (1 - coverage) * is_even * is_tint, sample_shape, mode="constant"
+    )
+    centres: list[tuple[int, int]] = []
+    min_later_merit, (height, width) = _MIN_SHARE_OF_BEST_MERIT * merit.max(), sample_shape
+    while len(centres) < _MAX_SAMPLES and merit.max() > (
+        min_later_merit if centres else _MIN_MERIT
+    ):
+        row, column = divmod(int(merit.argmax()), merit.shape[1])
+        centres.append((row, column))
+        merit[
+            max(0, row - height) : row + height + 1, max(0, column - width) : column + width + 1
+        ] = 0
+    return centres
+
+
+def _read_drops(job: Job, plate_number: int, left: int, top: int, width: int, height: int) -> Array:
+    """Return the drop number of each pixel in a rectangle of a plate, as (height, width) floats."""
+    plate_set = job.plate_set
+    window = plate_set.window(
+        [Placed(plate_number, -(left % 8))],  # moved so that the rectangle starts on a byte
+        range(top, top + height),
+        range(left // 8, left // 8 + width // 8 + 1),
         backends.choose("cpu"),
     )
-    planes = np.unpackbits(window.bits(), axis=2, count=size[0])
+    planes = np.unpackbits(window.bits(), axis=2, count=width)
     return np.tensordot(2.0 ** np.arange(len(planes)), planes, axes=1)
 
 
-def _peak(pixels: Array, dpi: tuple[float, float]) -> tuple[float, float] | None:
-    """The ruling and the angle, if one frequency stands out."""
-    if min(pixels.shape) < 16:
+def _screen_peak(drops: Array, dpi: tuple[float, float]) -> _Peak | None:
+    """Return the ruling and angle in a sample, (rows, columns), or None if no frequency stands out.
+
+    The power spectrum is taken under a Hann window, and padded to twice the size for finer bins.
+    """
+    if min(drops.shape) < _MIN_SAMPLE_PX:
         return None
-    window = np.outer(*(np.hanning(n) for n in pixels.shape))
-    shape = [fft.next_fast_len(2 * n) for n in pixels.shape]
-    power = (
-        np.abs(
-            fft.rfft2(
-                ((pixels - np.average(pixels, weights=window)) * window).astype(np.float32), shape
-            )
-        )
-        ** 2
-    )
-    down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+    window = np.outer(*(np.hanning(side) for side in drops.shape))
+    windowed = ((drops - np.average(drops, weights=window)) * window).astype(np.float32)
+    fft_height, fft_width = (fft.next_fast_len(2 * side) for side in drops.shape)
+    power = np.abs(fft.rfft2(windowed, (fft_height, fft_width))) ** 2
+    down, across = fft.fftfreq(fft_height)[:, None], fft.rfftfreq(fft_width)  # cycles a pixel
     lpi = np.hypot(down * dpi[1], across * dpi[0])
-    lowest = max(_COARSEST_LPI, 4 * dpi[0] / pixels.shape[1])
-    # The page's own edges and type fall off with frequency; weigh them down.
-    score = np.where(lpi > lowest, power * np.minimum(1, lpi / (4 * _COARSEST_LPI)) ** 2, 0)
-    # In a light tint the harmonics are as strong as the screen itself.
-    strong = (score > 0.4 * score.max()) & (ndimage.maximum_filter(score, 9, mode="wrap") == score)
-    row, column = divmod(int(np.where(strong, lpi, np.inf).argmin()), score.shape[1])
-    if not strong.any() or math.hypot(down[row, 0], across[column]) > 1 / _SHORTEST_PERIOD:
+
+    # The page's edges and type are strongest at low frequencies, so those are weighed down.
+    min_lpi = max(_MIN_LPI, _MIN_CYCLES * dpi[0] / drops.shape[1])
+    weighted = np.where(lpi > min_lpi, power * np.minimum(1, lpi / _FULL_WEIGHT_LPI) ** 2, 0)
+    # In a light tint the harmonics are as strong as the screen itself, so of the strong peaks take
+    # the one with the lowest frequency.
+    is_peak = ndimage.maximum_filter(weighted, _PEAK_SIDE_BINS, mode="wrap") == weighted
+    is_strong = is_peak & (weighted > _RIVAL_PEAK * weighted.max())
+    row, column = divmod(int(np.where(is_strong, lpi, np.inf).argmin()), weighted.shape[1])
+    if not is_strong.any() or math.hypot(down[row, 0], across[column]) > 1 / _MIN_PERIOD_PX:
         return None
-    ring = power[np.abs(lpi / lpi[row, column] - 1) < 0.15]
-    if power[row, column] < _PROMINENCE * np.quantile(ring, 0.8):
+    ring = power[np.abs(lpi / lpi[row, column] - 1) < _RING_WIDTH]
+    if power[row, column] < _MIN_PROMINENCE * np.quantile(ring, _RING_QUANTILE):
         return None
 
-    def offset(before: float, at: float, after: float) -> float:
-        a, b, c = np.log(np.array([before, at, after]) + 1e-20)
-        return float(np.clip((a - c) / (2 * (a - 2 * b + c) - 1e-12), -0.5, 0.5))
+    def power_at(bin_row: int, bin_column: int) -> float:
+        """Return a bin's power. The half spectrum holds a negative column as its mirror image."""
+        stored_row = (bin_row if bin_column >= 0 else -bin_row) % fft_height
+        return power[stored_row, min(abs(bin_column), power.shape[1] - 1)]
 
-    def at(r: int, c: int) -> float:
-        return power[(r if c >= 0 else -r) % shape[0], min(abs(c), power.shape[1] - 1)]
+    row_offset = _parabola_vertex([power_at(row + step, column) for step in (-1, 0, 1)])
+    column_offset = _parabola_vertex([power_at(row, column + step) for step in (-1, 0, 1)])
+    lpi_down = (down[row, 0] + row_offset / fft_height) * dpi[1]
+    lpi_across = (across[column] + column_offset / fft_width) * dpi[0]
+    return math.hypot(lpi_across, lpi_down), math.degrees(math.atan2(lpi_down, lpi_across)) % 90
 
-    v = (down[row, 0] + offset(*(at(row + k, column) for k in (-1, 0, 1))) / shape[0]) * dpi[1]
-    u = (across[column] + offset(*(at(row, column + k) for k in (-1, 0, 1))) / shape[1]) * dpi[0]
-    return math.hypot(u, v), math.degrees(math.atan2(v, u)) % 90
+
+def _parabola_vertex(powers: list[float]) -> float:
+    """Return how far a peak lies from the middle one of three bins, from -0.5 to 0.5 of a bin.
+
+    The parabola through their logarithms a, b, c has its top at (a - c) / (2 (a - 2b + c)).
+    """
+    a, b, c = np.log(np.array(powers) + 1e-20)
+    return float(np.clip((a - c) / (2 * (a - 2 * b + c) - 1e-12), -0.5, 0.5))
 
 
-def _agreed(ink: str, peaks: list[tuple[float, float] | None]) -> Screen:
+def _vote(ink: str, peaks: list[_Peak | None]) -> Screen:
+    """Return the screen that a plate's samples agree on, given the peak of each or None.
+
+    Without samples the plate has no tints, and if fewer than half have a peak it is FM. Otherwise
+    the screen is the median of the largest group of peaks that agree.
+    """
     if not peaks:
         return Screen(ink, "none")
-    found = np.array([peak for peak in peaks if peak]).reshape(-1, 2)
-    turns = (found[:, 1] - found[:, 1:] + 45) % 90 - 45
-    alike = (np.abs(found[:, 0] / found[:, :1] - 1) < 0.02) & (np.abs(turns) < 1)
-    if not len(found) or 2 * len(found) < len(peaks):
+    rulings, angles = np.array([peak for peak in peaks if peak]).reshape(-1, 2).T
+    if 2 * len(rulings) < len(peaks):
         return Screen(ink, "FM")
-    best = int(alike.sum(axis=1).argmax())
-    angle = round(float(found[best, 1] + np.median(turns[best, alike[best]])), 2) % 90
-    return Screen(ink, "AM", round(float(np.median(found[alike[best], 0])), 2), angle)
+    # Both are (peaks, peaks). Angles repeat every 90 degrees, so they are at most 45 apart.
+    degrees_apart = (angles - angles[:, None] + 45) % 90 - 45
+    same_ruling = np.abs(rulings / rulings[:, None] - 1) < _SAME_RULING
+    agree = same_ruling & (np.abs(degrees_apart) < _SAME_ANGLE_DEGREES)
+    winner = int(agree.sum(axis=1).argmax())
+    angle = round(float(angles[winner] + np.median(degrees_apart[winner, agree[winner]])), 2) % 90
+    return Screen(ink, "AM", round(float(np.median(rulings[agree[winner]])), 2), angle)

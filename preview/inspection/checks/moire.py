@@ -1,8 +1,33 @@
-"""The check `moire`: beats between the screens that lie on each other, and how visible they are.
+"""The check `moire`: beats between screens that lie on each other, and how visible they are.
 
-Two screens whose frequencies differ by b make their overlap rise and fall with frequency b, by
-twice the product of their dots' Fourier coefficients.
-Only measured screens take part, so type and a picture's own texture cannot count.
+A beat is predicted from the screens' measured rulings and angles. It is not sought in a picture,
+so type and a photograph's texture cannot count.
+
+Period. Ink i covers the place x by c_i(x), whose Fourier series has terms 2 A_i cos(2 pi f_i . x).
+Each f_i is a harmonic of the screen's vector, turned by any number of quarter turns, and A_i is
+that harmonic's coefficient for a round dot (`screen_peaks.dot_harmonic`). The overlap of two or
+three inks is the product of their c_i(x). As cos u cos v = (cos(u + v) + cos(u - v)) / 2, it has a
+term of amplitude 2 prod(A_i) at the frequency b = sum(f_i). Where the f_i nearly cancel, b is low
+enough to see. That term is the beat, and 1 / |b| is its period.
+
+Colour. By the Yule-Nielsen equation with n = 2, for inks that act as filters, band by band
+
+    sqrt(R) = sqrt(R_paper) * prod over all inks of (1 - c_i (1 - t_i))
+
+where R is the reflectance and t_i is the ink's transmittance. Multiplied out, the overlap of the
+beating inks has the factor, apart from its sign,
+
+    sqrt(R_paper) * prod over those inks of (1 - t_i) * prod over the rest of (1 - c_i (1 - t_i))
+
+from which follows D, the change of (L*, a*, b*) for a unit change of overlap.
+
+Visibility. With S the eye's sensitivity to L*, a* and b* at the beat's period (`_eye_sensitivity`),
+and G the factor `_BEAT_GAIN`,
+
+    visibility = G * prod(A_i) * |D * S|
+
+It is in units like those of dE76, and 1 is meant to be just visible. That scale has not been
+checked with observers.
 """
 
 import itertools
@@ -15,117 +40,180 @@ import numpy as np
 from preview.colorimetry import cie
 from preview.inspection.checks.findings import Finding, Outcome
 from preview.inspection.checks.limits import Limits
-from preview.inspection.survey import peaks, screen_areas
-from preview.inspection.survey.grid import patches
-from preview.inspection.survey.screen_areas import ScreenArea
+from preview.inspection.survey import screen_peaks
+from preview.inspection.survey.grid import connected_parts
+from preview.inspection.survey.screen_areas import ScreenArea, periodic_screens
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview.models.model import Model, paper_spectrum
 from preview.rendering.planning.ink_mapping import ink_index
 from preview_kernels.contract import Array
 
-_SHORTEST_MM, _LONGEST_MM = 0.45, 60  # a longer beat is a drift across the sheet
-# In periods of the screen. A rosette's own pattern is shorter than the first. Usual RIPs round
-# their angles, so their rosettes change with a period that is longer than the second.
-_ROSETTE, _ROSETTE_DRIFT = 2.5, 36
-# The beats in the screens' two directions add up, and with three screens so do the harmonics.
-_GAIN = {2: 3, 3: 8}
-_TURNS = np.array([1, 1j, -1, -1j])
-_ORDERS = {2: (1, 1 + 1j, 2), 3: (1,)}  # the harmonics that take part in a beat of so many screens
-_LEAST_MM2, _TOGETHER_MM = 25, 15
-# Cycles a degree at which the eye's response to L*, a* and b* has fallen to 1/e, and their weights.
-_CUTOFFS, _WEIGHTS = np.array([17, 6, 4]), np.array([1, 0.5, 0.4])
+_QUARTER_TURNS = np.array([1, 1j, -1, -1j])
+# The harmonics that are tried, by the number of screens in the beat, as factors of a screen's
+# vector: the fundamental, the lattice's diagonal, and twice the fundamental.
+_HARMONICS = {2: (1, 1 + 1j, 2), 3: (1,)}
+_OVERLAP_STEP = 0.01  # of the finite difference that gives the change of colour with overlap
+
+# The constants below are empirical.
+# A shorter beat is lost in the screens' own texture, and a longer one is a drift across the sheet.
+_MIN_PERIOD_MM, _MAX_PERIOD_MM = 0.45, 60
+# In periods of the coarsest screen. A rosette's rings are a beat too, but a wanted one, and shorter
+# than the first. Usual RIPs round their angles, so that a sound rosette of three screens changes
+# slowly, with a period above the second: Ghostscript's has 56, which is 9.5 mm at 150 lpi.
+_ROSETTE_PERIODS, _ROSETTE_DRIFT_PERIODS = 2.5, 36
+# By the number of screens. One term of the series alone would give 2. The beats in the screens' two
+# directions add up, and with three screens so do those of the harmonics that are not tried.
+_BEAT_GAIN = {2: 3, 3: 8}
+_MIN_AREA_MM2 = 25  # of a finding
+_MAX_GAP_MM = 15  # areas of one beat that are this near each other are one finding
+# For L*, a* and b*: the cycles a degree at which the eye's response has fallen to 1/e, and the
+# response at low frequencies. The eye resolves colour less finely than lightness.
+_EYE_CUTOFFS = np.array([17, 6, 4])
+_EYE_WEIGHTS = np.array([1, 0.5, 0.4])
+_UNKNOWN_INK_DARKENING = 8  # an ink without a colour is taken to reflect 1/8 of what paper does
 
 
 @dataclass(frozen=True, eq=False)
 class Beat:
+    """A beat between the screens of two or three inks."""
+
     inks: tuple[str, ...]
     period_mm: float
-    visibility: Array  # by tile, in units like dE
+    visibility: Array  # tile map, in units like dE76; 0 where the screens do not all meet
 
 
-def transmittances(model: Model, names: Sequence[str]) -> Array:
-    """The root of each solid over the paper. An ink of unknown colour is taken for a dark grey."""
-    paper, singles = paper_spectrum(model), np.eye(len(model.inks))
-    places = (ink_index(model, name) for name in names)
-    solids = [paper / 8 if i is None else model.reflectance(singles[i]) for i in places]
+def check_moire(
+    survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model, limits: Limits
+) -> Outcome:
+    """Return a finding for each area in which a beat is more visible than `limits.moire_limit`.
+
+    Its severity is its highest visibility, times the square root of its area.
+    """
+    grid, outcome = survey.grid, Outcome()
+    square_width, square_height = screen_peaks.square_px(grid.dpi)
+    if len(ink_plates) > 1 and (grid.width < square_width or grid.height < square_height):
+        outcome.not_run.append("the page is too small to measure its screens")
+    tile_mm2 = grid.cell_mm2 * grid.tile_cells**2
+    max_gap_tiles = round(_MAX_GAP_MM / tile_mm2**0.5)
+    for beat in predict_beats(ink_plates, model, limits.distance):
+        # To be seen, a beat needs room for a whole period. On a small page, half the page will do.
+        half_page_mm2 = beat.visibility.size * tile_mm2 / 2
+        min_area_mm2 = min(max(_MIN_AREA_MM2, beat.period_mm**2), half_page_mm2)
+        for box, mask in connected_parts(beat.visibility > limits.moire_limit, max_gap_tiles):
+            if (area_mm2 := float(mask.sum() * tile_mm2)) < min_area_mm2:
+                break
+            peak = float(beat.visibility[box][mask].max())
+            names = f"{', '.join(beat.inks[:-1])} and {beat.inks[-1]}"
+            message = f"The screens of {names} beat with a period of {beat.period_mm:.2g} mm."
+            details = {"period_mm": beat.period_mm, "visibility": peak, "area_mm2": area_mm2}
+            severity = peak * math.sqrt(area_mm2)
+            outcome.findings.append(
+                Finding(beat.inks, grid.region_of_tiles(box), message, severity, details)
+            )
+    return outcome
+
+
+def predict_beats(plates: Sequence[PlateSurvey], model: Model, distance_mm: float) -> list[Beat]:
+    """Return the most visible beat of each set of two or three screens that meet on the page."""
+    plate_screens = [
+        (index, screen) for index, plate in enumerate(plates) for screen in periodic_screens(plate)
+    ]
+    transmittance = transmittances(model, [plate.ink for plate in plates])
+    paper, viewing = paper_spectrum(model), cie.viewing(model.wavelengths)
+    pairs, triples = (itertools.combinations(plate_screens, count) for count in (2, 3))
+    beats = []
+    for group in itertools.chain(pairs, triples):
+        beating, screens = [index for index, _ in group], [screen for _, screen in group]
+        shared_tiles = np.logical_and.reduce([screen.tiles for screen in screens])
+        if len(set(beating)) < len(beating) or not shared_tiles.any():
+            continue
+        if not (candidates := list(_beat_periods(screens))):
+            continue
+        tones = np.array([plate.tones[shared_tiles] for plate in plates])  # (plates, shared tiles)
+        lab_per_overlap = _lab_per_overlap(viewing, paper, transmittance, tones, beating)
+        visibilities = [  # (candidates, shared tiles)
+            _BEAT_GAIN[len(group)]
+            * screen_peaks.dot_harmonic(tones[beating], np.array(orders)[:, None]).prod(axis=0)
+            * np.linalg.norm(lab_per_overlap * _eye_sensitivity(period_mm, distance_mm), axis=1)
+            for period_mm, orders in candidates
+        ]
+        worst = int(np.argmax(np.max(visibilities, axis=1)))
+        visibility = np.zeros(shared_tiles.shape)
+        visibility[shared_tiles] = visibilities[worst]
+        names = tuple(plates[index].ink for index in beating)
+        beats.append(Beat(names, candidates[worst][0], visibility))
+    return beats
+
+
+def transmittances(model: Model, ink_names: Sequence[str]) -> Array:
+    """Return the share of light that passes once through each ink's solid, (inks, bands).
+
+    Light crosses the ink twice, so t = sqrt(R_solid / R_paper). An ink that the model does not know
+    is taken for a dark grey.
+    """
+    paper, solid_coverages = paper_spectrum(model), np.eye(len(model.inks))
+    indices = (ink_index(model, name) for name in ink_names)
+    solids = [
+        paper / _UNKNOWN_INK_DARKENING if i is None else model.reflectance(solid_coverages[i])
+        for i in indices
+    ]
     return np.sqrt(np.reshape(solids, (-1, len(paper))) / paper).clip(0, 1)
 
 
-def _slow_sums(screens: Sequence[ScreenArea]) -> Iterator[tuple[float, tuple[float, ...]]]:
-    """The period of each beat, and the harmonic of each screen that makes it."""
-    own = 25.4 / min(screen.lpi for screen in screens)
-    shortest = max(_SHORTEST_MM, _ROSETTE * own)
-    longest = _LONGEST_MM if len(screens) == 2 else _ROSETTE_DRIFT * own
-    for orders in itertools.product(_ORDERS[len(screens)], repeat=len(screens)):
-        first, *others = (s.vector * order for s, order in zip(screens, orders, strict=True))
-        slowest = min(
-            abs(first + np.dot(turns, others))
-            for turns in itertools.product(_TURNS, repeat=len(others))
+def _beat_periods(screens: Sequence[ScreenArea]) -> Iterator[tuple[float, tuple[float, ...]]]:
+    """Yield each beat of two or three screens whose period could be seen as moire.
+
+    A beat is given as its period in millimetres, and for each screen the frequency of the harmonic
+    that takes part, as a multiple of the ruling.
+    """
+    screen_period_mm = 25.4 / min(screen.lpi for screen in screens)
+    min_mm = max(_MIN_PERIOD_MM, _ROSETTE_PERIODS * screen_period_mm)
+    max_mm = _MAX_PERIOD_MM if len(screens) == 2 else _ROSETTE_DRIFT_PERIODS * screen_period_mm
+    for harmonics in itertools.product(_HARMONICS[len(screens)], repeat=len(screens)):
+        first, *others = (
+            screen.vector * harmonic for screen, harmonic in zip(screens, harmonics, strict=True)
         )
-        if shortest <= (period := 25.4 / max(slowest, 1e-6)) <= longest:
-            yield period, tuple(map(abs, orders))
+        beat_lpi = min(
+            abs(first + np.dot(turns, others))
+            for turns in itertools.product(_QUARTER_TURNS, repeat=len(others))
+        )
+        if min_mm <= (period_mm := 25.4 / max(beat_lpi, 1e-6)) <= max_mm:
+            yield period_mm, tuple(map(abs, harmonics))
 
 
-def _sensitivity(period_mm: float, distance_mm: float) -> Array:
-    cycles = distance_mm * math.tan(math.radians(1)) / period_mm
-    return _WEIGHTS * np.exp(-((cycles / _CUTOFFS) ** 2)) * min(1, cycles) ** 0.5
+def _lab_per_overlap(
+    viewing: cie.Viewing, paper: Array, transmittance: Array, tones: Array, beating: list[int]
+) -> Array:
+    """Return the change of Lab for a unit change in the overlap of the beating inks, (tiles, 3).
+
+    `paper` is a reflectance, (bands,), `transmittance` is (plates, bands), and `tones` is
+    (plates, tiles). `beating` indexes the plates. The module's docstring has the equations.
+    """
+    filters = 1 - tones[..., None] * (1 - transmittance[:, None])  # (plates, tiles, bands)
+    sqrt_reflectance = np.sqrt(paper) * filters.prod(axis=0)
+    under_other_inks = np.sqrt(paper) * np.delete(filters, beating, 0).prod(axis=0)
+    sqrt_slope = under_other_inks * (1 - transmittance[beating]).prod(axis=0)
+    stepped_lab = _approximate_lab(viewing, (sqrt_reflectance + _OVERLAP_STEP * sqrt_slope) ** 2)
+    return (stepped_lab - _approximate_lab(viewing, sqrt_reflectance**2)) / _OVERLAP_STEP
 
 
-def beats(inks: Sequence[PlateSurvey], model: Model, distance_mm: float) -> list[Beat]:
-    """The most visible beat of each set of screens that meet."""
-    screens = [(i, area) for i, plate in enumerate(inks) for area in screen_areas.periodic(plate)]
-    through, paper = transmittances(model, [p.ink for p in inks]), paper_spectrum(model)
-    viewing, found = cie.viewing(model.wavelengths), []
-    for group in (g for count in (2, 3) for g in itertools.combinations(screens, count)):
-        numbers, areas = [i for i, _ in group], [area for _, area in group]
-        where = np.logical_and.reduce([area.tiles for area in areas])
-        if len(set(numbers)) < len(numbers) or not where.any():
-            continue
-        if not (sums := list(_slow_sums(areas))):
-            continue
-        tones = np.array([plate.tones[where] for plate in inks])
-        filters = 1 - tones[..., None] * (1 - through[:, None])
-        mean = np.sqrt(paper) * filters.prod(axis=0)
-        swing = np.sqrt(paper) * np.delete(filters, numbers, 0).prod(axis=0)
-        swing = swing * (1 - through[numbers]).prod(axis=0)
-        slope = (_lab(viewing, (mean + 0.01 * swing) ** 2) - _lab(viewing, mean**2)) / 0.01
-        seen = [
-            _GAIN[len(group)]
-            * peaks.harmonic(tones[numbers], np.array(orders)[:, None]).prod(axis=0)
-            * np.linalg.norm(slope * _sensitivity(period, distance_mm), axis=1)
-            for period, orders in sums
-        ]
-        best, visibility = int(np.argmax(np.max(seen, axis=1))), np.zeros(where.shape)
-        visibility[where] = seen[best]
-        found.append(Beat(tuple(inks[i].ink for i in numbers), sums[best][0], visibility))
-    return found
+def _approximate_lab(viewing: cie.Viewing, spectra: Array) -> Array:
+    """Return nearly (L* + 16, a*, b*) of reflectances, (..., bands) to (..., 3), for differences.
+
+    An offset of 0.002 stands in for CIELAB's straight part, which keeps the slope finite at black.
+    Exact Lab would make a check wait for colour-science to load.
+    """
+    cube_roots = np.cbrt(viewing.xyz(spectra) / viewing.white + 0.002)
+    return cube_roots @ np.array([[0, 500, 0], [116, -500, 200], [0, 0, -200]])
 
 
-def _lab(viewing: cie.Viewing, spectra: Array) -> Array:
-    """Less a constant, and without the wait for colour-science to load."""
-    roots = np.cbrt(viewing.xyz(spectra) / viewing.white + 0.002)
-    return roots @ np.array([[0, 500, 0], [116, -500, 200], [0, 0, -200]])
+def _eye_sensitivity(period_mm: float, distance_mm: float) -> Array:
+    """Return the eye's response to a wave in L*, a* and b*, (3,), each from 0 to 1.
 
+    The model is a plain band-pass, with f in cycles a degree of the field of view:
 
-def moire(survey: Survey, inks: Sequence[PlateSurvey], model: Model, limits: Limits) -> Outcome:
-    grid, outcome = survey.grid, Outcome()
-    wide, tall = (peaks.SIDE * side for side in peaks.block(grid.dpi))
-    if len(inks) > 1 and (grid.width < wide or grid.height < tall):
-        outcome.not_run.append("the page is too small to measure its screens")
-    tile_mm2 = grid.cell_mm2 * grid.tile**2
-    for beat in beats(inks, model, limits.distance):
-        least = min(max(_LEAST_MM2, beat.period_mm**2), beat.visibility.size * tile_mm2 / 2)
-        for box, inside in patches(
-            beat.visibility > limits.moire_limit, reach=round(_TOGETHER_MM / tile_mm2**0.5)
-        ):
-            if (area := inside.sum() * tile_mm2) < least:
-                break
-            peak = float(beat.visibility[box][inside].max())
-            names = f"{', '.join(beat.inks[:-1])} and {beat.inks[-1]}"
-            message = f"The screens of {names} beat with a period of {beat.period_mm:.2g} mm."
-            details = {"period_mm": beat.period_mm, "visibility": peak, "area_mm2": float(area)}
-            weight = peak * math.sqrt(area)
-            outcome.findings.append(
-                Finding(beat.inks, grid.region(box, grid.tile), message, weight, details)
-            )
-    return outcome
+        S = weight * exp(-(f / cutoff)^2) * sqrt(min(1, f))
+    """
+    cycles_per_degree = distance_mm * math.tan(math.radians(1)) / period_mm
+    low_pass = np.exp(-((cycles_per_degree / _EYE_CUTOFFS) ** 2))
+    return _EYE_WEIGHTS * low_pass * min(1, cycles_per_degree) ** 0.5

@@ -10,72 +10,107 @@ from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie
 from preview.inspection.checks.findings import Finding, Outcome
 from preview.inspection.checks.moire import transmittances
-from preview.inspection.survey import screen_areas
-from preview.inspection.survey.grid import patches
+from preview.inspection.survey.grid import bounding_box
+from preview.inspection.survey.screen_areas import periodic_screens
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview.models.model import Model
 
-_STRONG = 0.5  # a strong ink's solid has less than this share of the paper's luminance
-_ONE_ANGLE = 1.5  # degrees
+_SEVERITY = {"size": 5, "negative": 4, "identical": 3, "blank": 2, "angle": 1}  # only an order
+
+# The limits below are empirical.
+# A plate looks negative if its mean coverage is above the first of these, and if more than the
+# second, as a share of the cells along its edges, have a coverage above the third.
+_NEGATIVE_COVERAGE, _NEGATIVE_BORDER_SHARE, _SOLID = 0.5, 0.9, 0.98
+# A strong ink's solid has less than this share of the paper's luminance. Yellow has more.
+_STRONG_INK_LUMINANCE = 0.5
+_SAME_ANGLE_DEGREES = 1.5
+_MIN_SHARED_TILES = 2  # in which two screens must meet, to count as overprinting
 
 
-def plates(survey: Survey, inks: Sequence[PlateSurvey], model: Model) -> Outcome:
-    job, found = survey.job, []
+def check_plates(survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model) -> Outcome:
+    """Return findings for plates that are blank, negative, identical, unequal or on one angle.
 
-    def add(names: list[str], kind: str, weight: float, message: str) -> None:
-        found.append(Finding(names, [0, 0, job.width, job.height], message, weight, {"kind": kind}))
+    `ink_plates` are those of the survey's plates that print an ink, unlike a varnish or a die line.
+    """
+    job, findings = survey.job, []
+    plate_set = job.plate_set
+
+    def add_for_page(names: list[str], kind: str, message: str) -> None:
+        page = [0, 0, job.width, job.height]
+        findings.append(Finding(names, page, message, _SEVERITY[kind], {"kind": kind}))
 
     for plate in survey.plates:
         if not plate.coverage.any():
-            add([plate.ink], "blank", 2, f"The plate {plate.ink} is blank.")
-        elif plate in inks and _looks_negative(plate):
+            add_for_page([plate.ink], "blank", f"The plate {plate.ink} is blank.")
+        elif plate in ink_plates and _looks_negative(plate):
             message = f"The plate {plate.ink} looks negative: it is mostly solid, up to its edges."
-            add([plate.ink], "negative", 4, message)
-    for one, other in itertools.combinations(survey.plates, 2):
-        if one.coverage.any() and _identical(survey, one, other):
-            message = f"The plates {one.ink} and {other.ink} are identical."
-            add([one.ink, other.ink], "identical", 3, message)
-    first, *others = job.plate_set.plates
-    for own in (own for own in others if own.size != first.size):
-        sizes = (f"{p.ink} is {p.size[0]} x {p.size[1]} pixels" for p in (first, own))
-        add([first.ink, own.ink], "size", 5, " but ".join(sizes) + ".")
-    return Outcome(found + list(_on_one_angle(survey, inks, model)))
+            add_for_page([plate.ink], "negative", message)
+    for first, second in itertools.combinations(survey.plates, 2):
+        if first.coverage.any() and _are_identical(survey, first, second):
+            message = f"The plates {first.ink} and {second.ink} are identical."
+            add_for_page([first.ink, second.ink], "identical", message)
+    first_bitmap, *other_bitmaps = plate_set.plates
+    for bitmap in other_bitmaps:
+        if bitmap.size != first_bitmap.size:
+            sizes = (f"{b.ink} is {b.size[0]} x {b.size[1]} pixels" for b in (first_bitmap, bitmap))
+            add_for_page([first_bitmap.ink, bitmap.ink], "size", " but ".join(sizes) + ".")
+    return Outcome([*findings, *_shared_angle_findings(survey, ink_plates, model)])
 
 
 def _looks_negative(plate: PlateSurvey) -> bool:
-    c = plate.coverage
-    rim = np.concatenate([c[0], c[-1], c[:, 0], c[:, -1]])
-    flood = plate_kinds.is_opaque_white(plate.ink)
-    return bool(c.mean() > 0.5 and (rim > 0.98).mean() > 0.9) and not flood
+    """Return whether a plate is mostly solid, even along the edges where a page has bare paper."""
+    if plate_kinds.is_opaque_white(plate.ink):  # which is often meant to flood the page
+        return False
+    coverage = plate.coverage
+    border = np.concatenate([coverage[0], coverage[-1], coverage[:, 0], coverage[:, -1]])
+    solid_border_share = (border > _SOLID).mean()
+    return bool(
+        coverage.mean() > _NEGATIVE_COVERAGE and solid_border_share > _NEGATIVE_BORDER_SHARE
+    )
 
 
-def _identical(survey: Survey, one: PlateSurvey, other: PlateSurvey) -> bool:
-    """The bits are read again only if every cell has the same coverage."""
+def _are_identical(survey: Survey, first: PlateSurvey, second: PlateSurvey) -> bool:
+    """Return whether two plates have the same bits, which are read only if all coverages agree."""
     job, grid = survey.job, survey.grid
-    return np.array_equal(one.coverage, other.coverage) and all(
+    return np.array_equal(first.coverage, second.coverage) and all(
         np.array_equal(
-            grid.bits(job, Placed(one.number), cells), grid.bits(job, Placed(other.number), cells)
+            grid.read_planes(job, Placed(first.number), cell_rows),
+            grid.read_planes(job, Placed(second.number), cell_rows),
         )
-        for cells in grid.stripes()
+        for cell_rows in grid.stripes()
     )
 
 
-def _on_one_angle(survey: Survey, inks: Sequence[PlateSurvey], model: Model) -> Iterator[Finding]:
-    """Where such tints overprint, the least slip of register changes their colour."""
-    luminances = (
-        transmittances(model, [p.ink for p in inks]) ** 2
-        @ cie.viewing(model.wavelengths).weights[:, 1]
-    )
-    strong = [plate for plate, y in zip(inks, luminances, strict=True) if y < _STRONG]
-    screens = [(plate.ink, area) for plate in strong for area in screen_areas.periodic(plate)]
-    for (ink, one), (other_ink, other) in itertools.combinations(screens, 2):
-        both = one.tiles & other.tiles
-        if abs((one.angle - other.angle + 45) % 90 - 45) < _ONE_ANGLE and both.sum() >= min(
-            2, both.size
+def _shared_angle_findings(
+    survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model
+) -> Iterator[Finding]:
+    """Yield a finding for each pair of strong inks whose screens overprint at the same angle.
+
+    Their dots lie all on or all beside each other, so the least slip of register changes the
+    colour.
+    """
+    # Light crosses the ink twice, so a solid reflects t^2 of what the paper does.
+    solids = transmittances(model, [plate.ink for plate in ink_plates]) ** 2
+    luminances = solids @ cie.viewing(model.wavelengths).weights[:, 1]
+    screens = [
+        (plate.ink, screen)
+        for plate, luminance in zip(ink_plates, luminances, strict=True)
+        if luminance < _STRONG_INK_LUMINANCE
+        for screen in periodic_screens(plate)
+    ]
+    for (first_ink, first), (second_ink, second) in itertools.combinations(screens, 2):
+        shared_tiles = first.tiles & second.tiles
+        degrees_apart = abs((first.angle - second.angle + 45) % 90 - 45)  # angles repeat every 90
+        overprint = shared_tiles.sum() >= min(_MIN_SHARED_TILES, shared_tiles.size)
+        if (
+            overprint
+            and degrees_apart < _SAME_ANGLE_DEGREES
+            and (box := bounding_box(shared_tiles))
         ):
-            box, _ = next(patches(both, reach=2 * max(both.shape)))
-            message = f"{ink} and {other_ink} overprint on one angle, {one.angle:.0f} degrees."
-            region = survey.grid.region(box, survey.grid.tile)
             yield Finding(
-                [ink, other_ink], region, message, 1, {"kind": "angle", "angle": one.angle}
+                [first_ink, second_ink],
+                survey.grid.region_of_tiles(box),
+                f"{first_ink} and {second_ink} overprint on one angle, {first.angle:.0f} degrees.",
+                _SEVERITY["angle"],
+                {"kind": "angle", "angle": first.angle},
             )

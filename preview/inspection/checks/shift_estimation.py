@@ -1,108 +1,102 @@
-"""A second look at a plate that differs all over: was it moved, or screened again?"""
+"""The shift of a plate from its earlier version, estimated by cross-correlation.
+
+Moving a plate moves its profiles, the ink in each column and in each row, by the same amounts. So
+two correlations in one dimension stand in for one over the whole page. They give only candidates,
+which `plate_changes` confirms by comparing the bits again with the shift undone.
+"""
 
 from functools import partial
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from preview import threads
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.survey.changes import Difference, Side
-from preview.inspection.survey.grid import Grid
+from preview.inspection.survey.bit_differences import BitDifference
+from preview.inspection.survey.grid import Grid, JobPlate
 from preview_kernels.contract import Array, Bytes
 from preview_kernels.cpu import plate_checks
 
-_SHARP = 0.2  # of a solid, after the screen is filtered out; a tint's ragged edge stays below
-_TONE = 0.03
+# The sigma, in cells, of a blur that removes the screen from a profile and leaves the page's
+# content. It is empirical, and 1.6 periods of a 150 lpi screen.
+_CONTENT_SIGMA_CELLS = 0.4
 
 
-def _profiles(grid: Grid, side: Side) -> tuple[Array, Array]:
-    """The ink in each column of pixels, and in each row."""
+def candidate_shifts(grid: Grid, new: JobPlate, old: JobPlate) -> list[tuple[int, int]]:
+    """Return up to two shifts (dx, dy), in pixels, that might turn the old plate into the new.
 
-    def of(cells: range) -> tuple[Array, Array]:
-        plane = np.bitwise_or.reduce(grid.bits(*side, cells))
-        return plate_checks.column_sums(plane), np.bitwise_count(plane).sum(axis=1, dtype=np.int64)
-
-    columns, rows = np.zeros(grid.shape[1] * grid.cell[0]), []
-    for across, down in threads.in_order(partial(of, cells) for cells in grid.stripes()):
-        columns += across
-        rows.append(down)
-    return columns[: grid.width], np.concatenate(rows)[: grid.height]
-
-
-def _lag(new: Array, old: Array, blur: float) -> int:
-    """How far the edges in one profile lie after those in the other."""
-    size = fft.next_fast_len(2 * len(new))
-    spectra = [fft.rfft(np.diff(profile.astype(float)), size) for profile in (new, old)]
-    soft = np.exp(-((2 * np.pi * blur * fft.rfftfreq(size)) ** 2))
-    lag = int(fft.irfft(spectra[0] * spectra[1].conj() * soft, size).argmax())
-    return lag - size * (lag > size // 2)
-
-
-def likely_shifts(grid: Grid, new: Side, old: Side) -> list[tuple[int, int]]:
-    """The move that best matches the bits, and the one that best matches the content."""
-    pairs = list(zip(_profiles(grid, new), _profiles(grid, old), strict=True))
-    found = (
-        (_lag(*pairs[0], blur * grid.cell[0]), _lag(*pairs[1], blur * grid.cell[1]))
-        for blur in (0, 0.4)
-    )
-    return [shift for shift in dict.fromkeys(found) if any(shift)]
-
-
-def _in_both(grid: Grid, cells: range, bits: Bytes, moved: Placed) -> Bytes:
-    """Blank where the move has left a plate with nothing to compare."""
-    rows = grid.top + cells.start * grid.cell[1] + np.arange(bits.shape[1])
-    columns = grid.left + np.arange(8 * bits.shape[2])
-    keep_rows = (rows >= moved.dy) & (rows < grid.top + grid.height + moved.dy)
-    keep = np.packbits((columns >= moved.dx) & (columns < grid.left + grid.width + moved.dx))
-    return bits & keep * keep_rows[:, None].astype(np.uint8) if moved.dx or moved.dy else bits
-
-
-def difference(grid: Grid, new: Side, old: Side) -> Difference:
-    found = Difference.none(grid)
-
-    def compare(cells: range) -> None:
-        found.record(
-            cells, _in_both(grid, cells, grid.bits(*new, cells), old[1]), grid.bits(*old, cells)
+    The first matches the bits best, as when a finished plate was moved. The second matches the
+    content best, as when the artwork was moved under its screen. No shift is (0, 0).
+    """
+    new_columns, new_rows = _ink_profiles(grid, new)
+    old_columns, old_rows = _ink_profiles(grid, old)
+    shifts = (
+        (
+            _best_lag(new_columns, old_columns, sigma_cells * grid.cell_px[0]),
+            _best_lag(new_rows, old_rows, sigma_cells * grid.cell_px[1]),
         )
-
-    list(threads.in_order(partial(compare, cells) for cells in grid.stripes()))
-    return found
-
-
-def tone_change(found: Difference, levels: int) -> Array:
-    """By cell, with the screens' grain smoothed away."""
-    return found.grid.smoothed(found.gained / (found.grid.areas * (levels - 1)), 1.5)
+        for sigma_cells in (0, _CONTENT_SIGMA_CELLS)
+    )
+    return [shift for shift in dict.fromkeys(shifts) if any(shift)]
 
 
-def content_changes(found: Difference, new: Side, old: Side, within: Array, lpi: float) -> Array:
-    """The cells, of those `within`, that differ once a screen of that ruling is filtered out."""
-    grid, levels = found.grid, new[0].levels[new[1].plate]
-    # Blocks of a byte across, and as tall on the paper.
-    down = int(np.clip(2 ** round(np.log2(8 * grid.dpi[1] / grid.dpi[0])), 1, grid.cell[1]))
-    sigma = [
-        max(0.7, 0.62 * dpi / lpi / side)
-        for dpi, side in zip(grid.dpi[::-1], (down, 8), strict=True)
-    ]
-    margin, sharp = int(4 * sigma[0] * down / grid.cell[1]) + 1, np.zeros(grid.shape, bool)
+def _ink_profiles(grid: Grid, plate: JobPlate) -> tuple[Array, Array]:
+    """Count a plate's inked pixels in each column, (width,), and in each row, (height,)."""
 
-    def blocks(planes: Bytes) -> Array:
-        counts = np.bitwise_count(planes).reshape(len(planes), -1, down, planes.shape[2])
-        return np.tensordot(2 ** np.arange(len(planes), dtype="f4"), counts.sum(2, dtype="u2"), 1)
+    def count_stripe(cell_rows: range) -> tuple[Array, Array]:
+        inked = np.bitwise_or.reduce(grid.read_planes(*plate, cell_rows))
+        return plate_checks.column_sums(inked), np.bitwise_count(inked).sum(axis=1, dtype=np.int64)
 
-    def compare(cells: range) -> None:
-        around = range(cells.start - margin, cells.stop + margin)
-        gained = blocks(_in_both(grid, around, grid.bits(*new, around), old[1]))
-        gained -= blocks(grid.bits(*old, around))
-        smooth = np.abs(ndimage.gaussian_filter(gained, sigma, mode="constant", truncate=3))
-        over = smooth > _SHARP * 8 * down * (levels - 1)
-        by_cell = over.reshape(len(around), -1, grid.shape[1], grid.cell[0] // 8).any(axis=(1, 3))
-        sharp[cells.start : cells.stop] = by_cell[margin:-margin]
+    per_column, per_row = np.zeros(grid.shape[1] * grid.cell_px[0]), []
+    tasks = (partial(count_stripe, cell_rows) for cell_rows in grid.stripes())
+    for stripe_per_column, stripe_per_row in threads.in_order(tasks):
+        per_column += stripe_per_column
+        per_row.append(stripe_per_row)
+    return per_column[: grid.width], np.concatenate(per_row)[: grid.height]
 
-    stripes = (cells for cells in grid.stripes() if within[cells.start : cells.stop].any())
-    list(threads.in_order(partial(compare, cells) for cells in stripes))
-    smooth = np.abs(tone_change(found, levels))
-    # A sharp change shows in the tone around it too, which would only blur its outline.
-    toned = smooth > _TONE
-    wide = ndimage.binary_propagation(toned & ~ndimage.maximum_filter(sharp, 7), mask=toned)
-    return within & (sharp | wide)
+
+def _best_lag(new_profile: Array, old_profile: Array, sigma_px: float) -> int:
+    """Return the number of pixels by which the edges of one profile lie after those of another.
+
+    With N and O the Fourier transforms of the profiles' derivatives, and f in cycles a pixel, it is
+    the place of the maximum of the cross-correlation
+
+        inverse transform of  N * conj(O) * exp(-(2 pi sigma f)^2)
+
+    The last factor blurs each profile by a Gaussian of `sigma_px`. Derivatives give a sharp peak,
+    where the profiles themselves would give a broad one.
+    """
+    length = fft.next_fast_len(2 * len(new_profile))  # padded, so that no lag wraps round
+    new_spectrum, old_spectrum = (
+        fft.rfft(np.diff(profile.astype(float)), length) for profile in (new_profile, old_profile)
+    )
+    blur = np.exp(-((2 * np.pi * sigma_px * fft.rfftfreq(length)) ** 2))
+    lag = int(fft.irfft(new_spectrum * old_spectrum.conj() * blur, length).argmax())
+    return lag - length if lag > length // 2 else lag
+
+
+def read_overlap(grid: Grid, new: JobPlate, shifted_old: Placed, cell_rows: range) -> Bytes:
+    """Return the new plate's planes under `cell_rows`, blanked where the old has moved away.
+
+    A shift leaves a gap along the page's edge, where the old plate has nothing to compare with.
+    """
+    planes, dx, dy = grid.read_planes(*new, cell_rows), shifted_old.dx, shifted_old.dy
+    if not (dx or dy):
+        return planes
+    rows = grid.top + cell_rows.start * grid.cell_px[1] + np.arange(planes.shape[1])
+    columns = grid.left + np.arange(8 * planes.shape[2])
+    row_is_kept = (rows >= dy) & (rows < grid.top + grid.height + dy)
+    kept_column_bits = np.packbits((columns >= dx) & (columns < grid.left + grid.width + dx))
+    return planes & (kept_column_bits * row_is_kept[:, None].astype(np.uint8))
+
+
+def difference_after_shift(grid: Grid, new: JobPlate, shifted_old: JobPlate) -> BitDifference:
+    """Return how the new plate differs from the shifted old one, where the two overlap."""
+    difference = BitDifference.empty(grid)
+
+    def compare_stripe(cell_rows: range) -> None:
+        new_planes = read_overlap(grid, new, shifted_old[1], cell_rows)
+        difference.record(cell_rows, new_planes, grid.read_planes(*shifted_old, cell_rows))
+
+    list(threads.in_order(partial(compare_stripe, cell_rows) for cell_rows in grid.stripes()))
+    return difference

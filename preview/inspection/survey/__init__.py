@@ -1,1 +1,4 @@
-"""One pass over a job's bits, which gathers all that the checks need in coarse maps."""
+"""The survey: one pass over a job's bits, which gathers what the checks need in coarse maps.
+
+Start at `surveying.survey`. `grid` defines the cells and tiles that the maps are made of.
+"""

@@ -1,4 +1,4 @@
-"""The cells and tiles in which a page is surveyed."""
+"""The grid of cells and tiles on which a page is surveyed, and the connected parts of its maps."""
 
 import math
 from collections.abc import Iterator
@@ -11,123 +11,204 @@ from scipy import ndimage
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.chunks import Window
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.survey import peaks
+from preview.inspection.survey import screen_peaks
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Region
 from preview_kernels import cpu
 from preview_kernels.contract import Array, Backend, Bytes
 
+# The side of a cell, 0.68 mm. At 2400 dpi a row of it is one 64-bit word, and it spans four periods
+# of a 150 lpi screen, so that its coverage is nearly the tone.
 _CELL_INCHES = 64 / 2400
-# However large the page is, the maps have at most so many cells and tiles.
-_MOST_CELLS, _MOST_TILES = 600_000, 6000
-Box = tuple[slice, slice]  # rows and columns of cells
+# Budgets, met by making cells and tiles larger. The first bounds memory (2.4 MB for a float32 map),
+# and the second time (one Fourier transform for each tile of each plate).
+_MAX_CELLS = 600_000
+_MAX_TILES = 6000
+
+Box = tuple[slice, slice]  # a rectangle of a map: its rows and its columns
+JobPlate = tuple[Job, Placed]  # a job, and which of its plates to read with what shift
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Cells of about 0.7 mm, and square tiles of some cells. A row of tiles is a stripe."""
+    """A rectangle of the page, divided into cells of about 0.7 mm and tiles of several cells.
 
+    A cell map has the shape `shape`, and a tile map `tile_shape`. The last row and column of
+    either may reach past the page. A row of tiles is called a stripe.
+    """
+
+    # The rectangle, in halftone pixels. Its corner is a whole number of cells from the page's.
     left: int
     top: int
     width: int
     height: int
-    dpi: tuple[float, float]
-    cell: tuple[int, int]  # in pixels; each is a power of two
-    tile: int  # in cells
+    dpi: tuple[float, float]  # of the plates, across and down
+    cell_px: tuple[int, int]  # a cell's pixels across and down; powers of two, from 8 up
+    tile_cells: int  # the cells along each side of a tile
 
     @classmethod
     def over(cls, job: Job, region: Region | None = None) -> "Grid":
+        """Return the grid that covers `region`, or the whole page."""
         x, y, width, height = geometry.checked_region(job, region)
         across, down = (max(8, 2 ** round(math.log2(dpi * _CELL_INCHES))) for dpi in job.dpi)
-        while width * height > _MOST_CELLS * across * down:
+        while width * height > _MAX_CELLS * across * down:
             across, down = 2 * across, 2 * down
         left, top = int(x) // across * across, int(y) // down * down
         right = min(job.width, math.ceil((x + width) / across) * across)
         bottom = min(job.height, math.ceil((y + height) / down) * down)
-        wide, tall = (peaks.SIDE * side for side in peaks.block(job.dpi))
-        least = math.ceil(max(wide / across, tall / down))
-        tile = max(least, math.ceil(math.sqrt(width * height / across / down / _MOST_TILES)))
-        return cls(left, top, right - left, bottom - top, job.dpi, (across, down), tile)
+        # A tile must hold the square in which its screen is measured.
+        square_width, square_height = screen_peaks.square_px(job.dpi)
+        side_for_square = math.ceil(max(square_width / across, square_height / down))
+        side_for_budget = math.ceil(math.sqrt(width * height / across / down / _MAX_TILES))
+        tile_cells = max(side_for_square, side_for_budget)
+        return cls(left, top, right - left, bottom - top, job.dpi, (across, down), tile_cells)
 
     @property
     def shape(self) -> tuple[int, int]:
-        return -(-self.height // self.cell[1]), -(-self.width // self.cell[0])
+        """The number of cells down and across."""
+        return -(-self.height // self.cell_px[1]), -(-self.width // self.cell_px[0])
+
+    @property
+    def tile_shape(self) -> tuple[int, int]:
+        """The number of tiles down and across."""
+        cells_down, cells_across = self.shape
+        return -(-cells_down // self.tile_cells), -(-cells_across // self.tile_cells)
 
     @property
     def cell_mm2(self) -> float:
-        return math.prod(self.cell) * 25.4**2 / math.prod(self.dpi)
+        """The area of a whole cell on the paper, in square millimetres."""
+        return math.prod(self.cell_px) * 25.4**2 / math.prod(self.dpi)
 
     @cached_property
-    def areas(self) -> Array:
-        """The pixels in each cell; those at the page's edge have fewer."""
-        down, across = (
-            (size - side * np.arange(count)).clip(0, side).astype(np.float32)
-            for size, side, count in zip(
-                (self.height, self.width), self.cell[::-1], self.shape, strict=True
+    def pixels_per_cell(self) -> Array:
+        """The number of the page's pixels in each cell, as a float32 cell map.
+
+        Cells at the right and bottom edges have fewer than the others.
+        """
+        heights, widths = (
+            (page_side - cell_side * np.arange(count)).clip(0, cell_side).astype(np.float32)
+            for page_side, cell_side, count in zip(
+                (self.height, self.width), self.cell_px[::-1], self.shape, strict=True
             )
         )
-        return np.outer(down, across)
+        return np.outer(heights, widths)
 
-    def smoothed(self, shares: Array, sigma: float) -> Array:
-        """A Gaussian mean, in which a cell at the page's edge counts by its area."""
-        sums, areas = (
-            ndimage.gaussian_filter(values, sigma, mode="constant")
-            for values in (shares * self.areas, self.areas)
+    def smoothed(self, cell_map: Array, sigma_cells: float) -> Array:
+        """Return a cell map under a Gaussian blur G, with each cell weighted by its area A.
+
+        The result is G(A * map) / G(A), so an even map stays even up to the page's edge.
+        """
+        weighted_sums, weights = (
+            ndimage.gaussian_filter(term, sigma_cells, mode="constant")
+            for term in (cell_map * self.pixels_per_cell, self.pixels_per_cell)
         )
-        return sums / areas
+        return weighted_sums / weights
 
     def stripes(self) -> list[range]:
-        """Rows of cells."""
-        return geometry.split_range(range(self.shape[0]), self.tile)
+        """Return the rows of cells that make up each row of tiles, from the top down."""
+        return geometry.split_range(range(self.shape[0]), self.tile_cells)
 
-    def bits(self, job: Job, placed: Placed, cells: range, rows: int = 0, size: int = 0) -> Bytes:
-        """A plate's planes under some rows of cells, with a margin of so many rows and bytes."""
-        window = self.window(cpu, job, placed, cells, rows, size)
-        return window.bits()[..., : self.shape[1] * self.cell[0] // 8 + 2 * size]
+    def read_planes(
+        self,
+        job: Job,
+        placed: Placed,
+        cell_rows: range,
+        margin_rows: int = 0,
+        margin_bytes: int = 0,
+    ) -> Bytes:
+        """Decode the part of a plate that lies under `cell_rows`, with a margin on every side.
+
+        The result is (bit planes, pixel rows, bytes), eight pixels to a byte. Plane k holds bit k
+        of each pixel's drop number. Whatever lies off the page is 0.
+        """
+        window = self.window(cpu, job, placed, cell_rows, margin_rows, margin_bytes)
+        return window.bits()[..., : self.shape[1] * self.cell_px[0] // 8 + 2 * margin_bytes]
 
     def window(
-        self, kernels: Backend, job: Job, placed: Placed, cells: range, rows: int = 0, size: int = 0
+        self,
+        kernels: Backend,
+        job: Job,
+        placed: Placed,
+        cell_rows: range,
+        margin_rows: int = 0,
+        margin_bytes: int = 0,
     ) -> Window:
-        top, bottom = (self.top + self.cell[1] * row for row in (cells.start, cells.stop))
-        left, right = self.left // 8, (self.left + self.shape[1] * self.cell[0]) // 8
-        return job.plate_set.window(
-            [placed], range(top - rows, bottom + rows), range(left - size, right + size), kernels
+        """Return the window of a plate under `cell_rows` and a margin, for `kernels` to decode."""
+        top, bottom = (
+            self.top + self.cell_px[1] * row for row in (cell_rows.start, cell_rows.stop)
         )
+        left_byte, right_byte = self.left // 8, (self.left + self.shape[1] * self.cell_px[0]) // 8
+        rows = range(top - margin_rows, bottom + margin_rows)
+        byte_columns = range(left_byte - margin_bytes, right_byte + margin_bytes)
+        plate_set = job.plate_set
+        return plate_set.window([placed], rows, byte_columns, kernels)
 
-    def counts(self, plane: Bytes) -> Array:
-        """The set bits in each cell."""
-        size = min(8, self.cell[0] // 8)
-        words = np.bitwise_count(plane.view(f"u{size}"))
-        rows = words.reshape(-1, self.cell[1], words.shape[1]).sum(axis=1, dtype=np.uint32)
-        return rows.reshape(len(rows), self.shape[1], -1).sum(axis=2, dtype=np.uint32)
+    def count_bits(self, plane: Bytes) -> Array:
+        """Count the set bits in each cell: (pixel rows, bytes) to (cell rows, cell columns)."""
+        word_bytes = min(8, self.cell_px[0] // 8)
+        per_word = np.bitwise_count(plane.view(f"u{word_bytes}"))
+        per_word_column = per_word.reshape(-1, self.cell_px[1], per_word.shape[1]).sum(
+            axis=1, dtype=np.uint32
+        )
+        by_cell = per_word_column.reshape(len(per_word_column), self.shape[1], -1)
+        return by_cell.sum(axis=2, dtype=np.uint32)
 
-    def drops(self, planes: Bytes) -> Array:
-        """The sum of the drop numbers in each cell."""
-        return np.sum([self.counts(plane) << bit for bit, plane in enumerate(planes)], axis=0)
+    def sum_drops(self, planes: Bytes) -> Array:
+        """Sum the drop numbers in each cell: from `read_planes` to (cell rows, cell columns)."""
+        return np.sum([self.count_bits(plane) << bit for bit, plane in enumerate(planes)], axis=0)
 
-    def region(self, box: Box, scale: int = 1) -> list[int]:
-        """Of some cells, or with `scale` of some tiles, in halftone pixels."""
+    def region_of_cells(self, box: Box) -> list[int]:
+        """Return a box of a cell map as a region in halftone pixels, cut off at the grid's edge."""
         (top, bottom), (left, right) = (
-            (part.start * side * scale, min(part.stop * side * scale, size))
-            for part, side, size in zip(
-                box, self.cell[::-1], (self.height, self.width), strict=True
+            (cells.start * cell_side, min(cells.stop * cell_side, page_side))
+            for cells, cell_side, page_side in zip(
+                box, self.cell_px[::-1], (self.height, self.width), strict=True
             )
         )
         return [self.left + left, self.top + top, right - left, bottom - top]
 
+    def region_of_tiles(self, box: Box) -> list[int]:
+        """Return a box of a tile map as a region in halftone pixels, cut off at the grid's edge."""
+        down, across = (
+            slice(tiles.start * self.tile_cells, tiles.stop * self.tile_cells) for tiles in box
+        )
+        return self.region_of_cells((down, across))
 
-def patches(marked: Array, reach: int = 0, most: int | None = None) -> Iterator[tuple[Box, Array]]:
-    """The connected parts of a map, from the largest down: each one's box, and its cells in that.
 
-    Parts with at most `reach` cells between them count as one.
+def label_parts(marked: Array, max_gap: int) -> tuple[Array, int]:
+    """Number the connected parts of a boolean map from 1, and return the labels and their count.
+
+    Marks are connected if they share a side or a corner, or have at most `max_gap` unmarked
+    entries between them. An unmarked entry has the label 0.
     """
-    labels, count = labelled(marked, reach)
-    boxes, sizes = ndimage.find_objects(labels), np.bincount(labels.ravel())[1:]
-    for i in np.argsort(-sizes, kind="stable")[: count if most is None else most]:
-        yield boxes[i], labels[boxes[i]] == i + 1
-
-
-def labelled(marked: Array, reach: int) -> tuple[Array, int]:
-    grown = ndimage.maximum_filter(marked, reach + 1, mode="constant") if reach else marked
+    grown = ndimage.maximum_filter(marked, max_gap + 1, mode="constant") if max_gap else marked
     labels, count = ndimage.label(grown, np.ones((3, 3)))
     return labels * marked, count
+
+
+def connected_parts(
+    marked: Array, max_gap: int = 0, max_parts: int | None = None
+) -> Iterator[tuple[Box, Array]]:
+    """Yield the connected parts of a boolean map, from the largest down.
+
+    Each is its bounding box, and a mask of the box's shape that picks its entries:
+    `other_map[box][mask]`. Marks with at most `max_gap` entries between them are connected.
+    """
+    labels, count = label_parts(marked, max_gap)
+    boxes, sizes = ndimage.find_objects(labels), np.bincount(labels.ravel())[1:]
+    for part in np.argsort(-sizes, kind="stable")[: count if max_parts is None else max_parts]:
+        yield boxes[part], labels[boxes[part]] == part + 1
+
+
+def keep_large_parts(marked: Array, min_size: float, max_gap: int = 0) -> tuple[Array, int]:
+    """Return a boolean map less its parts of under `min_size` entries, and how many parts stay."""
+    labels, _ = label_parts(marked, max_gap)
+    is_large = np.bincount(labels.ravel()) >= max(1, min_size)
+    is_large[0] = False
+    return is_large[labels], int(is_large.sum())
+
+
+def bounding_box(marked: Array) -> Box | None:
+    """Return the smallest box around all the marks of a boolean map, or None if it has none."""
+    boxes = ndimage.find_objects(marked.astype(np.uint8))
+    return boxes[0] if boxes else None

@@ -1,4 +1,7 @@
-"""The screens that a plate has, from those of its tiles."""
+"""A plate's screens and where each lies, by grouping the tiles whose measured screens agree.
+
+A screen vector is the complex number ruling * exp(i * angle), in lines an inch.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,80 +10,113 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from preview.inspection.survey.grid import Grid, patches
+from preview.inspection.survey.grid import Grid, bounding_box
 from preview.inspection.survey.surveying import PlateSurvey
 from preview_kernels.contract import Array
 
-_ALIKE = 0.014  # of the ruling, or in radians
-_MOST = 8
+# Bounds on the work: the screens sought on one plate, and about how many tiles are tried as seeds.
+_MAX_SCREENS = 8
+_SEEDS = 30
+
+# The limits below are empirical.
+# Vectors u and v are one screen if |u / v - 1| is under this: 1.4% in ruling, or 0.8 degrees.
+_SAME_SCREEN = 0.014
+# In a plate of type or of stochastic tints, a tile or two may pass for a screen by chance.
+_MIN_TILES = 3
+# A tile is an even tint if its cells' coverages lie within the range, and this near each other.
+_TINT_RANGE = 0.02, 0.98
+_MAX_TINT_SPREAD = 0.06
 
 
 @dataclass(frozen=True, eq=False)
 class ScreenArea:
-    vector: complex  # lines an inch, at an angle from 0 up to 90 degrees
-    tiles: Array  # where it is
+    """One periodic screen of a plate, and the tiles that have it."""
+
+    vector: complex  # ruling * exp(i * angle) in lines an inch, with an angle of 0 to 90 degrees
+    tiles: Array  # boolean tile map
 
     @property
     def lpi(self) -> float:
+        """The ruling, in lines an inch."""
         return abs(self.vector)
 
     @property
     def angle(self) -> float:
+        """The angle in degrees, from 0 up to 90, clockwise from the horizontal."""
         return math.degrees(np.angle(self.vector)) % 90
 
 
-def _turned_like(vectors: Array, model: complex) -> Array:
-    """A screen is the same after a quarter turn."""
-    return vectors * 1j ** np.rint(np.angle(model / vectors) / (np.pi / 2))
+def _turned_towards(vectors: Array, target: complex) -> Array:
+    """Return screen vectors turned by whole quarter turns to within 45 degrees of `target`.
+
+    A quarter turn leaves a square lattice as it is, so each still stands for the same screen.
+    """
+    return vectors * 1j ** np.rint(np.angle(target / vectors) / (np.pi / 2))
 
 
-def periodic(plate: PlateSurvey) -> list[ScreenArea]:
-    """From the commonest down."""
-    left, found = np.isfinite(plate.screens), list[ScreenArea]()
-    while left.any() and len(found) < _MOST:
-        vectors = plate.screens[left]
-        tried = vectors[:: max(1, len(vectors) // 30)]
-        near = [np.abs(_turned_like(vectors, v) / v - 1) < _ALIKE for v in tried]
-        best = int(np.argmax(np.sum(near, axis=1)))
-        turned = _turned_like(vectors, tried[best])
-        middle = np.median(turned[near[best]].real) + 1j * np.median(turned[near[best]].imag)
-        tiles = np.zeros_like(left)
-        tiles[left] = np.abs(turned / middle - 1) < 2 * _ALIKE
-        left &= ~tiles
-        # Another screen than the main one must hold over some neighbouring tiles.
-        if found and not ndimage.binary_erosion(tiles, np.ones((2, 2))).any():
-            if tiles.sum() < 4:
+def periodic_screens(plate: PlateSurvey) -> list[ScreenArea]:
+    """Return a plate's periodic (AM) screens, from the commonest down.
+
+    The clustering is greedy. Of a few seed tiles, the one that the most tiles agree with is taken.
+    The median of those tiles is the screen, every tile near it is assigned, and the rest go round
+    again.
+    """
+    unassigned = np.isfinite(plate.screens)
+    areas: list[ScreenArea] = []
+    while unassigned.any() and len(areas) < _MAX_SCREENS:
+        vectors = plate.screens[unassigned]
+        seeds = vectors[:: max(1, len(vectors) // _SEEDS)]
+        agrees = [
+            np.abs(_turned_towards(vectors, seed) / seed - 1) < _SAME_SCREEN for seed in seeds
+        ]
+        best_seed = int(np.argmax(np.sum(agrees, axis=1)))
+        aligned = _turned_towards(vectors, seeds[best_seed])
+        cluster = aligned[agrees[best_seed]]
+        median = np.median(cluster.real) + 1j * np.median(cluster.imag)
+        tiles = np.zeros_like(unassigned)
+        tiles[unassigned] = np.abs(aligned / median - 1) < 2 * _SAME_SCREEN
+        unassigned &= ~tiles
+        # Any screen but the commonest must hold over a block of 2 x 2 tiles.
+        if areas and not ndimage.binary_erosion(tiles, np.ones((2, 2))).any():
+            if tiles.sum() < 4:  # the groups still to come are too small for such a block
                 break
             continue
-        found.append(ScreenArea(complex(_turned_like(np.array(middle), 1 + 1j)), tiles))
-    # In a plate of type or of stochastic tints, a tile or two may pass for a screen by chance.
-    return found if found and found[0].tiles.sum() >= min(3, plate.screens.size) else []
+        areas.append(ScreenArea(complex(_turned_towards(np.array(median), 1 + 1j)), tiles))
+    return areas if areas and areas[0].tiles.sum() >= min(_MIN_TILES, plate.screens.size) else []
 
 
-def stochastic(plate: PlateSurvey, grid: Grid) -> Array:
-    """The tiles that are an even tint without a periodic screen."""
-    rows, columns = plate.screens.shape
-    spare = [
-        (0, count * grid.tile - size)
-        for count, size in zip((rows, columns), grid.shape, strict=True)
+def _stochastic_tiles(plate: PlateSurvey, grid: Grid) -> Array:
+    """Return a boolean tile map of the even tints that have no periodic screen, and so are FM.
+
+    Only blocks of at least 2 x 2 such tiles count.
+    """
+    (tiles_down, tiles_across), side = grid.tile_shape, grid.tile_cells
+    padding = (0, tiles_down * side - grid.shape[0]), (0, tiles_across * side - grid.shape[1])
+    by_tile = np.pad(plate.coverage, padding, "edge").reshape(tiles_down, side, tiles_across, side)
+    lightest, darkest = by_tile.min(axis=(1, 3)), by_tile.max(axis=(1, 3))
+    is_tint = (lightest > _TINT_RANGE[0]) & (darkest < _TINT_RANGE[1])
+    is_even, was_measured = darkest - lightest < _MAX_TINT_SPREAD, plate.tones > 0
+    is_stochastic = is_tint & is_even & was_measured & np.isnan(plate.screens)
+    return ndimage.binary_opening(is_stochastic, np.ones((2, 2)))
+
+
+def describe_screens(plate: PlateSurvey, grid: Grid) -> list[dict[str, Any]]:
+    """Return a plate's screens for JSON, each with the region around it and its share of tiles."""
+    periodic = [
+        ("AM", round(area.lpi, 2), round(area.angle, 2) % 90, area.tiles)
+        for area in periodic_screens(plate)
     ]
-    cells = np.pad(plate.coverage, spare, "edge").reshape(rows, grid.tile, columns, grid.tile)
-    low, high = cells.min(axis=(1, 3)), cells.max(axis=(1, 3))
-    even = (low > 0.02) & (high < 0.98) & (high - low < 0.06) & (plate.tones > 0)
-    return ndimage.binary_opening(even & np.isnan(plate.screens), np.ones((2, 2)))
-
-
-def described(plate: PlateSurvey, grid: Grid) -> list[dict[str, Any]]:
-    """Each screen, with the rectangle around it and its share of the page."""
-    kinds = [("AM", round(a.lpi, 2), round(a.angle, 2) % 90, a.tiles) for a in periodic(plate)]
     return [
         {
             "kind": kind,
             "lpi": lpi,
             "angle": angle,
-            "region": grid.region(box, grid.tile),
+            "region": grid.region_of_tiles(box),
             "share": float(tiles.mean()),
         }
-        for kind, lpi, angle, tiles in [*kinds, ("FM", None, None, stochastic(plate, grid))]
-        for box, _ in patches(tiles, reach=2 * max(tiles.shape))
+        for kind, lpi, angle, tiles in [
+            *periodic,
+            ("FM", None, None, _stochastic_tiles(plate, grid)),
+        ]
+        if (box := bounding_box(tiles))
     ]
