@@ -1,4 +1,4 @@
-"""The opened job, and the few ways of seeing it that are in use."""
+"""`Session`: the viewer's opened job, and the proofs and pyramids of its recent settings."""
 
 import threading
 from collections import OrderedDict
@@ -25,189 +25,221 @@ from preview.rendering.planning.plate_choice import overlaid
 from preview.rendering.proof import Proof
 from preview.rendering.pyramid import Pyramid
 
-LEVELS_PAST_ONE_TO_ONE = 4
-_KEPT = 4
-# Requests pick a model by its place, so new ones go after these.
+LEVELS_PAST_ONE_TO_ONE = 4  # of the pyramid, so that its tiles go up to a zoom of 16:1
+_MAX_PYRAMIDS = 4  # that are kept; bounds memory, since each has an overview of up to 200 MB
+# A request or a bookmark picks a model by its index, so further built-in models go after these.
 _FIRST_MODELS = ("coated", "newsprint", "uncoated", "coated-dots")
-_START = ("model", "illuminant", "paper", "gamut", "shifts", "follow")
+# The CIE's daylights, a filament lamp, three fluorescent tubes and two LEDs.
 _ILLUMINANTS = ("D50", "D65", "D75", "A", "FL2", "FL7", "FL11", "LED-B3", "LED-B5")
 
 
 @dataclass(frozen=True)
-class Settings:
-    """Models and lights are picked from lists, and plates by number, so no request names a file."""
+class ViewSettings:
+    """One way of showing the job, as a request asks for it. It is the key of a cached pyramid.
 
-    model: int
-    illuminant: int
-    paper: bool
-    gamut: bool
-    hidden: frozenset[int]
-    shifts: tuple[tuple[float, float], ...]
-    follow: bool = False  # the screen
-    wide: bool = False  # in Display P3
-    bits: int | None = None  # the plate to show in black and white
-    other: bool = False  # the other job, in place of this one
+    Models, lights and plates are all picked by number, so that no request can name a file.
+    """
+
+    model_index: int  # in the "models" of `Session.description`; 0 is the one it started with
+    illuminant_index: int  # likewise, in its "illuminants"
+    simulate_paper: bool  # the absolute intent, in place of the relative one
+    gamut_warning: bool
+    hidden_plates: frozenset[int]
+    shifts_px: tuple[tuple[float, float], ...]  # (dx, dy) for each plate, in halftone pixels
+    follow_screen: bool = False  # correct the dot gain for the plates' screen
+    display_p3: bool = False  # in place of sRGB
+    raw_plate: int | None = None  # a plate whose bits to show in black and white, with no proof
+    show_other_job: bool = False  # the job after --against, in place of this one
 
 
-def _of_job(proof: Proof, job: Job) -> Proof:
-    """The same settings for another job, less the plates that it lacks or that have no colour."""
-    given = proof.renderer.settings
+def _proof_of_job(proof: Proof, job: Job) -> Proof:
+    """Return a proof of `job` with the settings of `proof`, as far as they apply.
 
-    def kept(ink: str) -> bool:
+    Settings for plates that `job` lacks are dropped, and its inks that have no colour are hidden.
+    """
+    renderer = proof.renderer
+    settings = renderer.settings
+
+    def job_has(ink: str) -> bool:
         return inks.find_translated(ink, job.inks) is not None
 
-    bare = proof.changed(
+    all_hidden = proof.changed(
         job=job,
         hide=job.inks,
-        kinds={ink: kind for ink, kind in given.kinds.items() if kept(ink)},
-        shift={ink: by for ink, by in given.shift.items() if kept(ink)},
-        overlays=[name for name in given.overlays if name == "all" or kept(name)],
+        kinds={ink: kind for ink, kind in settings.kinds.items() if job_has(ink)},
+        shift={ink: shift for ink, shift in settings.shift.items() if job_has(ink)},
+        overlays=[name for name in settings.overlays if name == "all" or job_has(name)],
     )
-    return bare.changed(hide=[*filter(kept, given.hide), *placeholder_inks.unknown_inks(bare)])
+    colourless = placeholder_inks.unknown_inks(all_hidden)
+    return all_hidden.changed(hide=[*filter(job_has, settings.hide), *colourless])
 
 
 class Session:
+    """A job as the viewer has opened it. Its plates never change; a reload makes a new session.
+
+    `proof` gives the job and the first view's settings, which are kept as `initial_settings`.
+    `other_job` is one to compare with, and `limits` are those of the check.
+    """
+
     def __init__(
-        self, proof: Proof, other: Job | None = None, limits: Limits | None = None
+        self, proof: Proof, other_job: Job | None = None, limits: Limits | None = None
     ) -> None:
-        self.job, self.other, self._first, self._limits = (
-            proof.job,
-            other,
-            proof,
-            limits or Limits(),
+        self.job, self._other_job = proof.job, other_job
+        self._initial_proof, self._limits = proof, limits or Limits()
+        renderer = proof.renderer
+        settings, self._plate_kinds = renderer.settings, renderer.kinds
+        self._model_names = list(
+            dict.fromkeys([proof.model.name, *_FIRST_MODELS, *built_in_names()])
         )
-        given, own = proof.renderer.settings, proof.model
-        rivals = dict.fromkeys([*_FIRST_MODELS, *built_in_names()])
-        self._model_names = [own.name, *(name for name in rivals if name != own.name)]
-        self._illuminants = list(dict.fromkeys([given.illuminant.upper(), *_ILLUMINANTS]))
-        self._model = cache(self._load)
-        moves = {inks.find_translated(ink, self.job.inks): by for ink, by in given.shift.items()}
-        overlays = overlaid(self.job, given.overlays, {}, proof.renderer.kinds)
-        shown = {*proof.inks, *(self.job.inks[placed.plate] for placed, _ in overlays)}
-        self.start = Settings(
-            0,
-            0,
-            given.intent == "absolute",
-            given.gamut_warning,
-            frozenset(i for i, ink in enumerate(self.job.inks) if ink not in shown),
-            tuple(moves.get(i, (0, 0)) for i in range(len(self.job.inks))),
-            given.follow_screen,
-        )
-        self._pyramids: OrderedDict[Settings, Pyramid] = OrderedDict()
-        self._lock, self._checking = threading.Lock(), threading.Lock()
-        self._checked: dict[str, Any] | None = None
+        self._illuminants = list(dict.fromkeys([settings.illuminant.upper(), *_ILLUMINANTS]))
+        self._model = cache(self._load_model)
 
-    def _load(self, number: int) -> Model:
-        """A built-in model takes over the spot inks and the substrate that the user gave."""
-        own = self._first.model
-        if not number:
-            return own
-        model = read_model(self._model_names[number])
-        return model if isinstance(model.equation, DotEquation) else with_extras_of(model, own)
-
-    def proof(self, settings: Settings) -> Proof:
-        names, kinds = self.job.inks, self._first.renderer.kinds
-        listed = settings.model < len(self._model_names) and settings.illuminant < len(
-            self._illuminants
+        names = self.job.inks
+        shifts = {inks.find_translated(ink, names): shift for ink, shift in settings.shift.items()}
+        overlays = overlaid(self.job, settings.overlays, {}, self._plate_kinds)
+        shown = {*proof.inks, *(names[placed.plate] for placed, _ in overlays)}
+        self.initial_settings = ViewSettings(
+            model_index=0,
+            illuminant_index=0,
+            simulate_paper=settings.intent == "absolute",
+            gamut_warning=settings.gamut_warning,
+            hidden_plates=frozenset(plate for plate, ink in enumerate(names) if ink not in shown),
+            shifts_px=tuple(shifts.get(plate, (0, 0)) for plate in range(len(names))),
+            follow_screen=settings.follow_screen,
         )
+        self._pyramids: OrderedDict[ViewSettings, Pyramid] = OrderedDict()  # the latest used last
+        self._pyramids_lock, self._verdict_lock = threading.Lock(), threading.Lock()
+        self._verdict: dict[str, Any] | None = None
+
+    def _load_model(self, index: int) -> Model:
+        """Return a listed model. A built-in one takes on the user's spot inks and substrate."""
+        users_model = self._initial_proof.model
+        if index == 0:
+            return users_model
+        model = read_model(self._model_names[index])
+        if isinstance(model.equation, DotEquation):  # it knows only the dots of its own inks
+            return model
+        return with_extras_of(model, users_model)
+
+    def proof(self, settings: ViewSettings) -> Proof:
+        """Return the proof that `settings` describe, or refuse a number that is out of range."""
+        names, kinds = self.job.inks, self._plate_kinds
+        named_plates = settings.hidden_plates | {settings.raw_plate or 0}
         if (
-            not listed
-            or len(settings.shifts) != len(names)
-            or (settings.hidden | {settings.bits or 0}) - {*range(len(names))}
+            settings.model_index >= len(self._model_names)
+            or settings.illuminant_index >= len(self._illuminants)
+            or len(settings.shifts_px) != len(names)
+            or not named_plates.issubset(range(len(names)))
         ):
             raise PreviewError("there is no such model, light or plate")
-        if settings.other:
-            return self.rival(replace(settings, other=False), "job")
-        if settings.bits is not None:
-            return placeholder_inks.bits_of(self.job, settings.bits)
-        return self._first.changed(
-            model=self._model(settings.model),
-            display="display-p3" if settings.wide else "srgb",
-            illuminant=self._illuminants[settings.illuminant],
-            intent="absolute" if settings.paper else "relative",
-            gamut_warning=settings.gamut,
-            follow_screen=settings.follow,
-            hide=[names[i] for i in settings.hidden],
+        if settings.show_other_job:
+            return self.reference_proof(replace(settings, show_other_job=False), "job")
+        if settings.raw_plate is not None:
+            return placeholder_inks.bits_of(self.job, settings.raw_plate)
+        return self._initial_proof.changed(
+            model=self._model(settings.model_index),
+            display="display-p3" if settings.display_p3 else "srgb",
+            illuminant=self._illuminants[settings.illuminant_index],
+            intent="absolute" if settings.simulate_paper else "relative",
+            gamut_warning=settings.gamut_warning,
+            follow_screen=settings.follow_screen,
+            hide=[names[plate] for plate in settings.hidden_plates],
             kinds=dict(zip(names, kinds, strict=True)),
             overlays=[
                 name
-                for i, name in enumerate(names)
-                if kinds[i] != plate_kinds.INK and i not in settings.hidden
+                for plate, name in enumerate(names)
+                if kinds[plate] != plate_kinds.INK and plate not in settings.hidden_plates
             ],
-            shift=dict(zip(names, settings.shifts, strict=True)),
+            shift=dict(zip(names, settings.shifts_px, strict=True)),
         )
 
-    def rival(self, settings: Settings, against: str) -> Proof:
-        """What to compare with: "job", or another "model:N" or "illuminant:N"."""
-        if against != "job":
-            name, number = against.split(":")
-            return self.proof(replace(settings, **{name: int(number)}))  # type: ignore[arg-type]
-        if self.other is None:
+    def reference_proof(self, settings: ViewSettings, against: str) -> Proof:
+        """Return the proof to compare with, which differs from that of `settings` in one thing.
+
+        `against` is "model:N" or "illuminant:N" for another index, or "job" for the other job,
+        which is shown without shifts.
+        """
+        varied, _, index = against.partition(":")
+        if varied == "model":
+            return self.proof(replace(settings, model_index=int(index)))
+        if varied == "illuminant":
+            return self.proof(replace(settings, illuminant_index=int(index)))
+        if self._other_job is None:
             raise PreviewError("there is no other job; start the viewer with --against")
-        if settings.bits is None:
-            return _of_job(self.proof(settings), self.other).changed(shift=None)
-        if (plate := inks.find(self.job.inks[settings.bits], self.other.inks)) is None:
+        if settings.raw_plate is None:
+            return _proof_of_job(self.proof(settings), self._other_job).changed(shift=None)
+        if (plate := inks.find(self.job.inks[settings.raw_plate], self._other_job.inks)) is None:
             raise PreviewError("the other job has no such plate")
-        return placeholder_inks.bits_of(self.other, plate)
+        return placeholder_inks.bits_of(self._other_job, plate)
 
-    def checked(self, progress: Progress | None) -> dict[str, Any]:
-        """What `check` finds. It is worked out once."""
-        with self._checking:
-            self._checked = self._checked or check(
-                self._first, self.other, limits=asdict(self._limits), progress=progress
+    def verdict(self, progress: Progress | None) -> dict[str, Any]:
+        """Return what `check` says of the job. Only the first call does the work."""
+        with self._verdict_lock:
+            self._verdict = self._verdict or check(
+                self._initial_proof, self._other_job, limits=asdict(self._limits), progress=progress
             )
-            return self._checked
+            return self._verdict
 
-    def pyramid(self, settings: Settings) -> Pyramid:
-        with self._lock:
+    def pyramid(self, settings: ViewSettings) -> Pyramid:
+        """Return the pyramid of tiles for `settings`. The few that were used last are kept."""
+        with self._pyramids_lock:
             if settings not in self._pyramids:
-                made = Pyramid(self.proof(settings), 2**LEVELS_PAST_ONE_TO_ONE)
-                if not settings.other:  # the cores go to the newest
+                pyramid = Pyramid(self.proof(settings), 2**LEVELS_PAST_ONE_TO_ONE)
+                # The cores go to the newest settings, but the other job is shown beside this one.
+                if not settings.show_other_job:
                     self.close()
-                self._pyramids[settings] = made
-                if len(self._pyramids) > _KEPT:
+                self._pyramids[settings] = pyramid
+                if len(self._pyramids) > _MAX_PYRAMIDS:
                     self._pyramids.popitem(last=False)
             self._pyramids.move_to_end(settings)
             return self._pyramids[settings]
 
-    def changes(self) -> list[str]:
-        """The names of the files that have changed since the jobs were opened."""
-        origins = (job.plate_set.origin for job in (self.job, self.other) if job)
+    def changed_files(self) -> list[str]:
+        """Return the names of either job's files that have changed on disk since it was opened."""
+        plate_sets = (job.plate_set for job in (self.job, self._other_job) if job)
+        origins = (plate_set.origin for plate_set in plate_sets)
         return [path.name for origin in origins if origin for path in origin.changes()]
 
     def reloaded(self, page: int | None = None) -> "Session":
-        """A session of what is at the same paths now, or of another page there."""
-        job, other = (
-            (own.plate_set.reloaded(page) or own) if own else None for own in (self.job, self.other)
-        )
-        return Session(_of_job(self._first, job or self.job), other, self._limits)
+        """Return a session of the plates that are at the same paths now, or of another page."""
 
-    def answered(self, plate: int, colour: str | Sequence[float] | None) -> "Session":
-        """A session in which a plate has that colour, or with None, is no ink."""
-        proof, given = self._first, self._first.renderer.settings
+        def reopened(job: Job) -> Job:
+            plate_set = job.plate_set
+            return plate_set.reloaded(page) or job  # a job of arrays has no files to read again
+
+        job = reopened(self.job)
+        other_job = reopened(self._other_job) if self._other_job else None
+        return Session(_proof_of_job(self._initial_proof, job), other_job, self._limits)
+
+    def with_ink_colour(self, plate: int, colour: str | Sequence[float] | None) -> "Session":
+        """Return a session in which a plate that had no colour has one, as "#rrggbb" or as Lab.
+
+        With None, the plate is declared to be no ink.
+        """
+        proof, renderer = self._initial_proof, self._initial_proof.renderer
+        settings = renderer.settings
         if plate >= len(self.job.inks) or ink_index(proof.model, self.job.inks[plate]) is not None:
             raise PreviewError("there is no such plate that lacks a colour")
         name = self.job.inks[plate]
         if colour is None:
-            return Session(
-                proof.changed(kinds={**given.kinds, name: "technical"}), self.other, self._limits
-            )
-        hide = [ink for ink in given.hide if inks.find(ink, [name]) is None]
-        return Session(
-            proof.changed(model=given.model.with_ink(name, colour), hide=hide),
-            self.other,
-            self._limits,
-        )
+            proof = proof.changed(kinds={**settings.kinds, name: "technical"})
+        else:
+            still_hidden = [ink for ink in settings.hide if inks.find(ink, [name]) is None]
+            proof = proof.changed(model=settings.model.with_ink(name, colour), hide=still_hidden)
+        return Session(proof, self._other_job, self._limits)
 
     def close(self) -> None:
+        """Stop every pyramid's work in the background. The session can still be used."""
         for pyramid in list(self._pyramids.values()):
             pyramid.cancel()
 
     def description(self) -> dict[str, Any]:
-        job, pyramid = self.job, self.pyramid(self.start)
-        origin = job.plate_set.origin
+        """Return what the web page needs to know of the job, which it fetches as /job.json."""
+        job, initial = self.job, self.initial_settings
+        plate_set, pyramid = job.plate_set, self.pyramid(initial)
+        origin = plate_set.origin
         return {
-            "name": job.plate_set.name,
+            "name": plate_set.name,
             "page": origin.page if origin else 1,
             "pages": origin.pages if origin else 1,
             "width": job.width,
@@ -215,26 +247,34 @@ class Session:
             "dpi": job.dpi,
             "inks": [
                 {"name": ink, "kind": kind, "colour": self._swatch(ink, kind)}
-                for ink, kind in zip(job.inks, self._first.renderer.kinds, strict=True)
+                for ink, kind in zip(job.inks, self._plate_kinds, strict=True)
             ],
             "models": self._model_names,
             "illuminants": self._illuminants,
-            "other": self.other is not None,
-            "tile": pyramid.tile_size,
-            "levels": pyramid.level_count,
-            "one_to_one": pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE,
-            "small": pyramid.tiler.last_small,
-            "start": {name: getattr(self.start, name) for name in _START}
-            | {"hidden": sorted(self.start.hidden)},
+            "other": self._other_job is not None,
+            "tile": pyramid.tile_size,  # a tile's side, in pixels
+            "levels": pyramid.level_count,  # of the pyramid; each has twice the zoom of the last
+            "one_to_one": pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE,  # the level of 1:1
+            "small": pyramid.tiler.last_small,  # the last level that is made from the overview
+            "start": {  # the first view's settings, by their names in a request
+                "model": initial.model_index,
+                "illuminant": initial.illuminant_index,
+                "paper": initial.simulate_paper,
+                "gamut": initial.gamut_warning,
+                "shifts": initial.shifts_px,
+                "follow": initial.follow_screen,
+                "hidden": sorted(initial.hidden_plates),
+            },
         }
 
     def _swatch(self, ink: str, kind: str) -> str | None:
-        proof = self._first
+        """Return "#rrggbb" for a plate's solid or its overlay, or None if its ink has no colour."""
         if kind != plate_kinds.INK:
             return "#" + bytes(plate_kinds.OVERLAYS[kind][0]).hex()
-        if (number := ink_index(proof.model, ink)) is None:
+        model, renderer = self._initial_proof.model, self._initial_proof.renderer
+        if (index := ink_index(model, ink)) is None:
             return None
-        solid = proof.model.reflectance(np.eye(len(proof.model.inks))[number])
-        renderer = proof.renderer
-        linear = (renderer.display_matrix @ renderer.viewing.xyz(solid)).clip(0, 1)
-        return "#" + bytes(np.rint(255 * linear ** (1 / 2.2)).astype(np.uint8)).hex()
+        solid = model.reflectance(np.eye(len(model.inks))[index])
+        linear_rgb = (renderer.display_matrix @ renderer.viewing.xyz(solid)).clip(0, 1)
+        # A gamma of 2.2 is near enough to sRGB's curve for a dot beside the plate's name.
+        return "#" + bytes(np.rint(255 * linear_rgb ** (1 / 2.2)).astype(np.uint8)).hex()

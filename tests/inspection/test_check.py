@@ -30,7 +30,8 @@ def dots(tone, angle=45, lpi=150, top=0):
     return screened(tone, SHAPE, 2400, lpi, angle, top)
 
 
-def found(check, *jobs, **limits):
+def findings_of(check, *jobs, **limits):
+    """Return the findings of one check, for a job and perhaps its earlier version."""
     return [f for f in preview.check(*jobs, limits=limits)["findings"] if f["check"] == check]
 
 
@@ -57,8 +58,8 @@ def test_single_pixels_are_found_exactly(dpi):
     new, places = old.copy(), [(0, 0), (1332, 1499), (640, 511)]
     for x, y in places:
         new[y, x] ^= 2
-    jobs = (preview.Job.from_arrays({"Varnish": own}, dpi, 4) for own in (new, old))
-    assert sorted(f["region"] for f in found("changed", *jobs)) == sorted(
+    jobs = (preview.Job.from_arrays({"Varnish": drops}, dpi, 4) for drops in (new, old))
+    assert sorted(f["region"] for f in findings_of("changed", *jobs)) == sorted(
         [x, y, 1, 1] for x, y in places
     )
 
@@ -68,9 +69,9 @@ def test_missing_and_added_plates_and_another_size(plates):
         job_of(K=plates["Black"], Gold=plates["Cyan"]),
         job_of(K=plates["Black"], C=plates["Cyan"]),
     )
-    kinds = {(f["kind"], *f["inks"]) for f in found("changed", new, old)}
+    kinds = {(f["kind"], *f["inks"]) for f in findings_of("changed", new, old)}
     assert kinds == {("added", "Gold"), ("missing", "Cyan")}
-    (size,) = found("changed", job_of(K=plates["Black"][:-9]), job_of(K=plates["Black"]))
+    (size,) = findings_of("changed", job_of(K=plates["Black"][:-9]), job_of(K=plates["Black"]))
     assert size["kind"] == "size"
 
 
@@ -78,12 +79,12 @@ def test_missing_and_added_plates_and_another_size(plates):
 def test_a_shifted_plate_is_one_finding_and_hides_no_other(plates, shift):
     moved = np.roll(plates["Cyan"], shift, (1, 0))
     moved[100:104, 2400:2404] = True
-    whole, speck = found("changed", job_of(C=moved), job_of(C=plates["Cyan"]))
+    whole, speck = findings_of("changed", job_of(C=moved), job_of(C=plates["Cyan"]))
     assert (whole["shift"], speck["region"]) == (list(shift), [2400, 100, 4, 4])
 
 
 def test_content_that_moved_under_its_screen_is_shifted_too(plates):
-    (whole,) = found(
+    (whole,) = findings_of(
         "changed", job_of(K=dots(np.roll(picture(3), 150, 1))), job_of(K=plates["Black"])
     )
     assert whole["shift"] == pytest.approx([150, 0], abs=8)
@@ -92,19 +93,19 @@ def test_content_that_moved_under_its_screen_is_shifted_too(plates):
 @pytest.mark.parametrize("screen", [{"top": 5}, {"angle": 15}, {"lpi": 120}])
 def test_a_page_that_was_screened_again(plates, screen):
     old, tone = job_of(K=plates["Black"]), picture(3)
-    assert [f["kind"] for f in found("changed", job_of(K=dots(tone, **screen)), old)] == [
+    assert [f["kind"] for f in findings_of("changed", job_of(K=dots(tone, **screen)), old)] == [
         "rescreened"
     ]
     tone[900:1000, 700:720], tone[1200:1600, 1600:2000] = 1, tone[1200:1600, 1600:2000] + 0.06
     tone[30, 30] = 1
-    *changes, again = found("changed", job_of(K=dots(tone, **screen)), old)
+    *changes, again = findings_of("changed", job_of(K=dots(tone, **screen)), old)
     middles = sorted((x + w / 2, y + h / 2) for x, y, w, h in (f["region"] for f in changes))
     np.testing.assert_allclose(middles, [(30, 30), (710, 950), (1800, 1400)], atol=64)
     assert again["kind"] == "rescreened"
 
 
 def test_a_tint_that_is_one_percent_darker_is_a_change(plates):
-    (change,) = found("changed", job_of(K=dots(picture(3) * 1.02)), job_of(K=plates["Black"]))
+    (change,) = findings_of("changed", job_of(K=dots(picture(3) * 1.02)), job_of(K=plates["Black"]))
     assert change["kind"] == "content"
 
 
@@ -119,50 +120,53 @@ def test_findings_are_bounded_and_say_so():
 @pytest.mark.parametrize("apart", [3, 12])
 def test_close_screens_beat_with_their_period(lpi, apart):
     job = fidelity.tint([0.5, 0.5], lpi, 1200, angles={"Cyan": 15, "Magenta": 15 + apart})
-    (beat,) = found("moire", job)
+    (beat,) = findings_of("moire", job)
     assert beat["inks"] == ["Cyan", "Magenta"]
     assert beat["period_mm"] == pytest.approx(
         25.4 / (2 * lpi * np.sin(np.radians(apart / 2))), rel=0.02
     )
-    assert bool(found("moire", job, distance=20_000)) is False
+    assert bool(findings_of("moire", job, distance=20_000)) is False
 
 
 def test_three_screens_beat_and_a_rosette_does_not():
     tint = [0.5, 0.5, 0.3, 0.3]
-    assert not found("moire", fidelity.tint(tint, 85, 1500))
-    (beat,) = found("moire", fidelity.tint(tint, 150, 1500, angles=ANGLES | {"Black": 42}))
+    assert not findings_of("moire", fidelity.tint(tint, 85, 1500))
+    (beat,) = findings_of("moire", fidelity.tint(tint, 150, 1500, angles=ANGLES | {"Black": 42}))
     assert beat["inks"] == ["Cyan", "Magenta", "Black"]
 
 
 def test_lines_and_textures_are_no_screens():
     y, x = np.mgrid[:1200, :1200]
     hatched = job_of(C=(x + y / 9) % 16 < 8, M=(x + y / 6) % 16 < 8, K=random_dots(0, (1200, 1200)))
-    assert not found("moire", hatched)
+    assert not findings_of("moire", hatched)
 
 
 def test_ink_counts_over_an_area_that_matters():
     tone = np.full(SHAPE, 0.75)
     tone[256:768, 512:1024] = tone[1500:1600, 1500:1600] = 0.85
     job = job_of(Varnish=tone > 0, **{ink: dots(tone, angle) for ink, angle in ANGLES.items()})
-    (area,) = found("ink", job)
+    (area,) = findings_of("ink", job)
     assert area["region"] == pytest.approx([512, 256, 512, 512], abs=128)
     assert (area["total_ink"], area["inks"]) == (pytest.approx(3.4, abs=0.03), list(CMYK))
-    assert (len(found("ink", job, ink_area=0.3)), found("ink", job, ink_limit=345)) == (2, [])
+    assert (len(findings_of("ink", job, ink_area=0.3)), findings_of("ink", job, ink_limit=345)) == (
+        2,
+        [],
+    )
 
 
 def test_dots_count_as_areas_unless_the_size_is_given():
     ramp = job_of(K=dots(np.linspace(0, 0.3, SHAPE[1])))
-    assert not found("dots", ramp)
-    assert found("dots", ramp, smallest=20)[0]["region"][0] < 100
+    assert not findings_of("dots", ramp)
+    assert findings_of("dots", ramp, smallest=20)[0]["region"][0] < 100
     for tone, kind in ((0.005, "dots"), (0.995, "holes")):
-        (area,) = found(
+        (area,) = findings_of(
             "dots", job_of(K=dots(np.pad(np.full((1000, 1600), tone), 500, constant_values=0.5)))
         )
         assert (area["kind"], area["region"]) == (
             kind,
             pytest.approx([500, 500, 1600, 1000], abs=150),
         )
-    assert found("dots", job_of(K=fidelity.diffused(0.15, 900)))
+    assert findings_of("dots", job_of(K=fidelity.diffused(0.15, 900)))
     inkjet = preview.check(preview.Job.from_arrays({"K": random_dots(0, levels=3)}, levels=3))
     assert inkjet["checks"]["dots"]["status"] == "not run"
 
@@ -174,13 +178,13 @@ def test_faults_of_whole_plates(plates):
         "Magenta": dots(picture(1), 15),
     }
     job = job_of(**plates | faulty, Varnish=plates["Cyan"])
-    assert {(f["kind"], *f["inks"]) for f in found("plates", job)} == {
+    assert {(f["kind"], *f["inks"]) for f in findings_of("plates", job)} == {
         ("blank", "Yellow"),
         ("negative", "Black"),
         ("identical", "Cyan", "Varnish"),
         ("angle", "Cyan", "Magenta"),
     }
-    assert not found("plates", job_of(C=plates["Cyan"], Y=dots(picture(1), 15)))
+    assert not findings_of("plates", job_of(C=plates["Cyan"], Y=dots(picture(1), 15)))
 
 
 @pytest.mark.parametrize(("kind", "options"), [("size", {}), ("resolution", {"dpi": (1200, 1200)})])
@@ -251,7 +255,7 @@ def test_another_phase_of_an_exact_screen_is_no_shift():
     y, x = np.mgrid[:6000, :6000]
     cell, inside = np.hypot(x[:16, :16] - 7.4, y[:16, :16] - 7.3) < 6, np.minimum(x, y) > 300
     new, old = (job_of(K=cell[(y + phase) % 16, (x + phase) % 16] & inside) for phase in (5, 0))
-    assert [f["kind"] for f in found("changed", new, old)] == ["rescreened"]
+    assert [f["kind"] for f in findings_of("changed", new, old)] == ["rescreened"]
 
 
 def test_small_type_that_was_reworded_is_no_new_screen():
@@ -262,4 +266,4 @@ def test_small_type_that_was_reworded_is_no_new_screen():
             ImageDraw.Draw(image).text((0, top), words, 1, ImageFont.load_default(100))
         return job_of(K=np.asarray(image) > 0)
 
-    assert [f["kind"] for f in found("changed", page(0), page(1))] == ["content"]
+    assert [f["kind"] for f in findings_of("changed", page(0), page(1))] == ["content"]

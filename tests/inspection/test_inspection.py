@@ -88,18 +88,18 @@ def test_edges_and_ramps_are_no_moire(stripe):
 def test_total_ink():
     tone = np.full((1920, 2400), 0.6)
     tone[480:1440, 960:1920] = 0.85
-    found = preview.total_ink(
+    ink_map = preview.total_ink(
         proof_of(**{ink: screened(tone, tone.shape, 2400, 150, a) for ink, a in ANGLES.items()}),
         2.9,
     )
-    (area,) = found.areas()
+    (area,) = ink_map.areas()
     assert area == {"region": [960, 480, 960, 960], "peak": pytest.approx(3.4, abs=0.01)}
-    assert found.details["inks"][0] == {
+    assert ink_map.details["inks"][0] == {
         "name": "Cyan",
         "coverage": pytest.approx(0.65, abs=0.002),
         "area_cm2": pytest.approx(0.65 * 0.8 * 2.54**2, rel=0.01),
     }
-    assert (found.overlay()[..., 3] > 0).tolist() == found.marked.tolist()
+    assert (ink_map.overlay()[..., 3] > 0).tolist() == ink_map.marked.tolist()
 
 
 def test_small_dots_are_counted_once_also_across_tiles():
@@ -107,9 +107,9 @@ def test_small_dots_are_counted_once_also_across_tiles():
     dots[100, 100] = dots[101, 101] = dots[2047:2049, 2047] = dots[500, 2046:2049] = True
     dots[2047:2049, 900:902] = dots[700, 2000:2100] = dots[1000:1100, 1000:1100] = True
     dots[1050, 1050] = False
-    found = preview.small_dots(proof_of(K=dots), 22)  # 3.4 pixels
-    assert found.details["inks"] == [{"name": "Black", "dots": 4, "holes": 1}]
-    assert found.values[2, 2] == 2
+    dot_map = preview.small_dots(proof_of(K=dots), 22)  # 3.4 pixels
+    assert dot_map.details["inks"] == [{"name": "Black", "dots": 4, "holes": 1}]
+    assert dot_map.values[2, 2] == 2
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ def rip(shared, tmp_path_factory):
     return screen
 
 
-def found(checks, *jobs):
+def findings_of(checks, *jobs):
     return [f for f in preview.check(*jobs)["findings"] if f["check"] in checks]
 
 
@@ -48,12 +48,12 @@ def holds(finding, height, x, y):
     ],
 )
 def test_each_change_to_the_label(rip, variant, ink, x, y):
-    (change,) = found(["changed"], rip("label.ps", V=variant), rip("label.ps", V="v1"))
+    (change,) = findings_of(["changed"], rip("label.ps", V=variant), rip("label.ps", V="v1"))
     assert ink in change["inks"] and holds(change, 85, x, y)
 
 
 def test_forty_digits(rip):
-    changes = found(["changed"], rip("digits.ps", V="b"), rip("digits.ps", V="a"))
+    changes = findings_of(["changed"], rip("digits.ps", V="b"), rip("digits.ps", V="a"))
     assert [change["inks"] for change in changes] == [["Black"]] * 40
     for i, j in itertools.product(range(5), range(8)):
         assert any(
@@ -69,7 +69,7 @@ def test_both_moves_in_the_carton(rip):
         for plate in (plate for other in others for plate in other.glob("*([VD]*")):
             plate.rename(art / plate.name)
         folders.append(art)
-    die, varnish = found(["changed"], *folders)
+    die, varnish = findings_of(["changed"], *folders)
     assert (die["inks"], die["shift"], varnish["inks"]) == (["Die line"], [200, 0], ["Varnish"])
     assert np.divide(varnish["region"], PER_POINT) == pytest.approx([105, 5, 30, 103], abs=0.1)
 
@@ -77,13 +77,13 @@ def test_both_moves_in_the_carton(rip):
 @pytest.mark.parametrize("lpi", [100, 133, 150, 175, 200])
 @pytest.mark.slow
 def test_clashing_screens_and_the_good_set(rip, lpi):
-    assert found(["moire", "dots", "plates"], rip("tint.ps", lpi, SET="good")) == []
+    assert findings_of(["moire", "dots", "plates"], rip("tint.ps", lpi, SET="good")) == []
     for name, ink, options in (
         *((name, "Magenta", {}) for name in ("bad", "bad6", "bad10")),
         ("bad10", "Magenta", {"magenta": 27}),
         ("bad2", "Black", {}),
     ):
-        beats = found(["moire"], rip("tint.ps", lpi, SET=name, **options))
+        beats = findings_of(["moire"], rip("tint.ps", lpi, SET=name, **options))
         assert ["Cyan", ink] in [beat["inks"] for beat in beats], name
 
 
@@ -97,7 +97,7 @@ def test_sound_pages_have_no_moire_and_no_lost_dots(rip, shared, tmp_path, name)
         photo.save(page := tmp_path / "photo.pdf", dpi=(130, 130), quality=95)
     else:
         (page,) = (shared / "pages").glob(name)
-    assert found(["moire", "dots"], rip(page, SET="good")) == []
+    assert findings_of(["moire", "dots"], rip(page, SET="good")) == []
 
 
 def test_two_screens_on_one_plate(rip):

@@ -82,9 +82,9 @@ def get(server, path, **headers):
         "GET", path, headers={name.replace("_", "-"): value for name, value in headers.items()}
     )
     with connection.getresponse() as response:
-        found = response.status, response.read()
+        answer = response.status, response.read()
     connection.close()
-    return found
+    return answer
 
 
 def pixels(body):
@@ -153,8 +153,8 @@ def test_sixteen_clients_at_once_get_right_answers(server, proof):
         rng, (query, pyramid) = np.random.default_rng(number), list(pyramids.items())[number % 4]
         for level in rng.integers(6, 14, 8).tolist():
             column, row = (int(rng.integers(-(-side // 256))) for side in pyramid.size(level))
-            found = pixels(get(server, f"/proof_files/{level}/{column}_{row}.png?{query}")[1])
-            np.testing.assert_array_equal(found, pyramid.tile(level, column, row))
+            tile = pixels(get(server, f"/proof_files/{level}/{column}_{row}.png?{query}")[1])
+            np.testing.assert_array_equal(tile, pyramid.tile(level, column, row))
 
     with ThreadPoolExecutor(16) as pool:
         list(pool.map(client, range(16)))

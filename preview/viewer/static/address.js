@@ -1,32 +1,34 @@
-// The view and the settings, kept in the page's address so that it can be bookmarked or sent.
+// The view and the settings, kept after the # in the page's address, so that it can be bookmarked.
 
-const given = new URLSearchParams(location.hash.slice(1));
+// Browsers limit how often the address may be rewritten, so changes are gathered for this long.
+const WRITE_DELAY_MS = 150;
 
-// The numbers under a name, or null unless there are `count` of them and all are from `low` to `high`.
-export function numbers(name, count = null, low = -Infinity, high = Infinity) {
-  if (!given.has(name)) return null;
-  const values = given.get(name).split(",").filter(Boolean).map(Number);
-  return (count ?? values.length) === values.length && values.every((v) => Number.isFinite(v) && v >= low && v <= high) ? values : null;
+const fields = new URLSearchParams(location.hash.slice(1));
+let writeTimer;
+
+// Returns the text of a field of the address, or null if it has no such field.
+export const addressText = (name) => fields.get(name);
+
+// Returns the numbers in a field of the address, or null if the field is missing or unsound.
+// It is sound if it has `count` numbers, where that is given, and all are from `low` to `high`.
+export function addressNumbers(name, count = null, low = -Infinity, high = Infinity) {
+  if (!fields.has(name)) return null;
+  const numbers = fields.get(name).split(",").filter(Boolean).map(Number);
+  const inRange = (number) => Number.isFinite(number) && number >= low && number <= high;
+  return (count === null || count === numbers.length) && numbers.every(inRange) ? numbers : null;
 }
 
-export const word = (name) => given.get(name);
-
-let writing;
-export function remember(values) {
-  for (const [name, value] of Object.entries(values)) given[value === null ? "delete" : "set"](name, ...(value === null ? [] : [value]));
-  clearTimeout(writing);
-  writing = setTimeout(write, 150);
+// Sets fields of the address from an object. A value of null removes its field.
+export function updateAddress(changes) {
+  for (const [name, value] of Object.entries(changes)) {
+    if (value === null) fields.delete(name);
+    else fields.set(name, value);
+  }
+  clearTimeout(writeTimer);
+  writeTimer = setTimeout(writeAddressNow, WRITE_DELAY_MS);
 }
 
-function write() {
-  history.replaceState(null, "", `#${given.toString().replaceAll("%2C", ",")}`);
-}
-
-// Asks the server for another edition of the job, whose plates may be others, and loads it.
-export async function renew(route, query, kept = {}) {
-  const response = await fetch(`${route}?${new URLSearchParams(query)}`, { method: "POST" });
-  if (!response.ok) return (await response.json()).error;
-  remember({ hidden: null, shifts: null, bits: null, ...kept });
-  write();
-  location.reload();
+// Puts the fields into the browser's address bar, without a new entry in its history.
+export function writeAddressNow() {
+  history.replaceState(null, "", `#${fields.toString().replaceAll("%2C", ",")}`);
 }

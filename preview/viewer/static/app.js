@@ -1,140 +1,122 @@
-// The page: the job, its settings, and the parts that show them.
+// The page's entry point. It fetches the job and connects these parts:
+//
+//   viewport.js     the proof on its canvas: the camera, the tiles and the exact frames
+//   input.js        mouse, touch and keyboard, which move the camera, probe and measure
+//   settings.js     the plates, press, light and register, which make the query of every picture
+//   navigator.js    the small map of the sheet, the scale bar and the zoom
+//   findings.js     the list of what `check` finds
+//   tools.js        the probe, and the measurements of what is in view
+//   compare.js      the other job over this one
+//   reload.js       the notice that plates have changed on disk
+//   ink_colours.js  the question for an ink's missing colour
+//
+// `job` is the answer of /job.json, whose keys `Session.description` in session.py explains. Its
+// `edition` goes with each request, so that the server can refuse a page that is out of date.
 
-import { numbers, remember, renew, word } from "./address.js";
-import { drawBearings } from "./bearings.js";
-import { watch } from "./changes.js";
-import { askForColours } from "./colours.js";
-import { $, ask, element, say } from "./dom.js";
+import { addressNumbers, addressText, updateAddress } from "./address.js";
+import { JobComparison } from "./compare.js";
+import { byId, element, showMessage } from "./dom.js";
 import { listFindings } from "./findings.js";
-import { listen } from "./input.js";
-import { Stage } from "./stage.js";
+import { askForInkColours } from "./ink_colours.js";
+import { listenForInput } from "./input.js";
+import { drawNavigator, drawScale } from "./navigator.js";
+import { watchForChangedPlates } from "./reload.js";
+import { fetchJson, fetchRoute, reopenJob } from "./server.js";
+import { SettingsPanel } from "./settings.js";
 import { Tools } from "./tools.js";
-import { Versions } from "./versions.js";
+import { pixelsToMm } from "./units.js";
+import { Viewport } from "./viewport.js";
 
-const job = await (await ask("job.json", {})).json();
-const count = job.inks.length, start = { ...job.start, hidden: job.start.hidden.join(), shifts: job.start.shifts.join(), bits: null };
-const one = (name, most) => numbers(name, 1, 0, most)?.map(Math.floor)[0] ?? start[name];
-const moves = numbers("shifts", 2 * count);
-const settings = {
-  edition: job.edition,
-  wide: matchMedia("(color-gamut: p3)").matches && "colorSpace" in ImageData.prototype,
-  model: one("model", job.models.length - 1),
-  illuminant: one("illuminant", job.illuminants.length - 1),
-  paper: Boolean(one("paper", 1)),
-  follow: Boolean(one("follow", 1)),
-  gamut: Boolean(one("gamut", 1)),
-  bits: one("bits", count - 1),
-  hidden: new Set([...(numbers("hidden", null, 0, count - 1) ?? job.start.hidden), ...job.inks.flatMap((ink, i) => (ink.colour ? [] : [i]))]),
-  shifts: moves ? job.inks.map((_, i) => moves.slice(2 * i, 2 * i + 2)) : job.start.shifts,
-};
-let checking; // it starts once the sheet is on screen
-const stage = new Stage(job, settings.wide, () => {
-  drawBearings(stage);
-  if (stage.done === 1) checking ??= listFindings(stage);
-});
-stage.onPlace = ({ x, y, zoom }) => remember({ view: [x, y, zoom].map((value) => Number(value.toPrecision(7))).join() });
-const tools = new Tools(stage), [x, y, zoom] = numbers("view", 3) ?? [];
-if (zoom > 0) stage.camera = stage.limited({ x, y, zoom });
-new Versions(stage);
-$("gamut").nextSibling.textContent = ` Mark colours outside ${settings.wide ? "Display P3" : "sRGB"}`;
+const DOWNLOAD_LIFETIME_MS = 60000; // after which a saved view's memory is freed
 
-const turn = async (number) => say(await renew("page", { number }, { page: number }));
-const [wanted] = numbers("page", 1, 1, job.pages) ?? [job.page];
-if (wanted !== job.page) say(await renew("page", { number: wanted }, Object.fromEntries(["hidden", "shifts", "bits"].map((name) => [name, word(name)]))));
-Object.assign($("pages"), { hidden: job.pages < 2 });
-$("page-number").value = `Page ${job.page} of ${job.pages}`;
-Object.assign($("previous"), { disabled: job.page === 1, onclick: () => turn(job.page - 1) });
-Object.assign($("next"), { disabled: job.page === job.pages, onclick: () => turn(job.page + 1) });
-if (job.pages > 1) remember({ page: job.page });
-
-listen(stage, (region) => tools.probe(region));
-watch(job);
-askForColours(job);
-
-const [wide, tall] = [job.width, job.height].map((side, i) => Math.round((side / job.dpi[i]) * 25.4));
-document.title = `${job.name} · halftone-preview`;
-$("name").textContent = job.name;
-$("facts").textContent = `${wide} × ${tall} mm · ${[...new Set(job.dpi)].join(" × ")} dpi`;
-
-const known = job.inks.flatMap((ink, i) => (ink.colour && ink.kind === "ink" ? [i] : []));
-const alone = (i) => !settings.hidden.has(i) && settings.hidden.size === job.inks.length - 1;
-const plates = job.inks.map((ink, i) => {
-  const tick = element("input", { type: "checkbox", disabled: !ink.colour });
-  const solo = element("button", { className: "quiet", disabled: !ink.colour }, "Alone");
-  const swatch = element("span", { className: "swatch" });
-  swatch.style.background = ink.colour ?? "none";
-  tick.onchange = () => {
-    settings.hidden[tick.checked ? "delete" : "add"](i);
-    apply();
-  };
-  solo.onclick = () => {
-    const shown = alone(i) ? known : [i];
-    settings.hidden = new Set([...job.inks.keys()].filter((other) => !shown.includes(other)));
-    apply();
-  };
-  const bits = element("button", { className: "quiet", title: "Its raw bits, in black and white" }, "Bits");
-  bits.onclick = () => {
-    settings.bits = settings.bits === i ? null : i;
-    apply();
-  };
-  $("plates").append(element("li", {}, element("label", {}, tick, swatch, ink.kind === "ink" ? ink.name : `${ink.name} (overlay)`), solo, bits));
-  return { tick, solo, bits };
-});
-
-const lists = { model: job.models, illuminant: job.illuminants, slipping: job.inks.map((ink) => ink.name) };
-for (const [id, names] of Object.entries(lists)) $(id).append(...names.map((name, value) => element("option", { value }, name)));
-for (const id of ["model", "illuminant", "follow", "paper", "gamut"]) {
-  const property = $(id).type === "checkbox" ? "checked" : "value";
-  $(id)[property] = settings[id];
-  $(id).onchange = () => {
-    settings[id] = $(id)[property];
-    apply();
-  };
+// Shows the job's name, its size on the paper and its resolution.
+function showHeading(job) {
+  const [widthMm, heightMm] = [job.width, job.height].map((pixels, axis) =>
+    Math.round(pixelsToMm(pixels, job.dpi[axis]))
+  );
+  document.title = `${job.name} · halftone-preview`;
+  byId("name").textContent = job.name;
+  byId("facts").textContent = `${widthMm} × ${heightMm} mm · ${
+    [...new Set(job.dpi)].join(" × ")
+  } dpi`;
 }
 
-function showRegister() {
-  ["dx", "dy"].forEach((id, axis) => {
-    $(id).step = job.models[settings.model].endsWith("-dots") ? 0.25 : 1;
-    const pixels = settings.shifts[$("slipping").value][axis];
-    $(id).value = pixels;
-    $(id).nextSibling.value = `${Math.round((pixels * 25400) / job.dpi[axis])} µm`;
+// Sets up the buttons that turn the pages, and goes to the page that the address names.
+async function setUpPages(job) {
+  const [addressPage] = addressNumbers("page", 1, 1, job.pages) ?? [job.page];
+  if (addressPage !== job.page) {
+    // The address's settings for plates were meant for that page, so they stay.
+    const plateFields = Object.fromEntries(
+      ["hidden", "shifts", "bits"].map((name) => [name, addressText(name)]),
+    );
+    showMessage(await reopenJob("page", { number: addressPage }, plateFields));
+  }
+  const turnTo = async (number) =>
+    showMessage(await reopenJob("page", { number }, { page: number }));
+  byId("pages").hidden = job.pages < 2;
+  byId("page-number").value = `Page ${job.page} of ${job.pages}`;
+  Object.assign(byId("previous"), {
+    disabled: job.page === 1,
+    onclick: () => turnTo(job.page - 1),
   });
+  Object.assign(byId("next"), {
+    disabled: job.page === job.pages,
+    onclick: () => turnTo(job.page + 1),
+  });
+  if (job.pages > 1) updateAddress({ page: job.page });
 }
-["dx", "dy"].forEach((id, axis) => {
-  $(id).oninput = () => {
-    settings.shifts[$("slipping").value][axis] = Number($(id).value);
-    showRegister();
-  };
-  $(id).onchange = apply;
-});
-$("slipping").value = Math.min(1, job.inks.length - 1);
-$("slipping").onchange = showRegister;
-$("reset").onclick = () => {
-  settings.shifts = job.inks.map(() => [0, 0]);
-  apply();
-};
 
-$("save").onclick = async () => {
-  const response = stage.visible && (await ask("view.tif", { ...stage.query, zoom: stage.camera.zoom, region: stage.visible }));
+// Starts the camera where the address says, and from then on writes its moves to the address.
+function keepCameraInAddress(viewport) {
+  viewport.onCameraChange = ({ x, y, zoom }) => {
+    updateAddress({ view: [x, y, zoom].map((number) => Number(number.toPrecision(7))).join() });
+  };
+  const [x, y, zoom] = addressNumbers("view", 3) ?? [];
+  if (zoom > 0) viewport.camera = viewport.clampedCamera({ x, y, zoom });
+}
+
+// Downloads what is in view as a TIFF file, at the present zoom.
+async function saveView(viewport) {
+  const region = viewport.visibleRegion;
+  const query = { ...viewport.query, zoom: viewport.camera.zoom, region };
+  const response = region && (await fetchRoute("view.tif", query));
   if (!response) return;
   const href = URL.createObjectURL(await response.blob());
-  element("a", { href, download: `${job.name}-view.tif` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
-};
-
-function apply() {
-  say(null);
-  showRegister();
-  plates.forEach(({ tick, solo, bits }, i) => {
-    tick.checked = !settings.hidden.has(i);
-    solo.ariaPressed = alone(i);
-    bits.ariaPressed = settings.bits === i;
-  });
-  const query = { ...settings, hidden: [...settings.hidden].sort().join(), shifts: settings.shifts.join() };
-  const written = (value) => (typeof value === "boolean" ? Number(value) : value);
-  remember(Object.fromEntries(Object.keys(start).map((name) => [name, `${query[name]}` === `${start[name]}` ? null : written(query[name])])));
-  if (query.bits === null) delete query.bits;
-  stage.show(query);
-  tools.refresh();
+  element("a", { href, download: `${viewport.job.name}-view.tif` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_LIFETIME_MS);
 }
-apply();
+
+async function start() {
+  const job = await fetchJson("job.json", {});
+  const hasDisplayP3 = matchMedia("(color-gamut: p3)").matches &&
+    "colorSpace" in ImageData.prototype;
+
+  const viewport = new Viewport(job, hasDisplayP3);
+  let checkHasStarted = false;
+  viewport.onDraw = () => {
+    drawNavigator(viewport);
+    drawScale(viewport);
+    // The check waits until the sheet is on screen, so as not to compete with it for the cores.
+    if (viewport.overviewIsWhole && !checkHasStarted) {
+      checkHasStarted = true;
+      listFindings(viewport);
+    }
+  };
+  keepCameraInAddress(viewport);
+  viewport.layers.push(new JobComparison(viewport));
+  const tools = new Tools(viewport);
+  const settingsPanel = new SettingsPanel(job, hasDisplayP3, (query) => {
+    viewport.showSettings(query);
+    tools.refresh();
+  });
+
+  await setUpPages(job);
+  listenForInput(viewport, (region) => tools.probe(region));
+  watchForChangedPlates(job);
+  askForInkColours(job);
+  showHeading(job);
+  byId("save").onclick = () => saveView(viewport);
+  settingsPanel.apply();
+}
+
+await start();

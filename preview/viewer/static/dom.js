@@ -1,45 +1,33 @@
-// Making elements. Text always goes in as text, so a file or ink name can never be markup.
+// Helpers that find and make the page's elements.
+// Text always goes in as text, so a file's or an ink's name can never be markup.
 
-export const $ = (id) => document.getElementById(id);
+export const byId = (id) => document.getElementById(id);
 
+// Returns a new HTML element with those properties. Each child is an element or a text.
 export function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
 }
 
-export function drawing(tag, attributes, ...children) {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
-  return made;
+// Returns a new SVG element with those attributes. Each child is an element or a text.
+export function svgElement(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
 }
 
-export const table = (rows) =>
-  element("table", {}, ...rows.map((row) => element("tr", {}, ...row.map((cell) => element("td", {}, cell)))));
+// Returns a table element, from an array of rows that are arrays of texts.
+export function table(rows) {
+  const tableRow = (row) => element("tr", {}, ...row.map((cell) => element("td", {}, cell)));
+  return element("table", {}, ...rows.map(tableRow));
+}
 
+// Returns a share from 0 to 1 as a text such as "12.5%".
 export const percent = (share, digits = 1) => `${(100 * share).toFixed(digits)}%`;
 
-export function say(text) {
-  Object.assign($("message"), { textContent: text ?? "", hidden: !text });
-}
-
-// Fetches a route, and shows the server's own words if it refuses. Gives null on any failure.
-export async function ask(route, query, signal) {
-  try {
-    const response = await fetch(`${route}?${new URLSearchParams(query)}`, { signal });
-    if (response.ok) return response;
-    say((await response.json()).error);
-  } catch (error) {
-    if (error.name !== "AbortError") say("The viewer has stopped. Start it again with halftone-preview view.");
-  }
-  return null;
-}
-
-export async function picture(response) {
-  try {
-    return response && (await createImageBitmap(await response.blob()));
-  } catch {
-    return null; // the request was dropped half way
-  }
+// Shows a notice over the proof, or with no text hides it.
+export function showMessage(text) {
+  Object.assign(byId("message"), { textContent: text ?? "", hidden: !text });
 }

@@ -1,22 +1,60 @@
-// The list of what `check` finds. A click flies to the place.
+// The list of what `check` finds in the job. A click on a finding moves the view to its place.
 
-import { $, ask, element } from "./dom.js";
+import { byId, element } from "./dom.js";
+import { fetchJson } from "./server.js";
+import { mmToPixels } from "./units.js";
 
-export async function listFindings(stage) {
-  const { job } = stage, result = await (await ask("check.json", { edition: job.edition }))?.json().catch(() => null);
-  if (!result) return ($("verdict").textContent = "The job could not be checked.");
-  const fly = (finding) => {
-    const [x, y, width, height] = finding.region, least = job.dpi.map((dpi) => (6 * dpi) / 25.4);
-    const [wide, tall] = [Math.max(width, least[0]), Math.max(height, least[1])];
-    stage.marks.finding = finding.region;
-    stage.glide(stage.fitted([x + (width - wide) / 2, y + (height - tall) / 2, wide, tall], 0.7));
-  };
-  $("found").append(...result.findings.map((finding, i) =>
-    element("li", {}, element("button", { onclick: () => fly(finding) }, element("b", {}, `${i + 1}`), finding.message))));
-  const count = result.findings.length, checks = Object.entries(result.checks);
-  const more = checks.reduce((sum, [, check]) => sum + check.left_out, 0);
-  $("verdict").textContent = [
-    count ? `${count} finding${count > 1 ? "s" : ""}${more ? `, and ${more} more that are left out` : ""}.` : "Nothing was found.",
-    ...checks.filter(([, check]) => check.reason).map(([name, check]) => `The check “${name}” did not run${check.status === "failed" ? " in full" : ""}: ${check.reason}.`),
-  ].join(" ");
+// A finding is shown with at least this much of the page, in this share of the canvas.
+const MIN_SHOWN_MM = 6;
+const CANVAS_SHARE = 0.7;
+
+// Has the server check the job, and fills in the list and the sentence above it.
+export async function listFindings(viewport) {
+  const verdict = await fetchJson("check.json", { edition: viewport.job.edition });
+  if (!verdict) {
+    byId("verdict").textContent = "The job could not be checked.";
+    return;
+  }
+  verdict.findings.forEach((finding, index) => {
+    const onclick = () => goToFinding(viewport, finding);
+    const button = element(
+      "button",
+      { onclick },
+      element("b", {}, `${index + 1}`),
+      finding.message,
+    );
+    byId("found").append(element("li", {}, button));
+  });
+  byId("verdict").textContent = verdictInWords(verdict);
+}
+
+// Frames a finding on the proof, and moves the camera to it.
+function goToFinding(viewport, { region }) {
+  const [x, y, width, height] = region;
+  const [shownWidth, shownHeight] = [width, height].map((side, axis) =>
+    Math.max(side, mmToPixels(MIN_SHOWN_MM, viewport.job.dpi[axis]))
+  );
+  const shown = [
+    x + (width - shownWidth) / 2,
+    y + (height - shownHeight) / 2,
+    shownWidth,
+    shownHeight,
+  ];
+  viewport.marks.finding = region;
+  viewport.glideTo(viewport.cameraFitting(shown, CANVAS_SHARE));
+}
+
+// Returns sentences that count the findings, and say which checks did not run and why.
+function verdictInWords({ findings, checks }) {
+  const count = findings.length;
+  const leftOut = Object.values(checks).reduce((sum, check) => sum + check.left_out, 0);
+  const more = leftOut ? `, and ${leftOut} more that are left out` : "";
+  const sentences = [
+    count ? `${count} finding${count > 1 ? "s" : ""}${more}.` : "Nothing was found.",
+  ];
+  for (const [name, { status, reason }] of Object.entries(checks)) {
+    const extent = status === "failed" ? " in full" : "";
+    if (reason) sentences.push(`The check “${name}” did not run${extent}: ${reason}.`);
+  }
+  return sentences.join(" ");
 }

@@ -1,100 +1,185 @@
-// Mouse, touch and keyboard.
+// Mouse, touch and keyboard: moving and zooming the view, the probe's rectangle, and the ruler.
+// A point is [x, y] in canvas pixels, unless it is said to be on the page.
 
-import { $ } from "./dom.js";
+import { byId } from "./dom.js";
+import { CSS_PX_PER_INCH, mmToPixels, pixelsToMm } from "./units.js";
 
-export function listen(stage, probe) {
-  const { canvas, job } = stage, pointers = new Map();
-  let tool = "pan", corner = null;
-  const at = (event) => {
-    const box = canvas.getBoundingClientRect();
-    return [(event.clientX - box.left) * devicePixelRatio, (event.clientY - box.top) * devicePixelRatio];
-  };
-  const grip = () => {
-    const [a, b = a] = pointers.values();
-    return { middle: [(a[0] + b[0]) / 2, (a[1] + b[1]) / 2], gap: Math.hypot(a[0] - b[0], a[1] - b[1]) };
-  };
-  const panned = ({ x, y, zoom }, dx, dy) => ({ x: x + dx / zoom, y: y + dy / zoom, zoom });
+const CLICK_PROBE_MM = 3; // the side of the square that a click probes, as a densitometer would
+// These set how the controls feel, and have no other source.
+const MIN_DRAG_PX = 4; // a probe's rectangle that is narrower or lower than this is a click
+const WHEEL_PX_PER_DOUBLING = 240;
+const WHEEL_PX_PER_LINE = 30; // for a wheel that reports lines in place of pixels
+const PINCH_SPEED = 4; // a touchpad's pinch arrives as a slow wheel with Ctrl held
+const ARROW_STEPS_PER_HEIGHT = 5; // presses of an arrow key that move the view by its height
+
+// The ids of the buttons that choose what a drag does: move the page, probe, or measure.
+const POINTER_MODES = ["pan", "pick", "ruler"];
+// The id of the button that each key presses.
+const SHORTCUTS = {
+  "+": "in",
+  "=": "in",
+  "-": "out",
+  0: "fit",
+  p: "print",
+  1: "pixels",
+  i: "pick",
+  h: "pan",
+  r: "ruler",
+};
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+
+// Connects all controls of the view. `onProbe` is called with the region to probe, or with null.
+export function listenForInput(viewport, onProbe) {
+  const pointer = { mode: "pan" }; // set by the buttons, and read during a drag
+  listenForDrags(viewport, pointer, onProbe);
+  listenForZooming(viewport);
+  listenToButtonsAndKeys(viewport, pointer);
+  listenToNavigator(viewport);
+}
+
+// Returns the point of the canvas at which a mouse or touch event took place.
+function eventPoint(canvas, event) {
+  const { left, top } = canvas.getBoundingClientRect();
+  return [(event.clientX - left) * devicePixelRatio, (event.clientY - top) * devicePixelRatio];
+}
+
+// Returns a camera that is moved by so many canvas pixels.
+const pannedCamera = ({ x, y, zoom }, dx, dy) => ({ x: x + dx / zoom, y: y + dy / zoom, zoom });
+
+// One pointer drags the page, the probe's rectangle or the ruler. Two pointers pinch to zoom.
+function listenForDrags(viewport, pointer, onProbe) {
+  const { canvas } = viewport;
+  const pressedPoints = new Map(); // the latest point of each pointer that is down, by its id
+  let dragStart = null; // the point where a probe or a ruler began; null while the page is moved
+
+  // Returns the middle of the first two pointers and their distance, which is 0 if there is one.
+  function pinch() {
+    const [[x0, y0], [x1, y1] = [x0, y0]] = pressedPoints.values();
+    return { middle: [(x0 + x1) / 2, (y0 + y1) / 2], distance: Math.hypot(x0 - x1, y0 - y1) };
+  }
 
   canvas.onpointerdown = (event) => {
-    if (event.button) return;
+    if (event.button) return; // any but the main button
+    const point = eventPoint(canvas, event);
     canvas.setPointerCapture(event.pointerId);
-    pointers.set(event.pointerId, at(event));
-    corner = pointers.size === 1 && (tool !== "pan" || event.shiftKey) ? at(event) : null;
+    pressedPoints.set(event.pointerId, point);
+    const startsMark = pressedPoints.size === 1 && (pointer.mode !== "pan" || event.shiftKey);
+    dragStart = startsMark ? point : null;
   };
   canvas.onpointermove = (event) => {
-    if (!pointers.has(event.pointerId)) return;
-    const before = grip();
-    pointers.set(event.pointerId, at(event));
-    const { middle, gap } = grip();
-    if (corner && tool === "ruler") {
-      const ends = (stage.marks.ruler = [corner, middle].map((point) => stage.toPage(point)));
-      const [across, down] = job.dpi.map((dpi, i) => ((ends[1][i] - ends[0][i]) / dpi) * 25.4), mm = Math.hypot(across, down);
-      const degrees = ((Math.atan2(down, across) * 180) / Math.PI + 360) % 180;
-      $("measure").textContent = `${mm < 1 ? `${Math.round(mm * 1000)} µm` : `${mm.toFixed(2)} mm`} at ${degrees.toFixed(1)}°`;
-      $("measure").hidden = false;
-      return stage.redraw();
+    if (!pressedPoints.has(event.pointerId)) return;
+    const before = pinch();
+    pressedPoints.set(event.pointerId, eventPoint(canvas, event));
+    const { middle, distance } = pinch();
+    if (dragStart) {
+      const ends = [dragStart, middle].map((point) => viewport.canvasToPage(point));
+      if (pointer.mode === "ruler") showRuler(viewport, ends);
+      else viewport.marks.probe = viewport.regionBetween(...ends);
+      viewport.requestDraw();
+      return;
     }
-    if (corner) {
-      stage.marks.probe = stage.between(stage.toPage(corner), stage.toPage(middle));
-      return stage.redraw();
-    }
-    stage.goal = null;
-    const camera = stage.zoomed(before.gap && gap ? gap / before.gap : 1, before.middle);
-    stage.move(panned(camera, before.middle[0] - middle[0], before.middle[1] - middle[1]));
+    viewport.glideTarget = null;
+    const factor = before.distance && distance ? distance / before.distance : 1;
+    const zoomed = viewport.cameraZoomedBy(factor, before.middle);
+    viewport.jumpTo(
+      pannedCamera(zoomed, before.middle[0] - middle[0], before.middle[1] - middle[1]),
+    );
   };
   canvas.onpointerup = canvas.onpointercancel = (event) => {
-    pointers.delete(event.pointerId);
-    if (!corner || tool === "ruler") return (corner = null);
-    let ends = [corner, at(event)].map((point) => stage.toPage(point));
-    if (corner.some((value, i) => Math.abs(value - at(event)[i]) < 4)) {
-      // A click takes the 3 mm that a densitometer would.
-      ends = [-1.5, 1.5].map((mm) => ends[0].map((value, i) => value + (mm * job.dpi[i]) / 25.4));
+    pressedPoints.delete(event.pointerId);
+    const start = dragStart;
+    dragStart = null;
+    if (start && pointer.mode !== "ruler") {
+      onProbe(probedRegion(viewport, start, eventPoint(canvas, event)));
     }
-    corner = null;
-    probe(stage.between(...ends));
   };
-  canvas.ondblclick = (event) => stage.glide(stage.zoomed(event.altKey ? 1 / 2 : 2, at(event)), at(event));
-  canvas.addEventListener("wheel", (event) => {
+}
+
+// Returns the region that a drag between two points probes, or for a click a square around it.
+function probedRegion(viewport, start, end) {
+  const pageStart = viewport.canvasToPage(start);
+  const isClick = start.some((coordinate, axis) => Math.abs(coordinate - end[axis]) < MIN_DRAG_PX);
+  if (!isClick) return viewport.regionBetween(pageStart, viewport.canvasToPage(end));
+  const offsetBy = (mm) =>
+    pageStart.map((pixels, axis) => pixels + mmToPixels(mm, viewport.job.dpi[axis]));
+  return viewport.regionBetween(offsetBy(-CLICK_PROBE_MM / 2), offsetBy(CLICK_PROBE_MM / 2));
+}
+
+// Lays the ruler between two points on the page, and shows its length and its clockwise angle.
+function showRuler(viewport, [start, end]) {
+  viewport.marks.ruler = [start, end];
+  const [acrossMm, downMm] = viewport.job.dpi.map((dpi, axis) =>
+    pixelsToMm(end[axis] - start[axis], dpi)
+  );
+  const mm = Math.hypot(acrossMm, downMm);
+  const degrees = ((Math.atan2(downMm, acrossMm) * 180) / Math.PI + 360) % 180;
+  const length = mm < 1 ? `${Math.round(mm * 1000)} µm` : `${mm.toFixed(2)} mm`;
+  Object.assign(byId("measure"), {
+    textContent: `${length} at ${degrees.toFixed(1)}°`,
+    hidden: false,
+  });
+}
+
+// The wheel and a double click zoom about the pointer.
+function listenForZooming(viewport) {
+  const { canvas } = viewport;
+  function zoomAtPointer(factor, event) {
+    const camera = viewport.cameraZoomedBy(factor, eventPoint(canvas, event));
+    viewport.glideTo(camera, { quick: true });
+  }
+  function onWheel(event) {
     event.preventDefault();
-    const turn = event.deltaY * (event.deltaMode ? 30 : 1) * (event.ctrlKey ? 4 : 1);
-    stage.glide(stage.zoomed(2 ** (-turn / 240), at(event)), at(event));
-  }, { passive: false });
+    const wheelPx = event.deltaY * (event.deltaMode ? WHEEL_PX_PER_LINE : 1) *
+      (event.ctrlKey ? PINCH_SPEED : 1);
+    zoomAtPointer(2 ** (-wheelPx / WHEEL_PX_PER_DOUBLING), event);
+  }
+  canvas.ondblclick = (event) => zoomAtPointer(event.altKey ? 1 / 2 : 2, event);
+  canvas.addEventListener("wheel", onWheel, { passive: false });
+}
 
-  const take = (name) => () => {
-    tool = name;
-    canvas.classList.toggle("picking", name !== "pan");
-    for (const id of ["pan", "pick", "ruler"]) $(id).ariaPressed = id === name;
-    stage.marks.ruler = null;
-    $("measure").hidden = true;
-    stage.redraw();
-  };
-  const zoomTo = (zoom) => stage.glide({ ...(stage.goal ?? stage.camera), zoom });
-  const buttons = {
-    in: () => stage.glide(stage.zoomed(2)),
-    out: () => stage.glide(stage.zoomed(1 / 2)),
-    fit: () => stage.glide(stage.fitted()),
-    print: () => zoomTo((96 * devicePixelRatio) / job.dpi[0]),
+// The header's buttons for the zoom and the pointer's mode, their shortcuts, and the arrow keys.
+function listenToButtonsAndKeys(viewport, pointer) {
+  const { canvas, job } = viewport;
+  function setPointerMode(mode) {
+    pointer.mode = mode;
+    canvas.classList.toggle("picking", mode !== "pan");
+    for (const id of POINTER_MODES) byId(id).ariaPressed = id === mode;
+    viewport.marks.ruler = null;
+    byId("measure").hidden = true;
+    viewport.requestDraw();
+  }
+  const zoomTo = (zoom) => viewport.glideTo({ ...viewport.finalCamera, zoom });
+  const actions = {
+    in: () => viewport.glideTo(viewport.cameraZoomedBy(2)),
+    out: () => viewport.glideTo(viewport.cameraZoomedBy(1 / 2)),
+    fit: () => viewport.glideTo(viewport.cameraFitting()),
+    print: () => zoomTo((CSS_PX_PER_INCH * devicePixelRatio) / job.dpi[0]),
     pixels: () => zoomTo(1),
-    pick: take("pick"),
-    pan: take("pan"),
-    ruler: take("ruler"),
   };
-  for (const [id, action] of Object.entries(buttons)) $(id).onclick = action;
-  const keys = { "+": "in", "=": "in", "-": "out", 0: "fit", p: "print", 1: "pixels", i: "pick", h: "pan", r: "ruler" };
-  const arrows = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
-  document.onkeydown = (event) => {
-    if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select, input:not([type=checkbox])")) return;
-    const arrow = arrows[event.key], button = keys[event.key.toLowerCase()];
-    if (arrow) stage.glide(panned(stage.goal ?? stage.camera, ...arrow.map((way) => (way * canvas.height) / 5)));
-    if (button) buttons[button]();
-    if (arrow || button) event.preventDefault();
-  };
+  for (const mode of POINTER_MODES) actions[mode] = () => setPointerMode(mode);
+  for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
 
-  const map = $("navigator");
-  map.onpointerdown = map.onpointermove = (event) => {
-    if (event.buttons !== 1) return;
-    map.setPointerCapture(event.pointerId);
-    const scale = stage.size[0] / map.clientWidth;
-    stage.move({ ...stage.camera, x: event.offsetX * scale, y: event.offsetY * scale });
+  document.onkeydown = (event) => {
+    const isTyping = event.target.matches("select, input:not([type=checkbox])");
+    if (event.ctrlKey || event.metaKey || event.altKey || isTyping) return;
+    const direction = ARROWS[event.key];
+    const buttonId = SHORTCUTS[event.key.toLowerCase()];
+    if (direction) {
+      const [dx, dy] = direction.map((sign) => (sign * canvas.height) / ARROW_STEPS_PER_HEIGHT);
+      viewport.glideTo(pannedCamera(viewport.finalCamera, dx, dy));
+    }
+    if (buttonId) actions[buttonId]();
+    if (direction || buttonId) event.preventDefault();
+  };
+}
+
+// A click or a drag in the navigator centres the view on that place.
+function listenToNavigator(viewport) {
+  const canvas = byId("navigator");
+  canvas.onpointerdown = canvas.onpointermove = (event) => {
+    if (event.buttons !== 1) return; // unless just the main button is down
+    canvas.setPointerCapture(event.pointerId);
+    const scale = viewport.sheetSize[0] / canvas.clientWidth; // sheet units for each CSS pixel
+    viewport.jumpTo({ ...viewport.camera, x: event.offsetX * scale, y: event.offsetY * scale });
   };
 }

@@ -1,105 +1,217 @@
-// The probe, and the checks that run on what is in view.
+// The probe, and the tools that measure what is in view: screens, ink, dots, moire and compare.
 
-import { $, ask, drawing, element, percent, say, table } from "./dom.js";
+import { byId, element, percent, showMessage, svgElement, table } from "./dom.js";
+import { fetchJson } from "./server.js";
 
-const differences = (s) => table([["Mean ΔE00", s.mean.toFixed(2)], ["95th percentile", s.p95.toFixed(2)], ["Largest", s.max.toFixed(2)]]);
-const MAPS = {
+// Chosen to fit the side panel.
+const MAX_LISTED_AREAS = 4;
+const MAX_LISTED_PRIMARIES = 32;
+const AREA_CANVAS_SHARE = 0.6; // which a marked area takes up when the view goes to it
+
+// The tools that make a map, by their names in the route /maps/. Each has
+//   label, threshold  the caption and the value of its number box, which starts as the library's
+//   peakInWords       which writes the highest value of a marked area
+//   tableRows         which turns the map's summary into the rows of a table
+const MAP_TOOLS = {
   ink: {
-    label: "Limit, %", value: 300, peak: (value) => percent(value, 0),
-    describe: (s) => table([...s.inks.map((i) => [i.name, percent(i.coverage), `${i.area_cm2.toFixed(1)} cm²`]), ["Highest total", "", percent(s.max, 0)]]),
+    label: "Limit, %",
+    threshold: 300,
+    peakInWords: (totalInk) => percent(totalInk, 0),
+    tableRows: ({ inks, max }) => [
+      ...inks.map((ink) => [ink.name, percent(ink.coverage), `${ink.area_cm2.toFixed(1)} cm²`]),
+      ["Highest total", "", percent(max, 0)],
+    ],
   },
   dots: {
-    label: "Smallest dot that holds, µm", value: 20, peak: (value) => `${value} dots`,
-    describe: (s) => table(s.inks.map((i) => [i.name, `${i.dots} dots`, `${i.holes} holes`])),
+    label: "Smallest dot that holds, µm",
+    threshold: 20,
+    peakInWords: (count) => `${count} dots`,
+    tableRows: ({ inks }) =>
+      inks.map((ink) => [ink.name, `${ink.dots} dots`, `${ink.holes} holes`]),
   },
-  moire: { label: "Mark above ΔE", value: 1, describe: (s) => table([["Strongest, ΔE", s.max.toFixed(1)]]) },
-  compare: { label: "Mark above ΔE00", value: 2, describe: differences },
+  moire: {
+    label: "Mark above ΔE",
+    threshold: 1,
+    peakInWords: (deltaE) => deltaE.toFixed(1),
+    tableRows: ({ max }) => [["Strongest, ΔE", max.toFixed(1)]],
+  },
+  compare: {
+    label: "Mark above ΔE00",
+    threshold: 2,
+    peakInWords: (deltaE) => deltaE.toFixed(1),
+    tableRows: (
+      { mean, p95, max },
+    ) => [["Mean ΔE00", mean.toFixed(2)], ["95th percentile", p95.toFixed(2)], [
+      "Largest",
+      max.toFixed(2),
+    ]],
+  },
 };
 
-function spectrum({ wavelengths, reflectance }) {
-  const [first, last, top] = [wavelengths[0], wavelengths.at(-1), Math.max(1, ...reflectance)];
-  const x = (nm) => 22 + (258 * (nm - first)) / (last - first), y = (value) => 84 - (78 * value) / top;
-  return drawing("svg", { viewBox: "0 0 284 100", class: "spectrum", role: "img", "aria-label": "Reflectance spectrum" },
-    ...[0, 0.5, 1].flatMap((v) => [drawing("line", { x1: 22, x2: 280, y1: y(v), y2: y(v) }), drawing("text", { x: 9, y: y(v) + 3 }, `${v}`)]),
-    ...[400, 500, 600, 700].map((nm) => drawing("text", { x: x(nm), y: 98 }, `${nm} nm`)),
-    drawing("polyline", { points: wavelengths.map((nm, i) => `${x(nm)},${y(reflectance[i])}`).join(" ") }));
+// Returns the cells of a table's row for one plate's screen.
+function screenRow({ ink, kind, lpi, angle }) {
+  if (kind === "AM") return [ink, `${lpi.toFixed(1)} lpi`, `${angle.toFixed(1)}°`];
+  return [ink, "", kind === "FM" ? "FM" : "no tints"];
 }
 
+// Returns a table of a probe's coverages. With plate curves, it also gives the tints in the file.
+function coverageTable({ coverages, total_ink: totalInk, tints }) {
+  const rows = [...Object.entries(coverages), ["Total ink", totalInk]].map(([name, coverage]) => {
+    const cells = [name, percent(coverage)];
+    if (tints) cells.push(name in tints ? `${percent(tints[name])} in the file` : "");
+    return cells;
+  });
+  return table(rows);
+}
+
+// Returns an SVG plot of a probe's reflectance against the wavelength in nanometres.
+function spectrumPlot({ wavelengths, reflectance }) {
+  const [left, right, top, bottom] = [22, 280, 6, 84]; // of the axes, in a picture of 284 x 100
+  const [firstNm, lastNm] = [wavelengths[0], wavelengths.at(-1)];
+  const fullScale = Math.max(1, ...reflectance); // brightened paper can reflect more than 1
+  const x = (nm) => left + ((right - left) * (nm - firstNm)) / (lastNm - firstNm);
+  const y = (share) => bottom - ((bottom - top) * share) / fullScale;
+  const gridLines = [0, 0.5, 1].flatMap((share) => [
+    svgElement("line", { x1: left, x2: right, y1: y(share), y2: y(share) }),
+    svgElement("text", { x: 9, y: y(share) + 3 }, `${share}`),
+  ]);
+  const nmLabels = [400, 500, 600, 700].map((nm) =>
+    svgElement("text", { x: x(nm), y: 98 }, `${nm} nm`)
+  );
+  const points = wavelengths.map((nm, band) => `${x(nm)},${y(reflectance[band])}`).join(" ");
+  const attributes = {
+    viewBox: "0 0 284 100",
+    class: "spectrum",
+    role: "img",
+    "aria-label": "Reflectance spectrum",
+  };
+  return svgElement(
+    "svg",
+    attributes,
+    ...gridLines,
+    ...nmLabels,
+    svgElement("polyline", { points }),
+  );
+}
+
+// The two sections of the side panel that measure: "Check what is in view" and "Probe".
 export class Tools {
-  constructor(stage) {
-    this.stage = stage;
-    const { job } = stage, option = (value, text) => element("option", { value }, text);
-    $("against").append(
+  constructor(viewport) {
+    this.viewport = viewport;
+    this.toolName = null; // or "screens", or a key of MAP_TOOLS
+    this.toolAbort = null; // each cancels a request that a newer one has overtaken
+    this.probeAbort = null;
+
+    const { job } = viewport;
+    const option = (value, text) => element("option", { value }, text);
+    byId("against").append(
       ...(job.other ? [option("job", "the other job")] : []),
-      ...job.models.map((name, i) => option(`model:${i}`, `model ${name}`)),
-      ...job.illuminants.map((name, i) => option(`illuminant:${i}`, `light ${name}`)));
-    $("against").value = job.other ? "job" : "model:1";
-    for (const button of $("tools").children) button.onclick = () => this.choose(button.dataset.tool);
-    $("against").onchange = () => this.check();
-    $("value").onchange = () => {
-      MAPS[this.tool].value = $("value").value;
-      this.check();
+      ...job.models.map((name, index) => option(`model:${index}`, `model ${name}`)),
+      ...job.illuminants.map((name, index) => option(`illuminant:${index}`, `light ${name}`)),
+    );
+    byId("against").value = job.other ? "job" : "model:1";
+    byId("against").onchange = () => this.runTool();
+    for (const button of byId("tools").children) {
+      button.onclick = () => this.toggleTool(button.dataset.tool);
+    }
+    byId("value").onchange = () => {
+      MAP_TOOLS[this.toolName].threshold = byId("value").value;
+      this.runTool();
     };
   }
 
-  choose(tool) {
-    this.tool = tool === this.tool ? null : tool;
-    for (const button of $("tools").children) button.ariaPressed = button.dataset.tool === this.tool;
-    const map = MAPS[this.tool];
-    $("against-row").hidden = this.tool !== "compare";
-    $("value-row").hidden = !map;
-    if (map) [$("value-row").firstChild.textContent, $("value").value] = [map.label, map.value];
-    this.check();
-  }
-
-  // After the settings have changed.
-  refresh() {
-    if (this.tool) this.check();
-    if (this.stage.marks.probe) this.probe(this.stage.marks.probe);
-  }
-
-  async check() {
-    const { stage, tool } = this, map = MAPS[tool], region = stage.visible;
-    this.checking?.abort();
-    const { signal } = (this.checking = new AbortController());
-    stage.marks.overlay = null;
-    stage.redraw();
-    say(null);
-    $("findings").replaceChildren(...(tool && region ? [element("p", { className: "hint" }, "Measuring…")] : []));
-    if (!tool || !region) return;
-    const own = map ? { value: map.value, against: $("against").value } : {};
-    const response = await ask(map ? `maps/${tool}.json` : "screens.json", { ...stage.query, ...own, region }, signal);
-    const found = await response?.json().catch(() => null);
-    if (signal.aborted) return;
-    if (!found) return $("findings").replaceChildren();
-    if (!map) {
-      const cells = (s) => (s.kind === "AM" ? [`${s.lpi.toFixed(1)} lpi`, `${s.angle.toFixed(1)}°`] : ["", s.kind === "FM" ? "FM" : "no tints"]);
-      return $("findings").replaceChildren(table(found.map((screen) => [screen.ink, ...cells(screen)])));
+  // Chooses a tool and runs it, or puts it away if it was the chosen one.
+  toggleTool(name) {
+    this.toolName = name === this.toolName ? null : name;
+    for (const button of byId("tools").children) {
+      button.ariaPressed = button.dataset.tool === this.toolName;
     }
-    const image = element("img", { src: found.overlay, onload: () => stage.redraw() });
-    stage.marks.overlay = { image, region: found.region };
-    const places = found.areas.slice(0, 4).map((area, i) => element("button",
-      { title: "Go there", onclick: () => stage.glide(stage.fitted(area.region, 0.6)) },
-      `Area ${i + 1} · ${map.peak?.(area.peak) ?? area.peak.toFixed(1)}`));
-    const verdict = places.length ? `${percent(found.share_marked)} is marked.` : "Nothing is marked.";
-    $("findings").replaceChildren(map.describe(found), element("p", {}, verdict), element("div", { className: "places" }, ...places));
+    const mapTool = MAP_TOOLS[this.toolName];
+    byId("against-row").hidden = this.toolName !== "compare";
+    byId("value-row").hidden = !mapTool;
+    if (mapTool) {
+      byId("value-row").firstChild.textContent = mapTool.label;
+      byId("value").value = mapTool.threshold;
+    }
+    this.runTool();
   }
 
+  // Runs the chosen tool and the probe again, as is needed after the settings have changed.
+  refresh() {
+    if (this.toolName) this.runTool();
+    if (this.viewport.marks.probe) this.probe(this.viewport.marks.probe);
+  }
+
+  // Clears the last tool's result, and shows that of the chosen tool for what is in view.
+  async runTool() {
+    const { viewport, toolName } = this;
+    const panel = byId("findings");
+    const region = viewport.visibleRegion;
+    this.toolAbort?.abort();
+    this.toolAbort = new AbortController();
+    const { signal } = this.toolAbort;
+    viewport.marks.overlay = null;
+    viewport.requestDraw();
+    showMessage(null);
+    panel.replaceChildren();
+    if (!toolName || !region) return;
+
+    panel.append(element("p", { className: "hint" }, "Measuring…"));
+    const mapTool = MAP_TOOLS[toolName];
+    const route = mapTool ? `maps/${toolName}.json` : "screens.json";
+    const mapQuery = mapTool ? { value: mapTool.threshold, against: byId("against").value } : {};
+    const measurement = await fetchJson(route, { ...viewport.query, ...mapQuery, region }, signal);
+    if (signal.aborted) return;
+    if (!measurement) panel.replaceChildren();
+    else if (mapTool) this.showMap(mapTool, measurement);
+    else panel.replaceChildren(table(measurement.map(screenRow)));
+  }
+
+  // Lays a map's marks over the proof, and shows its figures, with a button for each large area.
+  showMap(mapTool, summary) {
+    const { viewport } = this;
+    const image = element("img", { src: summary.overlay, onload: () => viewport.requestDraw() });
+    viewport.marks.overlay = { image, region: summary.region };
+    const areaButtons = summary.areas.slice(0, MAX_LISTED_AREAS).map(({ region, peak }, index) => {
+      const onclick = () => viewport.glideTo(viewport.cameraFitting(region, AREA_CANVAS_SHARE));
+      return element(
+        "button",
+        { title: "Go there", onclick },
+        `Area ${index + 1} · ${mapTool.peakInWords(peak)}`,
+      );
+    });
+    const sentence = areaButtons.length
+      ? `${percent(summary.share_marked)} is marked.`
+      : "Nothing is marked.";
+    byId("findings").replaceChildren(
+      table(mapTool.tableRows(summary)),
+      element("p", {}, sentence),
+      element("div", { className: "places" }, ...areaButtons),
+    );
+  }
+
+  // Outlines a region and shows its colour, coverages, spectrum and overlaps. Null only removes the
+  // outline.
   async probe(region) {
-    const { stage } = this;
-    this.probing?.abort();
-    const { signal } = (this.probing = new AbortController());
-    stage.marks.probe = region;
-    stage.redraw();
-    const found = region && (await (await ask("probe.json", { ...stage.query, region }, signal))?.json().catch(() => null));
-    if (!found || signal.aborted) return;
-    const [l, a, b] = found.lab.map((value) => value.toFixed(1));
-    $("probe").replaceChildren(
+    const { viewport } = this;
+    this.probeAbort?.abort();
+    this.probeAbort = new AbortController();
+    const { signal } = this.probeAbort;
+    viewport.marks.probe = region;
+    viewport.requestDraw();
+    const reading = region &&
+      (await fetchJson("probe.json", { ...viewport.query, region }, signal));
+    if (!reading || signal.aborted) return;
+    const [l, a, b] = reading.lab.map((coordinate) => coordinate.toFixed(1));
+    const overlaps = reading.npac.slice(0, MAX_LISTED_PRIMARIES).map((
+      primary,
+    ) => [primary.name, percent(primary.area)]);
+    byId("probe").replaceChildren(
       element("p", { className: "lab" }, `L* ${l}    a* ${a}    b* ${b}`),
-      table([...Object.entries(found.coverages), ["Total ink", found.total_ink]].map(([name, share]) =>
-        [name, percent(share), ...(found.tints ? [name in found.tints ? `${percent(found.tints[name])} in the file` : ""] : [])])),
-      spectrum(found),
-      element("details", {}, element("summary", {}, "Overlaps"), table(found.npac.slice(0, 32).map((p) => [p.name, percent(p.area)]))));
-    $("probe-section").scrollIntoView({ block: "nearest" });
+      coverageTable(reading),
+      spectrumPlot(reading),
+      element("details", {}, element("summary", {}, "Overlaps"), table(overlaps)),
+    );
+    byId("probe-section").scrollIntoView({ block: "nearest" });
   }
 }
