@@ -1,15 +1,19 @@
 """Ink names: their usual spellings, and the order in which inks stand."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from preview.errors import printable
+from preview.errors import printable, quoted
+
+log = logging.getLogger("preview")
 
 PROCESS = ("Cyan", "Magenta", "Yellow", "Black")
 
+# Spellings that always mean one ink, in lower case and without spaces.
 _SPELLINGS = {
     "Cyan": "c cyan zyan cian ciano",
     "Magenta": "m magenta",
@@ -21,7 +25,7 @@ _SPELLINGS = {
     "Light Light Black": "llk lightlightblack",
     **{name: name.lower() for name in ("Orange", "Green", "Violet", "Red", "Blue", "White")},
 }
-_KNOWN = {spelling: name for name, words in _SPELLINGS.items() for spelling in words.split()}
+_INK_OF_SPELLING = {word: ink for ink, words in _SPELLINGS.items() for word in words.split()}
 # A model or a program may have a spot ink under one of these names, so they are not spellings:
 # they stand for a process ink only where no other name in the job does.
 _TRANSLATIONS = {
@@ -34,10 +38,14 @@ _TRANSLATIONS = {
     "Black": "blk zwart preto czarny černá svart sort musta fekete negru siyah чёрный чёрная "
     "чорний μαύρο ブラック 墨 スミ 黒 黒色 黑 黑色 블랙 검정 검정색 검은색 먹",
 }
-# Words that stand for the ink's carrier, as in "Cyan plate", or for "process".
-_PLATE = re.compile(
+# Words around a process ink's name that add nothing to it, as in "Process Cyan" or "Cyan plate".
+_IDLE_WORDS = re.compile(
     r"^(?:process|prozess|プロセス|印刷)|(?:plate|platte|ink|separation|quadri|版|판)$"
 )
+# What a RIP calls the only plate of a page in black and white.
+_MONOCHROME = re.compile(r"(device)?gr[ae]y(scale)?|grau(stufen)?|gris|grigio|mono(chrome)?")
+# The makers of colour books, whose names begin those of their inks. A regular expression.
+BOOK_MAKERS = "pantone|pms|hks|toyo|dic|ral"
 
 
 @dataclass(frozen=True)
@@ -46,85 +54,104 @@ class Swatch:
 
     space: str  # "lab", or "rgb" or "cmyk" with values from 0 to 1
     values: tuple[float, ...]
-    opacity: float = 0.0
+    opacity: float = 0.0  # the solid's reflectance over black, as a share of that over paper
 
 
-def _squeezed(name: str) -> str:
+def squeezed(name: str) -> str:
+    """Return a name in lower case, without spaces, hyphens or underscores."""
     return re.sub(r"[\s_-]", "", unicodedata.normalize("NFC", name)).casefold()
 
 
 def _unaccented(name: str) -> str:
-    """File names often lose their accents, and Japanese ones may be in half-width letters."""
-    return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", _squeezed(name)))
+    """Return a squeezed name without accents or half-width letters, which file names may lack."""
+    return re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", squeezed(name)))
 
 
-_TRANSLATED = {
-    _unaccented(word): name for name, words in _TRANSLATIONS.items() for word in words.split()
+_INK_OF_TRANSLATION = {
+    _unaccented(word): ink for ink, words in _TRANSLATIONS.items() for word in words.split()
 }
 
 
 @lru_cache(maxsize=4096)
 def known(name: str) -> str | None:
-    """The usual name of a process ink or of a common extra ink, however it is spelled."""
-    word = _squeezed(name)
-    if word.startswith("process") and _KNOWN.get(word[7:]) in PROCESS:
-        return _KNOWN[word[7:]]
-    return _KNOWN.get(word)
+    """Return the usual name of a process ink or a common extra ink, or None for any other."""
+    word = squeezed(name)
+    if (ink := _INK_OF_SPELLING.get(word.removeprefix("process"))) in PROCESS:
+        return ink
+    return _INK_OF_SPELLING.get(word)
 
 
 @lru_cache(maxsize=4096)
 def translated(name: str) -> str | None:
-    """As `known`, but also for the names that process inks have in many more languages."""
+    """Return an ink's usual name as `known` does, but from many more languages."""
     if ink := known(name):
         return ink
     word = _unaccented(name)
-    if ink := known(word) or _TRANSLATED.get(word):
+    if ink := known(word) or _INK_OF_TRANSLATION.get(word):
         return ink
-    word = _unaccented(_PLATE.sub("", _squeezed(unicodedata.normalize("NFKC", name))))
+    word = _unaccented(_IDLE_WORDS.sub("", squeezed(unicodedata.normalize("NFKC", name))))
     # One letter is too little to go by: "Mink" is no magenta.
-    ink = _TRANSLATED.get(word) or (known(word) if len(word) > 1 or not name.isascii() else None)
+    is_telling = len(word) > 1 or not name.isascii()
+    ink = _INK_OF_TRANSLATION.get(word) or (known(word) if is_telling else None)
     return ink if ink in PROCESS else None
 
 
-def in_english(names: Sequence[str]) -> list[str]:
-    """The inks of one job or chart, as its files name them, under their usual names."""
-    usual = [translated(name) for name in names]
+def usual_names(names: Sequence[str]) -> list[str]:
+    """Return the usual names of a set of inks. No two of them are translated to one ink."""
+    translations = [translated(name) for name in names]
     return [
-        ink if ink and usual.count(ink) == 1 else canonical(name)
-        for name, ink in zip(names, usual, strict=True)
+        ink if ink and translations.count(ink) == 1 else canonical(name)
+        for name, ink in zip(names, translations, strict=True)
     ]
 
 
+def in_english(names: Sequence[str]) -> list[str]:
+    """Return the usual names of the plates of one page. A lone Gray is Black, with a note."""
+    if len(names) == 1 and _MONOCHROME.fullmatch(squeezed(names[0])):
+        name = canonical(names[0])
+        log.warning(
+            "the page's only plate, %s, is taken as Black; --inks %s keeps it a spot ink",
+            *(name, quoted(name)),
+        )
+        return ["Black"]
+    return usual_names(names)
+
+
 def canonical(name: str) -> str:
-    """The name under which an ink is shown and stored."""
+    """Return the name under which an ink is shown and stored."""
     return known(name) or printable(unicodedata.normalize("NFC", name.strip()))
 
 
 def key(name: str) -> str:
-    """Equal for two spellings of one ink."""
-    return _squeezed(canonical(name))
+    """Return text that is equal for two spellings of one ink, such as K and black."""
+    return squeezed(canonical(name))
 
 
 def library_key(name: str) -> str:
-    """As `key`, but also equal for PANTONE 185 C, PMS 185C and 185 CV."""
-    word = re.sub(r"^(?:pantone|pms)\+?", "", re.sub("[®™.]", "", key(name)))
-    return re.sub(r"(?<=\d)cv([cu]?)$", lambda old: old[1] or "c", word)
+    """Return a `key` that is also equal for PANTONE 185 C, PMS 185C and 185 CVC.
+
+    Older programs end Pantone's names in CV or CVC for coated paper, and CVU for uncoated.
+    """
+    word, had_prefix = re.subn(r"^(?:pantone|pms)\+?", "", re.sub("[®™.]", "", key(name)))
+    if had_prefix and known(word) in PROCESS:  # PANTONE Yellow is not the process ink
+        return "pantone" + word
+    return re.sub(r"(?<=.)cv([cu]?)$", lambda suffix: suffix[1] or "c", word)
 
 
 def rank(name: str) -> int:
-    """Sorts C, M, Y and K to the front, and leaves other inks as they come."""
+    """Return a sort key that puts C, M, Y and K first, and leaves other inks as they come."""
     return PROCESS.index(name) if name in PROCESS else len(PROCESS)
 
 
 def find(name: str, among: Iterable[str]) -> int | None:
-    """The place of an ink in a list of inks."""
+    """Return the index of an ink in a list of inks, under any of its spellings."""
     wanted = key(name)
     return next((i for i, other in enumerate(among) if key(other) == wanted), None)
 
 
 def find_translated(name: str, among: Sequence[str]) -> int | None:
-    """As `find`, but a process ink in one language also finds its like in another."""
-    place, ink = find(name, among), translated(name)
-    if place is None and ink:
+    """Return an ink's index as `find` does, but match process inks across languages too."""
+    index, ink = find(name, among), translated(name)
+    if index is None and ink:
         return next((i for i, other in enumerate(among) if translated(other) == ink), None)
-    return place
+    return index

@@ -159,3 +159,30 @@ def ase(swatches):
         blocks.append((1, label + model + struct.pack(f">{len(values)}fH", *values, 1)))
     body = b"".join(struct.pack(">HI", kind, len(block)) + block for kind, block in blocks)
     return b"ASEF\0\1\0\0" + struct.pack(">I", len(blocks)) + body
+
+
+def acb(space, colours, prefix="", suffix=""):
+    """An Adobe Color Book, from (name, stored bytes). `space` is 0 (RGB), 2 (CMYK) or 7 (Lab)."""
+
+    def string(text):
+        return struct.pack(">I", len(text)) + text.encode("utf-16-be")
+
+    texts = b"".join(map(string, ("$$$/acb/Title=Shop^R", prefix, suffix, "")))
+    records = b"".join(string(name) + b"code01" + bytes(stored) for name, stored in colours)
+    counts = struct.pack(">4H", len(colours), 7, 3, space)
+    return b"8BCB\0\1\x0b\xb8" + texts + counts + records + b"spflspot"
+
+
+def jdf(*sets):
+    """A JDF ticket with transfer curves, from (the set's name, {separation: points})."""
+    pool = "".join(
+        f'<jdf:TransferCurveSet Name="{name}">'
+        + "".join(f'<jdf:TransferCurve Separation="{s}" Curve="{c}"/>' for s, c in curves.items())
+        + "</jdf:TransferCurveSet>"
+        for name, curves in sets
+    )
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        '<jdf:JDF xmlns:jdf="http://www.CIP4.org/JDFSchema_1_1"><jdf:ResourcePool>'
+        f"<jdf:TransferCurvePool>{pool}</jdf:TransferCurvePool></jdf:ResourcePool></jdf:JDF>"
+    )

@@ -1,6 +1,8 @@
 """Damages sound files at random and reads them. Each must load or raise PreviewError, in time.
 
-    python tests/fuzz.py ROUNDS [SEED]
+    python tests/fuzz.py ROUNDS [SEED [NAMES]]
+
+NAMES is a regular expression that picks some of the files, such as "library|curves".
 
 numba's bounds checks are on, so a stray access in a decoder is an IndexError.
 """
@@ -8,6 +10,7 @@ numba's bounds checks are on, so a stray access in a decoder is an IndexError.
 import faulthandler
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -25,16 +28,24 @@ def seeds():
     from PIL import Image
 
     import preview
-    from chart_files import DIALECTS, SPECTRA, ase, calibration, cxf_x4
+    from chart_files import DIALECTS, SPECTRA, acb, ase, calibration, cxf_x4, jdf
     from helpers import cups_raster, random_dots, save_plate, save_tiff
     from plate_files import bmp, old_lzw, photoshop_tiff, png, raw_tiff
     from preview.charts.curves import read_curves
-    from preview.charts.ramps import read_ramp
+    from preview.charts.ramps import InkLibrary, read_ramp
     from profile_files import output_profile
 
     def plate(path):
         job = preview.open(path)
         return job.width * job.height < 1e8 and job.coverages()
+
+    def library(path):
+        inks = InkLibrary.read([path])
+        return [inks.find(name) for name in ("Red", "PANTONE 185 C", "HKS 43")]
+
+    def curves(path):
+        curve = read_curves(path).of("Cyan")
+        return curve and curve.tint(np.linspace(0, 1, 5))
 
     folder = SCRATCH / "seeds"
     folder.mkdir()
@@ -103,18 +114,37 @@ def seeds():
     found += [(name, text.encode(), partial(read_ramp, name="Red")) for name, text in spots.items()]
     swatches = ase([("Red", b"LAB ", (0.5, 70, 40)), ("Blue", b"CMYK", (1, 0.5, 0, 0))])
     found.append(("ASE", swatches, partial(read_ramp, name="Red")))
-    found += [
-        ("curves", t.encode(), read_curves)
-        for t in ("Input,C,K\n25,20,9\n50,40,42", calibration(0.4))
-    ]
+    libraries = {
+        "hex": b"Hex,Name,Pantone\n#e4002b,Red,185 C\n003296,Blue,286 C",
+        "RGB and CMYK": b"Name;R;G;B;C;M;Y;K\nRed;228;0;43;0;93;79;0\nHKS 43 K;;;;100;70,5;0;0",
+        "one cell": b'Code,Name,Lab (D65),Remark\n185,Red,"49, 74, 42","a\nb"\n2,Red 50%,70 35 9,',
+        "any cell": b"Name,Colour\nRed,rgb(228 0 43)\n185 C,C0 M93 Y79 K0\nHKS 43,Lab(30 10 -50)",
+        "ASE": swatches,
+        "CxF/X-4": spots["CxF/X-4"].replace("Process_Black", "Tint").encode(),
+        "ACB in Lab": acb(7, [("185", (125, 202, 170))], "$$$/acb/Prefix=PANTONE ", " C"),
+        "ACB in RGB": acb(0, [("Red", (228, 0, 43)), ("", (0, 0, 0))]),
+        "ACB in CMYK": acb(2, [("43", (0, 70, 255, 255))], "HKS "),
+    }
+    found += [(f"library, {name}", content, library) for name, content in libraries.items()]
+    curve_files = {
+        "CSV": "Input,C,K\n25,20,9\n50,40,42",
+        "CSV by ink": "Ink,Input,Output\nCyan,25,20\nCyan,50,40\nBlack,50,42",
+        "CAL": calibration(0.4),
+        "JDF": jdf(("Film", {"All": "0 0 0.5 0.45 1 1"}), ("Plate", {"Cyan": "0.2 0.1 0.5 0.4"})),
+    }
+    found += [(f"curves, {name}", text.encode(), curves) for name, text in curve_files.items()]
     for kind in (b"mft1", b"mft2", b"mAB "):
         profile = output_profile(preview.load_model("newsprint"), kind, 2, named=True)
         found.append((f"profile {kind}", profile, preview.read_chart))
+    header, *patches = ["Mode,C,M,Y,K,L,a,b", "M0,0,0,0,0,84,1,0", "M2,0,0,0,0,84,0,4"]
+    targ = f"BEGIN_DATA_FORMAT\n{header}\nEND_DATA_FORMAT\nBEGIN_DATA\n" + "\n".join(patches)
+    profile = output_profile(preview.load_model("newsprint"), b"mAB ", 2, targ=targ + "\nEND_DATA")
+    found.append(("profile with two conditions", profile, preview.read_chart))
     models = sorted(Path(__file__).with_name("models").glob("*/*.json"))
     return found + [(path.name, path.read_bytes(), preview.load_model) for path in models]
 
 
-def main(rounds, seed=0):
+def main(rounds, seed=0, only=""):
     import numpy as np
 
     import preview
@@ -123,6 +153,8 @@ def main(rounds, seed=0):
     logging.disable(logging.CRITICAL)
     outcomes, path = Counter(), SCRATCH / "damaged"
     for number, (name, content, read) in enumerate(seeds()):
+        if not re.search(only, name):
+            continue
         path.write_bytes(content)
         read(path)
         for round in range(rounds):
@@ -143,6 +175,6 @@ def main(rounds, seed=0):
 
 if __name__ == "__main__":
     try:
-        sys.exit(main(*map(int, sys.argv[1:])))
+        sys.exit(main(*map(int, sys.argv[1:3]), *sys.argv[3:]))
     finally:
         shutil.rmtree(SCRATCH)

@@ -36,7 +36,8 @@ def _table(kind, inks, nodes, lab):
     return head + _words(even**BEND, size) * inks + _words(encoded, size) + _words(even, size) * 3
 
 
-def output_profile(model, kind=b"mft2", nodes=7, named=False, device=b"prtr", space=None):
+def output_profile(model, kind=b"mft2", nodes=7, named=False, device=b"prtr", space=None, targ=""):
+    """`targ` is the text of the measurements to put inside it."""
     inks = len(model.inks)
     axis = np.linspace(0, 1, nodes) ** (1 / BEND)
     tints = np.stack(np.meshgrid(*[axis] * inks, indexing="ij"), axis=-1).reshape(-1, inks)
@@ -46,6 +47,8 @@ def output_profile(model, kind=b"mft2", nodes=7, named=False, device=b"prtr", sp
         b"A2B1": _table(kind, inks, nodes, _relative(xyz)),
     }
     tags[b"A2B0"] = tags[b"A2B1"]
+    if targ:
+        tags[b"targ"] = b"text" + bytes(4) + targ.encode() + b"\0"
     if named:
         names = b"".join(name.encode().ljust(38, b"\0") for name in model.inks)
         tags[b"clrt"] = b"clrt" + struct.pack(">2I", 0, inks) + names

@@ -1,22 +1,28 @@
 """`load_model`: a built-in model, a model file, or a model fitted to an ICC profile."""
 
-import logging
+import json
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from preview import cache
-from preview.charts import icc
+from preview.charts import icc, notes
 from preview.charts.chart import Chart
-from preview.charts.reading import read_chart
+from preview.charts.reading import channel_order, read_chart
+from preview.colorimetry import cie
 from preview.errors import PreviewError, printable
 from preview.files import PathLike
 from preview.models import storage
 from preview.models.model import Model
 from preview_kernels.contract import Array
 
-log = logging.getLogger("preview")
+Progress = Callable[[float], object]
+# A model that is further from its profile's table gets a note. The bounds are in dE00, and about
+# three times what the profiles in the manual's page on a shop's own colour give.
+_MAX_MEAN_ERROR, _MAX_ERROR = 1.0, 5.0
+_MAX_PAPER_ERROR = 1.5
+_MAX_TOTAL_INK = 2.6  # a chart may stop near this, and its table then only guesses at the rest
 
 
 def load_model(name: PathLike, *, progress: Callable[[float], object] | None = None) -> Model:
@@ -45,33 +51,76 @@ def load_model(name: PathLike, *, progress: Callable[[float], object] | None = N
     path = storage.locate(name)
     if (profile := icc.profile_at(path)) is None:
         return storage.read_model(path)
-    profile.ink_count()
+    profile.ink_count()  # refuses a profile that is not a printer's
 
     def fit() -> dict[str, Array]:
-        log.warning("%s: fitting a model to the profile; later runs take it from a cache", path)
-        text = storage.to_json(_fitted(profile, progress))
-        return {"json": np.frombuffer(text.encode(), np.uint8)}
+        notes.give(path, "fitting a model to the profile; later runs take it from a cache")
+        with notes.withheld() as fit_notes:
+            model = _fit_to_profile(profile, progress)
+        texts = {"model": storage.to_json(model), "notes": json.dumps([n.text for n in fit_notes])}
+        return {key: np.frombuffer(text.encode(), np.uint8) for key, text in texts.items()}
 
-    stored = cache.load_or_compute([np.frombuffer(profile.data, np.uint8)], fit)["json"]
-    model = storage.from_json(stored.tobytes(), path)
+    cached = cache.load_or_compute([np.frombuffer(profile.data, np.uint8)], fit)
+    model = storage.from_json(cached["model"].tobytes(), path)
+    for text in json.loads(cached["notes"].tobytes()):
+        notes.give(path, text)
     if model.spectra_estimated:
-        log.warning("%s: its spectra are estimated from Lab, so other lights are approximate", path)
+        notes.give(path, "its spectra are estimated from Lab, so other lights are approximate")
     return replace(model, name=printable(path.stem), source=printable(path.name))
 
 
-def _fitted(profile: icc.Profile, progress: Callable[[float], object] | None) -> Model:
+def _fit_to_profile(profile: icc.Profile, progress: Progress | None) -> Model:
+    """Return a model of the measurements in a profile, or of its table if they cannot be used."""
     from preview.calibration.calibrating import calibrate  # SciPy is slow to import
 
+    model = None
     if profile.has_measurements:
         try:
-            return calibrate(_measurements(profile), progress=progress)
+            with notes.withheld() as reading_notes:
+                chart = _measurements(profile)
+                model = calibrate(chart, progress=progress)
         except PreviewError as error:
-            log.warning("%s. The profile's table is sampled instead", error)
-    return calibrate(profile.sampled(), progress=progress)
+            cause = str(error).removeprefix(printable(f"{profile.path}: "))
+            notes.give(profile.path, f"{cause}. The profile's table is sampled instead")
+        else:
+            for note in reading_notes:
+                notes.give(*note)
+    if model is None:
+        chart = profile.sampled()
+        model = calibrate(chart, progress=progress)
+    if profile.has_table:
+        _note_poor_fit(profile, chart, model)
+    return model
 
 
 def _measurements(profile: icc.Profile) -> Chart:
     chart = read_chart(profile.path)
     if len(chart.inks) != profile.ink_count():
         raise PreviewError(f"{profile.path}: the measurements in it are for other inks")
-    return read_chart(profile.path, inks=profile.ink_names()) if "Ink 1" in chart.inks else chart
+    return chart
+
+
+def _note_poor_fit(profile: icc.Profile, chart: Chart, model: Model) -> None:
+    """Give a note if the model of a chart from a profile is far from that profile's table."""
+    ink_count = len(model.inks)
+    tints = np.random.default_rng(0).random((500, ink_count))
+    tints *= np.minimum(1, _MAX_TOTAL_INK / tints.sum(axis=1, keepdims=True))
+    tints = np.vstack([np.zeros(ink_count), np.eye(ink_count), tints])
+    areas = tints
+    if chart.applied_curves is not None:  # the model takes dot areas, and the table takes tints
+        percents = np.linspace(0, 1, chart.applied_curves.shape[1])
+        pairs = zip(tints.T, chart.applied_curves, strict=True)
+        areas = np.transpose([np.interp(tint, percents, curve) for tint, curve in pairs])
+    predicted = cie.viewing(model.wavelengths).lab(model.reflectance(areas))
+    errors = cie.delta_e_2000(profile.lab(tints[:, channel_order(profile, chart)]), predicted)
+    if errors.mean() > _MAX_MEAN_ERROR or errors.max() > _MAX_ERROR or errors[0] > _MAX_PAPER_ERROR:
+        cause = (
+            "the model fits the profile's table poorly"
+            if chart.sampled
+            else "the model of the measurements in the profile fits its table poorly"
+        )
+        notes.give(
+            profile.path,
+            f"{cause}, with a mean dE00 of {errors.mean():.1f}, at most {errors.max():.1f}, and "
+            f"{errors[0]:.1f} on paper; `calibrate` with a measured chart of the press does better",
+        )

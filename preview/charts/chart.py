@@ -46,6 +46,9 @@ class Chart:
         Whether `coverages` are known to be the dot areas on the plates, and not a file's tints.
     sampled : bool
         Whether the patches are samples of an ICC profile's table, and not measurements.
+    applied_curves : ndarray or None
+        The plate curves that `coverages` have been taken through, as each ink's dot area for the
+        tints 0%, 1% and so on, of shape (inks, 101).
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Chart:
     lpi: float | None = None
     plate_areas: bool = False
     sampled: bool = False
+    applied_curves: Array | None = None
 
     def __repr__(self) -> str:
         return f"<Chart {self.path.name}: {len(self.ids)} patches of {', '.join(self.inks)}>"

@@ -1,94 +1,107 @@
 """Joins measurements to the ink values in a separate reference file."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from preview.charts import notes
 from preview.charts.chart import Chart
 from preview.charts.colours import lightness_of
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
-log = logging.getLogger("preview")
 Labels = Mapping[str, Sequence[str]]  # the patches' names, by the heading of their column
-
-
-def _matches(own: Labels, other: Labels) -> dict[tuple[int, ...], str]:
-    """Each way of finding the measured patches in the reference, with the column that gives it."""
-    found: dict[tuple[int, ...], str] = {}
-    for heading, names in own.items():
-        for column in other.values():
-            places = {_plain(name): i for i, name in enumerate(column)}
-            if len(places) == len(column) and all(_plain(name) in places for name in names):
-                found.setdefault(tuple(places[_plain(name)] for name in names), heading)
-    return found
+Join = tuple[int, ...]  # for each measured patch, its index in the reference
+_CLEAR_LEAD = 0.2  # in `_misfit`, by which one join must beat another
 
 
 def _plain(name: str) -> str:
-    """Instruments write A01 for A1, and spreadsheets drop leading zeros."""
+    """Return a patch's name without case or leading zeros, so that A01 equals a1."""
     letters = name.rstrip("0123456789")
     return letters.casefold() + name[len(letters) :].lstrip("0")
 
 
+def _possible_joins(measured_labels: Labels, reference_labels: Labels) -> dict[Join, str]:
+    """Return each join by names, with the heading of the measured column that gives it."""
+    joins: dict[Join, str] = {}
+    for heading, names in measured_labels.items():
+        for column in reference_labels.values():
+            index_of = {_plain(name): i for i, name in enumerate(column)}
+            if len(index_of) == len(column) and all(_plain(name) in index_of for name in names):
+                joins.setdefault(tuple(index_of[_plain(name)] for name in names), heading)
+    return joins
+
+
 def _misfit(measured: Chart, coverages: Array) -> float:
-    """How badly "more ink is darker" holds, from 0 to 2."""
-    lightness, own = lightness_of(measured), measured.coverages
-    if own is not None and own.shape == coverages.shape:
-        return float(np.abs(own - coverages).max())
-    ink = 1 - (1 - 0.5 * coverages).prod(axis=1)
-    if lightness is None or not (np.ptp(lightness) and np.ptp(ink)):
+    """Return how badly coverages suit the measured patches, from 0 to 2.
+
+    It is the largest difference from the chart's own ink values, if it has any. Otherwise it is
+    1 plus the correlation of lightness with the amount of ink, since more ink is darker.
+    """
+    lightness, stated = lightness_of(measured), measured.coverages
+    if stated is not None and stated.shape == coverages.shape:
+        return float(np.abs(stated - coverages).max())
+    absorbed = 1 - (1 - 0.5 * coverages).prod(axis=1)  # as if each solid took half of the light
+    if lightness is None or not (np.ptp(lightness) and np.ptp(absorbed)):
         return 1.0
-    return 1 + float(np.corrcoef(lightness, ink)[0, 1])
+    return 1 + float(np.corrcoef(lightness, absorbed)[0, 1])
 
 
-def _rows(measured: Chart, own: Labels, reference: Chart, other: Labels, given: Array) -> list[int]:
-    ways = _matches(own, other)
-    if not ways:
+def _best_join(measured: Chart, reference: Chart, joins: dict[Join, str]) -> list[int]:
+    """Return the join that suits the colours, or the patches in order if there is none."""
+    assert reference.coverages is not None
+    if not joins:
         if len(measured.ids) == len(reference.ids):
-            log.warning(
-                "%s: its patches have no names that %s has, so they are joined in order",
+            notes.give(
                 measured.path,
-                reference.path,
+                f"its patches have no names that {reference.path} has, so they are joined in order",
             )
         return list(range(len(reference.ids)))
-    misfits = {rows: _misfit(measured, given[list(rows)]) for rows in ways}
-    best, *others = sorted(ways, key=misfits.__getitem__)
-    if others and misfits[others[0]] < misfits[best] + 0.2:
-        raise PreviewError(
-            f"{measured.path}: {ways[best]} and {ways[others[0]]} join its patches to those of "
-            f"{reference.path} in different ways; remove the column that is wrong"
-        )
-    for rows in others[:1]:
-        log.warning(
-            "%s: joined by %s, since the colours do not fit the inks when joined by %s",
-            *(measured.path, ways[best], ways[rows]),
+    misfits = {join: _misfit(measured, reference.coverages[list(join)]) for join in joins}
+    best, *others = sorted(joins, key=misfits.__getitem__)
+    for runner_up in others[:1]:
+        if misfits[runner_up] < misfits[best] + _CLEAR_LEAD:
+            raise PreviewError(
+                f"{measured.path}: {joins[best]} and {joins[runner_up]} join its patches to those "
+                f"of {reference.path} in different ways; remove the column that is wrong"
+            )
+        notes.give(
+            measured.path,
+            f"joined by {joins[best]}, since the colours do not fit the inks when joined by "
+            f"{joins[runner_up]}",
         )
     return list(best)
 
 
-def joined(measured: Chart, own: Labels, reference: Chart, other: Labels) -> Chart:
-    """By the patches' names where both files use the same, and otherwise in order."""
-    given, stated = reference.coverages, measured.coverages
-    if given is None:
+def joined(
+    measured: Chart, measured_labels: Labels, reference: Chart, reference_labels: Labels
+) -> Chart:
+    """Return the measured chart with the reference's ink values, joined by name or in order."""
+    coverages, stated = reference.coverages, measured.coverages
+    if coverages is None:
         raise PreviewError(
             f"{reference.path}: a reference file needs ink values, and this has none"
         )
-    rows = _rows(measured, own, reference, other, given)
-    if len(rows) != len(measured.ids) or (
+    join = _best_join(measured, reference, _possible_joins(measured_labels, reference_labels))
+    if len(join) != len(measured.ids) or (
         stated is not None
-        and stated.shape[1] == given.shape[1]
-        and np.abs(stated - given[rows]).max() > 0.01
+        and stated.shape[1] == coverages.shape[1]
+        and np.abs(stated - coverages[join]).max() > 0.01
     ):
         raise PreviewError(
             f"{measured.path}: its {len(measured.ids)} patches are not the {len(reference.ids)} of "
             f"{reference.path}; give the reference file of the chart that was measured"
         )
-    if (count := len(set(rows))) < len(given):
-        log.warning("%s: only %d of the %d patches are measured", measured.path, count, len(given))
-    npacs, patterns = (
-        None if part is None else part[rows] for part in (reference.npacs, reference.patterns)
+    if (count := len(set(join))) < len(coverages):
+        notes.give(measured.path, f"only {count} of the {len(coverages)} patches are measured")
+    return replace(
+        measured,
+        inks=reference.inks,
+        coverages=coverages[join],
+        npacs=None if reference.npacs is None else reference.npacs[join],
+        levels=reference.levels,
+        patterns=None if reference.patterns is None else reference.patterns[join],
+        dpi=reference.dpi,
+        lpi=reference.lpi,
     )
-    same = {name: getattr(reference, name) for name in ("inks", "levels", "dpi", "lpi")}
-    return replace(measured, coverages=given[rows], npacs=npacs, patterns=patterns, **same)

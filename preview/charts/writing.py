@@ -1,4 +1,4 @@
-"""Charts as CGATS.17."""
+"""Writes a chart as CGATS.17."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +12,7 @@ from preview_kernels.contract import Array
 
 
 def quoted(text: str) -> str:
-    """A value that can neither end its line or its quotes, nor start a spreadsheet's formula."""
+    """Return text in quotes, unable to end its line or to start a spreadsheet's formula."""
     text = printable(text).replace('"', '""')
     return f'"{" " * text.startswith(("=", "+", "-", "@"))}{text}"'
 
@@ -25,11 +25,15 @@ def write_chart(
     places: Sequence[str] = (),
     more: Sequence[str] = (),
 ) -> None:
-    """`places` say where the patches are on the sheet; `more` are lines for the header."""
+    """Write a chart's ink values and spectra to a CGATS file.
+
+    `lab`, (patches, 3), adds columns of Lab for the chart's light. `places` say where the patches
+    are on the sheet, and `more` are further lines for the header.
+    """
     count = len(chart.inks)
     head = ["CGATS.17", 'ORIGINATOR\t"halftone-preview"', f"FILE_DESCRIPTOR\t{quoted(description)}"]
     head += more
-    columns: list[tuple[list[str], Array]] = []
+    columns: list[tuple[list[str], Array]] = []  # headings, and numbers (patches, headings)
     if chart.npacs is not None and chart.levels:
         used = np.flatnonzero(chart.npacs.any(axis=0))
         drops = np.array(np.unravel_index(used, chart.levels, order="F")).T
@@ -53,17 +57,17 @@ def write_chart(
     if chart.spectra is not None and chart.wavelengths is not None:
         columns.append(([f"SPECTRAL_NM{nm:g}" for nm in chart.wavelengths], chart.spectra))
 
-    texts = {"SAMPLE_ID": chart.ids, **({"SAMPLE_NAME": places} if places else {})}
+    text_columns = {"SAMPLE_ID": chart.ids, **({"SAMPLE_NAME": places} if places else {})}
     if chart.patterns is not None:
-        labels = ("P" + "".join(f"{own:X}" for own in patch) for patch in chart.patterns)
-        texts["PATTERN"] = ["TINT" if "-" in label else label for label in labels]
+        labels = ("P" + "".join(f"{pattern:X}" for pattern in patch) for patch in chart.patterns)
+        text_columns["PATTERN"] = ["TINT" if "-" in label else label for label in labels]
     if chart.dpi and chart.lpi:
         head += ['KEYWORD\t"PRINT_DPI"', f'PRINT_DPI\t"{chart.dpi[0]:g} {chart.dpi[1]:g}"']
         head += ['KEYWORD\t"SCREEN_LPI"', f'SCREEN_LPI\t"{chart.lpi:g}"']
-    fields = [*texts, *(name for names, _ in columns for name in names)]
+    fields = [*text_columns, *(name for names, _ in columns for name in names)]
     values = np.hstack([numbers for _, numbers in columns]).round(6) + 0.0
     rows = []
-    for words, row in zip(zip(*texts.values(), strict=True), values, strict=True):
+    for words, row in zip(zip(*text_columns.values(), strict=True), values, strict=True):
         cells = [word if word.isascii() and word.isalnum() else quoted(word) for word in words]
         rows.append("\t".join(cells + [np.format_float_positional(v, trim="-") for v in row]))
     head += [

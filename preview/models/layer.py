@@ -1,4 +1,9 @@
-"""A spot ink that was measured as a ramp of tints, on paper and perhaps over black."""
+"""An ink that is known from a ramp of tints, on paper and perhaps over black.
+
+Its solid on any background is a filter, thinned where it lands on wet ink, plus the light that the
+ink scatters back itself. Its tints mix that solid with the background by Yule-Nielsen. The form is
+empirical, and was chosen with the overprints of FOGRA55 in view.
+"""
 
 from dataclasses import dataclass
 
@@ -6,42 +11,55 @@ import numpy as np
 
 from preview_kernels.contract import Array
 
-N = 1.7  # Yule-Nielsen's; `areas` take up the rest of the dot gain
-_DARKEST = 1e-3
+_N = 1.7  # Yule-Nielsen's n; `Layer.areas` take up the rest of the dot gain
+_MIN_REFLECTANCE = 1e-3
+_FAINT_SCATTERING = 0.03  # in mean reflectance; chosen by judgement
 
 
-def inked(under: Array, ground: Array) -> Array:
-    """How heavily a place is printed already, from 0 on bare ground to nearly 1 on black."""
+def ink_load(under: Array, ground: Array) -> Array:
+    """Return how heavily a background is printed, from 0 on bare ground to nearly 1 on black.
+
+    It is 1 less the mean transmittance of the inks, of shape (..., 1) for (..., wavelengths).
+    """
     return 1 - np.sqrt((under / ground).clip(0, 1)).mean(axis=-1, keepdims=True)
 
 
 def filtered(
     under: Array, solid: Array, ground: Array, black: Array, trapping: float | Array
 ) -> Array:
-    """A solid as a mere filter. Wet ink takes a thinner film than paper does."""
+    """Return a solid on the background `under`, as if the ink were only a filter.
+
+    R = s + (under - s) T^f, where s is what the surface reflects, and T = (solid - s) /
+    (ground - s). The film f is 1 on the ground, and falls towards `trapping` on heavy ink.
+    """
     surface = np.minimum(0.5 * black.mean(), 0.8 * np.minimum(solid, np.minimum(black, ground)))
-    through = (solid - surface) / (ground - surface)
-    film = np.where(through < 1, 1 - (1 - trapping) * inked(under, ground), 1)
-    return surface + np.maximum(under - surface, 1e-4) * through**film
+    transmittance = (solid - surface) / (ground - surface)
+    film = np.where(transmittance < 1, 1 - (1 - trapping) * ink_load(under, ground), 1)
+    return surface + np.maximum(under - surface, 1e-4) * transmittance**film
 
 
-def scattered(under: Array, ground: Array, black: Array, extra: Array) -> Array:
-    """The light that the ink sends back itself: `extra` over black, and none that the solid on
-    its ground does not hold already."""
-    return extra * np.minimum((ground - under) / np.maximum(ground - black, 0.02), 1)
+def scattered(under: Array, ground: Array, black: Array, over_black: Array) -> Array:
+    """Return the light that an ink sends back itself, beyond what `filtered` gives.
+
+    It is `over_black` there, and 0 on the ground, where the measured solid holds it already.
+    """
+    return over_black * np.minimum((ground - under) / np.maximum(ground - black, 0.02), 1)
 
 
-def mixed(under: Array, solid: Array, area: Array) -> Array:
-    return ((1 - area) * under ** (1 / N) + area * solid ** (1 / N)) ** N
+def halftoned(under: Array, solid: Array, area: Array) -> Array:
+    """Return a tint in which `solid` covers the effective `area` of `under`, by Yule-Nielsen."""
+    return ((1 - area) * under ** (1 / _N) + area * solid ** (1 / _N)) ** _N
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    solid: Array  # (wavelengths,), on the ground
-    ground: Array  # the paper or other substrate that the solid is for
-    black: Array
+    """An ink with its dot gain, trapping and scattering. The four spectra are (wavelengths,)."""
+
+    solid: Array  # on the ground
+    ground: Array  # the paper or other substrate that the solid was measured on
+    black: Array  # the solid black that it was also printed over
     over_black: Array  # the solid on that black
-    trapping: float  # the film on heavy ink, as a share of that on the ground
+    trapping: float  # the thickness of its film on heavy ink, as a share of that on the ground
     areas: Array  # (2, knots): effective coverage on the ground and on black, at even tints
     corrections: Array  # (knots, wavelengths): measured tints over predicted ones
 
@@ -52,22 +70,34 @@ class Layer:
 
     @property
     def opacity(self) -> float:
+        """The solid's reflectance over black, as a share of that on the ground."""
         return float(min(1, self.over_black.mean() / self.solid.mean()))
 
+    @property
+    def is_transparent(self) -> bool:
+        """Whether the ink scatters so little light back that it hardly shows over black."""
+        return bool((self.over_black - self.as_filter(self.black)).mean() < _FAINT_SCATTERING)
+
+    def as_filter(self, under: Array) -> Array:
+        """Return the solid on backgrounds, (..., wavelengths), without what the ink scatters."""
+        return filtered(under, self.solid, self.ground, self.black, self.trapping)
+
     def over(self, under: Array, paper: Array, coverage: Array) -> Array:
-        """A tint of this ink on a background."""
-        own = self.solid, self.ground, self.black, self.trapping
-        extra = self.over_black - filtered(self.black, *own)
-        solid = filtered(under, *own) + scattered(under, self.ground, self.black, extra)
+        """Return tints of this ink, (patches,), printed on backgrounds, (patches, wavelengths)."""
+        scattered_over_black = self.over_black - self.as_filter(self.black)
+        solid = self.as_filter(under) + scattered(
+            under, self.ground, self.black, scattered_over_black
+        )
         position = coverage * (len(self.corrections) - 1)
-        below = np.minimum(position.astype(int), len(self.corrections) - 2)
-        along = (position - below)[:, None]
+        knot = np.minimum(position.astype(int), len(self.corrections) - 2)
+        fraction = (position - knot)[:, None]
         areas, correction = (
-            table[below] * (1 - along) + table[below + 1] * along
+            table[knot] * (1 - fraction) + table[knot + 1] * fraction
             for table in (self.areas.T, self.corrections)
         )
-        on_ink = np.minimum(
-            1, inked(under, self.ground) / max(0.1, inked(self.black, self.ground)[0])
-        )
-        area = areas[:, :1] * (1 - on_ink) + areas[:, 1:] * on_ink
-        return mixed(under, solid.clip(_DARKEST, max(1.2, self.solid.max())), area) * correction
+        # The dot gain goes from that on the ground to that on black as the background darkens.
+        load_of_black = max(0.1, ink_load(self.black, self.ground)[0])
+        towards_black = np.minimum(1, ink_load(under, self.ground) / load_of_black)
+        area = areas[:, :1] * (1 - towards_black) + areas[:, 1:] * towards_black
+        solid = solid.clip(_MIN_REFLECTANCE, max(1.2, self.solid.max()))
+        return halftoned(under, solid, area) * correction

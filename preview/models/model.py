@@ -20,22 +20,28 @@ from preview.models.dots import DotEquation
 from preview.models.ink_colours import SpotInk
 from preview.models.layer_fit import Press
 from preview.models.overlap import Overlap, in_batches
+from preview.models.replacement import Replacement
 from preview.models.residual import Residual
 from preview.models.screen import ChartScreen
-from preview.models.spot import beneath
+from preview.models.spot import under_process_inks
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
 
-DARKEST = 1e-5
+DARKEST = 1e-5  # the least reflectance that a model gives, so that its roots and ratios exist
 
 
 class Equation(Protocol):
+    """The physical part of a model, such as `YuleNielsen`."""
+
     @property
     def n(self) -> float | Array:
         """The Yule-Nielsen n that best tells what other overlaps of the same dots would give."""
 
     def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:
-        """(patches, inks), from independent screens, to (patches, wavelengths)."""
+        """Return spectra, (patches, wavelengths), for tints of independent screens.
+
+        `coverages` is (patches, inks), and `levels` has each ink's number of drop sizes plus one.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +82,9 @@ class Model:
         Whether it was fitted to the dot areas on the plates, so that no plate curves need undoing.
     screen : object or None
         The `lpi` and the `dpi` of the screen that its chart was printed with, if that is known.
+    replacements : tuple
+        For each ink that it was fitted to, the ink that `with_ink` has put in its place, or None.
+        It is empty if no ink is replaced.
 
     Examples
     --------
@@ -101,6 +110,7 @@ class Model:
     substrate: Array | None = None
     plate_areas: bool = False
     screen: ChartScreen | None = None
+    replacements: tuple[Replacement | None, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.kind}, {', '.join(self.inks)}>"
@@ -155,12 +165,13 @@ class Model:
         return in_batches(overlap_of(self, range(len(self.inks)), self.levels).reflectance, areas)
 
     def with_ink(self, name: str, colour: PathLike | ArrayLike, opacity: float = 0.0) -> "Model":
-        """Add a spot ink, which is printed last.
+        """Add a spot ink, which is printed last, or give one of the model's inks another colour.
 
         Parameters
         ----------
         name : str
-            The name of the ink's plate. The model must not have that ink yet.
+            The name of the ink's plate. If the model has that ink, the new one takes its place in
+            `inks`. A process ink keeps its dot gain and trapping, unless a ramp gives others.
         colour : str, path or array_like
             The solid on this paper: L*, a* and b* for D50 and 2 degrees, a colour like "#2a7f62",
             or reflectances from 0 to 1 at `wavelengths`. Or a file of measurements: if it has
@@ -171,12 +182,14 @@ class Model:
         Returns
         -------
         Model
-            A new model with one more ink.
+            A new model.
 
         Examples
         --------
         >>> preview.load_model("coated").with_ink("Logo", (49, 74, 42), opacity=0.1).inks[-1]
         'Logo'
+        >>> preview.load_model("coated").with_ink("Yellow", (91, -6, 75)).inks
+        ('Cyan', 'Magenta', 'Yellow', 'Black')
         """
         return added(self, name, colour, opacity)
 
@@ -199,14 +212,14 @@ class Model:
         >>> white.with_order(["White"]).order
         (4, 0, 1, 2, 3)
         """
-        places = [ink_names.find_translated(ink, self.inks) for ink in inks]
-        first = [place for place in places if place is not None]
-        if len(set(first)) < len(places):
+        indices = [ink_names.find_translated(ink, self.inks) for ink in inks]
+        first = [index for index in indices if index is not None]
+        if len(set(first)) < len(indices):
             raise PreviewError(
                 f"the print order {', '.join(inks)} must name inks of {', '.join(self.inks)}, "
                 "each at most once"
             )
-        rest = (place for place in print_order(self) if place not in first)
+        rest = (index for index in print_order(self) if index not in first)
         return replace(self, order=(*first, *rest))
 
     def with_substrate(self, colour: PathLike | ArrayLike) -> "Model":
@@ -261,6 +274,7 @@ class Model:
         return replace(self, screen=ChartScreen(lpi, (dpi, dpi)))
 
     def _checked(self, values: ArrayLike, size: int, what: str) -> Array:
+        """Return `values` as an array, (..., size), of numbers from 0 to 1, or refuse them."""
         array = np.asarray(values, float)
         if array.shape[-1:] != (size,) or not ((array > -1e-4) & (array < 1 + 1e-4)).all():
             raise PreviewError(f"the model {self.name} takes {size} {what}, each from 0 to 1")
@@ -274,56 +288,99 @@ class ThroughCurves(Model):
     curves: tuple[Curve | None, ...] = ()  # for each ink
 
 
-def _check_takes_layers(model: Model, advice: str) -> None:
+def _check_takes_layers(model: Model, refusal: str) -> None:
+    """Refuse to add anything to a model of the dots. `refusal` ends the message."""
     if isinstance(model.equation, DotEquation):
         raise PreviewError(
             f"the model {model.name} predicts from the shapes of its own inks' dots, and takes "
-            + advice
+            + refusal
         )
 
 
 def added(model: Model, name: str, colour: ink_colours.Colour, opacity: float = 0.0) -> Model:
-    """`Model.with_ink`, which also takes a colour that has been read already."""
-    if ink_names.find(name, model.inks) is not None or not name.strip():
-        raise PreviewError(
-            f"the model {model.name} has the ink {name!r} already; pick another name"
-        )
-    _check_takes_layers(model, f"no spot ink; use another model, or leave {name} out with --hide")
+    """Return `model.with_ink(name, colour)`, where the colour may also have been read already."""
+    if not name.strip():
+        raise PreviewError("an ink needs a name; give that of its plate")
     if not 0 <= opacity <= 1:
         raise PreviewError(f"the opacity of {name} must be from 0 to 1, not {opacity}")
+    index = ink_names.find(name, model.inks)
+    if index is not None and index < own_inks(model):
+        _check_takes_layers(model, f"no other colour for {name}; use another model")
+        ink = model.inks[index]
+        new_ink, estimated = ink_colours.replacement_ink(ink, colour, opacity, _press(model))
+        model = with_replacement(model, index, new_ink, estimated)
+        is_transparent = new_ink.layer.is_transparent and not opacity
+        return _over_fitted_inks(model, index) if is_transparent else model
+    _check_takes_layers(model, f"no spot ink; use another model, or leave {name} out with --hide")
     spot, estimated = ink_colours.spot_ink(name, colour, opacity, _press(model))
     return with_spot(model, name, spot, estimated)
 
 
 def with_spot(model: Model, name: str, spot: SpotInk, estimated: bool) -> Model:
+    """Return the model with a spot ink: in place of one of that name, or else printed last."""
+    model = replace(model, spectra_estimated=model.spectra_estimated or estimated)
+    if (index := ink_names.find(name, model.inks[own_inks(model) :])) is not None:
+        return replace(model, spots=(*model.spots[:index], spot, *model.spots[index + 1 :]))
     return replace(
         model,
         inks=(*model.inks, ink_names.canonical(name)),
         levels=(*model.levels, 2),
         spots=(*model.spots, spot),
         order=model.order and (*model.order, len(model.inks)),
-        spectra_estimated=model.spectra_estimated or estimated,
     )
 
 
+def with_replacement(model: Model, index: int, new_ink: Replacement, estimated: bool) -> Model:
+    """Return the model with another ink in place of one of those that it was fitted to."""
+    replacements = list(model.replacements or [None] * own_inks(model))
+    replacements[index] = new_ink
+    estimated |= model.spectra_estimated
+    return replace(model, replacements=tuple(replacements), spectra_estimated=estimated)
+
+
+def _over_fitted_inks(model: Model, index: int) -> Model:
+    """Return the model with an ink printed after the equation's inks that directly follow it.
+
+    For a transparent ink the order hardly matters in print, but this one predicts better: the
+    others then overprint each other as they were measured, and are not taken for filters.
+    """
+    order, layers = list(print_order(model)), layers_of(model)
+    position = order.index(index)
+    passed = list(itertools.takewhile(lambda ink: layers[ink] is None, order[position + 1 :]))
+    order[position : position + len(passed) + 1] = [*passed, index]
+    return replace(model, order=tuple(order)) if passed else model
+
+
 def own_inks(model: Model) -> int:
-    """How many of a model's inks its equation is for."""
+    """Return how many of a model's inks its equation was fitted to. The spot inks follow them."""
     return len(model.inks) - len(model.spots)
 
 
+def layers_of(model: Model) -> list[SpotInk | None]:
+    """Return, for each ink, the layer that it is printed as, or None if the equation gives it."""
+    return [*(model.replacements or [None] * own_inks(model)), *model.spots]
+
+
+def _is_as_fitted(model: Model) -> bool:
+    """Return whether a model has no ink or substrate but those of its chart."""
+    return model.substrate is None and not any(layers_of(model))
+
+
 def print_order(model: Model) -> Sequence[int]:
+    """Return the indices of a model's inks, from the first printed to the last."""
     return model.order or range(len(model.inks))
 
 
 @lru_cache(16)
 def paper_spectrum(model: Model) -> Array:
-    """Of the paper that the model was fitted on, whatever its substrate is."""
-    spectrum = _own_spectra(model, np.zeros((1, own_inks(model))))[0]
+    """Return the spectrum of the paper that a model was fitted on, whatever its substrate is."""
+    spectrum = _fitted_spectra(model, np.zeros((1, own_inks(model))))[0]
     spectrum.flags.writeable = False
     return spectrum
 
 
-def _own_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:
+def _fitted_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:
+    """Return what the equation and its corrections give for (patches, `own_inks`) coverages."""
     spectra = model.equation.reflectance(coverages, model.levels[: own_inks(model)])
     if model.polynomial and with_polynomial:
         spectra = corrected(spectra, model.polynomial)
@@ -332,48 +389,71 @@ def _own_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -
     return np.maximum(spectra, DARKEST)
 
 
-def _once_for_each_run(model: Model, coverages: Array) -> Array:
-    """A table of spot inks asks for the same process tint many times in a row."""
-    fresh = np.ones(len(coverages), bool)
-    fresh[1:] = (coverages[1:] != coverages[:-1]).any(axis=1)
-    return _own_spectra(model, coverages[fresh])[fresh.cumsum() - 1]
+def _fitted_spectra_of_runs(model: Model, coverages: Array) -> Array:
+    """Return `_fitted_spectra`, computed once for each run of equal patches.
+
+    A table over spot inks asks for the same process tint many times in succession.
+    """
+    starts_run = np.ones(len(coverages), bool)
+    starts_run[1:] = (coverages[1:] != coverages[:-1]).any(axis=1)
+    return _fitted_spectra(model, coverages[starts_run])[starts_run.cumsum() - 1]
 
 
 def tint_spectra(model: Model, coverages: Array, with_polynomial: bool = True) -> Array:
-    """`Model.reflectance` without its checks, for coverages of shape (patches, inks)."""
+    """Return `Model.reflectance` without its checks, for coverages of shape (patches, inks).
+
+    The inks are laid down in their print order. A spot ink or a replaced one is a layer on what is
+    there. The equation's inks act as the filter that they are in a print of those inks alone.
+    """
     if isinstance(model, ThroughCurves):
         pairs = zip(model.curves, coverages.T, strict=True)
         coverages = np.transpose([curve.tint(area) if curve else area for curve, area in pairs])
-    if not model.spots and model.substrate is None:
-        return _own_spectra(model, coverages, with_polynomial)
-    own, paper = own_inks(model), paper_spectrum(model)
-    plain, printed = np.tile(paper, (len(coverages), 1)), np.zeros(own)
-    spectra = plain if model.substrate is None else np.tile(model.substrate, (len(coverages), 1))
-    for is_own, group in itertools.groupby(print_order(model), lambda ink: ink < own):
-        if is_own:
-            printed[list(group)] = 1
-            before, plain = plain, _once_for_each_run(model, coverages[:, :own] * printed)
-            spectra = plain if spectra is before else beneath(spectra, before, plain)
-        else:
-            for ink in group:
-                spectra = model.spots[ink - own].over(spectra, paper, coverages[:, ink])
+    if _is_as_fitted(model):
+        return _fitted_spectra(model, coverages, with_polynomial)
+
+    def fitted(is_included: Array) -> Array:
+        return _fitted_spectra_of_runs(model, coverages[:, : own_inks(model)] * is_included)
+
+    layers, paper = layers_of(model), paper_spectrum(model)
+    is_printed = np.zeros(own_inks(model))  # for each of the equation's inks, so far
+    process = np.tile(paper, (len(coverages), 1))  # those inks alone, on the model's paper
+    spectra = process if model.substrate is None else np.tile(model.substrate, (len(coverages), 1))
+    for layer, inks in itertools.groupby(print_order(model), layers.__getitem__):
+        if layer:
+            for ink in inks:
+                spectra = layer.over(spectra, paper, coverages[:, ink])
+                if isinstance(layer, Replacement) and layer.original:
+                    with_old_ink = fitted(is_printed + (np.arange(len(is_printed)) == ink))
+                    spectra *= layer.correction(process, with_old_ink, coverages[:, ink])
+            continue
+        is_printed[list(inks)] = 1
+        before, process = process, fitted(is_printed)
+        spectra = process if spectra is before else under_process_inks(spectra, before, process)
     return spectra
 
 
 def _press(model: Model) -> Press:
-    singles, paper = np.eye(own_inks(model)), np.sqrt(paper_spectrum(model))
-    # The effective coverage, with n = 2, of this printer's own inks at 50%.
-    solids, halves = (paper - np.sqrt(_own_spectra(model, singles * c)) for c in (1, 0.5))
-    at_half = float(np.clip((solids * halves).sum() / max((solids**2).sum(), 1e-9), 0.3, 0.75))
+    """Return what a new ink is fitted against: the model as it was fitted, without layers."""
+    single_inks, sqrt_paper = np.eye(own_inks(model)), np.sqrt(paper_spectrum(model))
+    # With Yule-Nielsen's n = 2, a tint's square root falls from the paper's in proportion to its
+    # effective coverage. That of the 50% tints is found by least squares over all the inks.
+    solid_drop, half_drop = (
+        sqrt_paper - np.sqrt(_fitted_spectra(model, single_inks * tint)) for tint in (1, 0.5)
+    )
+    at_half = (solid_drop * half_drop).sum() / max((solid_drop**2).sum(), 1e-9)
     return Press(
-        model.wavelengths, model.inks[: len(singles)], partial(_own_spectra, model), at_half
+        model.wavelengths,
+        model.inks[: own_inks(model)],
+        partial(_fitted_spectra, model),
+        float(np.clip(at_half, 0.3, 0.75)),
     )
 
 
 def overlap_of(model: Model, inks: Sequence[int], levels: Sequence[int]) -> Overlap:
-    """For plates of some of the inks, with so many levels each."""
+    """Return the model for plates of the inks with these indices, and so many levels each."""
     to_model_inks = np.eye(len(model.inks))[list(inks)]
-    polynomial = None if model.spots or model.substrate is not None else model.polynomial
+    # The polynomial can be applied last, to any overlap, only if nothing is printed on top of it.
+    polynomial = model.polynomial if _is_as_fitted(model) else None
     corners = lattice(levels) @ to_model_inks
     primaries = in_batches(lambda c: tint_spectra(model, c, polynomial is None), corners)
     n = np.broadcast_to(model.equation.n, model.wavelengths.shape)

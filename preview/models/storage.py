@@ -25,6 +25,7 @@ from preview.models.emmel import Emmel
 from preview.models.ink_colours import SpotInk
 from preview.models.layer import Layer
 from preview.models.model import Equation, Model
+from preview.models.replacement import Replacement
 from preview.models.residual import Residual
 from preview.models.ron import Ron
 from preview.models.screen import ChartScreen
@@ -35,7 +36,7 @@ from preview.models.yule_nielsen import YuleNielsen
 from preview.models.zuffi import Zuffi
 from preview_kernels.contract import LANES, Array, Polynomial
 
-FORMAT, VERSION = "halftone-preview model", 2
+FORMAT, VERSION = "halftone-preview model", 3
 BUILT_IN = Path(__file__).with_name("builtin")
 _EQUATIONS: dict[str, type] = {
     "yule-nielsen": YuleNielsen,
@@ -60,6 +61,7 @@ PARTS: dict[str, type] = (
         "residual": Residual,
         "dots": Dots,
         "screen": ChartScreen,
+        "replacement": Replacement,
     }
 )
 _TYPES = {part: name for name, part in PARTS.items()}
@@ -103,6 +105,8 @@ def from_json(content: bytes, path: Path) -> Model:
             raise ValueError("it has no format version")
         if version == 1:
             document |= {"order": [], "substrate": None, "plate_areas": False, "screen": None}
+        if version <= 2:
+            document |= {"replacements": []}
         model: Model = _decoded(document, Model)
         _check(model)
     except (
@@ -217,6 +221,8 @@ def _check(model: Model) -> None:
         raise ValueError(f"the polynomial has more than {LANES} components")
     if not all(0 <= spot.opacity <= 1 for spot in model.spots) or len(model.spots) >= count:
         raise ValueError("the spot inks are out of range")
+    if len(model.replacements) not in (0, count - len(model.spots)):
+        raise ValueError("the replacements do not match the inks")
     if model.order and sorted(model.order) != list(range(count)):
         raise ValueError("the print order does not match the inks")
     if model.substrate is not None and not (model.substrate > 0).all():

@@ -95,6 +95,11 @@ ONE_PAGE = {
     "チラシC版|チラシM版|チラシY版|チラシK版": CMYK,
     "folder-cyaan|folder-magenta|folder-geel|folder-zwart": CMYK,
     "job(Yellow)|job(Black)|job(Geel)": (Y, K, "Geel"),
+    "flyer_C|flyer_M|flyer_Y|flyer_B": CMYK,
+    "flyer_1_C|flyer_1_M|flyer_1_G|flyer_1_S": CMYK,
+    "flyer_C|flyer_M|flyer_Y|flyer_K|flyer_B": (*CMYK, "B"),
+    "flyer(Gray)": (K,),
+    "flyer(Gray)|flyer(Black)": (K, "Gray"),
     "affiche_C|affiche_M|affiche_J|affiche_N": CMYK,
     "job_C|job_M|job_Y|job_K|job_O|job_G|job_V": (*CMYK, "Green", "Orange", "Violet"),
     "job_Cyan (front)|job_Black (front)": (C, K),
@@ -177,6 +182,13 @@ def test_guesses_and_files_that_are_not_used_are_named(folder_of, caplog):
     assert "Logo.tif: taken as the ink Logo" in caplog.text
     silent = {path.name for path in folder.iterdir() if path.name not in caplog.text}
     assert silent == {"Black Friday_C.tif", "Black Friday_K.tif"}
+
+
+def test_a_grey_page_among_colour_pages_is_black(folder_of, caplog):
+    folder = folder_of("job_p1_C|job_p1_K|job_p2_Gray")
+    assert preview.open(folder, page=2).inks == (K,)
+    assert 'Gray, is taken as Black; --inks "Gray"' in caplog.text
+    assert preview.open(folder, page=2, inks=["Gray"]).inks == ("Gray",)
 
 
 def test_ink_names_apply_to_the_chosen_page(folder_of):

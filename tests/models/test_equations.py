@@ -177,7 +177,7 @@ def test_a_hex_colour_shows_as_itself(coated):
 @pytest.mark.parametrize(
     ("name", "colour", "opacity"),
     [
-        ("K", "#000", 0),
+        (" ", "#000", 0),
         ("A", "#12", 0),
         ("A", (50, 0), 0),
         ("A", (95, 120, -120), 0),

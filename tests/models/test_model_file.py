@@ -28,7 +28,7 @@ def test_the_stored_files_hold_every_part_of_the_format():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(version=3), "upgrade"),
+        (lambda d: d.update(version=storage.VERSION + 1), "upgrade"),
         (lambda d: d.pop("version"), "damaged"),
         (lambda d: d.pop("format"), "not a model file"),
         (lambda d: d.pop("residual"), "residual is missing"),

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import preview
-from chart_files import calibration, cgats
+from chart_files import calibration, cgats, jdf
 from helpers import CMYK, D50, chart_of, de00, save_job
 from preview import PreviewError
 from preview.bitmaps.screening.clustered_dot import screened
@@ -93,10 +93,21 @@ def test_the_probe_command_gives_both_percentages(path, run):
     "text",
     [
         "Input,Output\n50,42",
-        "Press 2\nInput %;Black %\n100;100\n50,0;42,0\n0;0",
+        "Press 2\nInput %;Cyan %\n100;100\n50,0;42,0\n0;0",
         "Tint,Magenta,Default\n50,1,42",
         cgats(["SAMPLE_ID", "INPUT", "CMYK_C", "CMYK_M"], ["1 50 42 9"], sets=1),
         calibration(0.42),
+        "Input,Press 2 curve\n0.5,0.42",
+        "Input,Cyan output,Black output\n50,42,9",
+        "Input,CMYK,Default\n50,42,9",
+        "Ink,Input,Output\nBlack,50,9\nCyan,25,20\n,50,42",
+        '<TransferCurveSet><TransferCurve Separation="All" Curve=".5 .42"/></TransferCurveSet>',
+        jdf(
+            ("Plate", {"All": "0.5 0.3", "Cyan": "0 0\n0.5 0.42 1 1"}), ("Press", {"Cyan": ".5 .7"})
+        ),
+        jdf(("Plate", {"Black": "0.5 0.3"}), ("Plate", {"Cyan": "0.5 0.42"})),
+        jdf(("Plate", {"Cyan": "0.3 0.25 0.6 0.42"}), ("Film", {"All": "0.5 0.6"})),
+        '<Resource><Part Separation="Cyan"/><TransferCurve Curve="0.5 0.42"/></Resource>',
     ],
 )
 def test_dialects(path, text):
@@ -121,11 +132,63 @@ def test_flat_parts(path):
         ),
         ("Input,Cyan\n0,0\n50,40\n25,20", "the input runs backwards at line 4"),
         ("Input,Cyan\n50,140", "line 2 has a value of 140"),
-        ("Input,Gold,Silver\n50,40,40", "its curves are for Gold, Silver"),
         ("Cyan,Magenta\n1,2", "not a file of plate curves"),
+        ("Input,Cyan\n50,0.4", "inputs go up to 50, but the outputs of Cyan to 0.4"),
+        ("Input,Cyan,C\n50,40,30", "two curves for Cyan"),
+        (
+            jdf(("Plate", {"Cyan": "0.5 0.4"}), ("Plate", {"Cyan": "0.5 0.3"})),
+            "two curves for Cyan",
+        ),
+        (jdf(("A", {"All": "0.5 0.4"}), ("B", {"All": "0.5 0.3"})), r"any of its sets .*\(A, B\)"),
+        (jdf(("Plate", {"Cyan": "0 0 0.5 1 1"})), "curve of Cyan is not pairs"),
+        (jdf(("Plate", {"Cyan": "25,20 50,40"})), "curve of Cyan is not pairs"),
+        (jdf(("Plate", {"Cyan": "0 1 1 0"})), "Cyan runs backwards at point 2"),
+        (jdf(), "no TransferCurve"),
     ],
 )
 def test_faults(path, text, message):
     path.write_text(text)
     with pytest.raises(PreviewError, match=rf"curves\.csv: .*{message}"):
         preview.Proof(job_of(TINTS[:1]), plate_curves=path)
+
+
+@pytest.mark.parametrize(
+    ("text", "served"),
+    [
+        ("Input,PANTONE 185 C\n50,40", ["PMS 185C"]),
+        ("Input,Gold,Silver\n50,40,40", ["Gold"]),
+        ("Input,Black\n50,40", ["Black"]),
+        ("Input,Spots\n50,40", ["PMS 185C", "Gold", "PANTONE Black"]),
+        ("Input,C,M,Y,B\n50,40,40,40,40", list(CMYK)),
+        ("Separation,Input,Output\nGold,50,40", ["Gold"]),
+        (jdf(("Plate", {"Gold": "0.5 0.4"})), ["Gold"]),
+    ],
+)
+def test_a_curve_serves_only_the_inks_that_it_is_named_for(path, text, served):
+    path.write_text(text)
+    inks = [*CMYK, "PMS 185C", "Gold", "PANTONE Black"]
+    assert list(filter(read_curves(path).of, inks)) == served
+
+
+def test_a_spots_curve_leaves_process_inks_straight_with_a_note(path, caplog):
+    path.write_text("Input,PANTONE 185 C\n50,40")
+    plain = preview.Proof(job_of(TINTS[:1]))
+    probe = plain.changed(plate_curves=path).probe()
+    assert (probe.tints, probe.lab) == (probe.coverages, pytest.approx(plain.probe().lab))
+    assert "no curve for Cyan, Magenta, Yellow, Black" in caplog.text
+
+
+def test_a_charts_own_curves_are_applied_only_once(path, caplog):
+    (ti3 := path.with_name("chart.ti3")).write_text(cgats() + calibration(0.406), encoding="utf-8")
+    path.write_text(calibration(0.406))
+    once = preview.read_chart(ti3)
+    assert once.coverages[2, 1] == pytest.approx(0.4 * 0.406 / 0.5)
+    np.testing.assert_array_equal(
+        preview.read_chart(ti3, plate_curves=path).coverages, once.coverages
+    )
+    assert "so they are applied once" in caplog.text
+    path.write_text(calibration(0.45))
+    with pytest.raises(PreviewError, match=r"50% Cyan to 40\.6%, while .*curves\.csv .* 45\.0%"):
+        preview.calibrate(once, plate_curves=path)
+    ti3.write_text(cgats() + calibration(0.5), encoding="utf-8")
+    assert preview.read_chart(ti3, plate_curves=path).coverages[2, 1] == pytest.approx(0.36)

@@ -19,17 +19,57 @@ RED = [49, 74, 42]
 @pytest.mark.parametrize(
     ("kind", "names"),
     {
-        "varnish": "Varnish|Varnish (matt)|Spot UV|UV-Lack|Vernis sélectif|GLOSS_COATING|Primer",
-        "die": "Die line|Dieline|CutContour|Thru-cut|Stanze|Stanzkontur|Découpe|die_cut|抜き型",
+        "varnish": "Varnish|Varnish (matt)|Spot UV|UV-Lack|Vernis sélectif|GLOSS_COATING|Primer"
+        "|RDG_GLOSS|RDG_PRIMER|CLEAR_INK|SpotColor_Clear",
+        "die": "Die line|Dieline|CutContour|Thru-cut|Stanze|Stanzkontur|Découpe|die_cut|抜き型"
+        "|Punching|Drilling|PartialCutting|KissCut|Bohrung",
         "crease": "Crease|Rillung|Fold|Perforation",
         "emboss": "Emboss|Blindprägung|Braille",
-        "ink": "Black|Diesel|Clear Blue|PANTONE 877 C|Gold|White|Scarlet|Cutty Sark Green|Lake",
+        "technical": "Dimensions|VarnishFree|Regmark|Stapling",
+        "ink": "RDG_WHITE|RDG_MetallicSilver|Black|Diesel"
+        "|Clear Blue|PANTONE 877 C|Gold|White|Scarlet|Cutty Sark Green|Lake",
     }.items(),
 )
 def test_usual_names(kind, names):
     assert {name: plate_kinds.by_name(name) for name in names.split("|")} == dict.fromkeys(
         names.split("|"), kind
     )
+
+
+def test_names_of_white_ink():
+    whites = "White|RDG_WHITE|WHITE_INK|Spot_White|HPI-White|MIMAKI WHITE|SpotColor_White|White 2"
+    whites += "|ABC_White|Deckweiß|Weissdruck|White Underprint|Underbase|Blanc de soutien|白版"
+    shades = "Off White|OFF_WHITE|Antique White|White Gold|PANTONE Trans. White|RAL 9010 White|Base"
+    names = f"{whites}|{shades}".split("|")
+    assert list(filter(plate_kinds.is_opaque_white, names)) == whites.split("|")
+
+
+def test_a_vendors_white_is_white_whatever_colour_its_file_shows(tmp_path):
+    blank = np.zeros((16, 16))
+    path = photoshop_tiff(
+        tmp_path / "a.tif", blank, [("RDG_WHITE", 2, blank)], colour=(7, 6100, 0, 0, 0)
+    )
+    kraft = preview.load_model("coated").with_substrate("kraft")
+    white = preview.Proof(preview.Job.from_arrays({"White": SOLID}), kraft).probe().lab
+    assert preview.Proof(preview.open(path), kraft).probe().lab == pytest.approx(white)
+    assert white[0] > 80
+
+
+@pytest.mark.parametrize("lab", [(61, 66, 85), (70, 85, -10), (97, -20, 105), (3, 0, 0)])
+def test_a_lab_in_a_plates_file_is_taken_exactly(tmp_path, caplog, lab):
+    blank, colour = np.zeros((16, 16)), (7, *(100 * value % 65536 for value in lab), 0)
+    path = photoshop_tiff(tmp_path / "a.tif", blank, [("Logo", 2, blank)], colour=colour)
+    assert preview.Proof(preview.open(path)).probe().lab == pytest.approx(lab, abs=0.1)
+    assert "Lab {} {} {};".format(*lab) in caplog.text and "rough" not in caplog.text
+
+
+def test_a_lab_that_no_ink_can_have_becomes_the_nearest(tmp_path, caplog):
+    blank = np.zeros((16, 16))
+    path = photoshop_tiff(
+        tmp_path / "a.tif", blank, [("Logo", 2, blank)], colour=(7, 2000, 0, 12000, 0)
+    )
+    assert preview.Proof(preview.open(path)).probe().lab[2] < 60
+    assert "Lab 20 0 120 in its file, which no ink can be" in caplog.text
 
 
 def test_plates_that_are_no_ink_change_nothing_until_they_are_overlaid(backend, caplog, coated):

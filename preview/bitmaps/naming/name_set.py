@@ -15,7 +15,10 @@ from preview.bitmaps.naming import one_name
 from preview.bitmaps.naming.one_name import Ink
 from preview.bitmaps.naming.words import BOOK, NUMBER, PAGE, QUALIFIERS, Name, Span
 
-_FRENCH = {"j": "Yellow", "n": "Black"}  # CMJN
+# Other letters for Yellow and Black, which count only in a set that has C, M and both of them.
+_YELLOW_AND_BLACK_LETTERS = [
+    tuple(pair) for pair in ("yb", "yn", "ys", "jn", "an", "gs", "gn", "gt", "gz")
+]
 _EXTRA = {"o": "Orange", "g": "Green", "v": "Violet", "w": "White"}
 
 
@@ -274,8 +277,13 @@ def _holds_the_inks(fit: _Fit) -> bool:
 
 def _filled(fit: _Fit) -> dict[int, Reading]:
     single = {words[0] for words in fit.fillings if len(words) == 1}
-    letters = _FRENCH if single >= {"c", "m", *_FRENCH} else {}
-    letters = letters | (_EXTRA if fit.lettered and len(fit.process) > 2 else {})
+    letters = dict(_EXTRA) if fit.lettered and len(fit.process) > 2 else {}
+    for yellow, black in _YELLOW_AND_BLACK_LETTERS if "Black" not in fit.process else ():
+        is_rgb = black == "b" and "r" in single  # in CMYRGB, B is blue
+        has_two_yellows = yellow != "y" and "Yellow" in fit.process
+        if single >= {"c", "m", yellow, black} and not is_rgb and not has_two_yellows:
+            letters |= {yellow: "Yellow", black: "Black"}
+            break
     spelled = {fit.names[i].spot(fit.slots[i]) for i in fit.known}
     found = {}
     for i, slot in fit.slots.items():

@@ -2,10 +2,15 @@
 
 from dataclasses import fields
 
+import numpy as np
+
 from preview import inks, plate_kinds
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Plate
+from preview.charts import notes
 from preview.charts.curves import PlateCurves
+from preview.charts.ramps import InkLibrary
+from preview.colorimetry import cie
 from preview.errors import PreviewError, quoted
 from preview.inks import Swatch
 from preview.models import model as models
@@ -14,24 +19,25 @@ from preview.models.model import Model, ThroughCurves
 from preview.models.two_by_two import TwoByTwo
 from preview.rendering.planning.settings import ProofSettings
 
-_TYPICAL_WHITE = Swatch("lab", (94, -1, -1), opacity=0.7)
+_TYPICAL_WHITE = Swatch("lab", (94, -1, -1), opacity=0.7)  # a guess; none was measured
 
 
 def kinds_of(settings: ProofSettings) -> tuple[str, ...]:
-    """For each plate: what the user says, or an ink if the model has it, or what its name says."""
+    """Return each plate's kind: the user's, or ink if the model has it, or what its name says."""
     job, given = settings.job, {}
     for name, kind in settings.kinds.items():
         if kind not in plate_kinds.KINDS:
             raise PreviewError(
                 f"there is no kind of plate {kind!r}; choose from {', '.join(plate_kinds.KINDS)}"
             )
-        if (place := inks.find_translated(name, job.inks)) is None:
+        if (index := inks.find_translated(name, job.inks)) is None:
             job.plate_set.note(f"there is no plate {name} to be of the kind {kind}")
-        given[place] = kind
+        given[index] = kind
     kinds = []
     for i, plate in enumerate(job.plate_set.plates):
-        known = inks.find(plate.ink, settings.model.inks) is not None
-        kinds.append(given.get(i) or (plate_kinds.INK if known else plate_kinds.by_name(plate.ink)))
+        in_model = inks.find(plate.ink, settings.model.inks) is not None
+        by_default = plate_kinds.INK if in_model else plate_kinds.by_name(plate.ink)
+        kinds.append(given.get(i) or by_default)
         if kinds[-1] != plate_kinds.INK and i not in given:
             job.plate_set.note(
                 f"{plate.label}: {plate.ink} is taken as no ink, by its name ({kinds[-1]}); "
@@ -41,90 +47,125 @@ def kinds_of(settings: ProofSettings) -> tuple[str, ...]:
 
 
 def resolve_inks(settings: ProofSettings, kinds: tuple[str, ...]) -> Model:
-    """The model, with those of the job's other inks whose colours can be found."""
-    job, model = settings.job, settings.model
-    for plate, kind in zip(job.plate_set.plates, kinds, strict=True):
-        takes_spots = not isinstance(model.equation, DotEquation)
-        if kind == plate_kinds.INK and takes_spots and ink_index(model, plate.ink) is None:
-            model = _with_plate(model, plate, settings)
+    """Return the model with those of the job's other inks added whose colours can be found."""
+    job, model, library = settings.job, settings.model, settings.ink_library
+    # A job is proofed many times over, but each note about a library is given once.
+    with notes.withheld() as library_notes:
+        for plate, kind in zip(job.plate_set.plates, kinds, strict=True):
+            if kind != plate_kinds.INK:
+                continue
+            if (index := ink_index(model, plate.ink)) is None:
+                if not isinstance(model.equation, DotEquation):
+                    model = _with_ink_of_plate(model, plate, settings)
+            elif library and models.layers_of(model)[index] is None:
+                _note_unused_colour(library, model, plate.ink)
+    for note in library_notes:
+        job.plate_set.note(str(note))
     for name, spot in zip(model.inks[models.own_inks(model) :], model.spots, strict=True):
         if model.substrate is not None and plate_kinds.is_opaque_white(name) and not spot.opacity:
             job.plate_set.note(f"{name} has no opacity, so it will not show; add ,opacity=0.7")
     return model
 
 
+def _note_unused_colour(library: InkLibrary, model: Model, ink: str) -> None:
+    """Say that a library's colour for an ink that the model was fitted to is not used.
+
+    Large libraries hold a Yellow or a Black that has nothing to do with the press's.
+    """
+    if path := library.path_naming(ink):
+        notes.give(
+            path,
+            f"its colour for {ink} is not used, since the model {model.name} has that ink; "
+            f"--ink {quoted(f'{ink}={path}')} uses it",
+        )
+
+
 def ink_index(model: Model, ink: str) -> int | None:
-    """The model's number for a plate's ink. PMS 185C finds PANTONE 185 C."""
-    if (place := inks.find(ink, model.inks)) is not None:
-        return place
-    keys = [inks.library_key(name) for name in model.inks]
-    booked = ink.upper().startswith(("PANTONE", "PMS")) or ink[:1].isdigit()
-    key = inks.library_key(ink)
-    if booked and key in keys[models.own_inks(model) :]:
+    """Return the index of a plate's ink in `model.inks`. PMS 185C finds PANTONE 185 C."""
+    if (index := inks.find(ink, model.inks)) is not None:
+        return index
+    keys, key = [inks.library_key(name) for name in model.inks], inks.library_key(ink)
+    is_pantone = ink.upper().startswith(("PANTONE", "PMS")) or ink[:1].isdigit()
+    if is_pantone and key in keys[models.own_inks(model) :]:
         return keys.index(key, models.own_inks(model))
     return None
 
 
-def _with_plate(model: Model, plate: Plate, settings: ProofSettings) -> Model:
+def _with_ink_of_plate(model: Model, plate: Plate, settings: ProofSettings) -> Model:
+    """Return the model with a plate's ink, if a library, its name or its file gives a colour."""
     note, name = settings.job.plate_set.note, plate.ink
-    white = plate_kinds.is_opaque_white(name)
-    if settings.ink_library and (found := settings.ink_library.find(name)):
-        model = models.added(model, name, found)
-    elif white:  # a file shows white ink in some colour that can be seen
+    is_white, library = plate_kinds.is_opaque_white(name), settings.ink_library
+    colour = library.find(name) if library else None
+    if library and colour is None:
+        note(f"{', '.join(map(str, library.paths))}: no colour there is named {name}")
+    if colour is not None:
+        model = models.added(model, name, colour)
+    elif is_white:  # a file shows white ink in some other colour, so that it can be seen
         note(f"{plate.label}: {name} is taken as a typical opaque white; --ink gives its own")
         model = models.added(model, name, _TYPICAL_WHITE)
     elif plate.swatch and name not in inks.PROCESS:
-        note(
-            f"{plate.label}: {name} has the colour in which its file shows it, which is only "
-            "rough; --ink or --ink-library gives a measured one"
-        )
-        return models.added(model, name, plate.swatch)
-    if white:
+        model = models.added(model, name, plate.swatch)
+        note(f"{plate.label}: {name} {_describe_swatch(plate.swatch, model)}")
+    if is_white:
         note(f"{plate.label}: {name} is printed under the colours; --print-order overrides")
         return model.with_order([name])
     return model
 
 
+def _describe_swatch(swatch: Swatch, model: Model) -> str:
+    """Return the end of the note on a model's last spot ink, whose colour is its file's swatch."""
+    advice = "--ink or --ink-library gives a measured one"
+    if swatch.space != "lab":
+        return f"has the colour in which its file shows it, which is only rough; {advice}"
+    taken = cie.viewing(model.wavelengths).lab(model.spots[-1].solid)
+    stated, nearest = (" ".join(str(round(v)) for v in lab) for lab in (swatch.values, taken))
+    if cie.delta_e_2000(np.array(swatch.values), taken) > 0.5:
+        return f"is Lab {stated} in its file, which no ink can be, so {nearest} is taken; {advice}"
+    return f"has the colour in which its file shows it, Lab {stated}; {advice}"
+
+
 def missing_colours(job: Job, model: Model, plates: list[int]) -> PreviewError:
+    """Return the error for the plates with these indices, whose inks have no colour."""
     names = [job.inks[i] for i in plates]
     labels = ", ".join(dict.fromkeys(job.plate_set.plates[i].label for i in plates))
-    colours = " ".join(f"--ink {quoted(f'{name}=L,a,b')}" for name in names)
-    hidden = " ".join(f"--hide {quoted(name)}" for name in names)
+    ink_options = " ".join(f"--ink {quoted(f'{name}=L,a,b')}" for name in names)
+    hide_options = " ".join(f"--hide {quoted(name)}" for name in names)
     return PreviewError(
         f"{labels}: the model {model.name} has no ink {', '.join(names)}, only "
-        f"{', '.join(model.inks)}; give the colours with {colours} (or hex colours or measurement "
-        f"files), or with --ink-library FILE, or leave the plates out with {hidden}"
+        f"{', '.join(model.inks)}; give the colours with {ink_options} (or hex colours or "
+        f"measurement files), or with --ink-library FILE, or leave the plates out with "
+        f"{hide_options}"
     )
 
 
 def apply_plate_curves(
     model: Model, job: Job, curves: PlateCurves | None, shown: list[str]
 ) -> Model:
-    """The model for dot areas on plates that were made with those curves."""
+    """Return the model for the dot areas on plates that were made with `curves`.
+
+    `shown` are the inks of the plates that the proof shows.
+    """
     if curves is None:
         return model
-    if not any(map(curves.of, job.inks)):
-        raise PreviewError(
-            f"{curves.path}: its curves are for {', '.join(curves.names)}, but the job has "
-            f"{', '.join(job.inks)}; name them alike"
-        )
     if note := curves.note_of_missing(shown):
         job.plate_set.note(note)
-    in_areas = model.plate_areas or isinstance(model.equation, TwoByTwo)
-    if in_areas:
+    takes_areas = model.plate_areas or isinstance(model.equation, TwoByTwo)
+    if takes_areas:
         job.plate_set.note(
             f"the model {model.name} was fitted to dot areas, so its own inks need no curves undone"
         )
-    names = {ink_index(model, ink): ink for ink in shown}
-    first = models.own_inks(model) if in_areas else 0
-    each = (
-        curves.of(names.get(i, ink)) if i >= first else None for i, ink in enumerate(model.inks)
+    plate_names = {ink_index(model, ink): ink for ink in shown}
+    first_with_curve = models.own_inks(model) if takes_areas else 0
+    ink_curves = (
+        curves.of(plate_names.get(i, ink)) if i >= first_with_curve else None
+        for i, ink in enumerate(model.inks)
     )
-    parts = {field.name: getattr(model, field.name) for field in fields(Model)}
-    return ThroughCurves(**parts, curves=tuple(each))
+    model_fields = {field.name: getattr(model, field.name) for field in fields(Model)}
+    return ThroughCurves(**model_fields, curves=tuple(ink_curves))
 
 
 def check_followable(model: Model, job: Job, levels: tuple[int, ...]) -> None:
+    """Refuse --follow-screen where the model or the plates, with these `levels`, rule it out."""
     if isinstance(model.equation, DotEquation):
         job.plate_set.note(
             f"the model {model.name} predicts from the dots, so it follows any screen"
