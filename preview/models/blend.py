@@ -11,14 +11,14 @@ from preview_kernels.contract import Array
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """The weighted mean of the cube roots of the parts' spectra."""
+    """A weighted mean of several equations, taken in the cube root of reflectance, as L* is."""
 
     parts: tuple[Equation, ...]
-    weights: Array
+    weights: Array  # (parts,), summing to 1
     # A fitted n trades off against dot gain, so a chart says little about it. Light that crosses
     # the ink once on its way in and once on its way out gives 2.
     n: float = 2.0
 
     def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:
-        roots = [np.cbrt(part.reflectance(coverages, levels)) for part in self.parts]
-        return np.tensordot(self.weights, roots, axes=1) ** 3
+        cbrt_spectra = [np.cbrt(part.reflectance(coverages, levels)) for part in self.parts]
+        return np.tensordot(self.weights, cbrt_spectra, axes=1) ** 3

@@ -12,7 +12,10 @@ from preview_kernels.contract import Array
 
 
 def spread_in_cells(coverages: Array, at_half: Array) -> Array:
-    """Coverages after each has spread within its cell, along that cell's own parabola."""
+    """Return effective coverages, (patches, inks), after each ink has spread within its cell.
+
+    `at_half` is as in `Cellular`: each cell has a parabola for each ink.
+    """
     inks = coverages.shape[1]
     cell, within = steps(coverages, [3] * inks)
     return (cell + parabola(within, at_half[cell @ 2 ** np.arange(inks)]).clip(0, 1)) / 2
@@ -20,10 +23,10 @@ def spread_in_cells(coverages: Array, at_half: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Cellular:
-    """Ink space is cut at 50%, and each cell is a Yule-Nielsen model of its corners."""
+    """Ink space cut at 50% along each ink, with a Yule-Nielsen model of each cell's corners."""
 
-    primaries: Array  # (3 ** inks, wavelengths): every mix of 0, 50 and 100%
-    n: float
+    primaries: Array  # (3 ** inks, wavelengths): the spectra of every mix of 0, 50 and 100%
+    n: float  # Yule-Nielsen's
     at_half: Array  # (2 ** inks, inks): the effective coverage at each cell's centre
 
     def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:

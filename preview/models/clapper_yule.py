@@ -15,24 +15,34 @@ INTERNAL = 0.6  # of the light from the paper, the surface reflects this much ba
 
 
 def transmittances(primaries: Array, geometry: str) -> tuple[Array, Array]:
-    """The paper's own reflectance (equation 8), and what each primary lets through (9)."""
-    specular, through = GEOMETRIES[geometry]
-    body = np.maximum(primaries - specular, EPS)
-    intrinsic = body / (through + INTERNAL * body)
+    """Return the paper's own reflectance rg, and each primary's transmittance t.
+
+    They are equations 8 and 9, of shape (wavelengths,) and (primaries, wavelengths).
+    `primaries` are the measured spectra, with the paper first.
+    """
+    specular, in_and_out = GEOMETRIES[geometry]
+    below_surface = np.maximum(primaries - specular, EPS)
+    intrinsic = below_surface / (in_and_out + INTERNAL * below_surface)
     return intrinsic[0], np.sqrt(intrinsic / intrinsic[0])
 
 
 def scattered(paper: Array, mean_t: Array, mean_t_squared: Array, geometry: str) -> Array:
-    """Equation 6."""
-    specular, through = GEOMETRIES[geometry]
-    return specular + through * paper * mean_t**2 / (1 - INTERNAL * paper * mean_t_squared)
+    """Return the reflectance of a halftone in which light scatters far beyond a dot.
+
+    Equation 6: R = rs + Tin Tout rg mean(t)^2 / (1 - ri rg mean(t^2)). The means are over the area,
+    rg is `paper`, ri is INTERNAL, and `GEOMETRIES` has rs and Tin Tout.
+    """
+    specular, in_and_out = GEOMETRIES[geometry]
+    return specular + in_and_out * paper * mean_t**2 / (1 - INTERNAL * paper * mean_t_squared)
 
 
 @dataclass(frozen=True, eq=False)
 class ClapperYule:
+    """The Clapper-Yule equation, mixed with a share `b` of Neugebauer's for coarse screens."""
+
     primaries: Array  # (primaries, wavelengths), as measured
-    geometry: str
-    b: float = 0.0  # the share of plain Neugebauer
+    geometry: str  # the instrument's, a key of GEOMETRIES
+    b: float = 0.0  # the share of the light that leaves through the ink that it entered by
     spreading: Spreading | None = None
 
     def __post_init__(self) -> None:
@@ -46,6 +56,6 @@ class ClapperYule:
 
     def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:
         paper, t = transmittances(self.primaries, self.geometry)
-        a = areas(coverages, levels, self.spreading)
-        far = scattered(paper, a @ t, a @ t**2, self.geometry)
-        return self.b * (a @ self.primaries) + (1 - self.b) * far  # equation 10
+        npac = areas(coverages, levels, self.spreading)
+        clapper_yule = scattered(paper, npac @ t, npac @ t**2, self.geometry)
+        return self.b * (npac @ self.primaries) + (1 - self.b) * clapper_yule  # equation 10

@@ -12,19 +12,25 @@ from preview_kernels.contract import Array
 
 
 def lattice(levels: Sequence[int]) -> Array:
-    """The ink coverages of each primary, (primaries, inks)."""
+    """Return the ink coverages of each primary, (primaries, inks)."""
     count = int(np.prod(levels))
     strides = np.cumprod([1, *levels])[:-1]
     return np.arange(count)[:, None] // strides % np.array(levels, int) / (np.array(levels) - 1)
 
 
 def shares(coverage: Array, levels: int) -> Array:
-    """The share of pixels at each level, for a screen that mixes the two nearest."""
+    """Return the share of pixels at each level, (..., levels), for coverages of one ink.
+
+    The screen is taken to mix only the two levels that are nearest to a coverage.
+    """
     return np.maximum(0, 1 - np.abs(coverage[..., None] * (levels - 1) - np.arange(levels)))
 
 
 def product(parts: Sequence[Array], patches: int = 1) -> Array:
-    """The joint shares of independent things, each (..., states), the first varying fastest."""
+    """Return the joint distribution of independent ones, each of shape (..., states).
+
+    The first one's state varies fastest. With no parts, it is all ones, of shape (patches, 1).
+    """
     joint = np.ones((*(parts[0].shape[:-1] if parts else (patches,)), 1))
     for part in parts:
         size = part.shape[-1] * joint.shape[-1]
@@ -33,14 +39,17 @@ def product(parts: Sequence[Array], patches: int = 1) -> Array:
 
 
 def demichel(coverages: Array, levels: Sequence[int]) -> Array:
-    """The NPac of independent screens: (..., inks) to (..., primaries)."""
+    """Return the NPac of independent screens, (..., primaries), for coverages, (..., inks).
+
+    By Demichel's equations, a primary's area is the product of its inks' shares.
+    """
     if not len(levels):
         return np.ones((*coverages.shape[:-1], 1))
     return product([shares(coverages[..., ink], count) for ink, count in enumerate(levels)])
 
 
 def steps(coverages: Array, levels: Sequence[int]) -> tuple[Array, Array]:
-    """The level below each coverage, and the share of pixels at the next."""
+    """Return the level below each coverage, and the share of pixels at the level above that."""
     position = coverages * (np.array(levels) - 1)
     below = np.minimum(position.astype(int), np.array(levels) - 2)
     return below, position - below

@@ -12,13 +12,18 @@ from preview_kernels.contract import Array
 
 
 def by_thickness(solids: Array, films: Array) -> Array:
-    """Beer's law (equations 10 and 12), bent just enough to pass through measured overprints."""
+    """Return the spectra of solids whose inks have the thicknesses `films`, (..., inks).
+
+    A thickness runs from 0 to 1. The logarithms of `solids`, (2 ** inks, wavelengths), are
+    interpolated multilinearly. That is Beer's law (equations 10 and 12) for each ink alone, and it
+    also passes through the measured overprints.
+    """
     return np.exp(demichel(films, [2] * films.shape[-1]) @ np.log(solids))
 
 
 @dataclass(frozen=True, eq=False)
 class DotGrid(OnDotGrid):
-    """Yule-Nielsen with `n`, or Clapper-Yule if there is a `geometry`."""
+    """An equation on the dots' thickness: Yule-Nielsen with `n`, or Clapper-Yule if `geometry`."""
 
     n: float
     geometry: str | None = None
@@ -35,13 +40,17 @@ class DotGrid(OnDotGrid):
         if self.geometry is None:
             return by_thickness(self.primaries, films)
         paper, t = clapper_yule.transmittances(self.primaries, self.geometry)
-        thinned = by_thickness(t, films)
-        return clapper_yule.scattered(paper, thinned, thinned**2, self.geometry)
+        film_transmittances = by_thickness(t, films)
+        return clapper_yule.scattered(
+            paper, film_transmittances, film_transmittances**2, self.geometry
+        )
 
     def of_areas(self, areas: Array, levels: int) -> Array:
         films = lattice([levels] * len(self.dots.radius_um))
         if self.geometry is None:
             return yule_nielsen(areas, self.local(films), self.n)
         paper, t = clapper_yule.transmittances(self.primaries, self.geometry)
-        thinned = by_thickness(t, films)
-        return clapper_yule.scattered(paper, areas @ thinned, areas @ thinned**2, self.geometry)
+        film_transmittances = by_thickness(t, films)
+        return clapper_yule.scattered(
+            paper, areas @ film_transmittances, areas @ film_transmittances**2, self.geometry
+        )

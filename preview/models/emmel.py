@@ -17,32 +17,35 @@ from preview_kernels.contract import Array
 def ink_and_surround(
     measured: Array, share: float, paper: Array, solid: Array, to_xyz: Array
 ) -> tuple[Array, Array]:
-    """The colours of the dots and of the paper between them, in a patch with `share` inked.
+    """Return the spectra of the dots and of the paper between them, in one measured patch.
 
-    The ink lies on the line from the paper through the patch, where that comes closest to the
-    line from black through the solid (figure 2). Equation 1 then gives the surround.
+    The ink lies on the line from the paper through the patch, where that comes closest in XYZ to
+    the line from black through the solid (figure 2). Equation 1 then gives the surround:
+    measured = share * ink + (1 - share) * surround, where `share` is the inked area.
     """
     lines = np.stack([(measured - paper) @ to_xyz, -solid @ to_xyz], axis=1)
-    along = np.linalg.lstsq(lines, -paper @ to_xyz)[0][0]
-    ink = paper + along * (measured - paper)
+    fraction = np.linalg.lstsq(lines, -paper @ to_xyz)[0][0]
+    ink = paper + fraction * (measured - paper)
     return ink, (measured - share * ink) / max(1 - share, 1e-9)
 
 
 def mixed(areas: Array, inks: Array, surrounds: Array) -> Array:
-    """Equation 2, for areas (patches, primaries) and their spectra.
+    """Return the spectra of patches by equation 2: the mean of their colours, by area.
 
-    The paper takes the surround colours of the other primaries, in proportion to their areas.
+    `areas` is (patches, primaries), and the others are (patches, primaries, wavelengths). The paper
+    takes the surround colours of the inked primaries, in proportion to their areas.
     """
     inked = areas[:, 1:] + 1e-12
-    white = np.einsum("pj,pjb->pb", inked / inked.sum(axis=1, keepdims=True), surrounds[:, 1:])
-    return np.einsum("pj,pjb->pb", areas[:, 1:], inks[:, 1:]) + areas[:, :1] * white
+    bare_paper = np.einsum("pj,pjb->pb", inked / inked.sum(axis=1, keepdims=True), surrounds[:, 1:])
+    return np.einsum("pj,pjb->pb", areas[:, 1:], inks[:, 1:]) + areas[:, :1] * bare_paper
 
 
 @dataclass(frozen=True, eq=False)
 class Emmel(OnDotGrid):
-    """`inks` and `surrounds` are (primaries, tones, wavelengths), at the tones of `dots`.
+    """The grid model, with the colours of each primary's dots and surround at each tone.
 
-    An overprint's tone is the mean of its inks' tones.
+    `inks` and `surrounds` are (primaries, tones, wavelengths), at the tones of `dots`. An
+    overprint's tone is the mean of its inks' tones.
     """
 
     inks: Array
@@ -57,20 +60,20 @@ class Emmel(OnDotGrid):
 
     def of_areas(self, areas: Array, levels: int) -> Array:
         count = len(self.dots.radius_um)
-        present = lattice([2] * count)
+        has_ink = lattice([2] * count)
         npacs = areas @ demichel(lattice([levels] * count), [2] * count)
         tones = np.stack(
-            [self.dots.nominal(ink, c) for ink, c in enumerate((npacs @ present).T)], axis=1
+            [self.dots.nominal(ink, c) for ink, c in enumerate((npacs @ has_ink).T)], axis=1
         )
         position = np.interp(
-            tones @ (present.T / np.maximum(1, present.sum(axis=1))),
+            tones @ (has_ink.T / np.maximum(1, has_ink.sum(axis=1))),
             self.dots.tones,
             range(len(self.dots.tones)),
         )
         below = np.minimum(position.astype(int), len(self.dots.tones) - 2)
-        along, primary = (position - below)[..., None], np.arange(2**count)
+        fraction, primary = (position - below)[..., None], np.arange(2**count)
         inks, surrounds = (
-            t[primary, below] * (1 - along) + t[primary, below + 1] * along
-            for t in (self.inks, self.surrounds)
+            table[primary, below] * (1 - fraction) + table[primary, below + 1] * fraction
+            for table in (self.inks, self.surrounds)
         )
         return np.maximum(mixed(npacs, inks, surrounds), 0.5 * self.primaries.min(axis=0))

@@ -12,51 +12,59 @@ from preview.models.yule_nielsen import yule_nielsen
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
 
-_LARGEST_N = 50.0  # beyond this, overlap changes no colour further, and float32 loses it
-_BATCH = 1024
+_MAX_N = 50.0  # beyond this, overlap changes no colour further, and float32 loses it
+_BATCH_SIZE = 1024
+_MIN_BATCHES_FOR_THREADS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Overlap:
-    """R = gain(c) * printable(a), for an NPac a with ink coverages c.
+    """A model's spectra for any NPac a: R = gain(c) * plain(a), where c are a's ink coverages.
 
     `plain` is Yule-Nielsen on the model's primaries, and `gain` is whatever makes the product
     equal the model for independent screens. So a chart's tints come out exactly, other overlaps
     differ from them as their primaries do, and reflectance stays positive.
     """
 
-    tints: Callable[[Array], Array]  # the model, for coverages of the plates
-    levels: tuple[int, ...]
-    primaries: Array
-    model_n: Array
+    tints: Callable[[Array], Array]  # the model: (patches, plates) to (patches, wavelengths)
+    levels: tuple[int, ...]  # of each plate
+    primaries: Array  # (primaries, wavelengths)
+    model_n: Array  # (wavelengths,): the model's Yule-Nielsen n
     polynomial: Polynomial | None = None
     # The plain prediction for a tint, where the model's dots are not the plates' square pixels.
     plain_tints: Callable[[Array], Array] | None = None
 
     @cached_property
     def n(self) -> Array:
-        return self.model_n.clip(-_LARGEST_N, _LARGEST_N)
+        """The Yule-Nielsen n at each wavelength, within what float32 can carry."""
+        return self.model_n.clip(-_MAX_N, _MAX_N)
 
     def plain(self, npac: Array) -> Array:
+        """Return the Yule-Nielsen spectra of NPacs, (..., primaries), with any polynomial."""
         spectra = yule_nielsen(npac, self.primaries, self.n)
         return corrected(spectra, self.polynomial) if self.polynomial else spectra
 
     def gain(self, coverages: Array) -> Array:
-        plain = self.plain_tints or (lambda some: self.plain(demichel(some, self.levels)))
-        return in_batches(lambda some: self.tints(some) / plain(some), coverages)
+        """Return the model over `plain`, (..., wavelengths), for tints of independent screens."""
+        plain = self.plain_tints or (lambda batch: self.plain(demichel(batch, self.levels)))
+        return in_batches(lambda batch: self.tints(batch) / plain(batch), coverages)
 
     def reflectance(self, npac: Array) -> Array:
+        """Return the spectra of NPacs, (..., primaries)."""
         return self.gain((npac @ lattice(self.levels)).clip(0, 1)) * self.plain(npac)
 
 
 def in_batches(function: Callable[[Array], Array], values: Array) -> Array:
-    """`function` of rows, for any number of them in any shape, in bounded memory."""
-    rows = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
-    starts = range(0, max(1, len(rows)), _BATCH)
-    batches = [partial(function, rows[at : at + _BATCH]) for at in starts]
-    if len(batches) < 8:
-        parts = [batch() for batch in batches]
+    """Return `function` of each vector along the last axis of `values`, in bounded memory.
+
+    `function` takes (vectors, m) to (vectors, n), and the result is (..., n).
+    """
+    vectors = values.reshape(int(np.prod(values.shape[:-1])), values.shape[-1])
+    starts = range(0, max(1, len(vectors)), _BATCH_SIZE)
+    batches = [partial(function, vectors[at : at + _BATCH_SIZE]) for at in starts]
+    if len(batches) < _MIN_BATCHES_FOR_THREADS:
+        outputs = [batch() for batch in batches]
     else:
         with threads.single_threaded_blas():
-            parts = list(threads.in_order(batches))
-    return np.concatenate(parts).reshape(*values.shape[:-1], parts[0].shape[-1])
+            outputs = list(threads.in_order(batches))
+    return np.concatenate(outputs).reshape(*values.shape[:-1], outputs[0].shape[-1])

@@ -8,17 +8,17 @@ import numpy as np
 from preview.models.coverage import demichel, steps
 from preview_kernels.contract import Array
 
-_ROUNDS = 6  # each shrinks the error about tenfold
+_ROUNDS = 6  # of solving equation 17 by substitution; each shrinks the error about tenfold
 
 
 def parabola(nominal: Array, at_half: Array) -> Array:
-    """Equation 15: through (0, 0), (0.5, at_half) and (1, 1)."""
+    """Return the effective coverage on the parabola through 0, (0.5, at_half) and 1 (eq. 15)."""
     return (2 - 4 * at_half) * nominal**2 + (4 * at_half - 1) * nominal
 
 
 @dataclass(frozen=True, eq=False)
 class Spreading:
-    """A curve for each ink, or for each ink on each solid overprint of the other inks.
+    """Dot gain curves: one for each ink, or for each ink on each overprint of the others.
 
     `effective[ink, under, knot]` is the effective coverage at `knots`; `under` numbers the other
     inks as primaries are numbered. A parabolic curve has one knot, at 0.5. If `black` is an ink,
@@ -33,28 +33,29 @@ class Spreading:
 
     def __post_init__(self) -> None:
         inks, under, knots = self.effective.shape
-        ordered = (np.diff([0, *self.knots, 1]) > 0).all()
-        if under not in (1, 2 ** (inks - 1)) or knots != len(self.knots) or not ordered:
+        knots_rise = (np.diff([0, *self.knots, 1]) > 0).all()
+        if under not in (1, 2 ** (inks - 1)) or knots != len(self.knots) or not knots_rise:
             raise ValueError("the ink spreading curves do not match their knots or the inks")
 
     def _curves(self, ink: int, nominal: Array) -> Array:
-        """(patches,) to (patches, under)."""
+        """Return one ink's effective coverage on each background, (patches, under)."""
         effective = self.effective[ink]
         if self.parabolic:
             return parabola(nominal[:, None], effective[:, 0]).clip(0, 1)
         knots = np.concatenate([[0], self.knots, [1]])
-        values = np.pad(effective.T, ((1, 1), (0, 0)), constant_values=((0, 1), (0, 0)))
+        at_knots = np.pad(effective.T, ((1, 1), (0, 0)), constant_values=((0, 1), (0, 0)))
         below = np.searchsorted(self.knots, nominal)
-        along = ((nominal - knots[below]) / np.diff(knots)[below])[:, None]
-        return values[below] * (1 - along) + values[below + 1] * along
+        fraction = ((nominal - knots[below]) / np.diff(knots)[below])[:, None]
+        return at_knots[below] * (1 - fraction) + at_knots[below + 1] * fraction
 
     def __call__(self, coverages: Array, levels: Sequence[int]) -> Array:
+        """Return the effective coverages, (patches, inks), for nominal ones."""
         inks = len(self.effective)
         below, nominal = steps(coverages, levels)
         curves = [self._curves(ink, nominal[:, ink]) for ink in range(inks)]
-        spans = np.array(levels) - 1
+        drop_sizes = np.array(levels) - 1
         if self.effective.shape[1] == 1:
-            return (below + np.concatenate(curves, axis=1)) / spans
+            return (below + np.concatenate(curves, axis=1)) / drop_sizes
         effective = coverages.copy()
         for _ in range(_ROUNDS):  # equation 17: the curves, weighted by what the ink lies on
             for ink in range(inks):
@@ -62,11 +63,11 @@ class Spreading:
                 if self.black is not None:
                     under[:, self.black] = 0
                 weights = demichel(np.delete(under, ink, axis=1), [2] * (inks - 1))
-                within = np.einsum("pu,pu->p", weights, curves[ink])
-                effective[:, ink] = (below[:, ink] + within) / spans[ink]
+                within_level = np.einsum("pu,pu->p", weights, curves[ink])
+                effective[:, ink] = (below[:, ink] + within_level) / drop_sizes[ink]
         return effective
 
 
 def areas(coverages: Array, levels: Sequence[int], spreading: Spreading | None) -> Array:
-    """The effective NPac of independent screens."""
+    """Return the effective NPac of independent screens, (patches, primaries)."""
     return demichel(spreading(coverages, levels) if spreading else coverages, levels)

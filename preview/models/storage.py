@@ -50,7 +50,7 @@ _EQUATIONS: dict[str, type] = {
     "two-by-two": TwoByTwo,
 }
 _SPOTS: dict[str, type] = {"spot": Spot, "layer": Layer}
-_CHOICES: dict[object, dict[str, type]] = {Equation: _EQUATIONS, SpotInk: _SPOTS}
+_TYPES_OF_PROTOCOL: dict[object, dict[str, type]] = {Equation: _EQUATIONS, SpotInk: _SPOTS}
 PARTS: dict[str, type] = (
     _EQUATIONS
     | _SPOTS
@@ -64,7 +64,7 @@ PARTS: dict[str, type] = (
         "replacement": Replacement,
     }
 )
-_TYPES = {part: name for name, part in PARTS.items()}
+_NAME_OF_PART = {part: name for name, part in PARTS.items()}
 
 
 def built_in_names() -> list[str]:
@@ -72,6 +72,7 @@ def built_in_names() -> list[str]:
 
 
 def locate(name: PathLike) -> Path:
+    """Return the path of a built-in model or of a model file, which must exist."""
     if isinstance(name, str) and name in built_in_names():
         return BUILT_IN / f"{name}.json"
     if not Path(name).exists():
@@ -82,12 +83,13 @@ def locate(name: PathLike) -> Path:
 
 
 def read_model(name: PathLike) -> Model:
-    """A built-in model or a model file."""
+    """Return a built-in model, or the model in a model file."""
     path = locate(name)
     return from_json(files.read_whole(path, limits.MODEL_BYTES), path)
 
 
 def from_json(content: bytes, path: Path) -> Model:
+    """Return the model in a file's content, of any version. Messages name the file `path`."""
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -139,6 +141,7 @@ def save_model(model: Model, path: PathLike) -> None:
 
 
 def to_json(model: Model) -> str:
+    """Return the text of a model file, with a line for each of the model's fields."""
     document = {"format": FORMAT, "version": VERSION} | _encoded(model)
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -151,27 +154,30 @@ def _damaged(path: Path, cause: object) -> PreviewError:
 
 
 def flattened(part: Any) -> list[Any]:
-    """Every value in a model, for telling two models apart."""
+    """Return every value in a model or in a part of one, as a key for a cache."""
     if is_dataclass(part):
         return [value for f in fields(part) for value in flattened(getattr(part, f.name))]
     return (
-        [value for item in part for value in flattened(item)] if isinstance(part, tuple) else [part]
+        [value for element in part for value in flattened(element)]
+        if isinstance(part, tuple)
+        else [part]
     )
 
 
 def _encoded(value: Any) -> Any:
+    """Return a model or a part of one as the lists, dicts and numbers of JSON."""
     if is_dataclass(value):
         parts = {f.name: _encoded(getattr(value, f.name)) for f in fields(value)}
-        return {"type": _TYPES[type(value)]} | parts
+        return {"type": _NAME_OF_PART[type(value)]} | parts
     if isinstance(value, tuple):
-        return [_encoded(item) for item in value]
+        return [_encoded(element) for element in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _decoded(value: Any, kind: Any) -> Any:
-    """`value` as the annotation `kind` wants it, or an error."""
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if kind == Array:
+def _decoded(value: Any, annotation: Any) -> Any:
+    """Return a JSON value as the type `annotation`, or raise a ValueError."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if annotation == Array:
         array = np.array(value)
         if array.dtype.kind not in "if" or not array.ndim or not np.isfinite(array).all():
             raise ValueError("a table holds something that is not a number")
@@ -179,25 +185,26 @@ def _decoded(value: Any, kind: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         return None if value is None else _decoded(value, arguments[0])
     if origin is tuple and isinstance(value, list):
-        return tuple(_decoded(item, arguments[0]) for item in value)
+        return tuple(_decoded(element, arguments[0]) for element in value)
     if origin is dict and isinstance(value, dict):
-        return {key: _decoded(item, arguments[1]) for key, item in value.items()}
+        return {key: _decoded(element, arguments[1]) for key, element in value.items()}
     if isinstance(value, dict):
-        part = _CHOICES.get(kind, PARTS).get(value.get("type", ""))
-        if part is None or kind not in (part, *_CHOICES):
+        part = _TYPES_OF_PROTOCOL.get(annotation, PARTS).get(value.get("type", ""))
+        if part is None or annotation not in (part, *_TYPES_OF_PROTOCOL):
             raise ValueError(f"a part has the unknown type {value.get('type')!r}")
-        wanted = typing.get_type_hints(part)
-        if odd := set(wanted) ^ (set(value) - {"type"}):
-            raise ValueError(f"{', '.join(sorted(odd))} is missing or unknown")
-        return part(**{name: _decoded(value[name], wanted[name]) for name in wanted})
-    if kind is float and type(value) in (int, float) and np.isfinite(float(value)):
+        field_types = typing.get_type_hints(part)
+        if stray_keys := set(field_types) ^ (set(value) - {"type"}):
+            raise ValueError(f"{', '.join(sorted(stray_keys))} is missing or unknown")
+        return part(**{name: _decoded(value[name], field_types[name]) for name in field_types})
+    if annotation is float and type(value) in (int, float) and np.isfinite(float(value)):
         return float(value)
-    if type(value) is not kind or kind is float:
+    if type(value) is not annotation or annotation is float:
         raise ValueError(f"{str(value)[:40]!r} is in the wrong place")
     return value
 
 
 def _check(model: Model) -> None:
+    """Raise a ValueError if a model's parts do not fit together, or give no reflectances."""
     count, wavelengths = len(model.inks), model.wavelengths
     if not 1 <= count <= limits.INKS or len({*map(inks.key, model.inks)}) != count:
         raise ValueError(f"it needs 1 to {limits.INKS} different inks")
@@ -208,12 +215,12 @@ def _check(model: Model) -> None:
         raise ValueError("the levels do not match the inks")
     if np.prod(model.levels) > limits.PRIMARIES:
         raise ValueError(f"it has more than {limits.PRIMARIES} primaries")
-    rising = (
+    wavelengths_rise = (
         wavelengths.ndim == 1
         and 3 < len(wavelengths) <= limits.WAVELENGTHS
         and (np.diff(wavelengths) > 0).all()
     )
-    if not (rising and 0 < wavelengths[0] <= 450 and wavelengths[-1] >= 650):
+    if not (wavelengths_rise and 0 < wavelengths[0] <= 450 and wavelengths[-1] >= 650):
         raise ValueError("the wavelengths must rise through the visible range, in nanometres")
     if not 0 < model.optical_sigma_um <= 1000:
         raise ValueError("optical_sigma_um is out of range")
@@ -232,7 +239,7 @@ def _check(model: Model) -> None:
     with np.errstate(all="raise", under="ignore"):
         spectra = model.reflectance(tints)
         np.reciprocal(model.equation.n)
-    own = getattr(model.equation, "primaries", None)
-    negative = isinstance(own, np.ndarray) and not (own > 0).all()
-    if spectra.shape != (len(tints), len(wavelengths)) or not (spectra < 10).all() or negative:
+    primaries = getattr(model.equation, "primaries", None)
+    has_negative = isinstance(primaries, np.ndarray) and not (primaries > 0).all()
+    if spectra.shape != (len(tints), len(wavelengths)) or not (spectra < 10).all() or has_negative:
         raise ValueError("its tables do not give reflectances at its wavelengths")

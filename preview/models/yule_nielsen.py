@@ -8,12 +8,18 @@ from preview_kernels.contract import Array
 
 
 def yule_nielsen(npac: Array, primaries: Array, n: float | Array) -> Array:
-    """R = (sum of a * P ** (1 / n)) ** n. With n = 1 it is Neugebauer's, or Murray-Davies'."""
+    """Return spectra by the Yule-Nielsen equation, R = (sum of a * P ** (1 / n)) ** n.
+
+    The areas a are `npac`, (..., primaries), and P are `primaries`, (primaries, wavelengths). With
+    n = 1 it is Neugebauer's equation, or for one ink that of Murray and Davies.
+    """
     return (npac @ primaries ** (1 / n)) ** n
 
 
 @dataclass(frozen=True, eq=False)
 class YuleNielsen:
+    """The Yule-Nielsen equation on the areas of independent screens, after any ink spreading."""
+
     primaries: Array  # (primaries, wavelengths)
     n: float
     spreading: Spreading | None = None

@@ -10,21 +10,25 @@ from preview_kernels.contract import Array
 
 
 def spline(values: Array, at: Array) -> Array:
-    """The natural cubic spline through `values`, which are evenly spaced from 0 to 1."""
-    inner = len(values) - 2
-    system = 4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)
-    bends = np.concatenate([[0], np.linalg.solve(system, np.diff(values, 2)), [0]])
-    position = at * (inner + 1)
-    i = np.minimum(position.astype(int), inner)
+    """Return the natural cubic spline through `values`, evenly spaced from 0 to 1, at `at`."""
+    inner_knots = len(values) - 2
+    system = 4 * np.eye(inner_knots) + np.eye(inner_knots, k=1) + np.eye(inner_knots, k=-1)
+    curvatures = np.concatenate([[0], np.linalg.solve(system, np.diff(values, 2)), [0]])
+    position = at * (inner_knots + 1)
+    i = np.minimum(position.astype(int), inner_knots)
     t = position - i
     straight = values[i] * (1 - t) + values[i + 1] * t
-    return straight + bends[i] * ((1 - t) ** 3 - (1 - t)) + bends[i + 1] * (t**3 - t)
+    return straight + curvatures[i] * ((1 - t) ** 3 - (1 - t)) + curvatures[i + 1] * (t**3 - t)
 
 
 @dataclass(frozen=True, eq=False)
 class Zuffi:
-    """`height`, `centre` and `width` are H, mu and s of equation 18, each (inks, under), where
-    `under` numbers the overprints of the other inks. The height on bare paper is 0."""
+    """Yule-Nielsen with an n for each wavelength, and dot gain that depends on the inks beneath.
+
+    On other inks, an ink of coverage c gains H c (1 - c) exp(-(c - mu)^2 / s) more than on paper
+    (equation 18). H, mu and s are `height`, `centre` and `width`, each (inks, under), where `under`
+    numbers the overprints of the other inks. The height on bare paper is 0.
+    """
 
     primaries: Array
     n: Array  # (wavelengths,)
@@ -34,7 +38,10 @@ class Zuffi:
     width: Array
 
     def areas(self, coverages: Array) -> Array:
-        """Table II and equation 5. The areas need not sum to 1."""
+        """Return the primaries' areas, (patches, primaries), by Table II and equation 5.
+
+        They need not sum to 1.
+        """
         patches, inks = coverages.shape
         areas = np.ones((patches, 2**inks))
         for ink in range(inks):
