@@ -6,9 +6,9 @@ spreads in the paper, so that some of it enters beside a dot and leaves through 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
-from are_numbers import Real
 
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
