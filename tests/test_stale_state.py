@@ -55,10 +55,10 @@ def test_a_full_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
 def test_keys_tell_shapes_and_neighbours_apart(tmp_path, monkeypatch):
     monkeypatch.setenv("HALFTONE_PREVIEW_CACHE", str(tmp_path))
     keys = ([1, 23], [12, 3], [np.zeros((2, 3))], [np.zeros((3, 2))], [np.zeros(6, int)])
-    found = [
+    loaded = [
         cache.load_or_compute(key, lambda i=i: {"i": np.array(i)}) for i, key in enumerate(keys)
     ]
-    assert [tables["i"] for tables in found] == [0, 1, 2, 3, 4]
+    assert [tables["i"] for tables in loaded] == [0, 1, 2, 3, 4]
 
 
 PROGRAM = """

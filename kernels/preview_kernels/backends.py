@@ -5,30 +5,34 @@ import re
 from importlib import import_module
 from typing import Any
 
-from preview_kernels.contract import Backend, DeviceError, DeviceMemoryError
+from preview_kernels.contract import Backend, DeviceError, DeviceMemoryError, UnavailableError
 
 __all__ = ["DeviceError", "DeviceMemoryError", "UnavailableError", "choose", "gpu_number", "gpus"]
 
 _INSTALL = (
-    'pip install "halftone-preview[cuda13]", or [cuda12] for a CUDA 12 driver or a card '
-    "before Turing"
+    'run pip install ".[cuda13]" in the project\'s folder, or ".[cuda12]" for a CUDA 12 driver '
+    "or a card before Turing"
 )
 
 
-class UnavailableError(Exception):
-    """The back end that was asked for is not on this machine."""
-
-
 def choose(name: str) -> Backend:
-    """The back end called cpu, reference, cuda, or cuda:N for the GPU with that number."""
+    """Return the back end called cpu, reference, cuda, or cuda:N for the GPU with that number.
+
+    It raises `UnavailableError` if that back end cannot run here.
+    """
+    if name == "cpu":
+        import_module("preview_kernels.numba_internals").check()
     if name in ("cpu", "reference"):
         return import_module(f"preview_kernels.{name}")
     number = gpu_number(name)
-    return import_module("preview_kernels.cuda.backend").numbered(number)
+    return import_module("preview_kernels.cuda.backend").backend_for(number)
 
 
 def gpu_number(name: str, preferred: int | None = None) -> int:
-    """Plain cuda is the `preferred` GPU, counting round and round, or this thread's current one."""
+    """Return the number of the GPU that the name cuda or cuda:N stands for.
+
+    Plain cuda is GPU `preferred` modulo the number of GPUs, or else this thread's current one.
+    """
     if not (match := re.fullmatch(r"cuda(?::([0-9]+))?", str(name))):
         raise UnavailableError(f"there is no back end {name!r}; choose auto, cpu, cuda or cuda:N")
     count = len(gpus())
@@ -41,18 +45,20 @@ def gpu_number(name: str, preferred: int | None = None) -> int:
 
 
 def gpus() -> list[str]:
-    """Each GPU's name, kind and memory, and its driver. There is at least one, or an error."""
-    if isinstance(found := _search(), str):
-        raise UnavailableError(f"the CUDA back end cannot run: {found}")
-    return found
+    """Return a line on each GPU and its driver, or raise `UnavailableError` if there is none."""
+    if isinstance(outcome := _search(), str):
+        raise UnavailableError(f"the CUDA back end cannot run: {outcome}")
+    return outcome
 
 
 def _runtime() -> Any:
+    """Return CuPy's binding of the CUDA runtime."""
     return import_module("cupy").cuda.runtime
 
 
 @functools.cache
 def _search() -> list[str] | str:
+    """Return a description of each GPU, or else one string that says why there is none."""
     try:
         version = import_module("cupy").__version__
     except ModuleNotFoundError:
@@ -61,7 +67,9 @@ def _search() -> list[str] | str:
         return f"CuPy does not load ({_first_line(error)}); {_INSTALL}"
     try:  # CuPy imports happily without a driver
         runtime = _runtime()
-        found = [runtime.getDeviceProperties(n) for n in range(max(1, runtime.getDeviceCount()))]
+        properties = [
+            runtime.getDeviceProperties(n) for n in range(max(1, runtime.getDeviceCount()))
+        ]
         driver = runtime.driverGetVersion()
     except Exception as error:
         return (
@@ -69,12 +77,13 @@ def _search() -> list[str] | str:
             "install the driver, and check it with nvidia-smi"
         )
     return [
-        f"{own['name'].decode()}, sm_{own['major']}{own['minor']}, "
-        f"{own['totalGlobalMem'] / 2**30:.1f} GB, driver for CUDA {driver // 1000}."
+        f"{gpu['name'].decode()}, sm_{gpu['major']}{gpu['minor']}, "
+        f"{gpu['totalGlobalMem'] / 2**30:.1f} GB, driver for CUDA {driver // 1000}."
         f"{driver % 1000 // 10}, CuPy {version}"
-        for own in found
+        for gpu in properties
     ]
 
 
 def _first_line(error: Exception) -> str:
+    """Return the first line of an error's text, without the banner that CuPy puts around it."""
     return next(filter(None, str(error).strip("=\n ").splitlines()), type(error).__name__)

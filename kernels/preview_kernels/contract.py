@@ -1,5 +1,18 @@
 """What every back end computes, and the tables that it is handed.
 
+`Kernels` is the one list of kernels. `reference/` implements it in plain NumPy, which defines the
+results, `cpu/` in numba, and `cuda/` in CUDA C++. `kernel_list.py` says how to add one.
+
+The words used throughout:
+
+- A plane is one bit of each halftone pixel of a plate, packed eight pixels to a byte.
+- A primary is one combination of inks and drop sizes on a pixel. Primary 0 is the paper.
+- The NPac (Neugebauer primary area coverages) is the share of an area under each primary.
+- A coverage is the share of an area that one ink covers, from 0 to 1.
+- A cell is a pixel of a coarser grid, which stands for a weighted area of halftone pixels.
+- A LUT (look-up table) has one entry for each primary, and each entry is a vector of channels.
+- A node is a point at which a curve or a grid is tabulated.
+
 Images are C-contiguous float32, (rows, columns, channels). Spectral images have a multiple of
 `LANES` channels, and all others a multiple of four; in XYZ the last is unused. No result may depend
 on where in an array a pixel lies: that is what makes a render in tiles equal a render in one piece.
@@ -21,39 +34,52 @@ Integers: TypeAlias = NDArray[np.int64]
 Array: TypeAlias = NDArray[Any]
 Corner: TypeAlias = tuple[int, int, int]  # a row, a column and a channel
 
+# Channels in one vector of the CPU kernels: 16 float32 fill a cache line, or an AVX-512 register.
 LANES = 16
 EPS = 1e-12  # stands in for zero under a logarithm or a division
+# Samples of the dot grid along each side of a halftone pixel. 8 x 8 samples are one 64-bit word.
 SUPERSAMPLING = 8
+# The sum of a dot blur's integer weights. A blur along both axes then fits a 32-bit integer.
 BLUR_SUM = 1 << 10
-BINOMIAL_TAPS = (
-    1,
-    3,
-    3,
-    1,
-)  # taps over half cells that make a smooth cell; back ends may tune for them
-COVERAGE_EPS = 1e-4  # a coverage this near to 0 or 1 is blank or solid, and has no screen
-EDGE_GAIN_LIMIT = 0.4  # the share of the light that an ordinary edge's rim may lose or gain
-MIN_EDGE_LIGHT = 0.1  # the share that the strongest edge's rim keeps
-SCREEN_VARIANCE_RATIO = (
-    1.4  # times a lone edge's share of variance: from there on, an area is a screen
-)
-VARIANCE_EPS = 1e-5  # a variance below this is rounding
+# The weights of four half cells in one smooth cell: row 3 of Pascal's triangle, which is a box
+# filter of two taps applied three times. Back ends have a faster path for them.
+BINOMIAL_TAPS = (1, 3, 3, 1)
+# A coverage this near to 0 or 1 is blank or solid, and has no dots to gain. It is well above
+# the rounding of a float32 mean, and well below the lightest tint that a screen can hold.
+COVERAGE_EPS = 1e-4
+# How far linear display values may lie outside 0-1 before a pixel counts as out of gamut, so that
+# rounding does not flag a colour on the boundary.
+GAMUT_SLACK = 0.002
+
+# The limits of the close-up model, which `reference/scattering.py` derives. The first three are
+# tuning values, not measured properties of ink or paper.
+# The largest share of its light that a typical edge may lose or gain in order to match the tone.
+EDGE_GAIN_LIMIT = 0.4
+# The share of its light that even the strongest edge keeps, so that none turns black or negative.
+MIN_EDGE_LIGHT = 0.1
+# An area with this many times the variance ratio of an isolated edge counts fully as a screen.
+SCREEN_VARIANCE_RATIO = 1.4
+# A variance below this is rounding: it is a difference of float32 numbers of up to about 3.
+VARIANCE_EPS = 1e-5
+
+CACHE_LINE_BYTES = 64
 
 
 def address(array: Array) -> int:
+    """Return the address in memory of an array's first element."""
     return array.ctypes.data
 
 
 def aligned(shape: tuple[int, ...]) -> Floats:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
+    """Return an empty float32 array that starts on a cache line, so no vector straddles two."""
     size = math.prod(shape)
-    room = np.empty(size + 16, np.float32)
-    start = -address(room) % 64 // 4
-    return room[start : start + size].reshape(shape)
+    buffer = np.empty(size + LANES, np.float32)
+    start = -address(buffer) % CACHE_LINE_BYTES // buffer.itemsize
+    return buffer[start : start + size].reshape(shape)
 
 
 def padded(values: Array, fill: float = 0.0, lanes: int = LANES) -> Floats:
-    """`values` as float32, with its last axis filled up to a multiple of `lanes`."""
+    """Return `values` as aligned float32, its last axis filled up to a multiple of `lanes`."""
     channels = values.shape[-1]
     out = aligned((*values.shape[:-1], max(1, -(-channels // lanes)) * lanes))
     out[..., :channels], out[..., channels:] = values, fill
@@ -61,55 +87,66 @@ def padded(values: Array, fill: float = 0.0, lanes: int = LANES) -> Floats:
 
 
 def multilinear_coefficients(table: Floats, inks: int) -> Floats:
-    """What the presence of all inks of a set adds to a pixel's row, beyond its subsets."""
-    rows = table[: 1 << inks].astype(np.float64)
+    """Return the Moebius transform of a LUT of bilevel inks, (2 ** inks, channels).
+
+    Read a primary's number as the set of its inks. With L the LUT, the coefficient of a set S is
+
+        K[S] = sum over the subsets T of S of (-1) ** (|S| - |T|) * L[T]
+
+    and so L[P] is the sum of K[S] over the subsets S of P. The mean of L over an area is therefore
+    the sum over S of K[S] times the share of the area where all inks of S are present, whatever the
+    others do. For independent screens that share is the product of the coverages in S, which makes
+    the sum equal to Demichel's equations.
+    """
+    coefficients = table[: 1 << inks].astype(np.float64)
     for ink in range(inks):
-        halves = rows.reshape(-1, 2, 1 << ink, rows.shape[1])
+        halves = coefficients.reshape(-1, 2, 1 << ink, coefficients.shape[1])
         halves[:, 1] -= halves[:, 0]
-    return rows.astype(np.float32)
+    return coefficients.astype(np.float32)
 
 
 def cell_coefficients(table: Floats, levels: Sequence[int]) -> Floats:
-    """`multilinear_coefficients` for each choice of two neighbouring levels of each ink.
+    """Return `multilinear_coefficients` for each cell of the lattice of drop sizes.
 
-    The result is (cells, sets, channels).
-    The first ink varies fastest. There are at least 16 sets, of which the spare ones are blank.
+    `table` is a LUT (primaries, channels), and `levels` is the number of levels of each ink, bare
+    paper included. A cell of the lattice lies between two neighbouring levels of each ink, so
+    bilevel inks have just one. The result is (cells, sets of inks, channels), the first ink varying
+    fastest. There are at least 16 sets, of which the spare ones are zero.
     """
     inks, strides = len(levels), np.cumprod([1, *levels[:-1]])
     corners = (np.arange(1 << inks)[:, None] >> np.arange(inks) & 1) @ strides
-    cells = (
+    low_corners = (
         np.indices([count - 1 for count in reversed(levels)]).reshape(inks, -1).T @ strides[::-1]
     )
-    sets = padded(np.zeros((len(cells), max(16, 1 << inks), table.shape[1])))
-    for own, cell in zip(sets, cells, strict=True):
-        own[: 1 << inks] = multilinear_coefficients(table[cell + corners], inks)
-    return sets
+    coefficients = padded(np.zeros((len(low_corners), max(16, 1 << inks), table.shape[1])))
+    for of_cell, low_corner in zip(coefficients, low_corners, strict=True):
+        of_cell[: 1 << inks] = multilinear_coefficients(table[low_corner + corners], inks)
+    return coefficients
 
 
 @dataclass(slots=True)
 class WindowPiece:
-    """Some `rows` and `columns` (pixels) of some planes of a window, and the bits that fill them.
+    """A rectangle of a window, and the stored bits that fill it.
 
-    The first of those rows is row `top` of `bits`, and the window's pixel x is their pixel
-    x + `left`. No two pieces share a row of a plane.
+    A window is the block of planes that one tile reads. No two pieces share a row of a plane.
     """
 
-    bits: Bytes  # from `upload`
-    plane: int
-    planes: int
-    rows: range
-    columns: range
-    top: int
-    left: int
+    bits: Bytes  # the source, (planes, rows, bytes), from `upload`
+    plane: int  # the first plane of the window that is filled
+    planes: int  # how many are
+    rows: range  # of the window
+    columns: range  # of the window, in pixels
+    top: int  # the row of `bits` that goes to the first of `rows`
+    left: int  # pixel x of the window is pixel x + left of `bits`
     address: int = 0  # of `bits` on the host, if that is known; NumPy is slow to tell it
 
 
 @dataclass(frozen=True)
 class PatternLayout:
-    """Asks that each pixel count as the class of the 2x2 pattern of which it is the top left.
+    """A request to count each pixel as the class of the 2x2 pattern whose top left it is.
 
-    `columns` and `rows` are the page, counted from the corner of the bits. Its last column and
-    row are their own neighbours, and pixels off it have class 0.
+    `columns` and `rows` are the page, counted from the corner of the bits. Its last column and row
+    are their own neighbours, and pixels off it have class 0. `patterns.py` numbers the classes.
     """
 
     primaries: int
@@ -119,11 +156,11 @@ class PatternLayout:
 
 @dataclass(frozen=True)
 class BitPlanes:
-    """Packed bits, leftmost pixel in the highest bit.
+    """The packed bits of all inks, leftmost pixel in the highest bit, and how to read them.
 
-    A pixel's primary is the sum of `plane_weights` over the planes in which its bit is set.
-    A bilevel
-    ink is one plane; an ink with several drop sizes has a plane for each bit of the drop number.
+    A pixel's primary is the sum of `plane_weights` over the planes in which its bit is set. A
+    bilevel ink is one plane; an ink with several drop sizes has a plane for each bit of the drop
+    number.
     """
 
     bits: Bytes  # (planes, rows, bytes)
@@ -134,36 +171,36 @@ class BitPlanes:
     def bilevel(self) -> bool:
         """Whether the planes are simply the bits of the primary's number."""
         return not self.patterns and all(
-            place == 1 << i for i, place in enumerate(self.plane_weights)
+            weight == 1 << i for i, weight in enumerate(self.plane_weights)
         )
 
 
 @dataclass(frozen=True)
 class DotStamps:
-    """How printed pixels ink a grid that is SUPERSAMPLING times as fine.
+    """The shapes of printed dots, on a grid SUPERSAMPLING times as fine as the halftone.
 
-    `words[ink, row % 2, reach + dy, reach + dx]` is what a dot in that row adds to the pixel dx
-    to its right and dy below it: a byte for each fine row, the top one lowest. If there are more
-    than two `levels`, the result is then blurred, and rounded to that many thicknesses.
+    `words[ink, row % 2, reach + dy, reach + dx]` is what a dot in that row adds to the pixel dx to
+    its right and dy below it: 8 x 8 samples, with a byte for each fine row and the top one lowest.
+    If there are more than two `levels`, the result is then blurred, and rounded to that many
+    thicknesses of ink.
     """
 
-    words: NDArray[np.uint64]
+    words: NDArray[np.uint64]  # (inks, 2, 2 * reach + 1, 2 * reach + 1)
     levels: int
     blur_x: Integers  # an odd number of weights that sum to BLUR_SUM
-    blur_y: Integers
+    blur_y: Integers  # the same, down the columns
 
 
 @dataclass(frozen=True)
 class Taps:
-    """Weights along one axis: output i is the sum over k of weights[i, k] * input[first[i] + k].
+    """A filter along one axis: output i is the sum over k of weights[i, k] * input[first[i] + k].
 
-    `first` never decreases. Input beyond either end counts as zero. Where the input is bits,
-    one input is the sum of `bin_px` pixels.
+    Input beyond either end counts as zero.
     """
 
-    first: Integers
-    weights: Floats
-    bin_px: int = 1
+    first: Integers  # (outputs,), never decreasing
+    weights: Floats  # (outputs, taps)
+    bin_px: int = 1  # where the input is bits, one input is the sum of so many pixels
 
     def __len__(self) -> int:
         return len(self.first)
@@ -181,96 +218,113 @@ class Taps:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether each output is one input, and they follow each other."""
+        """Whether each output is one scaled input, and those inputs are consecutive."""
         return self.weights.shape[1] == 1 and bool((np.diff(self.first) == 1).all())
 
     @cached_property
     def in_window(self) -> tuple["Taps", "Taps"]:
-        """For input that starts at the last whole byte before their span, and at that span."""
-        start, every = self.span.start, range(len(self))
-        return self.part(every, start - start % math.lcm(8, self.bin_px)), self.part(every, start)
+        """These taps for a window of bits, and for an image, that holds only their `span`.
+
+        The window starts at the last pixel up to the span's first that begins both a byte and a
+        bin. The image starts exactly at the span.
+        """
+        start, outputs = self.span.start, range(len(self))
+        return self.part(outputs, start - start % math.lcm(8, self.bin_px)), self.part(
+            outputs, start
+        )
 
     @cached_property
     def span(self) -> range:
-        """The pixels that the taps reach."""
+        """The input pixels that the taps reach."""
         stop = int(self.first[-1]) + self.weights.shape[1]
         return range(int(self.first[0]) * self.bin_px, stop * self.bin_px)
 
     def by_pixel(self) -> "Taps":
-        """The same weights, with a grain of 1."""
+        """Return the same filter with a weight for each pixel, so that `bin_px` is 1."""
         return Taps(self.first * self.bin_px, np.repeat(self.weights, self.bin_px, axis=1))
 
     def part(self, outputs: range, origin: int = 0) -> "Taps":
-        """Some of the outputs, for input that starts at pixel `origin`, a multiple of the grain."""
-        rows = slice(outputs.start, outputs.stop)
-        return Taps(self.first[rows] - origin // self.bin_px, self.weights[rows], self.bin_px)
+        """Return the taps of `outputs`, for input from pixel `origin` on, which starts a bin."""
+        selected = slice(outputs.start, outputs.stop)
+        return Taps(
+            self.first[selected] - origin // self.bin_px, self.weights[selected], self.bin_px
+        )
 
 
 @dataclass(frozen=True)
 class Polynomial:
-    """A second-order correction of a spectrum, in a few of its principal components.
+    """A second-order correction of a spectrum R, in a few of its principal components.
 
-    With z = clip(spectrum @ basis - centre, low, high) and a 1 put before z, the products
-    z[i] * z[j] for i <= j weight the rows of `terms`, which are added to the spectrum. The
-    result is kept above `floor` times the spectrum.
+        z = (1, *clip(R @ basis - centre, low, high))
+        corrected = max(R + sum over i <= j of z[i] * z[j] * terms[(i, j)], floor * R)
+
+    The clip keeps the polynomial from extrapolating beyond the spectra that it was fitted to.
+    `preview/calibration/fitting/ront.py` fits it, and gives the source.
     """
 
     basis: Array  # (wavelengths, components)
-    centre: Array
+    centre: Array  # (components,), as are the next two
     low: Array
     high: Array
-    terms: Array  # (products, wavelengths)
-    floor: float
+    terms: Array  # (pairs i <= j, wavelengths), in the order of np.triu_indices
+    floor: float  # the share of the reflectance that always remains
 
     @cached_property
     def tables(self) -> tuple[Floats, Floats, Floats]:
-        """Padded for the kernels: the basis; the centre, low and high; and the terms."""
+        """The basis, the stack of centre, low and high, and the terms, each padded to `LANES`."""
         limits = np.stack([self.centre, self.low, self.high])
         return padded(self.basis), padded(limits), padded(self.terms)
 
 
 @dataclass(frozen=True)
 class DotGainTables:
-    """What `apply_dot_gain` needs, to move a mean from one tint to another."""
+    """The tables with which `apply_dot_gain` moves LUT means from one tint to another."""
 
     wavelengths: int  # the channel at which the coverages start
-    levels: tuple[int, ...]
-    coefficients: Floats  # from `cell_coefficients`
-    curves: Floats  # (inks, nodes): what to add to each of some evenly spaced coverages
+    levels: tuple[int, ...]  # of each ink, bare paper included
+    coefficients: Floats  # (lattice cells, sets of inks, channels), from `cell_coefficients`
+    curves: Floats  # (inks, nodes): the gain in coverage, at coverages evenly spaced from 0 to 1
 
 
 @dataclass(frozen=True)
 class SpectralTables:
-    """A printer model as tables. At each wavelength, R = polynomial(u ** n) * curves(c) * grid(c).
+    """A printer model as tables, from which `predict_spectra` gives the reflectance R.
 
-    The first `wavelengths` channels of a mean hold u, which is the NPac times the primaries to the
-    power 1/n. The ink coverages c follow. `curves` and `grid` carry all else that the model knows,
-    such as dot gain. Their nodes are evenly spaced from 0 to 1, and the grid is interpolated in
-    simplices. If there is `spreading`, u is first retinted by it, without rates. Its
-    sets must be ones in the channels of the coverages, which then stay as they are.
+        R = polynomial(u ** n) * product over the inks of curves[ink](c[ink]) * grid(c)
+
+    This holds at each wavelength. u is the NPac times the primaries' spectra to the power 1/n, so u
+    ** n is the Yule-Nielsen equation. It is in the first `wavelengths` channels of a LUT mean, and
+    the ink coverages c follow. `curves` and `grid` carry all else that the model knows, such as dot
+    gain. Their nodes are evenly spaced from 0 to 1, and the grid is interpolated in simplices.
+
+    If there is `spreading`, u first goes through `apply_dot_gain` with it, without rates. Its LUT
+    must be 1 in the channels of the coverages, which then stay as they are.
     """
 
     wavelengths: int
     n: Floats  # (padded wavelengths,)
     curves: Floats  # (inks or none, nodes, padded wavelengths)
     grid: Floats  # (nodes, padded wavelengths), the first of `grid_inks` varying fastest
-    grid_inks: tuple[int, ...]
-    grid_shape: tuple[int, ...]
+    grid_inks: tuple[int, ...]  # the ink along each axis of the grid
+    grid_shape: tuple[int, ...]  # the number of nodes along each axis
     polynomial: Polynomial | None = None
     spreading: DotGainTables | None = None
 
     @cached_property
     def is_squared(self) -> bool:
+        """Whether n is 2 at every wavelength, so that the power is one multiplication."""
         return bool((self.n == 2).all())
 
 
 @dataclass(frozen=True)
 class PerimeterWeights:
-    """How the length of the dots' edges is measured.
+    """The weights by which changes between neighbouring pixels add up to the dots' perimeter.
 
-    A pixel in `columns` and `rows`, counted from the corner of the bits, has the length `across`
-    if it differs from its right neighbour, `down` if it differs from the one below, and `diagonal`
-    for each of the two diagonals of those four pixels whose ends differ. Other pixels have none.
+    This is Crofton's formula over four directions, and the weights are in 1/um: a length of edge
+    for a unit of area. A pixel in `columns` and `rows`, counted from the corner of the bits, adds
+    `across` if it differs from its right neighbour, `down` if it differs from the one below, and
+    `diagonal` for each of the two diagonals of its 2x2 block whose ends differ. Other pixels add
+    nothing.
     """
 
     across: float
@@ -282,7 +336,7 @@ class PerimeterWeights:
 
 @dataclass(frozen=True)
 class PlacedTile:
-    """An image, and where its corner lies in a larger one. Its columns are all within that."""
+    """An image, and where its corner lies in a larger one, which holds all of its columns."""
 
     image: Floats
     top: int
@@ -312,145 +366,192 @@ class TileDemand:
     plate_row_bits: int  # in one row of all plates together, over the page's whole width
 
 
-class Backend(Protocol):
-    """What has these functions. `preview_kernels.reference` defines their results.
+class Kernels(Protocol):
+    """The list of kernels: every back end has a function for each of these methods.
 
-    Images and bits live on the back end's device; tables and taps are NumPy arrays.
+    Images and bits live on the back end's device; tables and taps are NumPy arrays. Arguments are
+    passed by position. An image that is filtered by taps x and y is (len(y), len(x), channels).
     """
 
+    def cut_window(self, shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Bytes:
+        """Return planes of `shape` (planes, rows, bytes) that are blank but for the pieces.
+
+        A row is a multiple of four bytes.
+        """
+
+    def average_lut(self, planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
+        """Return each cell's weighted mean of its pixels' LUT entries, which is NPac @ table.
+
+        `table` is (primaries or pattern classes, channels), with four channels or a multiple of
+        `LANES`. Weight that does not fall on an inked pixel goes to entry 0, the paper.
+        """
+
+    def count_primaries(self, planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
+        """Return each cell's NPac, or its shares of the pattern classes, without padding.
+
+        The result has exactly `primaries` channels.
+        """
+
+    def stamp_dots(self, bits: Bytes, stamps: DotStamps) -> Bytes:
+        """Return the planes of the dot grid, on which each set pixel of `bits` is a printed dot.
+
+        `bits` is (inks, rows, bytes). The result has SUPERSAMPLING times the rows and the bytes,
+        and for each ink in turn a plane for each bit of its thickness.
+        """
+
+    def sum_tiles(self, shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Floats:
+        """Return an image of `shape` that is the sum of evaluated tiles, added in their order."""
+
+    def resample_image(self, image: Floats, x: Taps, y: Taps) -> Floats:
+        """Return the image filtered by y down its columns and by x along its rows."""
+
+    def resample_images(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+        """Return `resample_image` of several images of one shape, in one launch on a GPU."""
+
+    def predict_spectra(
+        self, means: Floats, tables: SpectralTables, divisors: Floats | None, first_channel: int
+    ) -> Floats:
+        """Return reflectance spectra (rows, columns, padded wavelengths) from LUT means.
+
+        `SpectralTables` gives the equation. If there are `divisors`, which have the shape of
+        `means`, each spectrum is divided by their channels from `first_channel` on.
+        """
+
+    def measure_perimeter(
+        self, bits: Bytes, weights: PerimeterWeights, x: Taps, y: Taps
+    ) -> tuple[Floats, Floats]:
+        """Return each cell's coverage (0 to 1), and its dots' perimeter for a unit of area (1/um).
+
+        Both have a channel for each plane of `bits`. The taps have a `bin_px` of 8.
+        """
+
+    def look_up_dot_gain(
+        self, coverages: Floats, perimeters: Floats, bounds: Floats, rate_table: Floats
+    ) -> Floats:
+        """Return each ink's rate for `apply_dot_gain`, from the results of `measure_perimeter`.
+
+        `bounds` is (coverage nodes, 2): the shortest and the longest perimeter that the model's
+        own screen has. With u the perimeter within those bounds that is nearest to the measured e,
+
+            relative perimeter = (e - u) / (e + u)
+
+        runs from -1 for a far coarser screen to 1 for a far finer one. `rate_table` is (inks,
+        coverage nodes, nodes of relative perimeter), and is zero at a relative perimeter of 0.
+        All nodes are evenly spaced. The nearest coverage is taken, and relative perimeters are
+        interpolated.
+        """
+
+    def apply_dot_gain(self, means: Floats, rates: Floats | None, tables: DotGainTables) -> Floats:
+        """Return LUT means as they would be if the dots grew, and overlapped as they do now.
+
+            result = means * D(c + gain) / D(c)
+
+        c is the coverages, and D the LUT mean of independent screens, by Demichel's equations.
+        Each ink's gain is its rate times c * (1 - c), which leaves paper and solids alone. Without
+        `rates`, which have a channel for each ink, it is read from `tables.curves`.
+        """
+
+    def scatter_light(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
+        """Return the light that each cell gives back, and that light weighted towards edges.
+
+        `roots` holds the cell's means of the square roots of X, Y and Z, and of X + Y + Z. `spread`
+        is `roots` blurred by the paper's light spread, and so gives a local variance v. The results
+        are light = (roots * spread, v) and edge_light = light * v, with four channels each.
+        `reference/scattering.py` derives this kernel and the next two.
+        """
+
+    def solve_edge_gain(
+        self,
+        tone: Floats,
+        roots: Floats,
+        light: Floats,
+        edge_light: Floats,
+        edge_variance_ratio: float,
+    ) -> tuple[Floats, Floats]:
+        """Return the gain and edge gain with which gain * light - edge_gain * edge_light = tone.
+
+        The images are neighbourhood means: of the XYZ seen from afar, and of the input and results
+        of `scatter_light`. The edges make up as much of the difference as they may. The gain makes
+        up the rest in a screen, but stays 1 where v is at most `edge_variance_ratio` times the
+        variance of `roots`, as it is at the edge of a solid.
+        """
+
+    def apply_edge_gain(
+        self, spread: Floats, gain: Floats, edge_gain: Floats, corner: Corner
+    ) -> Floats:
+        """Return the light under the ink, spread * (gain - edge_gain * v), in the shape of `gain`.
+
+        `spread` is read from `corner` on. The bracket is at least MIN_EDGE_LIGHT * gain.
+        """
+
+    def multiply_images(self, image: Floats, factors: Floats, corner: Corner) -> Floats:
+        """Return `image` times the part of `factors` from `corner` on. Both have four channels."""
+
+    def integrate_xyz(
+        self, spectra: Floats, weights: Floats, factors: Floats | None, corner: Corner
+    ) -> Floats:
+        """Return XYZ (rows, columns, 4): the spectra summed with `weights` (3, padded wavelengths).
+
+        If there are `factors`, the spectra are first multiplied by their part from `corner` on.
+        """
+
+    def encode_display(
+        self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None
+    ) -> Array:
+        """Return display values (rows, columns, 3), in the integer type of `curve`.
+
+        `matrix` (3, 3) takes XYZ to linear values, which are clipped to 0-1. `curve` holds the
+        code value for evenly spaced linear values, and the nearest is taken. Pixels more than
+        `GAMUT_SLACK` outside 0-1 take the colour `warning` if that is given.
+        """
+
+
+class Backend(Kernels, Protocol):
+    """The kernels on one kind of device, with the means to move arrays and to schedule work."""
+
     def task(self) -> AbstractContextManager[object]:
-        """Around one thread's work on a tile, and around any arithmetic with its arrays."""
+        """Return the context for one thread's work on a tile, and any arithmetic on its arrays."""
 
     def tiling(self) -> Tiling:
-        """How this back end likes its work to be cut up."""
+        """Return how this back end likes its work to be cut up."""
 
     def largest_tile(self, demand: TileDemand) -> tuple[int, int] | None:
-        """The columns and rows of the largest tile that fits the back end's memory now.
+        """Return the columns and rows of the largest tile that fits the back end's memory now.
 
         None means that memory sets no bound, and that tiles should fit a CPU's cache.
         """
 
     def deferred(self) -> "Backend":
-        """This back end, but free to return images that are not computed yet, and so to fuse steps.
+        """Return this back end, but free to put off computing its images, and so to fuse kernels.
 
-        Such an image has a shape, and can be handed to any kernel. `evaluate` makes it an array.
-        A window from here is only for `average_lut`, `count_primaries` and `measure_perimeter`.
+        A deferred image has a shape, and can be handed to any kernel. `evaluate` makes it an array.
+        A deferred window is only for `average_lut`, `count_primaries` and `measure_perimeter`.
         """
 
-    def evaluate(self, image: Array) -> Array: ...
+    def evaluate(self, image: Array) -> Array:
+        """Return a deferred image as an array on the device. An array is returned as it is."""
 
     def evaluate_all(self, images: Sequence[Array]) -> list[Array]:
-        """Several at once, which saves a host the turns between Python and its kernels."""
+        """Return `evaluate` of several images, with fewer turns between Python and the kernels."""
 
-    def zeros(self, shape: tuple[int, ...], dtype: str) -> Array: ...
+    def zeros(self, shape: tuple[int, ...], dtype: str) -> Array:
+        """Return an array of zeros on the device."""
 
     def upload(self, array: Array) -> Array:
-        """An image or planes of bits, to the device. Rows of bits may gain blank bytes."""
+        """Return an image or planes on the device. Rows of bits may gain blank bytes."""
 
-    def download(self, array: Array) -> Array: ...
+    def download(self, array: Array) -> Array:
+        """Return an array of the device's, or a deferred image, as a NumPy array."""
 
     def download_later(self, image: Array) -> Callable[[], Array]:
-        """What collects the image. That need not wait, once a later `download` is over."""
+        """Start a `download`, and return the function that collects its result.
 
-    def cut_window(self, shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Bytes:
-        """Planes that are blank but for the pieces. A row is a multiple of four bytes."""
-
-    def average_lut(self, planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
-        """Weighted means of the rows of `table`, one row a primary: NPac @ table.
-
-        Weight that does not fall on an inked pixel goes to row 0, the paper. The table has four
-        columns, or a multiple of `LANES`.
-        """
-
-    def count_primaries(self, planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
-        """The NPac itself, or the shares of the classes, with exactly `primaries` channels."""
-
-    def stamp_dots(self, bits: Bytes, stamps: DotStamps) -> Bytes:
-        """The planes of the fine grid, those of each ink together, from a plane for each ink."""
-
-    def sum_tiles(self, shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Floats:
-        """The sum of some completed images, added in their order."""
-
-    def resample_image(self, image: Floats, x: Taps, y: Taps) -> Floats:
-        """A separable filter."""
-
-    def resample_images(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
-        """Several of one shape, which a device filters in one launch."""
-
-    def predict_spectra(
-        self, means: Floats, spectral_tables: SpectralTables, over: Floats | None, first: int
-    ) -> Floats:
-        """Spectra from means, divided by the channels of `over` from `first` on if it is given.
-
-        `over` has the shape of `means`.
-        """
-
-    def measure_perimeter(
-        self, bits: Bytes, edges: PerimeterWeights, x: Taps, y: Taps
-    ) -> tuple[Floats, Floats]:
-        """With a channel for each plane: weighted sums of its pixels, and of their edges' lengths.
-
-        The taps have a grain of 8.
-        """
-
-    def look_up_dot_gain(
-        self, areas: Floats, lengths: Floats, bounds: Floats, changes: Floats
-    ) -> Floats:
-        """For each ink, the value of `changes` at its area and its fineness.
-
-        `bounds` is (coverages, 2): the least and the most length of edge that is usual. A length e
-        has the fineness (e - u) / (e + u), where u is the usual length nearest to it. `changes` is
-        (inks, coverages, finenesses from -1 to 1), and is zero at a fineness of 0. All nodes are
-        evenly spaced. The nearest coverage is taken, and finenesses are interpolated.
-        """
-
-    def apply_dot_gain(self, means: Floats, rates: Floats | None, tables: DotGainTables) -> Floats:
-        """The means, times the ratio of what independent screens give after and before a change.
-
-        Each coverage c rises by c * (1 - c) times its rate, or without rates by its curve.
-        """
-
-    def scatter_light(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
-        """The light that cells give back, and the same near edges only.
-
-        `roots` holds the means of the square roots of X, Y and Z, and then of their sum of
-        squares. `spread` is that under the paper's light spread, and so gives a variance v. The
-        results are (roots * spread, v), and that times v.
-        """
-
-    def solve_edge_gain(
-        self, tone: Floats, roots: Floats, light: Floats, rim: Floats, edge_variance_ratio: float
-    ) -> tuple[Floats, Floats]:
-        """The g and h with which g * light - h * rim is `tone`, for means of `scatter_light`.
-
-        The rims make up as much of the difference as they can. g makes up the rest in a screen,
-        but stays 1 where v is at most `edge_variance_ratio` of the variance of `roots`.
-        """
-
-    def apply_edge_gain(
-        self, spread: Floats, gain: Floats, rim_gain: Floats, corner: Corner
-    ) -> Floats:
-        """spread * (gain - rim_gain * v), for the part of `spread` from `corner` on."""
-
-    def multiply_images(self, image: Floats, other: Floats, corner: Corner) -> Floats:
-        """`image` times `other` from `corner` on. Both have four channels."""
-
-    def integrate_xyz(
-        self, spectra: Floats, weights: Floats, times: Floats | None, corner: Corner
-    ) -> Floats:
-        """XYZ by `weights` (3, padded wavelengths) of spectra, times `times` from `corner` on if
-        given."""
-
-    def encode_display(
-        self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None
-    ) -> Array:
-        """Display values (rows, columns, 3): `matrix`, clipping, and the nearest entry of `curve`.
-
-        Pixels more than `GAMUT_SLACK` outside 0-1 take the colour `warning` if that is given.
+        That function need not wait once a later `download` is over.
         """
 
 
-GAMUT_SLACK = 0.002
+class UnavailableError(Exception):
+    """A back end cannot run here. The text gives the cause and the remedy."""
 
 
 class DeviceError(Exception):
@@ -458,4 +559,4 @@ class DeviceError(Exception):
 
 
 class DeviceMemoryError(DeviceError):
-    """Smaller tiles may still fit."""
+    """The GPU ran out of memory. Smaller tiles may still fit."""

@@ -9,71 +9,83 @@ from preview_kernels.contract import Array, Backend, Bytes, Integers
 
 @dataclass(frozen=True)
 class CompressedChunk:
-    """A chunk of one plate as its file holds it, in strips that were each compressed alone."""
+    """A band of one plate's rows as its file holds it, in strips that were compressed alone."""
 
     codec: str  # "group4", "lzw" or "packbits"
-    codes: Array | None  # the tables of Group 4
-    data: Bytes
-    starts: Integers
-    stops: Integers
-    rows: Integers
-    closed: Array  # whether a strip may hold nothing after its rows
-    width: int
+    codes: Array | None  # Group 4's tables of run lengths and modes
+    data: Bytes  # of all the strips
+    starts: Integers  # (strips,): where each starts in `data`
+    stops: Integers  # (strips,): where each ends
+    rows: Integers  # (strips,): the rows of the plate in each
+    closed: Array  # (strips,): whether data after those rows is a fault
+    width: int  # in pixels
     bits: int  # of a stored value
-    drops: Sequence[int]  # by stored value; -1 where a value stands for none
-    planes: int
+    drops: Sequence[int]  # the drop number for each stored value; -1 where it stands for none
+    planes: int  # that the drop numbers need
 
     @property
     def decoded_bytes(self) -> int:
+        """The size of the chunk's planes."""
         return int(self.rows.sum()) * self.width * self.planes // 8
 
     @property
     def scratch_bytes(self) -> int:
-        """LZW's tables take up to four times the data."""
-        return 5 * len(self.data) + int(self.rows.sum()) * self.width * self.bits // 8
+        """The device memory that decoding needs besides the planes, at most."""
+        compressed = len(self.data)
+        lzw_tables = 4 * compressed  # an int32 for each code, and a code is longer than a byte
+        stored_values = int(self.rows.sum()) * self.width * self.bits // 8
+        return compressed + lzw_tables + stored_values
 
 
 @dataclass(frozen=True)
 class DeviceChunk:
-    bits: Bytes  # on the device
-    highest: int  # drop number; a single plane counts as 1
+    """A decoded band of one plate's rows, in a GPU's memory."""
+
+    bits: Bytes  # (planes, rows, bytes)
+    highest: int  # the highest drop number in it; 1 if there is a single plane
 
 
 class DeviceBackend(Backend, Protocol):
-    number: int
+    """A back end on a GPU, which also decodes plates, keeps them, and hands out its arrays."""
+
+    number: int  # of the GPU, as in cuda:N
 
     def tile_bytes(self) -> int:
-        """The memory that one tile may take now."""
+        """Return the memory that one tile may take now."""
 
-    def shrink_tiles(self, failed: int) -> bool:
-        """Tiles of so many bytes ran out of memory. The result is whether smaller ones can be."""
+    def shrink_tiles(self, failed_bytes: int) -> bool:
+        """Lower `tile_bytes` after a tile ran out of memory. Return whether it could be lowered."""
 
     def cache_put(self, owner: object, key: Hashable, value: object, size: int) -> None:
-        """Until the owner is gone, or the device needs those `size` bytes."""
+        """Keep a value of `size` bytes until its owner is gone, or the device needs the memory."""
 
     def cache_get(self, owner: object, key: Hashable) -> Any:
-        """What was given to `cache_put`, or None."""
+        """Return what was given to `cache_put`, or None if it is no longer kept."""
 
     def decode_chunks(self, chunks: Sequence[CompressedChunk]) -> list[DeviceChunk | None]:
-        """Exactly the planes that the CPU would give, or None where it has to take over."""
+        """Return the planes that the CPU would decode, or None for a chunk that is left to it."""
 
     def upload_chunks(self, planes: Sequence[Bytes]) -> list[Bytes]:
-        """`upload` for chunks that are to be kept."""
+        """Return chunks' planes on the device, in the memory that is meant for the cache."""
 
     def pack_drops(self, drops: Array, planes: int) -> Bytes:
-        """Planes from a caller's own uint8 drop numbers, once the caller's stream has made them."""
+        """Return planes from a caller's CuPy array of uint8 drop numbers, (rows, columns).
+
+        It first waits for the caller's stream.
+        """
 
     def count_differences(
         self, new: Bytes, old: Bytes, cell: tuple[int, int], columns: int
     ) -> Array:
-        """As in `reference.checking`."""
+        """Return where two plates differ, as `reference.plate_checks.count_differences` does."""
 
     def allocate_result(self, shape: tuple[int, ...], dtype: str) -> Array:
-        """An empty array that belongs to the caller, and to the caller's current stream."""
+        """Return an empty array from the caller's memory pool, for the caller's current stream."""
 
     def copy_to_result(self, image: Array, target: Array) -> None:
         """Copy into part of an array from `allocate_result`, in order in the caller's stream."""
 
 
 def device_of(kernels: Backend) -> DeviceBackend | None:
+    """Return the back end as a `DeviceBackend` if it is on a GPU, and otherwise None."""
     return cast(DeviceBackend, kernels) if hasattr(kernels, "tile_bytes") else None

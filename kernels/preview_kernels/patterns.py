@@ -10,18 +10,19 @@ import numpy as np
 
 from preview_kernels.contract import Array
 
-MAX_PRIMARIES = 16
+MAX_PRIMARIES = 16  # so that the 16 ** 4 patterns can be numbered in a uint16
 
 
 def corners(patterns: Array, primaries: int) -> Array:
-    """The primaries a, b, c and d of each pattern, along a new last axis."""
+    """Return the primaries a, b, c and d of each pattern, along a new last axis."""
     return patterns[..., None] // primaries ** np.arange(4) % primaries
 
 
 @functools.cache
 def classes(primaries: int) -> tuple[Array, Array]:
-    """The class of each pattern, and the pattern that names each class."""
+    """Return the class of each pattern, (primaries ** 4,), and each class's lowest pattern."""
+    # The order of a, b, c and d: as they are, left for right, top for bottom, and both.
     mirrors = [[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]]
-    images = corners(np.arange(primaries**4), primaries)[:, mirrors] @ primaries ** np.arange(4)
-    names, of_pattern = np.unique(images.min(axis=1), return_inverse=True)
-    return of_pattern.astype(np.uint16), names
+    mirrored = corners(np.arange(primaries**4), primaries)[:, mirrors] @ primaries ** np.arange(4)
+    lowest, class_of_pattern = np.unique(mirrored.min(axis=1), return_inverse=True)
+    return class_of_pattern.astype(np.uint16), lowest

@@ -16,6 +16,7 @@ from preview_kernels.contract import (
     DotStamps,
     PatternLayout,
     PerimeterWeights,
+    PlacedTile,
     Polynomial,
     SpectralTables,
     Taps,
@@ -24,26 +25,35 @@ from preview_kernels.contract import (
     padded,
 )
 
-TOLERANCE = 1e-4  # of the largest value, or of 1
+# The largest error that passes: far above float32's rounding, and far below an 8-bit step.
+TOLERANCE = 1e-4
 
 
 def errors(backend: Backend) -> dict[str, float]:
-    found = {}
+    """Return each case's largest error, as a share of its largest value or of 1 if that is more."""
+    by_case = {}
     for name, case in _cases().items():
         with backend.task():
-            result = backend.download(case(backend)).astype(float)
-        wanted = case(reference).astype(float)
-        found[name] = float(np.abs(result - wanted).max() / max(1, np.abs(wanted).max()))
-    return found
+            actual = backend.download(case(backend)).astype(float)
+        expected = case(reference).astype(float)
+        by_case[name] = float(np.abs(actual - expected).max() / max(1, np.abs(expected).max()))
+    return by_case
 
 
 def _cases() -> dict[str, Callable[[Backend], Array]]:
+    """Return, by the name that `doctor` prints, functions that run kernels on a given back end.
+
+    The inputs are random but seeded, and mean nothing physically. Their sizes are no multiples of a
+    vector, and their taps reach over the ends, so that the kernels' edge cases run too.
+    """
     random = np.random.default_rng(0)
     bits = random.integers(0, 256, (2, 24, 12), np.uint8)
     image, xyz = (padded(random.uniform(0.1, 1, (5, 37, lanes)), lanes=lanes) for lanes in (16, 4))
-    table = padded(random.random((76, 16)))
-    bell = Taps(np.array([-1, 1, 3]), np.tile(np.array(BINOMIAL_TAPS, np.float32) / 32, (3, 1)), 4)
-    odd = Taps(np.array([-1, 2, 3]), random.uniform(0, 0.2, (3, 5)).astype(np.float32))
+    table = padded(random.random((76, 16)))  # four primaries make 76 classes of 2x2 pattern
+    binomial = Taps(
+        np.array([-1, 1, 3]), np.tile(np.array(BINOMIAL_TAPS, np.float32) / 32, (3, 1)), 4
+    )
+    irregular = Taps(np.array([-1, 2, 3]), random.uniform(0, 0.2, (3, 5)).astype(np.float32))
     page = PatternLayout(4, range(90), range(20))
     polynomial = Polynomial(
         random.normal(0, 0.3, (12, 2)),
@@ -57,7 +67,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     spectral_tables = SpectralTables(
         12, padded(np.full(12, 2.5), 2), curves, grid, (0, 1), (3, 4), polynomial
     )
-    plain = replace(spectral_tables, polynomial=None)
+    without_polynomial = replace(spectral_tables, polynomial=None)
     blur = np.array([1, 2, 1]) * BLUR_SUM // 4
     stamps = DotStamps(
         random.integers(0, 1 << 63, (2, 2, 3, 3), np.uint64) & np.uint64(0x1122448811224488),
@@ -65,13 +75,15 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         blur,
         blur,
     )
-    steps = np.arange(4, dtype=np.uint8)
-    edges = PerimeterWeights(0.4, 0.3, 0.2, range(3, 90), range(20))
+    tone_curve = np.arange(4, dtype=np.uint8)
+    perimeter_weights = PerimeterWeights(0.4, 0.3, 0.2, range(3, 90), range(20))
     blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
     bounds = np.sort(random.random((5, 2), np.float32))
-    changes = random.uniform(-0.1, 0.1, (2, 5, 3)).astype(np.float32)
-    changes[:, :, 1] = 0
-    retinting = DotGainTables(12, (2, 2), cell_coefficients(table[:4] + 1, (2, 2)), table[:2] * 0.1)
+    rate_table = random.uniform(-0.1, 0.1, (2, 5, 3)).astype(np.float32)
+    rate_table[:, :, 1] = 0
+    dot_gain_tables = DotGainTables(
+        12, (2, 2), cell_coefficients(table[:4] + 1, (2, 2)), table[:2] * 0.1
+    )
 
     def close_up(kernels: Backend) -> Array:
         roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
@@ -87,31 +99,38 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "window": lambda k: k.cut_window(
             (2, 9, 8), [WindowPiece(k.upload(bits), 0, 2, range(1, 8), range(3, 60), 2, 5)]
         ),
-        "population counts": lambda k: k.average_lut(planes(k), table[:4], bell, bell),
-        "table rows": lambda k: k.average_lut(planes(k), table[:4], odd, odd),
-        "2x2 patterns": lambda k: k.average_lut(planes(k, page), table, odd, bell),
-        "histogram": lambda k: k.count_primaries(planes(k), 4, odd, bell),
+        "population counts": lambda k: k.average_lut(planes(k), table[:4], binomial, binomial),
+        "table rows": lambda k: k.average_lut(planes(k), table[:4], irregular, irregular),
+        "2x2 patterns": lambda k: k.average_lut(planes(k, page), table, irregular, binomial),
+        "histogram": lambda k: k.count_primaries(planes(k), 4, irregular, binomial),
         "dot grid": lambda k: k.stamp_dots(k.upload(bits[:, :4, :4]), stamps),
-        "filters": lambda k: k.resample_image(k.upload(image), odd, odd),
+        "filters": lambda k: k.resample_image(
+            k.resample_images([k.upload(image)], irregular, irregular)[0], irregular, irregular
+        ),
+        "sum of tiles": lambda k: k.sum_tiles(
+            (6, 40, 4), [PlacedTile(k.upload(xyz), top, left) for top, left in ((-1, 0), (2, 3))]
+        ),
         "spectra": lambda k: k.predict_spectra(
             k.upload(image), spectral_tables, k.upload(image), 0
         )[..., :12],
         "edges": lambda k: k.look_up_dot_gain(
-            *k.measure_perimeter(k.upload(bits), edges, blocks, blocks), bounds, changes
+            *k.measure_perimeter(k.upload(bits), perimeter_weights, blocks, blocks),
+            bounds,
+            rate_table,
         )[0],
         "another screen": lambda k: k.apply_dot_gain(
-            k.upload(image), k.upload(xyz - 0.5), retinting
+            k.upload(image), k.upload(xyz - 0.5), dot_gain_tables
         ),
-        "ink spreading": lambda k: k.apply_dot_gain(k.upload(image * 0.8), None, retinting),
+        "ink spreading": lambda k: k.apply_dot_gain(k.upload(image * 0.8), None, dot_gain_tables),
         "light spread": close_up,
         "XYZ": lambda k: k.integrate_xyz(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
         "spectra to XYZ": lambda k: k.integrate_xyz(
-            k.deferred().predict_spectra(k.upload(image), plain, None, 0),
+            k.deferred().predict_spectra(k.upload(image), without_polynomial, None, 0),
             table[:3],
             None,
             (0, 0, 0),
         ),
         "display": lambda k: k.encode_display(
-            k.upload(xyz), np.eye(3, dtype=np.float32), steps, None
+            k.upload(xyz), np.eye(3, dtype=np.float32), tone_curve, None
         ),
     }

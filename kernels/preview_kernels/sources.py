@@ -7,6 +7,8 @@ from importlib import util
 from pathlib import Path
 
 _PACKAGES = ("preview", "preview_kernels")
+# An import of the project's own modules. The groups are the package and the names of a `from`
+# import, or else the module of a plain one.
 _IMPORT = re.compile(
     rb"(?m)^\s*(?:from +(preview[\w.]*) +import +(\([^)]*\)|.*)|import +(preview[\w.]*))"
 )
@@ -14,13 +16,14 @@ _IMPORT = re.compile(
 
 @cache
 def _root(package: str) -> Path | None:
+    """Return the folder of an installed package, without importing it."""
     spec = util.find_spec(package)
     return Path(spec.origin).parent if spec and spec.origin else None
 
 
 @cache
 def _text(path: Path) -> bytes:
-    """Read once, since the code that runs is the code that was there at the start."""
+    """Return a file's bytes as first read, since the code that runs is that of the start."""
     try:
         return path.read_bytes()
     except OSError:
@@ -29,33 +32,36 @@ def _text(path: Path) -> bytes:
 
 @cache
 def _file(module: str) -> Path | None:
+    """Return the source file of one of the project's modules, or None for any other name."""
     package, *parts = module.split(".")
     root = _root(package) if package in _PACKAGES else None
     if root is None:
         return None
-    place = root.joinpath(*parts)
-    return next((p for p in (place / "__init__.py", place.with_suffix(".py")) if p.is_file()), None)
+    stem = root.joinpath(*parts)
+    return next((p for p in (stem / "__init__.py", stem.with_suffix(".py")) if p.is_file()), None)
 
 
 @cache
 def _imports(path: Path) -> set[Path]:
-    found = set()
-    for package, names, whole in _IMPORT.findall(_text(path)):
-        if whole:
-            found.add(_file(whole.decode()))
+    """Return the project's files that a source file imports directly."""
+    files = set()
+    for package, names, module in _IMPORT.findall(_text(path)):
+        if module:
+            files.add(_file(module.decode()))
         for name in re.findall(r"(?<!as )\b\w+", re.sub(r"#.*| as \w+", "", names.decode())):
-            found.add(_file(f"{package.decode()}.{name}") or _file(package.decode()))
-    return {path for path in found if path}
+            files.add(_file(f"{package.decode()}.{name}") or _file(package.decode()))
+    return {path for path in files if path}
 
 
 def _digest(paths: set[Path]) -> str:
+    """Return one SHA-256 of the files' contents, whatever their names and order."""
     parts = sorted(hashlib.sha256(_text(path)).digest() for path in paths)
     return hashlib.sha256(b"".join(parts)).hexdigest()
 
 
 @cache
 def of_file(path: Path) -> str:
-    """Of a source file, and of all the project's files that it imports, however indirectly."""
+    """Return the digest of a file and of the project's files that it imports, however deeply."""
     seen, waiting = set(), {path}
     while waiting:
         seen.add(path := waiting.pop())
@@ -65,13 +71,14 @@ def of_file(path: Path) -> str:
 
 @cache
 def of_project() -> str:
+    """Return the digest of all of the project's Python and CUDA source."""
     roots = (root for package in _PACKAGES if (root := _root(package)))
-    found = (path for root in roots for path in root.rglob("*"))
-    return _digest({path for path in found if path.suffix in (".py", ".cu", ".cuh")})
+    files = (path for root in roots for path in root.rglob("*"))
+    return _digest({path for path in files if path.suffix in (".py", ".cu", ".cuh")})
 
 
 @cache
 def of_dependency(package: str, version_file: str) -> str:
-    """Of the file that holds a library's version, which is far quicker than importing it."""
+    """Return the digest of a library's version file, which is far quicker than importing it."""
     root = _root(package)
     return _digest({root / version_file} if root else set())

@@ -96,4 +96,4 @@ def test_without_cupy_the_message_names_the_extra():
         capture_output=True,
         text=True,
     )
-    assert 'pip install "halftone-preview[cuda13]"' in done.stderr
+    assert """pip install ".[cuda13]" in the project's folder""" in done.stderr

@@ -53,10 +53,10 @@ class OnHost:
     def __getattr__(self, name):
         def call(*arguments):
             with self._kernels.task():
-                found = getattr(self._kernels, name)(*map(self._sent, arguments))
-                if isinstance(found, tuple | list):
-                    return tuple(map(self._kernels.download, found))
-                return self._kernels.download(found)
+                actual = getattr(self._kernels, name)(*map(self._sent, arguments))
+                if isinstance(actual, tuple | list):
+                    return tuple(map(self._kernels.download, actual))
+                return self._kernels.download(actual)
 
         return call
 
@@ -73,7 +73,7 @@ def random_taps(rng, size, bin_px):
     return Taps(first, weights, bin_px)
 
 
-def bell_taps(rng, size, bin_px):
+def binomial_taps(rng, size, bin_px):
     outputs = max(1, size // (2 * bin_px) + rng.integers(-1, 2))
     scale = rng.uniform(0.9, 1, (outputs, 1)).astype(np.float32) / np.float32(8 * bin_px)
     first = 2 * (np.arange(outputs) + rng.integers(0, 2)) - 1
@@ -81,15 +81,16 @@ def bell_taps(rng, size, bin_px):
 
 
 def random_planes(rng, levels):
+    """Return planes for inks with those levels, their number of primaries, and their size."""
     shape = (rng.integers(1, 70), 8 * rng.integers(1, 80))
-    bits, places, stride = [], [], 1
+    bits, plane_weights, stride = [], [], 1
     for count in levels:
         drops = rng.integers(0, count, shape) if rng.random() < 0.8 else np.full(shape, count - 1)
         for bit in range((count - 1).bit_length()):
             bits.append(np.packbits((drops >> bit) & 1, axis=1))
-            places.append(stride << bit)
+            plane_weights.append(stride << bit)
         stride *= count
-    return BitPlanes(np.stack(bits), tuple(places)), stride, shape
+    return BitPlanes(np.stack(bits), tuple(plane_weights)), stride, shape
 
 
 def random_table(rng, rows, channels):
@@ -101,7 +102,7 @@ LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,)
 
 @pytest.mark.parametrize("levels", LEVELS)
 @pytest.mark.parametrize("bin_px", [(1, 1), (2, 3), (4, 4), (8, 8), (8, 1), (7, 8), (16, 24)])
-def test_count_and_histogram(fast, levels, bin_px):
+def test_average_lut_and_count_primaries(fast, levels, bin_px):
     rng = np.random.default_rng([*levels, *bin_px])
     for _ in range(3):
         planes, primaries, (rows, columns) = random_planes(rng, levels)
@@ -114,12 +115,12 @@ def test_count_and_histogram(fast, levels, bin_px):
 
 
 @pytest.mark.parametrize("inks", [1, 2, 4, 6])
-@pytest.mark.parametrize(("x_grain", "y_grain"), [(4, 1), (4, 2), (4, 4), (2, 1), (2, 2)])
-def test_smooth_cells_by_population_count(fast, inks, x_grain, y_grain):
-    rng = np.random.default_rng([inks, y_grain])
+@pytest.mark.parametrize(("x_bin_px", "y_bin_px"), [(4, 1), (4, 2), (4, 4), (2, 1), (2, 2)])
+def test_smooth_cells_by_population_count(fast, inks, x_bin_px, y_bin_px):
+    rng = np.random.default_rng([inks, y_bin_px])
     for channels in (4, 32) * 3:
         planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
-        x, y = bell_taps(rng, columns, x_grain), bell_taps(rng, rows, y_grain)
+        x, y = binomial_taps(rng, columns, x_bin_px), binomial_taps(rng, rows, y_bin_px)
         table = random_table(rng, primaries, channels)
         assert popcounts.supports(planes, x, y)
         expected = reference.average_lut(planes, table, x, y)
@@ -170,7 +171,7 @@ def test_taps_that_repeat_give_each_pixel_the_bits_that_it_has_alone(fast, chann
         (20, 5, (4, 3, 2, 6), True, True),
     ],
 )
-def test_shade(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
+def test_predict_spectra(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
     rng = np.random.default_rng(wavelengths)
     n = rng.uniform(1, 5, wavelengths) if n == "per wavelength" else np.full(wavelengths, float(n))
     roots = rng.uniform(0.003, 1.1, (9, 11, wavelengths)) ** (1 / n)
@@ -194,39 +195,41 @@ def test_shade(fast, n, wavelengths, inks, grid_shape, curves, polynomial):
         grid_shape,
         correction if polynomial else None,
     )
-    for over in (None, means[::-1].copy()):
-        expected = reference.predict_spectra(means, spectral_tables, over, 0)[..., :wavelengths]
-        found = fast.predict_spectra(means, spectral_tables, over, 0)
-        assert np.isfinite(found).all()
-        np.testing.assert_allclose(found[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
+    for divisors in (None, means[::-1].copy()):
+        expected = reference.predict_spectra(means, spectral_tables, divisors, 0)[..., :wavelengths]
+        actual = fast.predict_spectra(means, spectral_tables, divisors, 0)
+        assert np.isfinite(actual).all()
+        np.testing.assert_allclose(actual[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("wavelengths", [16, 48])
-def test_tristimulus(fast, wavelengths):
+def test_integrate_xyz(fast, wavelengths):
     rng = np.random.default_rng(wavelengths)
     spectra, weights = (
         rng.random((7, 9, wavelengths), np.float32),
         rng.random((3, wavelengths), np.float32),
     )
     image = rng.random((11, 15, wavelengths + 16), np.float32)
-    for times, at in [(None, (0, 0, 0)), (image, (0, 0, 0)), (image, (4, 6, 16))]:
-        expected = reference.integrate_xyz(spectra, weights, times, at)
-        np.testing.assert_allclose(fast.integrate_xyz(spectra, weights, times, at), expected, 1e-5)
+    for factors, at in [(None, (0, 0, 0)), (image, (0, 0, 0)), (image, (4, 6, 16))]:
+        expected = reference.integrate_xyz(spectra, weights, factors, at)
+        np.testing.assert_allclose(
+            fast.integrate_xyz(spectra, weights, factors, at), expected, 1e-5
+        )
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 @pytest.mark.parametrize("warn", [False, True])
-def test_encode(fast, dtype, warn):
+def test_encode_display(fast, dtype, warn):
     rng = np.random.default_rng(0)
     xyz = rng.uniform(-0.1, 1.1, (30, 31, 4)).astype(np.float32)
     matrix = (np.eye(3) + rng.normal(0, 0.1, (3, 3))).astype(np.float32)
     curve = np.linspace(0, np.iinfo(dtype).max, 1 << 17).astype(dtype)
     warning = np.array([9, 200, 77], dtype) if warn else None
     expected = reference.encode_display(xyz, matrix, curve, warning)
-    found = fast.encode_display(xyz, matrix, curve, warning)
-    assert found.dtype == dtype
-    assert np.abs(found.astype(int) - expected).max() <= 1
-    assert (found == [9, 200, 77]).all(axis=-1).any() == warn
+    actual = fast.encode_display(xyz, matrix, curve, warning)
+    assert actual.dtype == dtype
+    assert np.abs(actual.astype(int) - expected).max() <= 1
+    assert (actual == [9, 200, 77]).all(axis=-1).any() == warn
 
 
 @pytest.mark.parametrize("inks", [1, 2, 3, 4])
@@ -251,7 +254,7 @@ def test_patterns(fast, inks):
     )
 
 
-def test_window(fast):
+def test_cut_window(fast):
     rng = np.random.default_rng(0)
     for _ in range(200):
         bits = rng.integers(0, 256, (2, 9, rng.integers(1, 90)), np.uint8)[
@@ -273,7 +276,7 @@ def test_window(fast):
 
 
 @pytest.mark.parametrize(("side", "levels", "taps"), [(1, 2, 1), (3, 8, 3), (5, 2, 1), (3, 4, 13)])
-def test_stamp(fast, side, levels, taps):
+def test_stamp_dots(fast, side, levels, taps):
     rng = np.random.default_rng(side)
     bits = np.packbits(rng.random((2, 7, 64)) < 0.15, axis=2)
     words = rng.integers(0, 2**64, (2, 2, side, side), np.uint64)
@@ -283,7 +286,7 @@ def test_stamp(fast, side, levels, taps):
 
 
 @pytest.mark.parametrize("inks", [1, 4, 7])
-def test_outline_and_rates(fast, inks):
+def test_measure_perimeter_and_look_up_dot_gain(fast, inks):
     rng = np.random.default_rng(inks)
     for _ in range(6):
         planes, _, (rows, columns) = random_planes(rng, (2,) * inks)
@@ -297,8 +300,10 @@ def test_outline_and_rates(fast, inks):
         bounds = np.sort(rng.uniform(0.01, 0.5, (9, 2))).astype(np.float32)
         tables = bounds, rng.uniform(-1, 1, (inks, 5, 7)).astype(np.float32)
         tables[1][:, :, 3] = 0
-        found = fast.look_up_dot_gain(*expected, *map(Table, tables))
-        np.testing.assert_allclose(found, reference.look_up_dot_gain(*expected, *tables), atol=1e-4)
+        actual = fast.look_up_dot_gain(*expected, *map(Table, tables))
+        np.testing.assert_allclose(
+            actual, reference.look_up_dot_gain(*expected, *tables), atol=1e-4
+        )
 
 
 @pytest.mark.parametrize("given", [True, False])
@@ -306,7 +311,7 @@ def test_outline_and_rates(fast, inks):
     ("levels", "wavelengths"),
     [((2,), 15), ((2, 2, 2), 13), ((2,) * 4, 12), ((3, 2, 4, 2, 3), 27), ((2,) * 8, 24)],
 )
-def test_retint(fast, levels, wavelengths, given):
+def test_apply_dot_gain(fast, levels, wavelengths, given):
     rng, inks = np.random.default_rng(levels), len(levels)
     coverages = rng.choice([0, 1, 1e-5, -1e-7, *rng.uniform(0.2, 0.8, 6)], (7, 9, inks))
     means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
@@ -331,21 +336,21 @@ def test_light_spread(fast, shape):
         )
         return values.astype(np.float32)
 
-    own, spread, wider = roots(*shape), roots(*shape), roots(shape[0] + 2, shape[1] + 3)
-    light, rim = reference.scatter_light(own, spread)
+    cell_roots, spread, wider = roots(*shape), roots(*shape), roots(shape[0] + 2, shape[1] + 3)
+    light, edge_light = reference.scatter_light(cell_roots, spread)
     tone = light * rng.uniform(0.5, 1.5, light.shape).astype(np.float32)
-    gains = reference.solve_edge_gain(tone, own, light, rim, 0.8)
+    gains = reference.solve_edge_gain(tone, cell_roots, light, edge_light, 0.8)
     for name, arguments in {
-        "scatter_light": (own, spread),
-        "solve_edge_gain": (tone, own, light, rim, 0.8),
+        "scatter_light": (cell_roots, spread),
+        "solve_edge_gain": (tone, cell_roots, light, edge_light, 0.8),
         "apply_edge_gain": (wider, *gains, (1, 2, 0)),
-        "multiply_images": (own, wider, (2, 3, 0)),
+        "multiply_images": (cell_roots, wider, (2, 3, 0)),
     }.items():
-        found, expected = (getattr(kernels, name)(*arguments) for kernels in (fast, reference))
-        np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5, err_msg=name)
+        actual, expected = (getattr(kernels, name)(*arguments) for kernels in (fast, reference))
+        np.testing.assert_allclose(actual, expected, rtol=1e-3, atol=1e-5, err_msg=name)
 
 
-def test_assemble(fast):
+def test_sum_tiles(fast):
     rng = np.random.default_rng(0)
     places = [(-2, 0, 5, 9), (1, 6, 9, 7), (4, 12, 1, 1), (9, 0, 3, 3)]
     parts = [
@@ -363,11 +368,11 @@ def test_a_chain_that_is_fused_gives_the_bits_of_its_steps_done_one_by_one():
 
     def chain(kernels, planes, table, taps):
         roots = kernels.average_lut(planes, table, *taps[0])
-        light, rim = kernels.scatter_light(roots, kernels.resample_image(roots, *taps[1]))
-        there = kernels.resample_image(kernels.resample_image(rim, *taps[2]), *taps[3])
+        light, edge_light = kernels.scatter_light(roots, kernels.resample_image(roots, *taps[1]))
+        refiltered = kernels.resample_image(kernels.resample_image(edge_light, *taps[2]), *taps[3])
         return kernels.evaluate(
             kernels.multiply_images(
-                kernels.multiply_images(there, light, (0, 0, 0)), roots, (0, 0, 0)
+                kernels.multiply_images(refiltered, light, (0, 0, 0)), roots, (0, 0, 0)
             )
         )
 
@@ -378,11 +383,18 @@ def test_a_chain_that_is_fused_gives_the_bits_of_its_steps_done_one_by_one():
 
     for _ in range(40):
         planes, primaries, (rows, columns) = random_planes(rng, (2, 2))
-        cells = bell_taps(rng, columns, 2), bell_taps(rng, rows, 2)
-        own, other = [len(t) for t in cells], rng.integers(1, 40, 2)
+        cells = binomial_taps(rng, columns, 2), binomial_taps(rng, rows, 2)
+        size_in_cells, other_size = [len(t) for t in cells], rng.integers(1, 40, 2)
         taps = [
             cells,
-            *(list(map(onto, *sizes)) for sizes in ((own, own), (other, own), (own, other))),
+            *(
+                list(map(onto, *sizes))
+                for sizes in (
+                    (size_in_cells, size_in_cells),
+                    (other_size, size_in_cells),
+                    (size_in_cells, other_size),
+                )
+            ),
         ]
         operands = planes, random_table(rng, primaries, 4), taps
         np.testing.assert_array_equal(chain(cpu.deferred(), *operands), chain(cpu, *operands))
@@ -396,5 +408,5 @@ def test_mix(primaries, width):
         rng.integers(0, 0x10000, (3, width, primaries), np.uint16),
         random_table(rng, primaries, 32),
     )
-    found = backends.choose("cpu").evaluate(mixing.mix(shares, table))
-    np.testing.assert_allclose(found, mix(shares, table), 1e-5)
+    actual = backends.choose("cpu").evaluate(mixing.mix(shares, table))
+    np.testing.assert_allclose(actual, mix(shares, table), 1e-5)

@@ -8,10 +8,10 @@ import pytest
 pytestmark = pytest.mark.gpu
 KERNELS = """
 extern "C" __global__ void mirror(int* out, int with_barrier) {
-    __shared__ int own[64];
-    own[threadIdx.x] = threadIdx.x;
+    __shared__ int staged[64];
+    staged[threadIdx.x] = threadIdx.x;
     if (with_barrier) __syncthreads();
-    out[blockIdx.x * 64 + threadIdx.x] = own[63 - threadIdx.x];
+    out[blockIdx.x * 64 + threadIdx.x] = staged[63 - threadIdx.x];
 }
 extern "C" __global__ void add(int* out, int atomic) {
     if (atomic) atomicAdd(out, 1);

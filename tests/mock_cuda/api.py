@@ -17,10 +17,12 @@ _libc.aligned_alloc.restype = c_void_p
 
 
 def _put(kind, address, value):
+    """Write a value of a C type through a pointer that the caller gave."""
     kind.from_address(address).value = value
 
 
 def _int(argument):
+    """Return an argument that is a C int, whose register's upper half is undefined."""
     return c_int(argument).value
 
 
@@ -29,16 +31,20 @@ class _Current(threading.local):
 
 
 class Api:
+    """The mock driver: a method for each call, which takes its leading arguments as integers."""
+
     def __init__(self, cards):
         self._cards, self._current = cards, _Current()
         self._objects, self._handles, self._pinned = {}, itertools.count(1 << 12), {}
         self._text = ctypes.create_string_buffer(b"an error of the mock driver")
 
     def _handle(self, out, thing):
+        """Keep an object, and write a new handle for it to `out`."""
         self._objects[handle := next(self._handles)] = thing
         _put(c_void_p, out, handle)
 
     def stream(self, handle):
+        """Return the stream of a handle. Handles up to 2 mean the device's default stream."""
         return self._objects[handle] if handle > 2 else self._cards.streams[self._current.device]
 
     def cudaDriverGetVersion(self, out):
@@ -123,10 +129,10 @@ class Api:
         del self._objects[event]
 
     def cudaEventRecord(self, event, stream):
-        device, own = self._objects[event][0], self.stream(stream)
-        if device != own.device:
+        device, queue = self._objects[event][0], self.stream(stream)
+        if device != queue.device:
             return BAD_HANDLE
-        self._objects[event] = device, own.last
+        self._objects[event] = device, queue.last
 
     def cudaEventQuery(self, event):
         if not (moment := self._objects[event][1]).is_past():
@@ -142,7 +148,7 @@ class Api:
 
     def cudaMemcpyAsync(self, target, source, size, kind, stream):
         """Only pinned memory is copied later. Other memory of the host's is done with on return."""
-        cards, own, staged = self._cards, self.stream(stream), None
+        cards, queue, staged = self._cards, self.stream(stream), None
         up, down = (cards.device_of(address) is None for address in (source, target))
         cards.count("copies")
         cards.count("bytes up" if up else "bytes down" if down else "bytes within", size)
@@ -154,7 +160,7 @@ class Api:
         def copy():
             cards.machine.copy(target, source if staged is None else ctypes.addressof(staged), size)
 
-        cards.enqueue(own, "a copy", copy)
+        cards.enqueue(queue, "a copy", copy)
         if down and not self._is_pinned(target):
             self.cudaStreamSynchronize(stream)
 
@@ -189,13 +195,13 @@ class Api:
         _put(c_int, out, 0 if _int(attribute) else _ATTRIBUTES[1])
 
     def cuLaunchKernel(self, function, gx, gy, gz, bx, by, bz, shared, stream, arguments):
-        (device, kernel, run), cards, own = (
+        (device, kernel, run), cards, queue = (
             self._objects[function],
             self._cards,
             self.stream(stream),
         )
         blocks, size, *others = map(_int, (gx, bx, gy, gz, by, bz, shared))
-        if not device == own.device == self._current.device:
+        if not device == queue.device == self._current.device:
             return BAD_HANDLE
         if blocks < 1 or not 1 <= size <= _ATTRIBUTES[1] or others != [1, 1, 1, 1, 0]:
             return BAD_VALUE
@@ -207,4 +213,4 @@ class Api:
         packed = b"".join(value + bytes(-len(value) % 16) for value in values)
         if cards.most_blocks and not kernel.name.startswith("cupy"):
             blocks = min(blocks, cards.most_blocks)
-        cards.enqueue(own, kernel.name, lambda: run(blocks, size, packed))
+        cards.enqueue(queue, kernel.name, lambda: run(blocks, size, packed))

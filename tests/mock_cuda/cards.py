@@ -35,7 +35,7 @@ class Stream:
 
 
 class Cards:
-    """The attributes up to `faults` are for tests to set and to read."""
+    """The mock's devices. The attributes up to `faults` are for tests to set and to read."""
 
     def __init__(self, count, size):
         self.sizes = [size] * count
@@ -64,7 +64,7 @@ class Cards:
             self.tally[name] += amount
 
     def allocate(self, device, size):
-        """An address, or None. No address is used twice."""
+        """Return the address of new memory, or None if it is full. No address is used twice."""
         self._release()
         with self._lock:
             if self.used[device] + size > self.sizes[device]:
@@ -78,7 +78,7 @@ class Cards:
         return address
 
     def free(self, address):
-        """Work that is queued may still use the memory, as a real device would finish it first."""
+        """Free memory once the work that is queued has ended, as a real device would."""
         with self._lock:
             device, size = self.allocations.pop(address)
             self.used[device] -= size
@@ -91,8 +91,9 @@ class Cards:
                 self.machine.release(address, _span(size))
 
     def device_of(self, address):
-        found = self.allocations.copy().items()
-        return next((d for start, (d, size) in found if 0 <= address - start < size), None)
+        """Return the device whose memory holds an address, or None for the host's."""
+        allocations = self.allocations.copy().items()
+        return next((d for start, (d, size) in allocations if 0 <= address - start < size), None)
 
     def new_stream(self, device, blocking):
         with self._lock:
@@ -100,7 +101,7 @@ class Cards:
             return self.streams[-1]
 
     def enqueue(self, stream, name, work, after=()):
-        """A device's default stream and its blocking streams wait for each other."""
+        """Queue work in a stream. A default stream and the blocking ones wait for each other."""
         with self._lock:
             default = self.streams[stream.device]
             others = self.streams if stream is default else [default] if stream.blocking else []
@@ -133,7 +134,7 @@ class Cards:
         self.enqueue(stream, "a long kernel", None, [Moment(future=gate)])
 
     def saw(self, moment):
-        """The host waits, or has found that it need not."""
+        """Wait for a moment, and record that all later work comes after it."""
         moment.wait()
         with self._lock:
             self._known |= moment.counts
@@ -147,4 +148,5 @@ class Cards:
 
 
 def _span(size):
+    """Return the addresses that an allocation takes: whole granules, and one as a guard."""
     return size + -size % _GRANULE + _GRANULE

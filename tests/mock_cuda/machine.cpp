@@ -35,13 +35,14 @@ bool has_faulted;
 void (*report)(const char*);
 alignas(16) u8 nowhere[16];
 
+// Whether the streams order the operation of an earlier turn before the running one.
 bool is_ordered_by_streams(u32 turn) {
     if (!turn || turn - ordered_from < ordered_count) return true;
     auto after = std::upper_bound(operations.begin(), operations.end(), turn,
                                   [](u32 t, const Operation& o) { return t < o.first_turn; });
-    const Operation& own = after[-1];
-    if (own.stream >= awaited.size() || own.number > awaited[own.stream]) return false;
-    ordered_from = own.first_turn, ordered_count = after->first_turn - own.first_turn;
+    const Operation& earlier = after[-1];
+    if (earlier.stream >= awaited.size() || earlier.number > awaited[earlier.stream]) return false;
+    ordered_from = earlier.first_turn, ordered_count = after->first_turn - earlier.first_turn;
     return true;
 }
 
@@ -57,15 +58,16 @@ inline void check(u32 turn, bool shared) {
         fault("streams race");
 }
 
+// Checks an access against the last ones to the same words, and records it.
 inline void remember(u64 offset, u64 size, Access access, bool shared) {
-    History* own = histories + offset % 4 * (SPAN / 4) + offset / 4;
-    for (History* end = own + (size + 3) / 4; own < end; own++) {
-        if (access != ATOMIC || own->writer < BY_ATOMIC) check(own->writer & ~BY_ATOMIC, shared);
+    History* history = histories + offset % 4 * (SPAN / 4) + offset / 4;
+    for (History* end = history + (size + 3) / 4; history < end; history++) {
+        if (access != ATOMIC || history->writer < BY_ATOMIC) check(history->writer & ~BY_ATOMIC, shared);
         if (access != READ) {
-            check(own->reader, shared);
-            own->writer = turns.now | (access == ATOMIC ? BY_ATOMIC : 0);
-        } else if (!is_other_thread(own->reader, shared)) {
-            own->reader = turns.now;
+            check(history->reader, shared);
+            history->writer = turns.now | (access == ATOMIC ? BY_ATOMIC : 0);
+        } else if (!is_other_thread(history->reader, shared)) {
+            history->reader = turns.now;
         }
     }
 }

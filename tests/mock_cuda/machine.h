@@ -55,8 +55,8 @@ void run_grid(u32 blocks, u32 size, const u8* parameters) {
                 if constexpr (Thread::has_barriers) {
                     reached = threads[thread].run(place, barrier);
                 } else {
-                    Thread own;
-                    reached = own.run(place, 0);
+                    Thread fresh;
+                    reached = fresh.run(place, 0);
                 }
                 if (thread && reached != next) return fault("threads of a block part at a barrier");
                 next = reached;

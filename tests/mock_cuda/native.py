@@ -14,28 +14,32 @@ _FLAGS = "-std=c++20 -w -shared -fPIC -fwrapv -fno-strict-aliasing -ffp-contract
 
 
 def library(source, *options, mode=ctypes.RTLD_LOCAL):
+    """Return C++ source as a loaded library. Builds are kept in BUILD, by their digest."""
     headers = [path.read_text() for path in sorted(HERE.glob("*.h"))]
     digest = hashlib.sha256(repr([source, headers, _FLAGS, options]).encode()).hexdigest()
     path = BUILD / f"{digest[:20]}.so"
     if not path.exists():
         BUILD.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=BUILD) as folder:
-            made = Path(folder, path.name)
-            command = ["g++", *_FLAGS.split(), *options, f"-I{HERE}", "-xc++", "-", "-o", made]
+            built = Path(folder, path.name)
+            command = ["g++", *_FLAGS.split(), *options, f"-I{HERE}", "-xc++", "-", "-o", built]
             subprocess.run(command, input=source, text=True, check=True)
-            made.replace(path)
+            built.replace(path)
     return ctypes.CDLL(str(path), mode)
 
 
 def machine():
-    own = library((HERE / "machine.cpp").read_text(), "-O2", "-Wl,-Bsymbolic", mode=os.RTLD_GLOBAL)
-    own.start.restype = c_uint64
-    own.begin_operation.argtypes = c_uint32, c_uint32, c_void_p, c_uint32
-    own.allot.argtypes = c_uint64, c_uint64, c_uint64, c_uint32
-    own.release.argtypes = c_uint64, c_uint64
-    own.copy.argtypes = c_uint64, c_uint64, c_uint64
-    own.fill.argtypes = c_uint64, c_int, c_uint64
-    return own
+    """Return machine.cpp as a loaded library, with its functions' types declared."""
+    loaded = library(
+        (HERE / "machine.cpp").read_text(), "-O2", "-Wl,-Bsymbolic", mode=os.RTLD_GLOBAL
+    )
+    loaded.start.restype = c_uint64
+    loaded.begin_operation.argtypes = c_uint32, c_uint32, c_void_p, c_uint32
+    loaded.allot.argtypes = c_uint64, c_uint64, c_uint64, c_uint32
+    loaded.release.argtypes = c_uint64, c_uint64
+    loaded.copy.argtypes = c_uint64, c_uint64, c_uint64
+    loaded.fill.argtypes = c_uint64, c_int, c_uint64
+    return loaded
 
 
 def entry_points(names):
@@ -50,8 +54,8 @@ def entry_points(names):
         lines.append(
             f"int {name}({declared}) {{ return handlers[{i}] ? handlers[{i}]({passed}) : 0; }}"
         )
-    own = library('extern "C" {\n' + "\n".join(lines) + "\n}", "-Wl,-soname,libcuda.so.1")
-    return own, (c_void_p * len(names)).in_dll(own, "handlers")
+    driver = library('extern "C" {\n' + "\n".join(lines) + "\n}", "-Wl,-soname,libcuda.so.1")
+    return driver, (c_void_p * len(names)).in_dll(driver, "handlers")
 
 
 def divert(path, entries, names):

@@ -256,13 +256,15 @@ def kernels(ptx):
     """Those of a module, by name."""
     text = re.sub(r"//.*", "", ptx)
     shared = "".join(re.findall(r"(?m)^\.shared [^;]*;", text))
-    found = {}
+    by_name = {}
     for entry in re.split(r"\.entry\s+", text)[1:]:
         head, body = entry[: entry.rindex("}")].split("{", 1)
         name, parameters = re.match(r"(\w+)\s*\((.*?)\)", head, re.DOTALL).groups()
-        found[name] = Kernel(name, parameters, shared + body)
-    return found
+        by_name[name] = Kernel(name, parameters, shared + body)
+    return by_name
 
 
-def module_source(found):
-    return "\n".join(['#include "instructions.h"', *(kernel.source() for kernel in found.values())])
+def module_source(by_name):
+    return "\n".join(
+        ['#include "instructions.h"', *(kernel.source() for kernel in by_name.values())]
+    )

@@ -1,4 +1,8 @@
-"""From spectra to XYZ, and from XYZ to display values."""
+"""From spectra to XYZ, and from XYZ to display values.
+
+Summing across a vector is slow. So each group of four lanes gathers (X, Y, Z, 0) of its own four
+wavelengths, and the groups are added only at the end, for four pixels at once.
+"""
 
 from typing import Any
 
@@ -6,130 +10,185 @@ import numpy as np
 
 from preview_kernels.contract import GAMUT_SLACK, LANES, Array, Corner, Floats
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
-from preview_kernels.cpu.simd import (
-    among_fours,
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.jit import inlined
+from preview_kernels.numba_internals.simd import (
+    broadcast_in_fours,
     fill16,
     fma,
     item,
     load16,
-    load_some,
+    load_partial,
     maximum,
     minimum,
     store,
-    store_some,
+    store_partial,
     sums_of_fours,
     truncate,
 )
-from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.jit import inlined
 
 
-def integrate_xyz(spectra: Any, weights: Floats, times: Any, corner: Corner) -> Pending:
-    # For each vector and each k: the weights of every fourth wavelength from k on, for X, Y and Z.
-    spread = np.zeros((weights.shape[1] // LANES, 4, 4, 4), np.float32)
-    spread[..., :3] = weights.reshape(3, -1, 4, 4).transpose(1, 3, 2, 0)
-    top, left, channel = map(int, corner) if times is not None else (0, 0, -1)
-    other = Read(spectra) if times is None else Read(times, top)
-    operands = Read(spectra), spread, other, top, left, channel
-    return Step("spectra", _tristimulus, operands, (*spectra.shape[:2], 4)).image()
-
-
-@inlined
-def _by_fours(light: Any, weights: Floats, at: int, total: Any) -> Any:
-    total = fma(among_fours(light, 0), load16(weights, at), total)
-    total = fma(among_fours(light, 1), load16(weights, at + LANES), total)
-    total = fma(among_fours(light, 2), load16(weights, at + 2 * LANES), total)
-    return fma(among_fours(light, 3), load16(weights, at + 3 * LANES), total)
+def integrate_xyz(spectra: Any, weights: Floats, factors: Any, corner: Corner) -> Pending:
+    """Return the deferred XYZ (rows, columns, 4) of spectra, times `factors` if there are any."""
+    # [vector of wavelengths, k, group, XYZ0]: the weights of the kth wavelength of each group.
+    grouped_weights = np.zeros((weights.shape[1] // LANES, 4, 4, 4), np.float32)
+    grouped_weights[..., :3] = weights.reshape(3, -1, 4, 4).transpose(1, 3, 2, 0)
+    top, left, channel = map(int, corner) if factors is not None else (0, 0, -1)
+    read_factors = Read(spectra) if factors is None else Read(factors, top)
+    operands = Read(spectra), grouped_weights, read_factors, top, left, channel
+    return Step("spectra", _integrate_row, operands, (*spectra.shape[:2], 4)).image()
 
 
 @inlined
-def _light(spectra: Floats, at: int, times: Floats, beside: int, multiplied: bool) -> Any:
-    return load16(spectra, at) * load16(times, beside) if multiplied else load16(spectra, at)
+def _add_weighted(light: Any, weights: Floats, at: int, total: Any) -> Any:
+    """Return `total` plus 16 wavelengths of light, as four partial sums of (X, Y, Z, 0)."""
+    total = fma(broadcast_in_fours(light, 0), load16(weights, at), total)
+    total = fma(broadcast_in_fours(light, 1), load16(weights, at + LANES), total)
+    total = fma(broadcast_in_fours(light, 2), load16(weights, at + 2 * LANES), total)
+    return fma(broadcast_in_fours(light, 3), load16(weights, at + 3 * LANES), total)
+
+
+@inlined
+def _load_light(
+    spectra: Floats, at: int, factors: Floats, factors_at: int, has_factors: bool
+) -> Any:
+    """Return 16 wavelengths of a spectrum, times their factors if there are any."""
+    return load16(spectra, at) * load16(factors, factors_at) if has_factors else load16(spectra, at)
 
 
 @stage
-def _tristimulus(
+def _integrate_row(
     j: int,
     spectra: Floats,
     weights: Floats,
-    times: Floats,
+    factors: Floats,
     top: int,
     left: int,
     channel: int,
     out: Floats,
 ) -> None:
-    (_, columns, width), step, on = spectra.shape, times.shape[2], channel >= 0
+    """Compute row j of XYZ, four pixels at a time, with the sums a to d.
+
+    `top`, `left` and `channel` are the corner in `factors`. A channel of -1 means there are none.
+    """
+    (_, columns, wavelengths) = spectra.shape
+    factor_channels = factors.shape[2]
+    has_factors = channel >= 0
     source, target = row_at(spectra, j), row_at(out, j)
-    beside = row_at(times, j + top) + left * step + channel
+    factors_row = row_at(factors, j + top) + left * factor_channels + channel
     for i in range(0, columns, 4):
         a = b = c = d = fill16(np.float32(0))
-        p, q, r = min(i + 1, columns - 1), min(i + 2, columns - 1), min(i + 3, columns - 1)
-        for block in range(0, width, LANES):
-            own, other, at = source + block, beside + block, 4 * block
-            a = _by_fours(
-                _light(spectra, own + i * width, times, other + i * step, on), weights, at, a
+        i_b, i_c, i_d = min(i + 1, columns - 1), min(i + 2, columns - 1), min(i + 3, columns - 1)
+        for block in range(0, wavelengths, LANES):
+            spectra_at, factors_at, weights_at = source + block, factors_row + block, 4 * block
+            a = _add_weighted(
+                _load_light(
+                    spectra,
+                    spectra_at + i * wavelengths,
+                    factors,
+                    factors_at + i * factor_channels,
+                    has_factors,
+                ),
+                weights,
+                weights_at,
+                a,
             )
-            b = _by_fours(
-                _light(spectra, own + p * width, times, other + p * step, on), weights, at, b
+            b = _add_weighted(
+                _load_light(
+                    spectra,
+                    spectra_at + i_b * wavelengths,
+                    factors,
+                    factors_at + i_b * factor_channels,
+                    has_factors,
+                ),
+                weights,
+                weights_at,
+                b,
             )
-            c = _by_fours(
-                _light(spectra, own + q * width, times, other + q * step, on), weights, at, c
+            c = _add_weighted(
+                _load_light(
+                    spectra,
+                    spectra_at + i_c * wavelengths,
+                    factors,
+                    factors_at + i_c * factor_channels,
+                    has_factors,
+                ),
+                weights,
+                weights_at,
+                c,
             )
-            d = _by_fours(
-                _light(spectra, own + r * width, times, other + r * step, on), weights, at, d
+            d = _add_weighted(
+                _load_light(
+                    spectra,
+                    spectra_at + i_d * wavelengths,
+                    factors,
+                    factors_at + i_d * factor_channels,
+                    has_factors,
+                ),
+                weights,
+                weights_at,
+                d,
             )
-        store_some(out, target + 4 * i, sums_of_fours(a, b, c, d), 4 * (columns - i))
+        store_partial(out, target + 4 * i, sums_of_fours(a, b, c, d), 4 * (columns - i))
 
 
 def encode_display(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Pending:
-    columns = np.zeros((3, 4, 4), np.float32)
-    columns[..., :3] = matrix.T[:, None]
-    colour, room = (
-        np.array(() if warning is None else warning, curve.dtype),
-        4 * xyz.shape[1] + LANES,
-    )
+    """Return the deferred display values (rows, columns, 3), in the type of `curve`."""
+    # Each column of the matrix as a vector: (R, G, B, 0), repeated for four pixels.
+    matrix_columns = np.zeros((3, 4, 4), np.float32)
+    matrix_columns[..., :3] = matrix.T[:, None]
+    warning_colour = np.array(() if warning is None else warning, curve.dtype)
+    scratch_size = 4 * xyz.shape[1] + LANES
     operands = (
         Read(xyz),
-        columns,
+        matrix_columns,
         curve,
-        colour,
-        np.empty(room, np.int32),
-        np.empty(room, np.float32),
+        warning_colour,
+        np.empty(scratch_size, np.int32),
+        np.empty(scratch_size, np.float32),
     )
-    return Step("encode", _encode, operands, (*xyz.shape[:2], 3), dtype=curve.dtype.type).image()
+    return Step(
+        "encode", _encode_row, operands, (*xyz.shape[:2], 3), dtype=curve.dtype.type
+    ).image()
 
 
 @stage
-def _encode(
+def _encode_row(
     j: int,
     xyz: Floats,
-    columns: Floats,
+    matrix_columns: Floats,
     curve: Array,
     warning: Array,
     entries: Array,
     linears: Floats,
     out: Array,
 ) -> None:
-    """The tone curve is a table, so no pixel pays for a power."""
-    x, y, z = load16(columns, 0), load16(columns, LANES), load16(columns, 2 * LANES)
-    last, width, source = np.float32(len(curve) - 1), xyz.shape[1], row_at(xyz, j)
+    """Compute row j of display values. The tone curve is a table, so no pixel pays for a power.
+
+    `warning` is empty if there is none. `entries` and `linears` are scratch for a row's places in
+    `curve` and its linear values, four to a pixel.
+    """
+    x = load16(matrix_columns, 0)
+    y = load16(matrix_columns, LANES)
+    z = load16(matrix_columns, 2 * LANES)
+    last_entry, width, source = np.float32(len(curve) - 1), xyz.shape[1], row_at(xyz, j)
     for at in range(0, 4 * width, LANES):
-        four = load_some(xyz, source + at, 4 * width - at)
+        four_pixels = load_partial(xyz, source + at, 4 * width - at)
         linear = fma(
-            among_fours(four, 2), z, fma(among_fours(four, 1), y, among_fours(four, 0) * x)
+            broadcast_in_fours(four_pixels, 2),
+            z,
+            fma(broadcast_in_fours(four_pixels, 1), y, broadcast_in_fours(four_pixels, 0) * x),
         )
-        store(entries, at, truncate(fma(minimum(maximum(linear, 0.0), 1.0), last, 0.5)))
+        store(entries, at, truncate(fma(minimum(maximum(linear, 0.0), 1.0), last_entry, 0.5)))
         if len(warning):
             store(linears, at, linear)
     row = out[j]
     for i in range(width):
         pixel = np.uint64(i)
         red, green = item(curve, item(entries, 4 * i)), item(curve, item(entries, 4 * i + 1))
-        row[pixel, 0], row[pixel, 1], row[pixel, 2] = (
-            red,
-            green,
-            item(curve, item(entries, 4 * i + 2)),
-        )
+        row[pixel, 0] = red
+        row[pixel, 1] = green
+        row[pixel, 2] = item(curve, item(entries, 4 * i + 2))
     for i in range(width if len(warning) else 0):
         red, green, blue = linears[4 * i], linears[4 * i + 1], linears[4 * i + 2]
         if min(red, green, blue) < -GAMUT_SLACK or max(red, green, blue) > 1 + GAMUT_SLACK:

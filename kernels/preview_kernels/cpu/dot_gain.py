@@ -1,4 +1,9 @@
-"""From the means of one tint to those of another, with the dots overlapping as before."""
+"""Dot gain on LUT means: means * D(c + gain) / D(c), as `Kernels.apply_dot_gain` states.
+
+D is multilinear in the coverages, so Horner's rule gives it for four inks in 15 multiply-adds of
+whole spectra. Pixels with no gain, such as paper and solids, skip it. `float_bits(x) << 1` drops
+the sign, so that the test for no gain also accepts -0.
+"""
 
 from typing import Any
 
@@ -6,187 +11,227 @@ import numpy as np
 
 from preview_kernels.contract import COVERAGE_EPS, EPS, LANES, DotGainTables, Floats, Integers
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
-from preview_kernels.cpu.simd import (
-    above,
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.jit import inlined
+from preview_kernels.numba_internals.simd import (
     all_equal,
     fill4,
     fill16,
     first_four,
     float_bits,
     fma,
+    greater,
     item,
     lane,
     load4,
     load16,
-    load_some,
+    load_partial,
     maximum,
     minimum,
     store,
     to_float,
     truncate,
 )
-from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.jit import inlined
 
 
 def apply_dot_gain(means: Any, rates: Any, tables: DotGainTables) -> Pending:
-    width, inks, (cells, sets, channels) = (
-        means.shape[1],
-        len(tables.levels),
-        tables.coefficients.shape,
+    """Return the deferred means after dot gain, in the shape of `means`."""
+    width = means.shape[1]
+    inks = len(tables.levels)
+    (cells, set_count, channels) = tables.coefficients.shape
+    if rates is not None and (cells, set_count, channels) == (1, 16, LANES):
+        few_operands = Read(means), Read(rates), tables.wavelengths, tables.coefficients
+        return Step("spectra", _gain_row_few_inks, few_operands, means.shape).image()
+    fractions = np.zeros((2 * width, inks + -inks % 4 + set_count // 16), np.float32)
+    scratch = (
+        fractions,
+        np.zeros((width, inks + -inks % 4), np.float32),
+        np.zeros(2 * width, np.int64),
     )
-    if rates is not None and (cells, sets, channels) == (1, 16, LANES):
-        few = Read(means), Read(rates), tables.wavelengths, tables.coefficients
-        return Step("spectra", _retint_few, few, means.shape).image()
-    # For each pixel: the inks' fractions and then the later inks' sets' shares, before and after.
-    held = np.zeros((2 * width, inks + -inks % 4 + sets // 16), np.float32)
-    room = held, np.zeros((width, inks + -inks % 4), np.float32), np.zeros(2 * width, np.int64)
-    own = tables.wavelengths, np.array(tables.levels) - 1, tables.coefficients, tables.curves
-    operands = Read(means), Read(means if rates is None else rates), rates is not None, *own, *room
-    return Step("spectra", _retint, operands, means.shape).image()
+    model = tables.wavelengths, np.array(tables.levels) - 1, tables.coefficients, tables.curves
+    operands = (
+        Read(means),
+        Read(means if rates is None else rates),
+        rates is not None,
+        *model,
+        *scratch,
+    )
+    return Step("spectra", _gain_row, operands, means.shape).image()
 
 
 @inlined
-def located(share: Any, nodes: int) -> tuple[int, Any]:
-    """The node below a share from 0 to 1, and the fraction of the way on."""
+def _locate(share: Any, nodes: int) -> tuple[int, Any]:
+    """Return the node below a share of 0-1, and the fraction of the way to the next node."""
     position = minimum(maximum(fill4(share), 0.0), 1.0) * (nodes - 1)
     node = truncate(minimum(position, nodes - 2))
     return np.int64(lane(node, 0)), lane(position - to_float(node), 0)  # type: ignore[return-value]
 
 
 @inlined
-def _four_rows(table: Floats, at: int, step: int) -> Any:
+def _four_sets(table: Floats, at: int, step: int) -> Any:
+    """Return four vectors `step` apart: the coefficients of the sets of two inks."""
     first, second = load16(table, at), load16(table, at + step)
     return first, second, load16(table, at + 2 * step), load16(table, at + 3 * step)
 
 
 @inlined
-def _sixteen_rows(sets: Floats, at: int) -> Any:
-    step = sets.shape[2]
-    first, second = _four_rows(sets, at, step), _four_rows(sets, at + 4 * step, step)
+def _sixteen_sets(coefficients: Floats, at: int) -> Any:
+    """Return the coefficients of the sets of the first four inks, as 4 x 4 vectors."""
+    step = coefficients.shape[2]
+    first = _four_sets(coefficients, at, step)
+    second = _four_sets(coefficients, at + 4 * step, step)
     return (
         first,
         second,
-        _four_rows(sets, at + 8 * step, step),
-        _four_rows(sets, at + 12 * step, step),
+        _four_sets(coefficients, at + 8 * step, step),
+        _four_sets(coefficients, at + 12 * step, step),
     )
 
 
 @inlined
-def _two_inks(rows: Any, a: float, b: float) -> Any:
-    return fma(fma(rows[3], a, rows[2]), b, fma(rows[1], a, rows[0]))
+def _two_inks(k: Any, a: float, b: float) -> Any:
+    """Return k[0] + k[1] * a + k[2] * b + k[3] * a * b, for two inks' coverages a and b."""
+    return fma(fma(k[3], a, k[2]), b, fma(k[1], a, k[0]))
 
 
 @inlined
-def _four_inks(rows: Any, coverages: Any) -> Any:
+def _four_inks(k: Any, coverages: Any) -> Any:
+    """Return D for a vector of four coverages, from the coefficients k of `_sixteen_sets`."""
     a, b = lane(coverages, 0), lane(coverages, 1)
-    low = _two_inks(rows[0], a, b), _two_inks(rows[1], a, b)
-    each = low[0], low[1], _two_inks(rows[2], a, b), _two_inks(rows[3], a, b)
-    return _two_inks(each, lane(coverages, 2), lane(coverages, 3))
+    low = _two_inks(k[0], a, b), _two_inks(k[1], a, b)
+    by_later_inks = low[0], low[1], _two_inks(k[2], a, b), _two_inks(k[3], a, b)
+    return _two_inks(by_later_inks, lane(coverages, 2), lane(coverages, 3))
 
 
 @inlined
-def _coverages(means: Floats, at: int) -> Any:
-    """Four of them, and whether each is of a screen.
+def _load_coverages(means: Floats, at: int) -> Any:
+    """Return four coverages, and for each a 1 if it is a tint or a 0 if it is blank or solid.
 
-    Lanes beyond the inks hold other channels, which only blank sets will multiply.
+    Lanes beyond the inks hold other channels, which only coefficients of zero will multiply.
     """
-    own = minimum(maximum(first_four(load_some(means, at, means.size - at)), 0.0), 1.0)
-    return own, above(own, COVERAGE_EPS) * above(1 - COVERAGE_EPS, own)
+    coverages = minimum(maximum(first_four(load_partial(means, at, means.size - at)), 0.0), 1.0)
+    return coverages, greater(coverages, COVERAGE_EPS) * greater(1 - COVERAGE_EPS, coverages)
 
 
 @stage
-def _retint_few(
-    j: int, means: Floats, rates: Floats, wavelengths: int, sets: Floats, out: Floats
+def _gain_row_few_inks(
+    j: int, means: Floats, rates: Floats, wavelengths: int, coefficients: Floats, out: Floats
 ) -> None:
-    """For up to four inks of one drop size, whose whole table stays in registers."""
-    source, beside, target = row_at(means, j), row_at(rates, j), row_at(out, j)
-    rows = _sixteen_rows(sets, 0)
+    """Compute row j for up to four bilevel inks and 16 channels, with the table in registers."""
+    source, rates_at, target = row_at(means, j), row_at(rates, j), row_at(out, j)
+    in_registers = _sixteen_sets(coefficients, 0)
     for i in range(means.shape[1]):
-        value = load16(means, source + i * LANES)
-        own, screened = _coverages(means, source + i * LANES + wavelengths)
-        step = load4(rates, beside + 4 * i) * screened * own * (1.0 - own)
-        if not all_equal(float_bits(step) << 1, 0):
-            value *= (_four_inks(rows, own + step) + EPS) / (_four_inks(rows, own) + EPS)
-        store(out, target + i * LANES, value)
+        mean = load16(means, source + i * LANES)
+        coverages, screened = _load_coverages(means, source + i * LANES + wavelengths)
+        gain = load4(rates, rates_at + 4 * i) * screened * coverages * (1.0 - coverages)
+        if not all_equal(float_bits(gain) << 1, 0):
+            mean *= (_four_inks(in_registers, coverages + gain) + EPS) / (
+                _four_inks(in_registers, coverages) + EPS
+            )
+        store(out, target + i * LANES, mean)
 
 
 @inlined
-def _independent(sets: Floats, cell: int, block: int, held: Floats, row: int) -> Any:
-    """What independent screens give. Sets that need an absent fifth or later ink are skipped."""
-    _, count, step = sets.shape
-    at, first = cell * count * step + block, row * held.shape[1]
+def _demichel_mean(
+    coefficients: Floats, cell: int, block: int, fractions: Floats, slot: int
+) -> Any:
+    """Return D + EPS for the 16 channels from `block` on, at the point in `fractions[slot]`.
+
+    It sums `_four_inks` over the sets of the fifth and later inks, skipping those with no share.
+    """
+    _, set_count, channels = coefficients.shape
+    at, first = cell * set_count * channels + block, slot * fractions.shape[1]
     total = fill16(np.float32(EPS))
-    for others in range(count // 16):
-        share = item(held, first + held.shape[1] - count // 16 + others)
+    for later_set in range(set_count // 16):
+        share = item(fractions, first + fractions.shape[1] - set_count // 16 + later_set)
         if share:
-            rows = _sixteen_rows(sets, at + 16 * others * step)
-            total = fma(_four_inks(rows, load4(held, first)), share, total)
+            k = _sixteen_sets(coefficients, at + 16 * later_set * channels)
+            total = fma(_four_inks(k, load4(fractions, first)), share, total)
     return total
 
 
 @inlined
-def _cell(own: Floats, spans: Integers, shares: int, mixed: bool) -> int:
-    """Turns coverages into fractions within their cell of drop sizes, and returns that cell.
+def _enter_cell(point: Floats, intervals: Integers, shares_at: int, has_drop_sizes: bool) -> int:
+    """Turn the coverages in `point` into fractions of their lattice cell, and return that cell.
 
-    The shares of the later inks' sets are put from `shares` on.
+    From `shares_at` on, it writes the product of the fractions in each set of the fifth and later
+    inks.
     """
     cell, stride = 0, 1
-    for ink in range(len(spans) if mixed else 0):
-        if spans[ink] > 1:
-            node, own[ink] = located(own[ink], spans[ink] + 1)
-            cell, stride = cell + node * stride, stride * spans[ink]
-    own[np.uint64(shares)] = 1
-    for ink in range(4, len(spans)):
+    for ink in range(len(intervals) if has_drop_sizes else 0):
+        if intervals[ink] > 1:
+            node, point[ink] = _locate(point[ink], intervals[ink] + 1)
+            cell, stride = cell + node * stride, stride * intervals[ink]
+    point[np.uint64(shares_at)] = 1
+    for ink in range(4, len(intervals)):
         known = 1 << (ink - 4)
-        for k in range(shares, shares + known):
-            own[np.uint64(k + known)] = item(own, k) * item(own, ink)
+        for k in range(shares_at, shares_at + known):
+            point[np.uint64(k + known)] = item(point, k) * item(point, ink)
     return cell
 
 
 @stage
-def _retint(
+def _gain_row(
     j: int,
     means: Floats,
     rates: Floats,
     has_rates: bool,
     wavelengths: int,
-    spans: Integers,
-    sets: Floats,
+    intervals: Integers,
+    coefficients: Floats,
     curves: Floats,
-    held: Floats,
-    steps: Floats,
+    fractions: Floats,
+    gains: Floats,
     cells: Integers,
     out: Floats,
 ) -> None:
-    """In passes over the row, so that no pixel waits for what it has just stored."""
-    (_, pixels, channels), fours, size = means.shape, steps.shape[1], held.shape[1]
-    source, beside, target, index = row_at(means, j), row_at(rates, j), row_at(out, j), np.uint64
-    for ink in range(0 if has_rates else len(spans)):
+    """Compute row j for any inks, in passes, so that no pixel waits for what it has just stored.
+
+    `intervals` is each ink's levels less one. The scratch arrays are `gains` (pixels, padded inks),
+    and `fractions` and `cells`, which have slot 2 * i for pixel i before the gain and 2 * i + 1
+    after it. They hold what `_enter_cell` gives, or a cell of -1 if the pixel has no gain.
+    """
+    (_, pixels, channels), padded_inks, slot_size = means.shape, gains.shape[1], fractions.shape[1]
+    source, rates_at, target, index = row_at(means, j), row_at(rates, j), row_at(out, j), np.uint64
+    # Without rates, the gains are read off the curves.
+    for ink in range(0 if has_rates else len(intervals)):
         for i in range(pixels):
-            node, along = located(
+            node, fraction = _locate(
                 item(means, source + i * channels + wavelengths + ink), curves.shape[1]
             )
             at = ink * curves.shape[1] + node
             low, high = item(curves, at), item(curves, at + 1)
-            steps[index(i), index(ink)] = low + along * (high - low)
-    for k in range(0, fours, 4):
+            gains[index(i), index(ink)] = low + fraction * (high - low)
+    # The coverages before and after, four inks at a time.
+    for k in range(0, padded_inks, 4):
         for i in range(pixels):
-            at = i * fours + k
-            own, screened = _coverages(means, source + i * channels + wavelengths + k)
-            step = load4(rates, beside + at) * own * (1.0 - own) if has_rates else load4(steps, at)
-            step *= screened
-            store(held, 2 * i * size + k, own)
-            store(held, (2 * i + 1) * size + k, own + step)
-            unchanged = all_equal(float_bits(step) << 1, 0) and (not k or item(cells, 2 * i) < 0)
+            at = i * padded_inks + k
+            coverages, screened = _load_coverages(means, source + i * channels + wavelengths + k)
+            gain = (
+                load4(rates, rates_at + at) * coverages * (1.0 - coverages)
+                if has_rates
+                else load4(gains, at)
+            )
+            gain *= screened
+            store(fractions, 2 * i * slot_size + k, coverages)
+            store(fractions, (2 * i + 1) * slot_size + k, coverages + gain)
+            unchanged = all_equal(float_bits(gain) << 1, 0) and (not k or item(cells, 2 * i) < 0)
             cells[index(2 * i)] = -1 if unchanged else 0
     for i in range(pixels):
-        for row in range(2 * i, 2 * i + 2 * (item(cells, 2 * i) >= 0)):
-            cells[index(row)] = _cell(held[index(row)], spans, fours, len(sets) > 1)
+        for slot in range(2 * i, 2 * i + 2 * (item(cells, 2 * i) >= 0)):
+            cells[index(slot)] = _enter_cell(
+                fractions[index(slot)], intervals, padded_inks, len(coefficients) > 1
+            )
+    # The ratio of the two Demichel means.
     for block in range(0, channels, LANES):
         for i in range(pixels):
-            value = load16(means, source + i * channels + block)
+            mean = load16(means, source + i * channels + block)
             if item(cells, 2 * i) >= 0:
-                old = _independent(sets, item(cells, 2 * i), block, held, 2 * i)
-                value *= _independent(sets, item(cells, 2 * i + 1), block, held, 2 * i + 1) / old
-            store(out, target + i * channels + block, value)
+                old = _demichel_mean(coefficients, item(cells, 2 * i), block, fractions, 2 * i)
+                mean *= (
+                    _demichel_mean(
+                        coefficients, item(cells, 2 * i + 1), block, fractions, 2 * i + 1
+                    )
+                    / old
+                )
+            store(out, target + i * channels + block, mean)

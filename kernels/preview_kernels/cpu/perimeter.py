@@ -1,4 +1,9 @@
-"""The length of the dots' edges, counted 512 pixels at a time, and the dot gain that follows."""
+"""The dots' perimeter, and the dot gain rate that follows from it.
+
+The bits are never unpacked. An XOR with the neighbouring pixels and a population count give the
+crossings of an edge for 512 pixels at a time. They are summed over blocks of 8 x 8, and then
+filtered.
+"""
 
 from typing import Any
 
@@ -7,168 +12,198 @@ import numpy as np
 from preview_kernels.contract import EPS, LANES, Array, Bytes, Floats, PerimeterWeights, Taps
 from preview_kernels.cpu.filters import resample_image
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
-from preview_kernels.cpu.popcounts import STEP
-from preview_kernels.cpu.simd import (
+from preview_kernels.cpu.popcounts import VECTOR_BYTES
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.cpu.windows import bands
+from preview_kernels.jit import inlined
+from preview_kernels.numba_internals.simd import (
     all_equal,
-    both,
-    differing,
+    bit_and,
+    bit_xor,
     fill64,
     float_bits,
     fma,
-    gathered,
-    interleaved,
+    gather,
+    interleave,
     item,
     load4,
     load16,
     load64,
-    load_some,
+    load_partial,
     maximum,
     minimum,
     popcount,
     store,
-    store_some,
+    store_partial,
     to_float,
     truncate,
     widen,
 )
-from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.windows import bands
-from preview_kernels.jit import inlined
 
 
 def measure_perimeter(
-    bits: Bytes, edges: PerimeterWeights, x: Taps, y: Taps
+    bits: Bytes, weights: PerimeterWeights, x: Taps, y: Taps
 ) -> tuple[Pending, Pending]:
-    left, top, blocks = x.span.start, y.span.start, len(y.span) // 8
-    size, channels = -(-len(x.span) // (8 * STEP)) * STEP, bits.shape[0] + -bits.shape[0] % 4
+    """Return each cell's coverage and perimeter (1/um), as two deferred images."""
+    left, top, block_rows = x.span.start, y.span.start, len(y.span) // 8
+    row_bytes = -(-len(x.span) // (8 * VECTOR_BYTES)) * VECTOR_BYTES
+    channels = bits.shape[0] + -bits.shape[0] % 4
     # The neighbours need one more row and one more byte.
-    cut = bands(bits, range(top, y.span.stop + 8), range(left // 8, left // 8 + size + 1), 8)
-    pixels = np.arange(left, left + 8 * size)
-    measured = np.packbits((pixels >= max(0, edges.columns.start)) & (pixels < edges.columns.stop))
-    rows = max(0, edges.rows.start) - top, edges.rows.stop - top
-    lengths = np.array([edges.across, edges.down, edges.diagonal], np.float32)
-    room = np.zeros((channels, 4, STEP), np.uint8), np.zeros(8 * LANES, np.float32)
-    operands = Read(cut, 0, 2), measured, *rows, lengths, *room
-    step = Step("count", _blocks, operands, (blocks, size, channels), 2)
-    x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
+    banded = bands(
+        bits, range(top, y.span.stop + 8), range(left // 8, left // 8 + row_bytes + 1), 8
+    )
+    pixels = np.arange(left, left + 8 * row_bytes)
+    column_mask = np.packbits(
+        (pixels >= max(0, weights.columns.start)) & (pixels < weights.columns.stop)
+    )
+    row_span = max(0, weights.rows.start) - top, weights.rows.stop - top
+    crossing_weights = np.array([weights.across, weights.down, weights.diagonal], np.float32)
+    scratch = np.zeros((channels, 4, VECTOR_BYTES), np.uint8), np.zeros(8 * LANES, np.float32)
+    operands = Read(banded, 0, 2), column_mask, *row_span, crossing_weights, *scratch
+    step = Step("count", _measure_blocks_row, operands, (block_rows, row_bytes, channels), 2)
+    x, y = (Taps(taps.first - taps.first[0], taps.weights) for taps in (x, y))
     return resample_image(step.image(0), x, y), resample_image(step.image(1), x, y)
 
 
 @inlined
-def _with_right(bits: Bytes, at: int) -> Any:
-    """Some pixels, and the right neighbour of each."""
-    own = load64(bits, at)
-    return own, own + own + (load64(bits, at + 1) >> 7)
+def _load_with_right(bits: Bytes, at: int) -> Any:
+    """Return 512 pixels, and the same moved left by one, which is each one's right neighbour."""
+    pixels = load64(bits, at)
+    return pixels, pixels + pixels + (load64(bits, at + 1) >> 7)
 
 
 @inlined
-def _sums(counts: Bytes, plane: int, i: int, lengths: Floats) -> Any:
-    at = plane * 4 * STEP + i
-    length = to_float(widen(load16(counts, at + STEP))) * item(lengths, 0)
-    length = fma(to_float(widen(load16(counts, at + 2 * STEP))), item(lengths, 1), length)
-    length = fma(to_float(widen(load16(counts, at + 3 * STEP))), item(lengths, 2), length)
-    return to_float(widen(load16(counts, at))), length
+def _area_and_perimeter(counts: Bytes, plane: int, i: int, crossing_weights: Floats) -> Any:
+    """Return the inked pixels and the weighted crossings of 16 blocks of a plane, from `counts`."""
+    at = plane * 4 * VECTOR_BYTES + i
+    perimeter = to_float(widen(load16(counts, at + VECTOR_BYTES))) * item(crossing_weights, 0)
+    perimeter = fma(
+        to_float(widen(load16(counts, at + 2 * VECTOR_BYTES))), item(crossing_weights, 1), perimeter
+    )
+    perimeter = fma(
+        to_float(widen(load16(counts, at + 3 * VECTOR_BYTES))), item(crossing_weights, 2), perimeter
+    )
+    return to_float(widen(load16(counts, at))), perimeter
 
 
 @stage
-def _blocks(
+def _measure_blocks_row(
     j: int,
     bits: Bytes,
-    measured: Bytes,
+    column_mask: Bytes,
     top: int,
     bottom: int,
-    lengths: Floats,
+    crossing_weights: Floats,
     counts: Bytes,
     spare: Floats,
     areas: Floats,
-    edges: Floats,
+    perimeters: Floats,
 ) -> None:
-    """The pixels and the length of edge in each block of 8 x 8."""
-    (_, rows, size), (_, width, channels) = bits.shape, areas.shape
-    band, following, target = row_at(bits, j), row_at(bits, j + 1), row_at(areas, j)
-    for at in range(0, width, STEP):
+    """Compute row j of the inked pixels and the weighted crossings in each block of 8 x 8.
+
+    Crossings count only in `column_mask` and in the rows from `top` to `bottom`. The scratch
+    `counts` is (padded planes, 4, VECTOR_BYTES): the pixels, and the crossings across, down and
+    diagonally. `spare` is scratch for moving four planes to their channels when there are more.
+    """
+    (_, rows, row_bytes), (_, width, channels) = bits.shape, areas.shape
+    band, next_band, target = row_at(bits, j), row_at(bits, j + 1), row_at(areas, j)
+    for at in range(0, width, VECTOR_BYTES):
         for plane in range(rows // 8):
-            source = plane * 8 * size + at
-            own, right = _with_right(bits, band + source)
+            source = plane * 8 * row_bytes + at
+            here, right = _load_with_right(bits, band + source)
             area = across = down = diagonal = fill64(np.uint8(0))
             for r in range(8):
-                below, beyond = _with_right(
-                    bits, source + (band + (r + 1) * size if r < 7 else following)
+                below, below_right = _load_with_right(
+                    bits, source + (band + (r + 1) * row_bytes if r < 7 else next_band)
                 )
-                area += popcount(own)
+                area += popcount(here)
                 if top <= 8 * j + r < bottom:
-                    mask = load64(measured, at)
-                    across += popcount(both(differing(own, right), mask))
-                    down += popcount(both(differing(own, below), mask))
-                    diagonal += popcount(both(differing(own, beyond), mask))
-                    diagonal += popcount(both(differing(right, below), mask))
-                own, right = below, beyond
-            store(counts, plane * 4 * STEP, area)
-            store(counts, (plane * 4 + 1) * STEP, across)
-            store(counts, (plane * 4 + 2) * STEP, down)
-            store(counts, (plane * 4 + 3) * STEP, diagonal)
+                    mask = load64(column_mask, at)
+                    across += popcount(bit_and(bit_xor(here, right), mask))
+                    down += popcount(bit_and(bit_xor(here, below), mask))
+                    diagonal += popcount(bit_and(bit_xor(here, below_right), mask))
+                    diagonal += popcount(bit_and(bit_xor(right, below), mask))
+                here, right = below, below_right
+            store(counts, plane * 4 * VECTOR_BYTES, area)
+            store(counts, (plane * 4 + 1) * VECTOR_BYTES, across)
+            store(counts, (plane * 4 + 2) * VECTOR_BYTES, down)
+            store(counts, (plane * 4 + 3) * VECTOR_BYTES, diagonal)
         for plane in range(0, channels, 4):
-            for i in range(0, STEP, LANES):
-                a, b = _sums(counts, plane, i, lengths), _sums(counts, plane + 1, i, lengths)
-                c, d = _sums(counts, plane + 2, i, lengths), _sums(counts, plane + 3, i, lengths)
-                pixels = interleaved(interleaved(a[0], c[0]), interleaved(b[0], d[0]))
-                along = interleaved(interleaved(a[1], c[1]), interleaved(b[1], d[1]))
-                to = target + (at + i) * channels + plane
+            for i in range(0, VECTOR_BYTES, LANES):
+                a = _area_and_perimeter(counts, plane, i, crossing_weights)
+                b = _area_and_perimeter(counts, plane + 1, i, crossing_weights)
+                c = _area_and_perimeter(counts, plane + 2, i, crossing_weights)
+                d = _area_and_perimeter(counts, plane + 3, i, crossing_weights)
+                pixels = interleave(interleave(a[0], c[0]), interleave(b[0], d[0]))
+                crossings = interleave(interleave(a[1], c[1]), interleave(b[1], d[1]))
+                out_at = target + (at + i) * channels + plane
                 if channels == 4:
-                    store(areas, to, pixels)
-                    store(edges, to, along)
+                    store(areas, out_at, pixels)
+                    store(perimeters, out_at, crossings)
                     continue
                 store(spare, 0, pixels)
-                store(spare, 4 * LANES, along)
+                store(spare, 4 * LANES, crossings)
                 for k in range(LANES):
-                    store(areas, to + k * channels, load4(spare, 4 * k))
-                    store(edges, to + k * channels, load4(spare, 4 * (LANES + k)))
+                    store(areas, out_at + k * channels, load4(spare, 4 * k))
+                    store(perimeters, out_at + k * channels, load4(spare, 4 * (LANES + k)))
 
 
-def look_up_dot_gain(areas: Any, lengths: Any, bounds: Floats, changes: Floats) -> Pending:
-    _, width, channels = areas.shape
+def look_up_dot_gain(
+    coverages: Any, perimeters: Any, bounds: Floats, rate_table: Floats
+) -> Pending:
+    """Return each ink's dot gain rate as a deferred image, in the shape of `coverages`."""
+    _, width, channels = coverages.shape
     inks = np.arange(width * channels + LANES, dtype=np.int32) % channels
-    starts = np.minimum(inks, len(changes) - 1) * np.int32(changes[0].size)
+    table_starts = np.minimum(inks, len(rate_table) - 1) * np.int32(rate_table[0].size)
     operands = (
-        Read(areas),
-        Read(lengths),
+        Read(coverages),
+        Read(perimeters),
         bounds,
-        changes,
-        starts,
-        (inks < len(changes)).astype("f4"),
+        rate_table,
+        table_starts,
+        (inks < len(rate_table)).astype("f4"),
     )
-    return Step("spectra", _rates, operands, areas.shape).image()
+    return Step("spectra", _rates_row, operands, coverages.shape).image()
 
 
 @stage
-def _rates(
+def _rates_row(
     j: int,
-    areas: Floats,
-    lengths: Floats,
+    coverages: Floats,
+    perimeters: Floats,
     bounds: Floats,
-    changes: Floats,
-    starts: Array,
-    used: Floats,
-    steps: Floats,
+    rate_table: Floats,
+    table_starts: Array,
+    is_ink: Floats,
+    rates: Floats,
 ) -> None:
-    """`starts` is where each value's ink starts in `changes`, and `used` whether it has one."""
-    count, (_, nodes, rows) = areas.shape[1] * areas.shape[2], changes.shape
-    source, beside, target = row_at(areas, j), row_at(lengths, j), row_at(steps, j)
+    """Compute row j, 16 values at a time, and skip the look-up where all perimeters are usual.
+
+    For each value of a flat row, `table_starts` is where its ink starts in `rate_table`, and
+    `is_ink` is 1, or 0 in a channel of padding.
+    """
+    count = coverages.shape[1] * coverages.shape[2]
+    (_, coverage_nodes, perimeter_nodes) = rate_table.shape
+    source, perimeters_at, target = row_at(coverages, j), row_at(perimeters, j), row_at(rates, j)
     for at in range(0, count, LANES):
-        left = count - at
-        area = minimum(maximum(load_some(areas, source + at, left), 0.0), 1.0)
-        length, place = (
-            load_some(lengths, beside + at, left),
-            truncate(fma(area, len(bounds) - 1, 0.5)) << 1,
-        )
-        usual = minimum(maximum(length, gathered(bounds, place, 0)), gathered(bounds, place, 1))
-        relative_perimeter = (length - usual) / (length + usual + EPS)
+        remaining = count - at
+        coverage = minimum(maximum(load_partial(coverages, source + at, remaining), 0.0), 1.0)
+        perimeter = load_partial(perimeters, perimeters_at + at, remaining)
+        place = truncate(fma(coverage, len(bounds) - 1, 0.5)) << 1
+        usual = minimum(maximum(perimeter, gather(bounds, place, 0)), gather(bounds, place, 1))
+        relative_perimeter = (perimeter - usual) / (perimeter + usual + EPS)
         if all_equal(float_bits(relative_perimeter * relative_perimeter), 0):
-            store_some(steps, target + at, relative_perimeter, left)
+            store_partial(rates, target + at, relative_perimeter, remaining)
             continue
-        position = minimum(maximum(fma(relative_perimeter, 0.5, 0.5), 0.0), 1.0) * (rows - 1)
-        row = truncate(minimum(position, rows - 2))
-        place = load16(starts, at) + truncate(fma(area, nodes - 1, 0.5)) * rows + row
-        low = gathered(changes, place, 0)
-        rate = fma(gathered(changes, place, 1) - low, position - to_float(row), low)
-        store_some(steps, target + at, rate * load16(used, at), left)
+        position = minimum(maximum(fma(relative_perimeter, 0.5, 0.5), 0.0), 1.0) * (
+            perimeter_nodes - 1
+        )
+        node = truncate(minimum(position, perimeter_nodes - 2))
+        place = (
+            load16(table_starts, at)
+            + truncate(fma(coverage, coverage_nodes - 1, 0.5)) * perimeter_nodes
+            + node
+        )
+        low = gather(rate_table, place, 0)
+        rate = fma(gather(rate_table, place, 1) - low, position - to_float(node), low)
+        store_partial(rates, target + at, rate * load16(is_ink, at), remaining)

@@ -3,120 +3,153 @@
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 
 from preview_kernels.contract import Array, Bytes, Integers
-from preview_kernels.cpu.bitio import index, peek_bits, signed, top
+from preview_kernels.cpu.bitio import index, peek_bits, top
 from preview_kernels.jit import compiled, inlined
 
-_ONES = np.bitwise_count(np.arange(256)).astype(np.uint8)
-# Each bit of a byte, in a byte of its own.
-_SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).view("<u8").ravel()
+_POPCOUNTS = np.bitwise_count(np.arange(256)).astype(np.uint8)  # the set bits of each byte
+# For each value of a byte, a word that has each of its bits in a byte of its own.
+_UNPACKED = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).view("<u8").ravel()
 _INNER = np.uint64(0x00FFFFFFFFFFFF00)  # the 48 pixels of a word that have neighbours in it
+# A de Bruijn sequence: its 64 shifts all differ in their top six bits. So those bits of its product
+# with a word that has one pixel set tell which pixel that is, counted from the left.
+_DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
+_PIXEL_BY_PRODUCT = 63 - np.argsort(_DE_BRUIJN << np.arange(64, dtype=np.uint64) >> np.uint64(58))
 
 
-def _flat(bits: Bytes) -> Bytes:
-    """With room to load a word at the very end."""
+def _flatten(bits: Bytes) -> Bytes:
+    """Return a plane's bytes in one line, with eight more so that a word can be read at the end."""
     return np.concatenate([bits.ravel(), np.zeros(8, np.uint8)])
 
 
 def block_sums(bits: Bytes, starts: Integers, side: int, across: int, down: int) -> Array:
+    """Return the set pixels in each block of several squares, (len(starts), side, side)."""
     out = np.zeros((len(starts), side, side), np.float32)
-    _block_sums(_flat(bits[: side * down]), bits.shape[1], starts, across, down, _ONES, out)
+    _block_sums(_flatten(bits[: side * down]), bits.shape[1], starts, across, down, _POPCOUNTS, out)
     return out
 
 
 @compiled
 def _block_sums(
-    data: Bytes, stride: int, starts: Integers, across: int, down: int, ones: Bytes, out: Array
+    data: Bytes, stride: int, starts: Integers, across: int, down: int, popcounts: Bytes, out: Array
 ) -> None:
+    """Fill `out` for `block_sums`. One read of 56 bits serves several blocks, each up to 8 wide."""
     side = out.shape[1]
-    sums, each = np.zeros(side, np.uint8), 56 // across
+    sums, blocks_per_word = np.zeros(side, np.uint8), 56 // across
     for i in range(len(starts)):
         for y in range(side):
             sums[:] = 0
             for row in range(y * down, (y + 1) * down):
-                for first in range(0, side, each):
+                for first in range(0, side, blocks_per_word):
                     word = peek_bits(data, 8 * (row * stride + starts[i]) + first * across)
-                    for x in range(first, min(side, first + each)):
-                        sums[index(x)] += ones[index(top(word, across))]
+                    for x in range(first, min(side, first + blocks_per_word)):
+                        sums[index(x)] += popcounts[index(top(word, across))]
                         word <<= index(across)
             for x in range(side):
                 out[i, y, x] = sums[x]
 
 
 def column_sums(bits: Bytes) -> Integers:
+    """Return the set pixels in each column. Counters are bytes, so 255 rows are added at a time."""
     total = np.zeros(8 * bits.shape[1], np.int64)
     for at in range(0, len(bits), 255):
-        lanes = np.zeros(bits.shape[1], np.uint64)
-        _add_rows(np.ascontiguousarray(bits[at : at + 255]), _SPREAD, lanes)
-        total += lanes.astype("<u8").view(np.uint8)
+        byte_counters = np.zeros(bits.shape[1], np.uint64)
+        _add_rows(np.ascontiguousarray(bits[at : at + 255]), _UNPACKED, byte_counters)
+        total += byte_counters.astype("<u8").view(np.uint8)
     return total
 
 
 @compiled
-def _add_rows(bits: Bytes, spread: Array, lanes: Array) -> None:
+def _add_rows(bits: Bytes, unpacked: Array, byte_counters: Array) -> None:
+    """Add each row's pixels to the counters, eight columns in one addition of words."""
     for y in range(len(bits)):
         for x in range(bits.shape[1]):
-            lanes[x] += spread[bits[y, x]]
+            byte_counters[x] += unpacked[bits[y, x]]
 
 
-def specks(bits: Bytes, most: int, rows: Integers, columns: Integers, out: Array) -> None:
-    _specks(_flat(bits), bits.shape[1], most, rows, columns, out)
+def specks(
+    bits: Bytes, max_area_px: int, cell_rows: Integers, cell_columns: Integers, out: Array
+) -> None:
+    """Count into `out` the dots and holes of at most `max_area_px` pixels, by cell."""
+    _count_specks(_flatten(bits), bits.shape[1], max_area_px, cell_rows, cell_columns, out)
 
 
 @inlined
-def _size(data: Bytes, first: int, step: int, value: int, most: int, found: Integers) -> int:
-    """Of the speck that holds bit `first`, or 0 if it is too large or has an earlier pixel."""
-    found[0], count, done = first, 1, 0
+def _speck_area(
+    data: Bytes, first: int, row_bits: int, colour: int, max_area_px: int, members: Integers
+) -> int:
+    """Return the area of the speck of `colour` (1 or 0) at bit `first`, by a flood fill.
+
+    It is 0 if the speck is too large or has an earlier pixel, so that each is counted once.
+    `members` is scratch for the positions of its pixels.
+    """
+    members[0], count, done = first, 1, 0
     while done < count:
-        for way in (1, step, -1, -step):
-            at = found[done] + way
-            if data[index(at >> 3)] >> (7 - (at & 7)) & 1 != value:
+        for neighbour in (1, row_bits, -1, -row_bits):
+            at = members[done] + neighbour
+            if data[index(at >> 3)] >> (7 - (at & 7)) & 1 != colour:
                 continue
             seen = False
             for k in range(count):
-                seen |= found[k] == at
+                seen |= members[k] == at
             if not seen:
-                if at < first or count == most:
+                if at < first or count == max_area_px:
                     return 0
-                found[count] = at
+                members[count] = at
                 count += 1
         done += 1
     return count
 
 
 @inlined
-def _corners(above: Any, here: Any, below: Any, lower: Any, most: int) -> Any:
-    """The pixels of a word that may be the first of a speck."""
+def _speck_candidates(above: Any, here: Any, below: Any, two_below: Any, max_area_px: int) -> Any:
+    """Return the pixels of the word `here` that may be the first of a speck, as a mask.
+
+    The other words are the same columns of neighbouring rows. A first pixel has no neighbour above
+    or to its left. This rules out nearly all pixels, 48 at a time, before any flood fill.
+    """
     one, two = index(1), index(2)
     first = here & ~above & ~(here >> one) & _INNER
     right = here << one
-    if most <= 2:  # any third pixel rules it out
-        beyond = right & (below | here << two | (above | below) << one)
-        return first & ~(beyond | below & (lower | below << one | below >> one))
+    if max_area_px <= 2:  # any third pixel rules it out
+        third_via_right = right & (below | here << two | (above | below) << one)
+        return first & ~(third_via_right | below & (two_below | below << one | below >> one))
     return first & ~(right & above << one)
 
 
 @compiled
-def _specks(
-    data: Bytes, stride: int, most: int, rows: Integers, columns: Integers, out: Array
+def _count_specks(
+    data: Bytes,
+    stride: int,
+    max_area_px: int,
+    cell_rows: Integers,
+    cell_columns: Integers,
+    out: Array,
 ) -> None:
-    found, step = np.empty(most + 1, np.int64), 8 * stride
-    for y in range(len(rows)):
-        for x in range(0, step - 16 if rows[y] >= 0 else 0, 48):
-            at = y * step + x
-            words = peek_bits(data, at - step), peek_bits(data, at), peek_bits(data, at + step)
-            lower = peek_bits(data, min(at + 2 * step, 8 * (len(data) - 8)))
+    """Fill `out` for `specks`. Holes (kind 1) are the dots of the inverted bits."""
+    members, row_bits = np.empty(max_area_px + 1, np.int64), 8 * stride
+    for y in range(len(cell_rows)):
+        for x in range(0, row_bits - 16 if cell_rows[y] >= 0 else 0, 48):
+            at = y * row_bits + x
+            words = (
+                peek_bits(data, at - row_bits),
+                peek_bits(data, at),
+                peek_bits(data, at + row_bits),
+            )
+            two_below = peek_bits(data, min(at + 2 * row_bits, 8 * (len(data) - 8)))
             for kind in range(2):
                 flip = index(0) - index(kind)
-                left = _corners(
-                    words[0] ^ flip, words[1] ^ flip, words[2] ^ flip, lower ^ flip, most
+                candidates = _speck_candidates(
+                    words[0] ^ flip, words[1] ^ flip, words[2] ^ flip, two_below ^ flip, max_area_px
                 )
-                while left:
-                    place = signed(leading_zeros(left))
-                    left ^= index(1) << index(63 - place)
-                    if x + place < step and columns[x + place] >= 0:
-                        size = _size(data, at + place, step, 1 - kind, most, found)
-                        out[kind, 0, rows[y], columns[x + place]] += size > 0
-                        out[kind, 1, rows[y], columns[x + place]] += size
+                while candidates:
+                    rightmost = candidates & (index(0) - candidates)
+                    candidates ^= rightmost
+                    place = _PIXEL_BY_PRODUCT[rightmost * _DE_BRUIJN >> index(58)]
+                    if x + place < row_bits and cell_columns[x + place] >= 0:
+                        area = _speck_area(
+                            data, at + place, row_bits, 1 - kind, max_area_px, members
+                        )
+                        out[kind, 0, cell_rows[y], cell_columns[x + place]] += area > 0
+                        out[kind, 1, cell_rows[y], cell_columns[x + place]] += area

@@ -1,8 +1,13 @@
-"""Means of table rows for a few bilevel inks, in cells a byte or half a byte wide.
+"""LUT means for a few bilevel inks, in cells a byte or half a byte wide.
 
-The bits are never unpacked. One AND and one population count tell, for 512 pixels, where a set
-of inks is all present. Inclusion-exclusion would turn those counts into an NPac; being linear,
-it is applied to the table instead, once.
+The bits are never unpacked. One AND and one population count tell, for 512 pixels, where a set of
+inks is all present. Inclusion-exclusion would turn those counts into an NPac; being linear, it is
+applied to the LUT instead, once, by `multilinear_coefficients`:
+
+    mean = K[no ink] + weight * sum over the sets S of count[S] * K[S]
+
+A set of inks is numbered by its bits. A plain cell is a box. A smooth cell weights four half cells
+by 1 3 3 1 along each axis, so it reaches half a cell into each neighbour.
 """
 
 from typing import Any
@@ -21,35 +26,38 @@ from preview_kernels.contract import (
 )
 from preview_kernels.cpu.filters import resample_image
 from preview_kernels.cpu.line_buffer import Pending, Read, Shape, Step, per_table
-from preview_kernels.cpu.simd import (
-    both,
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.cpu.windows import bands
+from preview_kernels.jit import inlined
+from preview_kernels.numba_internals.simd import (
+    bit_and,
     fill16,
     fill64,
     fma,
-    interleaved,
+    interleave,
     item,
     load16,
     load32,
     load64,
-    load_some,
+    load_partial,
     popcount,
     store,
-    store_some,
+    store_partial,
     to_float,
     widen,
 )
-from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.cpu.windows import bands
-from preview_kernels.jit import inlined
 
-MOST_INKS = 6  # the sets of inks double with each ink; beyond this, summing rows is faster
-STEP = 64  # bytes
+MAX_INKS = 6  # the sets of inks double with each ink; beyond this, summing rows is faster
+VECTOR_BYTES = 64  # of bits in one vector: a cache line, or an AVX-512 register
 
 
 def supports(planes: BitPlanes, x: Taps, y: Taps) -> bool:
-    """Whether these are plain cells a byte wide, or smooth ones of that or half, whose counts
-    fit in a byte."""
-    if not planes.bilevel or not 0 < len(planes.plane_weights) <= MOST_INKS:
+    """Return whether this module can do `average_lut` for these planes and taps.
+
+    It takes bins a byte wide, and smooth cells of a byte or half a byte, whose counts fit in a
+    byte.
+    """
+    if not planes.bilevel or not 0 < len(planes.plane_weights) <= MAX_INKS:
         return False
     if x.bin_px == 8:
         return y.bin_px <= 8
@@ -58,114 +66,178 @@ def supports(planes: BitPlanes, x: Taps, y: Taps) -> bool:
 
 
 def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
-    sets, channels = sets_of(table, len(planes.plane_weights)), table.shape[1]
-    seen = np.full((2, len(sets), 8, STEP), 255, np.uint8)
+    """Return the deferred LUT means, for planes and taps that `supports` accepts."""
+    coefficients, channels = _coefficients_of(table, len(planes.plane_weights)), table.shape[1]
+    # Scratch for `_count_set`. The empty set is present everywhere, so it stays all ones.
+    overlaps = np.full((2, len(coefficients), 8, VECTOR_BYTES), 255, np.uint8)
     if x.bin_px != 8:
         # A smooth cell takes in half of each neighbour, hence one more byte on either side.
-        per_byte, first = 4 // x.bin_px, int(x.first[0] + 1) // 2
-        columns = range(first // per_byte - 1, -(-(first + len(x)) // per_byte) + 1)
-        bits = bands(planes.bits, y.span, _in_steps(columns), y.bin_px)
-        carried = np.zeros((2, len(sets), 2 * per_byte, bits.shape[2] + STEP), np.uint8)
-        kernel, shape = _half_cells if per_byte == 2 else _smooth_cells, (len(y), len(x), channels)
+        cells_per_byte, first_cell = 4 // x.bin_px, int(x.first[0] + 1) // 2
+        byte_columns = range(
+            first_cell // cells_per_byte - 1, -(-(first_cell + len(x)) // cells_per_byte) + 1
+        )
+        bits = bands(planes.bits, y.span, _whole_vectors(byte_columns), y.bin_px)
+        carried = np.zeros(
+            (2, len(coefficients), 2 * cells_per_byte, bits.shape[2] + VECTOR_BYTES), np.uint8
+        )
+        kernel = _count_half_byte_cells if cells_per_byte == 2 else _count_smooth_cells
+        shape = (len(y), len(x), channels)
         counts = Step(
             "count",
             kernel,
-            (Read(bits, y.first - y.first[0], len(BINOMIAL_TAPS)), y.bin_px, seen, *carried),
-            (len(y), len(sets), per_byte * bits.shape[2]),
+            (Read(bits, y.first - y.first[0], len(BINOMIAL_TAPS)), y.bin_px, overlaps, *carried),
+            (len(y), len(coefficients), cells_per_byte * bits.shape[2]),
         )
-        return _mixed(counts, first % per_byte, sets, x.weights[:, 0], y.weights[:, 0], shape)
+        return _means_from_counts(
+            counts,
+            first_cell % cells_per_byte,
+            coefficients,
+            x.weights[:, 0],
+            y.weights[:, 0],
+            shape,
+        )
 
     bits = bands(
-        planes.bits, y.span, _in_steps(range(x.span.start // 8, x.span.stop // 8)), y.bin_px
+        planes.bits, y.span, _whole_vectors(range(x.span.start // 8, x.span.stop // 8)), y.bin_px
     )
     shape = (len(y.span) // y.bin_px, len(x.span) // 8, channels)
     counts = Step(
-        "count", _plain_cells, (Read(bits), y.bin_px, seen), (shape[0], len(sets), bits.shape[2])
+        "count",
+        _count_plain_cells,
+        (Read(bits), y.bin_px, overlaps),
+        (shape[0], len(coefficients), bits.shape[2]),
     )
     if x.is_plain and y.is_plain:
-        return _mixed(counts, 0, sets, x.weights[:, 0], y.weights[:, 0], shape)
-    inked = np.vstack([sets[:1] * 0, sets[1:]])
-    cells = _mixed(counts, 0, inked, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), shape)
-    x, y = (Taps(t.first - t.first[0], t.weights) for t in (x, y))
+        return _means_from_counts(counts, 0, coefficients, x.weights[:, 0], y.weights[:, 0], shape)
+    # Other taps filter the sums over bins. The paper is added afterwards, so that it also fills
+    # whatever lies beyond the bits.
+    without_paper = np.vstack([coefficients[:1] * 0, coefficients[1:]])
+    cells = _means_from_counts(
+        counts, 0, without_paper, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), shape
+    )
+    x, y = (Taps(taps.first - taps.first[0], taps.weights) for taps in (x, y))
     return resample_image(cells, x, y, table[0])
 
 
 @per_table
-def sets_of(table: Floats, inks: int) -> Floats:
+def _coefficients_of(table: Floats, inks: int) -> Floats:
+    """Return the LUT's multilinear coefficients, (2 ** inks, channels)."""
     return padded(multilinear_coefficients(table, inks), lanes=4)
 
 
-def _mixed(
-    counts: Step, skip: int, sets: Floats, across: Floats, down: Floats, shape: Shape
+def _means_from_counts(
+    counts: Step,
+    first_cell: int,
+    coefficients: Floats,
+    x_scales: Floats,
+    y_scales: Floats,
+    shape: Shape,
 ) -> Pending:
-    operands = Read(counts.image()), skip, sets, across.copy(), down.copy()
-    return Step("count", _mix_four if shape[2] == 4 else _mix, operands, shape).image()
+    """Return deferred LUT means of `shape`, from counts (rows, sets of inks, cells).
+
+    The cells start at `first_cell`. A cell's weight is its column's scale times its row's.
+    """
+    operands = Read(counts.image()), first_cell, coefficients, x_scales.copy(), y_scales.copy()
+    return Step(
+        "count", _mix_row_four_channels if shape[2] == 4 else _mix_row, operands, shape
+    ).image()
 
 
-def _in_steps(columns: range) -> range:
-    return range(columns.start, columns.stop + -len(columns) % STEP)
+def _whole_vectors(byte_columns: range) -> range:
+    """Return a range of bytes, lengthened to a multiple of VECTOR_BYTES."""
+    return range(byte_columns.start, byte_columns.stop + -len(byte_columns) % VECTOR_BYTES)
 
 
 @inlined
 def _count_set(
-    bits: Bytes, source: int, rows: int, inks: int, last: int, seen: Bytes, half: int
+    bits: Bytes, source: int, rows: int, ink_set: int, last_ink_bit: int, overlaps: Bytes, half: int
 ) -> Any:
-    """Pixels under all of the set `inks`, in the left and right half of each of STEP bytes.
+    """Return the pixels under all inks of a set, in the left and the right half of each byte.
 
-    `last` is the bit of the set's last ink. `seen` holds the rows of each set that has been
-    counted, so a set costs one AND.
+    The counts are summed over `rows` rows of VECTOR_BYTES bytes. `source` is where the plane of the
+    set's last ink starts in `bits`. `overlaps` (2 halves of a cell, sets, 8 rows, VECTOR_BYTES)
+    keeps the AND of each set so far, so a set costs one AND: of its last ink with the set of the
+    others.
     """
-    size, own = bits.shape[2], (half * seen.shape[1] + inks) * 8 * STEP
+    row_bytes, set_at = bits.shape[2], (half * overlaps.shape[1] + ink_set) * 8 * VECTOR_BYTES
     left = right = fill64(np.uint8(0))
     for r in range(rows):
-        others = load64(seen, own + (r - 8 * last) * STEP)
-        common = both(load64(bits, source + r * size), others)
-        store(seen, own + r * STEP, common)
+        others = load64(overlaps, set_at + (r - 8 * last_ink_bit) * VECTOR_BYTES)
+        common = bit_and(load64(bits, source + r * row_bytes), others)
+        store(overlaps, set_at + r * VECTOR_BYTES, common)
         left += popcount(common >> 4)
-        right += popcount(both(common, 15))
+        right += popcount(bit_and(common, 15))
     return left, right
 
 
 @stage
-def _mix_four(
-    j: int, counts: Floats, first: int, rows: Floats, across: Floats, down: Floats, out: Floats
+def _mix_row_four_channels(
+    j: int,
+    counts: Floats,
+    first_cell: int,
+    coefficients: Floats,
+    x_scales: Floats,
+    y_scales: Floats,
+    out: Floats,
 ) -> None:
-    """For a table of four columns, a vector holds one column of sixteen pixels."""
-    (_, sets, size), width = counts.shape, out.shape[1]
-    source, target = row_at(counts, j) + first, row_at(out, j)
+    """Compute row j of means with four channels. Each of a to d is one channel of 16 cells."""
+    (_, sets, cells), width = counts.shape, out.shape[1]
+    source, target = row_at(counts, j) + first_cell, row_at(out, j)
     for i in range(0, width, LANES):
         a = b = c = d = fill16(np.float32(0))
-        for inks in range(1, sets):
-            own = load_some(counts, source + inks * size + i, width - i)
-            a, b = fma(own, item(rows, 4 * inks), a), fma(own, item(rows, 4 * inks + 1), b)
-            c, d = fma(own, item(rows, 4 * inks + 2), c), fma(own, item(rows, 4 * inks + 3), d)
-        scale = load_some(across, i, width - i) * down[j]
-        a, b = fma(a, scale, item(rows, 0)), fma(b, scale, item(rows, 1))
-        c, d = fma(c, scale, item(rows, 2)), fma(d, scale, item(rows, 3))
-        pixels = interleaved(interleaved(a, c), interleaved(b, d))
-        store_some(out, target + 4 * i, pixels, 4 * (width - i))
+        for ink_set in range(1, sets):
+            set_counts = load_partial(counts, source + ink_set * cells + i, width - i)
+            a, b = (
+                fma(set_counts, item(coefficients, 4 * ink_set), a),
+                fma(set_counts, item(coefficients, 4 * ink_set + 1), b),
+            )
+            c, d = (
+                fma(set_counts, item(coefficients, 4 * ink_set + 2), c),
+                fma(set_counts, item(coefficients, 4 * ink_set + 3), d),
+            )
+        scale = load_partial(x_scales, i, width - i) * y_scales[j]
+        a, b = fma(a, scale, item(coefficients, 0)), fma(b, scale, item(coefficients, 1))
+        c, d = fma(c, scale, item(coefficients, 2)), fma(d, scale, item(coefficients, 3))
+        pixels = interleave(interleave(a, c), interleave(b, d))
+        store_partial(out, target + 4 * i, pixels, 4 * (width - i))
 
 
 @stage
-def _mix(
-    j: int, counts: Floats, first: int, rows: Floats, across: Floats, down: Floats, out: Floats
+def _mix_row(
+    j: int,
+    counts: Floats,
+    first_cell: int,
+    coefficients: Floats,
+    x_scales: Floats,
+    y_scales: Floats,
+    out: Floats,
 ) -> None:
-    """Row j of `out` from the counts of each set. Six pixels share each load of the table."""
-    (_, sets, size), (_, width, channels) = counts.shape, out.shape
-    source, target, scale = row_at(counts, j) + first, row_at(out, j), down[j]
+    """Compute row j of means. Six cells, with the sums a to f, share each load of a coefficient."""
+    (_, sets, cells), (_, width, channels) = counts.shape, out.shape
+    source, target, scale = row_at(counts, j) + first_cell, row_at(out, j), y_scales[j]
     for block in range(0, channels, LANES):
-        paper = load16(rows, block)
+        paper = load16(coefficients, block)
         for begin in range(0, width, 6):
-            i = min(begin, size - first - 6)  # so that no count is read from beyond the row
+            i = min(begin, cells - first_cell - 6)  # so that no count is read from beyond the row
             a = b = c = d = e = f = fill16(np.float32(0))
-            for inks in range(1, sets):
-                row, at = load16(rows, inks * channels + block), source + inks * size + i
-                a, b = fma(row, item(counts, at), a), fma(row, item(counts, at + 1), b)
-                c, d = fma(row, item(counts, at + 2), c), fma(row, item(counts, at + 3), d)
-                e, f = fma(row, item(counts, at + 4), e), fma(row, item(counts, at + 5), f)
+            for ink_set in range(1, sets):
+                coefficient = load16(coefficients, ink_set * channels + block)
+                at = source + ink_set * cells + i
+                a, b = (
+                    fma(coefficient, item(counts, at), a),
+                    fma(coefficient, item(counts, at + 1), b),
+                )
+                c, d = (
+                    fma(coefficient, item(counts, at + 2), c),
+                    fma(coefficient, item(counts, at + 3), d),
+                )
+                e, f = (
+                    fma(coefficient, item(counts, at + 4), e),
+                    fma(coefficient, item(counts, at + 5), f),
+                )
             for k in range(6):
                 if i + k < width:
-                    own = (
+                    total = (
                         a
                         if k == 0
                         else b
@@ -178,97 +250,141 @@ def _mix(
                         if k == 4
                         else f
                     )
-                    value = fma(own, item(across, i + k) * scale, paper)
-                    store(out, target + (i + k) * channels + block, value)
+                    mean = fma(total, item(x_scales, i + k) * scale, paper)
+                    store(out, target + (i + k) * channels + block, mean)
 
 
 @stage
-def _plain_cells(j: int, bits: Bytes, bin_px: int, seen: Bytes, counts: Floats) -> None:
-    (_, rows, size), band, target = bits.shape, row_at(bits, j), row_at(counts, j)
-    for at in range(0, size, STEP):
+def _count_plain_cells(j: int, bits: Bytes, bin_px: int, overlaps: Bytes, counts: Floats) -> None:
+    """Compute row j of counts (rows, sets, cells), for cells of a byte by `bin_px` rows."""
+    (_, rows, row_bytes), band, target = bits.shape, row_at(bits, j), row_at(counts, j)
+    for at in range(0, row_bytes, VECTOR_BYTES):
         for plane in range(rows // bin_px):
-            source, last = band + plane * bin_px * size + at, 1 << plane
-            for inks in range(last, 2 * last):
-                left, right = _count_set(bits, source, bin_px, inks, last, seen, 0)
-                store(counts, target + inks * size + at, to_float(widen(left + right)))
+            source, last_ink_bit = band + plane * bin_px * row_bytes + at, 1 << plane
+            for ink_set in range(last_ink_bit, 2 * last_ink_bit):
+                left, right = _count_set(bits, source, bin_px, ink_set, last_ink_bit, overlaps, 0)
+                store(counts, target + ink_set * row_bytes + at, to_float(widen(left + right)))
 
 
 @stage
-def _smooth_cells(
-    j: int, bits: Bytes, bin_px: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
+def _count_smooth_cells(
+    j: int,
+    bits: Bytes,
+    bin_px: int,
+    overlaps: Bytes,
+    cell_sums: Bytes,
+    carried_sums: Bytes,
+    counts: Floats,
 ) -> None:
-    """`whole` and `upper` are the left and right half bytes, weighted downwards: of this row of
-    cells, and of the upper half of the next."""
-    (_, rows, size), half, target = bits.shape, whole.shape[2], row_at(counts, j)
+    """Compute row j of counts (rows, sets, cells), for smooth cells a byte wide.
+
+    A band of `bits` is half a cell tall. Each pair of bands ends one row of cells, with the weights
+    3 1, and begins the next, with 1 3. `carried_sums` keeps that beginning, and `cell_sums` is the
+    finished sums down the columns. Both are (sets, left and right half of a byte, bytes). The last
+    loop applies 1 3 3 1 along the row.
+    """
+    (_, rows, row_bytes), line_bytes, target = bits.shape, cell_sums.shape[2], row_at(counts, j)
     for top in range(2 * j + 2 if j else 0, 2 * j + 3, 2):
-        band, lower = row_at(bits, top), row_at(bits, top + 1)
-        for at in range(0, size, STEP):
+        band, lower_band = row_at(bits, top), row_at(bits, top + 1)
+        for at in range(0, row_bytes, VECTOR_BYTES):
             for plane in range(rows // bin_px):
-                source, last = band + plane * bin_px * size + at, 1 << plane
-                for inks in range(last, 2 * last):
-                    left, right = _count_set(bits, source, bin_px, inks, last, seen, 0)
-                    below = source + lower - band
-                    left2, right2 = _count_set(bits, below, bin_px, inks, last, seen, 1)
-                    to = inks * 2 * half + at
-                    store(whole, to, load64(upper, to) + _thrice(left) + left2)
-                    store(upper, to, left + _thrice(left2))
-                    store(whole, to + half, load64(upper, to + half) + _thrice(right) + right2)
-                    store(upper, to + half, right + _thrice(right2))
-    for inks in range(1, counts.shape[1]):
-        for at in range(0, size, LANES):
-            to = inks * 2 * half + at
-            inner = widen(load16(whole, to + 1)) + widen(load16(whole, to + half + 1))
-            outer = widen(load16(whole, to + half)) + widen(load16(whole, to + 2))
-            store(counts, target + inks * size + at, to_float(_thrice(inner) + outer))
+                source, last_ink_bit = band + plane * bin_px * row_bytes + at, 1 << plane
+                for ink_set in range(last_ink_bit, 2 * last_ink_bit):
+                    left, right = _count_set(
+                        bits, source, bin_px, ink_set, last_ink_bit, overlaps, 0
+                    )
+                    below = source + lower_band - band
+                    lower_left, lower_right = _count_set(
+                        bits, below, bin_px, ink_set, last_ink_bit, overlaps, 1
+                    )
+                    sums_at = ink_set * 2 * line_bytes + at
+                    store(
+                        cell_sums,
+                        sums_at,
+                        load64(carried_sums, sums_at) + _thrice(left) + lower_left,
+                    )
+                    store(carried_sums, sums_at, left + _thrice(lower_left))
+                    store(
+                        cell_sums,
+                        sums_at + line_bytes,
+                        load64(carried_sums, sums_at + line_bytes) + _thrice(right) + lower_right,
+                    )
+                    store(carried_sums, sums_at + line_bytes, right + _thrice(lower_right))
+    for ink_set in range(1, counts.shape[1]):
+        for at in range(0, row_bytes, LANES):
+            sums_at = ink_set * 2 * line_bytes + at
+            inner = widen(load16(cell_sums, sums_at + 1)) + widen(
+                load16(cell_sums, sums_at + line_bytes + 1)
+            )
+            outer = widen(load16(cell_sums, sums_at + line_bytes)) + widen(
+                load16(cell_sums, sums_at + 2)
+            )
+            store(counts, target + ink_set * row_bytes + at, to_float(_thrice(inner) + outer))
 
 
 @inlined
 def _thrice(values: Any) -> Any:
+    """Return 3 * values by additions, since x86 cannot multiply vectors of bytes."""
     return values + values + values
 
 
 @inlined
 def _count_pairs(
-    bits: Bytes, source: int, rows: int, inks: int, last: int, seen: Bytes, half: int
+    bits: Bytes, source: int, rows: int, ink_set: int, last_ink_bit: int, overlaps: Bytes, half: int
 ) -> Any:
-    """As `_count_set`, for the four pairs of pixels in a byte."""
-    size, own = bits.shape[2], (half * seen.shape[1] + inks) * 8 * STEP
+    """Return counts as `_count_set` does, for each of a byte's four pairs of pixels in turn."""
+    row_bytes, set_at = bits.shape[2], (half * overlaps.shape[1] + ink_set) * 8 * VECTOR_BYTES
     odd = even = fill64(np.uint8(0))
     for r in range(rows):
-        others = load64(seen, own + (r - 8 * last) * STEP)
-        common = both(load64(bits, source + r * size), others)
-        store(seen, own + r * STEP, common)
-        pairs = common - both(common >> 1, 0x55)
-        odd += both(pairs >> 2, 0x33)
-        even += both(pairs, 0x33)
-    return odd >> 4, even >> 4, both(odd, 15), both(even, 15)
+        others = load64(overlaps, set_at + (r - 8 * last_ink_bit) * VECTOR_BYTES)
+        common = bit_and(load64(bits, source + r * row_bytes), others)
+        store(overlaps, set_at + r * VECTOR_BYTES, common)
+        pairs = common - bit_and(common >> 1, 0x55)
+        odd += bit_and(pairs >> 2, 0x33)
+        even += bit_and(pairs, 0x33)
+    return odd >> 4, even >> 4, bit_and(odd, 15), bit_and(even, 15)
 
 
 @stage
-def _half_cells(
-    j: int, bits: Bytes, bin_px: int, seen: Bytes, whole: Bytes, upper: Bytes, counts: Floats
+def _count_half_byte_cells(
+    j: int,
+    bits: Bytes,
+    bin_px: int,
+    overlaps: Bytes,
+    cell_sums: Bytes,
+    carried_sums: Bytes,
+    counts: Floats,
 ) -> None:
-    """As `_smooth_cells`, with two cells to a byte."""
-    (_, rows, size), line, target = bits.shape, whole.shape[2], row_at(counts, j)
+    """Compute row j as `_count_smooth_cells` does, with two cells, or four sums, to a byte."""
+    (_, rows, row_bytes), line_bytes, target = bits.shape, cell_sums.shape[2], row_at(counts, j)
     for top in range(2 * j + 2 if j else 0, 2 * j + 3, 2):
-        band, lower = row_at(bits, top), row_at(bits, top + 1)
-        for at in range(0, size, STEP):
+        band, lower_band = row_at(bits, top), row_at(bits, top + 1)
+        for at in range(0, row_bytes, VECTOR_BYTES):
             for plane in range(rows // bin_px):
-                source, last = band + plane * bin_px * size + at, 1 << plane
-                for inks in range(last, 2 * last):
-                    above = _count_pairs(bits, source, bin_px, inks, last, seen, 0)
-                    below = _count_pairs(bits, source + lower - band, bin_px, inks, last, seen, 1)
+                source, last_ink_bit = band + plane * bin_px * row_bytes + at, 1 << plane
+                for ink_set in range(last_ink_bit, 2 * last_ink_bit):
+                    above = _count_pairs(bits, source, bin_px, ink_set, last_ink_bit, overlaps, 0)
+                    below = _count_pairs(
+                        bits, source + lower_band - band, bin_px, ink_set, last_ink_bit, overlaps, 1
+                    )
                     for k in range(4):
-                        to = (inks * 4 + k) * line + at
-                        store(whole, to, load64(upper, to) + _thrice(above[k]) + below[k])
-                        store(upper, to, above[k] + _thrice(below[k]))
-    for inks in range(1, counts.shape[1]):
-        for at in range(0, size, 32):
-            to = inks * 4 * line + at + 1
-            a, b = load32(whole, to), load32(whole, to + line)
-            c, d = load32(whole, to + 2 * line), load32(whole, to + 3 * line)
+                        sums_at = (ink_set * 4 + k) * line_bytes + at
+                        store(
+                            cell_sums,
+                            sums_at,
+                            load64(carried_sums, sums_at) + _thrice(above[k]) + below[k],
+                        )
+                        store(carried_sums, sums_at, above[k] + _thrice(below[k]))
+    for ink_set in range(1, counts.shape[1]):
+        for at in range(0, row_bytes, 32):
+            sums_at = ink_set * 4 * line_bytes + at + 1
+            a, b = load32(cell_sums, sums_at), load32(cell_sums, sums_at + line_bytes)
+            c = load32(cell_sums, sums_at + 2 * line_bytes)
+            d = load32(cell_sums, sums_at + 3 * line_bytes)
             # A cell is at most 256 pixels, so only the last addition needs more than a byte.
             left, right = _thrice(a + b) + c, _thrice(c + d) + b
-            ends = interleaved(load32(whole, to + 3 * line - 1), load32(whole, to + 1))
-            cells = widen(interleaved(left, right)) + widen(ends)
-            store(counts, target + 2 * (inks * size + at), to_float(cells))
+            ends = interleave(
+                load32(cell_sums, sums_at + 3 * line_bytes - 1), load32(cell_sums, sums_at + 1)
+            )
+            cells = widen(interleave(left, right)) + widen(ends)
+            store(counts, target + 2 * (ink_set * row_bytes + at), to_float(cells))

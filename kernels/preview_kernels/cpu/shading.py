@@ -1,4 +1,8 @@
-"""The spectral model. A pixel's wavelengths are one vector, so a table look-up is one load."""
+"""The spectral model, by the equation of `SpectralTables`.
+
+A pixel's wavelengths are one vector, so a table look-up is one load. Where to look is worked out
+beforehand with 16 pixels in a vector. If n is 2 and there is no polynomial, it is all one pass.
+"""
 
 from typing import Any
 
@@ -7,67 +11,79 @@ import numpy as np
 from preview_kernels.contract import EPS, LANES, Array, Floats, Integers, SpectralTables
 from preview_kernels.cpu.dot_gain import apply_dot_gain
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
-from preview_kernels.cpu.simd import (
-    above,
+from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.jit import inlined
+from preview_kernels.numba_internals.simd import (
     bits_float,
     fill16,
     float_bits,
     fma,
+    greater,
     item,
     load16,
-    load_apart,
+    load_strided,
     maximum,
     minimum,
     store,
     to_float,
     truncate,
 )
-from preview_kernels.cpu.stages import row_at, stage
-from preview_kernels.jit import inlined
 
-_BATCH = 32  # pixels
+_BATCH = 32  # pixels whose look-ups are prepared together: two vectors
 index = np.uint64  # spares numba's test for counting from the end
-# What `_scale` starts from, and what it makes of that before it applies the gain.
+# The forms of the spectrum that `_scale_row` applies the gain to: its input, which is u ** n
+# already; the square of its input u; or u ** 2 / u, which is the input again, with no division.
 _RAISED, _SQUARED, _SQUARED_OVER_ITSELF = range(3)
 
 
-def predict_spectra(means: Any, spectral_tables: SpectralTables, over: Any, first: int) -> Pending:
-    roots = (
-        apply_dot_gain(means, None, spectral_tables.spreading)
-        if spectral_tables.spreading
-        else means
-    )
-    shape, start, spectra = (*means.shape[:2], len(spectral_tables.n)), _SQUARED, roots
-    if not spectral_tables.is_squared or spectral_tables.polynomial:
-        start, spectra = (
-            _RAISED,
-            Step("spectra", _raise, (Read(roots), spectral_tables.n), shape).image(),
-        )
-    if polynomial := spectral_tables.polynomial:
+def predict_spectra(
+    means: Any, tables: SpectralTables, divisors: Any, first_channel: int
+) -> Pending:
+    """Return the deferred spectra, (rows, columns, padded wavelengths)."""
+    yule_nielsen_sums = apply_dot_gain(means, None, tables.spreading) if tables.spreading else means
+    shape = (*means.shape[:2], len(tables.n))
+    form, spectra = _SQUARED, yule_nielsen_sums
+    if not tables.is_squared or tables.polynomial:
+        form = _RAISED
+        spectra = Step("spectra", _raise_row, (Read(yule_nielsen_sums), tables.n), shape).image()
+    if polynomial := tables.polynomial:
         basis, limits, terms = polynomial.tables
-        room = np.ones((_BATCH, 3 * LANES), "f4"), np.zeros((_BATCH, len(terms) + 2 * LANES), "f4")
-        numbers = spectral_tables.wavelengths, len(polynomial.centre), float(polynomial.floor)
-        operands = Read(spectra), basis, limits, terms, *numbers, *room
-        spectra = Step("spectra", _correct, operands, shape).image()
-    if start == _SQUARED and over is roots and not first:
-        start, over = _SQUARED_OVER_ITSELF, None
-    axes = np.array([spectral_tables.grid_inks, spectral_tables.grid_shape], np.int64).reshape(
-        2, -1
+        correction_scratch = (
+            np.ones((_BATCH, 3 * LANES), "f4"),
+            np.zeros((_BATCH, len(terms) + 2 * LANES), "f4"),
+        )
+        numbers = tables.wavelengths, len(polynomial.centre), float(polynomial.floor)
+        operands = Read(spectra), basis, limits, terms, *numbers, *correction_scratch
+        spectra = Step("spectra", _correct_row, operands, shape).image()
+    if form == _SQUARED and divisors is yule_nielsen_sums and not first_channel:
+        form, divisors = _SQUARED_OVER_ITSELF, None
+    axes = np.array([tables.grid_inks, tables.grid_shape], np.int64).reshape(2, -1)
+    read_divisors = (Read(means), -1) if divisors is None else (Read(divisors), first_channel)
+    model = tables.wavelengths, tables.curves, tables.grid, axes
+    scratch_rows = axes.shape[1] + len(tables.curves) + 1
+    scratch = (
+        *np.empty((4, scratch_rows, _BATCH), np.float32),
+        np.empty((scratch_rows, _BATCH), np.int32),
     )
-    divisors = (Read(means), -1) if over is None else (Read(over), first)
-    tables = spectral_tables.wavelengths, spectral_tables.curves, spectral_tables.grid, axes
-    rows = axes.shape[1] + len(spectral_tables.curves) + 1
-    work = *np.empty((4, rows, _BATCH), np.float32), np.empty((rows, _BATCH), np.int32)
-    return Step(
-        "spectra", _scale, (Read(spectra), start, Read(means), *tables, *divisors, *work), shape
-    ).image()
+    arguments = Read(spectra), form, Read(means), *model, *read_divisors, *scratch
+    return Step("spectra", _scale_row, arguments, shape).image()
 
 
 @inlined
-def _power(value: Any, exponent: Any) -> Any:
-    """2 ** (exponent * log2(value)), each by a short series around a power of two."""
-    bits = float_bits(value)
-    octave = ((bits + 0x004AFB0D) >> 23) - 127  # leaves a mantissa between 0.707 and 1.414
+def _power(base: Any, exponent: Any) -> Any:
+    """Return base ** exponent for positive vectors, as 2 ** y with y = exponent * log2(base).
+
+    With base = m * 2 ** octave and s = (m - 1) / (m + 1), and with f = y - round(y):
+
+        log2(m) = 2 / ln(2) * (s + s ** 3 / 3 + s ** 5 / 5 + s ** 7 / 7)
+        2 ** f = sum over k from 0 to 6 of (f * ln(2)) ** k / k!
+
+    The constants are those Taylor coefficients. y is clipped to 120 either way, within the
+    exponents of a float32, which have a bias of 127 and start at bit 23.
+    """
+    bits = float_bits(base)
+    # The constant is the bits of 1 less those of sqrt(1 / 2), which puts m in 0.707 to 1.414.
+    octave = ((bits + 0x004AFB0D) >> 23) - 127
     mantissa = bits_float(bits - (octave << 23))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     square = s * s
@@ -80,16 +96,17 @@ def _power(value: Any, exponent: Any) -> Any:
 
 
 @stage
-def _raise(j: int, means: Floats, n: Floats, out: Floats) -> None:
+def _raise_row(j: int, means: Floats, n: Floats, out: Floats) -> None:
+    """Compute row j of u ** n."""
     channels, width, source, target = means.shape[2], len(n), row_at(means, j), row_at(out, j)
     for block in range(0, width, LANES):
         for pixel in range(means.shape[1]):
-            value = maximum(load16(means, source + pixel * channels + block), EPS)
-            store(out, target + pixel * width + block, _power(value, load16(n, block)))
+            base = maximum(load16(means, source + pixel * channels + block), EPS)
+            store(out, target + pixel * width + block, _power(base, load16(n, block)))
 
 
 @stage
-def _correct(
+def _correct_row(
     j: int,
     spectra: Floats,
     basis: Floats,
@@ -102,176 +119,212 @@ def _correct(
     products: Floats,
     out: Floats,
 ) -> None:
-    """In steps over a batch of pixels, so that each step's sums overlap those of other pixels."""
-    (_, pixels, width), count, room = spectra.shape, len(terms), products.shape[1]
+    """Compute row j of the spectra with `Polynomial`'s correction, from its `tables`.
+
+    It goes in steps over a batch of pixels, so that each step's sums overlap those of other pixels.
+    `z` and `products` are scratch with a line for each pixel of the batch, and z[:, 0] stays 1.
+    """
+    (_, pixels, width), term_count, products_stride = spectra.shape, len(terms), products.shape[1]
     source, target, zero = row_at(spectra, j), row_at(out, j), fill16(np.float32(0))
     for first in range(0, pixels, _BATCH):
         batch = min(_BATCH, pixels - first)
         for i in range(batch):
             scores = zero - load16(limits, 0)
             for wavelength in range(wavelengths):
-                value = item(spectra, source + (first + i) * width + wavelength)
-                scores = fma(load16(basis, wavelength * LANES), value, scores)
-            held = minimum(maximum(scores, load16(limits, LANES)), load16(limits, 2 * LANES))
-            store(z, i * 3 * LANES + 1, held)
+                reflectance = item(spectra, source + (first + i) * width + wavelength)
+                scores = fma(load16(basis, wavelength * LANES), reflectance, scores)
+            clipped = minimum(maximum(scores, load16(limits, LANES)), load16(limits, 2 * LANES))
+            store(z, i * 3 * LANES + 1, clipped)
         term = 0
         for k in range(components + 1):
             for i in range(batch):  # each store runs on into what the next k writes over
                 at = i * 3 * LANES + k
-                store(products, i * room + term + 1, load16(z, at + 1) * item(z, at))
+                store(products, i * products_stride + term + 1, load16(z, at + 1) * item(z, at))
                 products[i, term] = item(z, at) ** 2
             term += components + 1 - k
         for block in range(0, width, LANES):
             for i in range(0, batch, 4):
                 a = b = c = d = zero
-                for term in range(count):
-                    row, at = load16(terms, term * width + block), i * room + term
-                    a = fma(row, item(products, at), a)
-                    b = fma(row, item(products, at + room), b)
-                    c = fma(row, item(products, at + 2 * room), c)
-                    d = fma(row, item(products, at + 3 * room), d)
+                for term in range(term_count):
+                    term_spectrum = load16(terms, term * width + block)
+                    at = i * products_stride + term
+                    a = fma(term_spectrum, item(products, at), a)
+                    b = fma(term_spectrum, item(products, at + products_stride), b)
+                    c = fma(term_spectrum, item(products, at + 2 * products_stride), c)
+                    d = fma(term_spectrum, item(products, at + 3 * products_stride), d)
                 for k in range(min(4, batch - i)):
                     at = (first + i + k) * width + block
-                    before, change = (
-                        load16(spectra, source + at),
-                        a if k == 0 else b if k == 1 else c if k == 2 else d,
-                    )
+                    before = load16(spectra, source + at)
+                    change = a if k == 0 else b if k == 1 else c if k == 2 else d
                     store(out, target + at, maximum(before + change, before * floor))
 
 
 @inlined
 def _locate(
-    means: Floats, first: int, count: int, nodes: int, below: Floats, along: Floats, row: int
+    means: Floats,
+    first: int,
+    count: int,
+    nodes: int,
+    nodes_below: Floats,
+    fractions: Floats,
+    axis: int,
 ) -> None:
-    """For a batch of pixels: the node below one coverage, and the fraction of the way on."""
-    step = means.shape[2]
+    """Write the node below one ink's coverage, and the fraction beyond it, for a batch of pixels.
+
+    The first pixel's coverage is at `first` in `means`. If `count` is less than a batch, the last
+    pixel is repeated. The results go to line `axis` of `nodes_below` and `fractions`.
+    """
+    channels = means.shape[2]
     for i in range(_BATCH if count < _BATCH else 0):
-        along[index(row), index(i)] = item(means, first + min(i, count - 1) * step)
+        fractions[index(axis), index(i)] = item(means, first + min(i, count - 1) * channels)
     for i in range(0, _BATCH, LANES):
-        at = row * _BATCH + i
-        own = load16(along, at) if count < _BATCH else load_apart(means, first + i * step, step)
-        position = minimum(maximum(own, 0.0), 1.0) * (nodes - 1)
+        at = axis * _BATCH + i
+        coverages = (
+            load16(fractions, at)
+            if count < _BATCH
+            else load_strided(means, first + i * channels, channels)
+        )
+        position = minimum(maximum(coverages, 0.0), 1.0) * (nodes - 1)
         node = minimum(to_float(truncate(position)), nodes - 2)
-        store(below, at, node)
-        store(along, at, position - node)
+        store(nodes_below, at, node)
+        store(fractions, at, position - node)
 
 
 @inlined
-def _simplices(
-    below: Floats,
-    along: Floats,
+def _find_simplices(
+    nodes_below: Floats,
+    fractions: Floats,
     axes: int,
     strides: Floats,
     width: int,
     nodes: Array,
     weights: Floats,
 ) -> None:
-    """Where the corners of each pixel's simplex start, and their weights.
+    """Write where the corners of each pixel's simplex start in the grid, and their weights.
 
-    Each axis finds its own corner by
-    comparing fractions, so nothing is sorted and sixteen pixels go at once."""
+    This is the walk of `reference.colour.interpolated`. The corner after the step along an axis has
+    the weight of that axis's fraction less the next smaller one. Each axis finds its corner by
+    comparing fractions, so nothing is sorted and 16 pixels go at once. `nodes` and `weights` get a
+    line for each axis, and then one for the cell's low corner.
+    """
     zero = fill16(np.float32(0))
     for at in range(0, _BATCH, LANES):
         corner = largest = zero
         for axis in range(axes):
-            corner = fma(load16(below, axis * _BATCH + at), item(strides, axis), corner)
-            largest = maximum(largest, load16(along, axis * _BATCH + at))
+            corner = fma(load16(nodes_below, axis * _BATCH + at), item(strides, axis), corner)
+            largest = maximum(largest, load16(fractions, axis * _BATCH + at))
         store(nodes, axes * _BATCH + at, truncate(corner) * width)
         store(weights, axes * _BATCH + at, 1.0 - largest)
         for axis in range(axes):
-            own, node, following = load16(along, axis * _BATCH + at), corner, zero
+            fraction, node, next_fraction = load16(fractions, axis * _BATCH + at), corner, zero
             for other in range(axes):
-                fraction = load16(along, other * _BATCH + at)
-                later = above(own, fraction) if other <= axis else 1.0 - above(fraction, own)
-                node = fma(1.0 - later, item(strides, other), node)
-                following = maximum(following, later * fraction)
+                other_fraction = load16(fractions, other * _BATCH + at)
+                comes_later = (
+                    greater(fraction, other_fraction)
+                    if other <= axis
+                    else 1.0 - greater(other_fraction, fraction)
+                )
+                node = fma(1.0 - comes_later, item(strides, other), node)
+                next_fraction = maximum(next_fraction, comes_later * other_fraction)
             store(nodes, axis * _BATCH + at, truncate(node) * width)
-            store(weights, axis * _BATCH + at, own - following)
+            store(weights, axis * _BATCH + at, fraction - next_fraction)
 
 
 @inlined
-def _on_curve(curves: Floats, first: int, below: Floats, along: Floats, k: int) -> Any:
-    at = first + int(item(below, k)) * curves.shape[2]
+def _curve_gain(curves: Floats, first: int, nodes_below: Floats, fractions: Floats, k: int) -> Any:
+    """Return 16 wavelengths of the curve that starts at `first`, at the kth located coverage."""
+    at = first + int(item(nodes_below, k)) * curves.shape[2]
     low = load16(curves, at)
-    return fma(load16(curves, at + curves.shape[2]) - low, item(along, k), low)
+    return fma(load16(curves, at + curves.shape[2]) - low, item(fractions, k), low)
 
 
 @inlined
-def _scaled(values: Floats, at: int, start: int, gain: Any, divisors: Floats, over: int) -> Any:
-    value = load16(values, at)
-    value = value * gain * value if start == _SQUARED else value * gain
-    return value / maximum(load16(divisors, over), EPS) if over >= 0 else value
+def _apply_gain(
+    values: Floats, at: int, form: int, gain: Any, divisors: Floats, divisor_at: int
+) -> Any:
+    """Return 16 wavelengths in that `form` times `gain`, over a divisor unless its place is -1."""
+    spectrum = load16(values, at)
+    spectrum = spectrum * gain * spectrum if form == _SQUARED else spectrum * gain
+    return spectrum / maximum(load16(divisors, divisor_at), EPS) if divisor_at >= 0 else spectrum
 
 
 @stage
-def _scale(
+def _scale_row(
     j: int,
     values: Floats,
-    start: int,
+    form: int,
     means: Floats,
     wavelengths: int,
     curves: Floats,
     grid: Floats,
     axes: Integers,
     divisors: Floats,
-    over: int,
-    below: Floats,
-    along: Floats,
+    divisor_channel: int,
+    nodes_below: Floats,
+    fractions: Floats,
     weights: Floats,
     strides: Floats,
     nodes: Array,
     out: Floats,
 ) -> None:
-    """Square the values if need be, apply the curves and the grid, and divide.
+    """Compute row j of the spectra: `values` in that `form`, times the curves and the grid.
 
-    Where to look is worked out with a batch of pixels in a vector, and then looked up with a
-    pixel's wavelengths in one. `axes` holds the grid's inks above their numbers of nodes.
+    `axes` is (2, axes of the grid): their inks above their numbers of nodes. A `divisor_channel` of
+    -1 means no division. `nodes_below` to `nodes` are scratch, (lines, _BATCH), with a line for
+    each axis of the grid and then for each curve. Four pixels go at a time, with the gains a to d.
     """
-    (_, pixels, channels), width, count = means.shape, out.shape[2], axes.shape[1]
+    (_, pixels, channels), width, axis_count = means.shape, out.shape[2], axes.shape[1]
     inks, curve_nodes, _ = curves.shape
-    source, target, step = row_at(values, j), row_at(out, j), values.shape[2]
-    coverages, beneath = row_at(means, j) + wavelengths, row_at(divisors, j) + over
-    for axis in range(count):
+    source, target, value_channels = row_at(values, j), row_at(out, j), values.shape[2]
+    coverages, divisors_row = row_at(means, j) + wavelengths, row_at(divisors, j) + divisor_channel
+    for axis in range(axis_count):
         strides[0, axis] = strides[0, axis - 1] * axes[1, axis - 1] if axis else 1
     for first in range(0, pixels, _BATCH):
-        batch, own = min(_BATCH, pixels - first), coverages + first * channels
-        for row in range(count + inks):
-            ink, size = (axes[0, row], axes[1, row]) if row < count else (row - count, curve_nodes)
-            _locate(means, own + ink, batch, size, below, along, row)
-        _simplices(below, along, count, strides, width, nodes, weights)
+        batch, batch_coverages = min(_BATCH, pixels - first), coverages + first * channels
+        for line in range(axis_count + inks):
+            ink, node_count = (
+                (axes[0, line], axes[1, line])
+                if line < axis_count
+                else (line - axis_count, curve_nodes)
+            )
+            _locate(means, batch_coverages + ink, batch, node_count, nodes_below, fractions, line)
+        _find_simplices(nodes_below, fractions, axis_count, strides, width, nodes, weights)
         for block in range(0, width, LANES):
-            part = grid[0, block:]
+            grid_block = grid[0, block:]
             for i in range(0, batch, 4):
-                a = b = c = d = fill16(np.float32(count == 0))
-                for k in range(i, (count + 1) * _BATCH if count else 0, _BATCH):
-                    a = fma(load16(part, item(nodes, k)), item(weights, k), a)
-                    b = fma(load16(part, item(nodes, k + 1)), item(weights, k + 1), b)
-                    c = fma(load16(part, item(nodes, k + 2)), item(weights, k + 2), c)
-                    d = fma(load16(part, item(nodes, k + 3)), item(weights, k + 3), d)
+                a = b = c = d = fill16(np.float32(axis_count == 0))
+                for k in range(i, (axis_count + 1) * _BATCH if axis_count else 0, _BATCH):
+                    a = fma(load16(grid_block, item(nodes, k)), item(weights, k), a)
+                    b = fma(load16(grid_block, item(nodes, k + 1)), item(weights, k + 1), b)
+                    c = fma(load16(grid_block, item(nodes, k + 2)), item(weights, k + 2), c)
+                    d = fma(load16(grid_block, item(nodes, k + 3)), item(weights, k + 3), d)
                 for ink in range(inks):
-                    k, curve = (count + ink) * _BATCH + i, ink * curve_nodes * width + block
-                    a *= _on_curve(curves, curve, below, along, k)
-                    b *= _on_curve(curves, curve, below, along, k + 1)
-                    c *= _on_curve(curves, curve, below, along, k + 2)
-                    d *= _on_curve(curves, curve, below, along, k + 3)
-                if start == _SQUARED_OVER_ITSELF and i + 4 <= batch:
-                    at, to = (
-                        source + (first + i) * step + block,
-                        target + (first + i) * width + block,
-                    )
-                    store(out, to, load16(values, at) * a)
-                    store(out, to + width, load16(values, at + step) * b)
-                    store(out, to + 2 * width, load16(values, at + 2 * step) * c)
-                    store(out, to + 3 * width, load16(values, at + 3 * step) * d)
+                    k, curve = (axis_count + ink) * _BATCH + i, ink * curve_nodes * width + block
+                    a *= _curve_gain(curves, curve, nodes_below, fractions, k)
+                    b *= _curve_gain(curves, curve, nodes_below, fractions, k + 1)
+                    c *= _curve_gain(curves, curve, nodes_below, fractions, k + 2)
+                    d *= _curve_gain(curves, curve, nodes_below, fractions, k + 3)
+                if form == _SQUARED_OVER_ITSELF and i + 4 <= batch:
+                    at = source + (first + i) * value_channels + block
+                    out_at = target + (first + i) * width + block
+                    store(out, out_at, load16(values, at) * a)
+                    store(out, out_at + width, load16(values, at + value_channels) * b)
+                    store(out, out_at + 2 * width, load16(values, at + 2 * value_channels) * c)
+                    store(out, out_at + 3 * width, load16(values, at + 3 * value_channels) * d)
                     continue
                 for k in range(4):
                     if i + k < batch:
-                        gain, pixel = (
-                            a if k == 0 else b if k == 1 else c if k == 2 else d,
-                            first + i + k,
+                        gain = a if k == 0 else b if k == 1 else c if k == 2 else d
+                        pixel = first + i + k
+                        divisor_at = (
+                            divisors_row + pixel * channels + block if divisor_channel >= 0 else -1
                         )
-                        under = beneath + pixel * channels + block if over >= 0 else -1
-                        value = _scaled(
-                            values, source + pixel * step + block, start, gain, divisors, under
+                        spectrum = _apply_gain(
+                            values,
+                            source + pixel * value_channels + block,
+                            form,
+                            gain,
+                            divisors,
+                            divisor_at,
                         )
-                        store(out, target + pixel * width + block, value)
+                        store(out, target + pixel * width + block, spectrum)

@@ -3,69 +3,84 @@
 
 #include "common.cuh"
 
+// Word `at` of a row of `words`, leftmost pixel highest, or blank outside the row.
 __device__ inline u32 word_or_blank(const u32* row, int at, int words) {
-    return at >= 0 && at < words ? swapped(row[at]) : 0;
+    return at >= 0 && at < words ? bswap32(row[at]) : 0;
 }
 
-// The pixels of a word from `first` on, which may lie before or after the word.
+// A mask of a word's pixels from `first` on, which may lie before or after the word.
 __device__ inline u32 from_pixel(int first) {
     return first <= 0 ? ~0u : first >= 32 ? 0u : ~0u >> first;
 }
 
-// A thread makes one byte of every plane.
-extern "C" __global__ void pack(const u8* drops, int rows, int width, int planes, int bytes, u8* out) {
+// From drop numbers (rows, width) to planes (planes, rows, bytes). A thread makes one byte of every
+// plane, and keeps those of up to four planes in one word.
+extern "C" __global__ void pack_drops(const u8* drops, int rows, int width, int planes, int bytes,
+                                      u8* out) {
     EACH(i, (long long)rows * bytes) {
         const u8* row = drops + i / bytes * width;
         int left = i % bytes * 8;
         u32 by_plane = 0;
         for (int k = 0; k < 8 && left + k < width; k++) {
             u32 drop = row[left + k];
-            by_plane |= ((drop & 1) | (drop & 2) << 7 | (drop & 4) << 14 | (drop & 8) << 21) << (7 - k);
+            by_plane |= ((drop & 1) | (drop & 2) << 7 | (drop & 4) << 14 | (drop & 8) << 21)
+                        << (7 - k);
         }
         for (int plane = 0; plane < planes; plane++)
             out[plane * (long long)rows * bytes + i] = by_plane >> 8 * plane;
     }
 }
 
-// What fills some lines of a window, where the lines of all its planes are numbered through.
-struct Part { long long first_line, lines, address, words, left, start, stop; };
+// One plane of a WindowPiece. A line is a row of the window, numbered through all its planes.
+struct Part {
+    long long first_line, lines;
+    long long address, words;  // of the source's first row, and the length of a row
+    long long left;            // pixel x of the window is pixel x + left of the source
+    long long start, stop;     // the pixels of a line that are filled
+};
 
-// A block makes one line. The parts are in order, and the first starts at line 0.
-extern "C" __global__ void place(const long long* parts, int count, int lines, int words, u32* out) {
-    const Part* all = (const Part*)parts;
+// Fills a window (lines, words). A block makes one line, and finds its part by bisection. The parts
+// are in order, and the first starts at line 0.
+extern "C" __global__ void cut_window(const long long* parts, int count, int lines, int words,
+                                      u32* out) {
+    const Part* sorted = (const Part*)parts;
     for (int line = blockIdx.x; line < lines; line += gridDim.x) {
         int low = 0;
         for (int high = count; high - low > 1;) {
             int middle = (low + high) / 2;
-            if (all[middle].first_line <= line) low = middle;
+            if (sorted[middle].first_line <= line) low = middle;
             else high = middle;
         }
-        Part part = all[low];
-        int row = line - part.first_line, left = part.left, held = row < part.lines ? part.words : 0;
+        Part part = sorted[low];
+        int row = line - part.first_line, left = part.left,
+            source_words = row < part.lines ? part.words : 0;
         const u32* source = (const u32*)part.address + row * part.words;
         for (int word = threadIdx.x; word < words; word += blockDim.x) {
             int x = word * 32, at = (x + left) >> 5;
-            u32 bits = __funnelshift_l(word_or_blank(source, at + 1, held),
-                                       word_or_blank(source, at, held), left & 31);
+            u32 bits = __funnelshift_l(word_or_blank(source, at + 1, source_words),
+                                       word_or_blank(source, at, source_words), left & 31);
             bits &= from_pixel(part.start - x) & ~from_pixel(part.stop - x);
-            out[(long long)line * words + word] = swapped(bits);
+            out[(long long)line * words + word] = bswap32(bits);
         }
     }
 }
 
-// A thread compares one cell. `out` is as reference/plate_checks.py describes.
-extern "C" __global__ void count_differences(const u8* ours, const u8* theirs, int planes, int rows,
-                                       int bytes, int across, int down, int columns, int* out) {
+// Compares two plates (planes, rows, bytes). A thread takes one cell of `across` x `down` pixels.
+// `out` is as reference/plate_checks.py describes.
+extern "C" __global__ void count_differences(const u8* new_bits, const u8* old_bits, int planes,
+                                             int rows, int bytes, int across, int down, int columns,
+                                             int* out) {
     long long cells = (long long)(rows / down) * columns;
     EACH(cell, cells) {
         int pixels = 0, gained = 0, left = across, top = down, right = 0, bottom = 0;
         for (int y = 0; y < down; y++) {
             for (int x = 0; x < across; x += 8) {
-                long long at = (cell / columns * down + y) * bytes + (cell % columns * across + x) / 8;
+                long long at =
+                    (cell / columns * down + y) * bytes + (cell % columns * across + x) / 8;
                 u32 unlike = 0;
                 for (int plane = 0; plane < planes; plane++, at += (long long)rows * bytes) {
-                    unlike |= ours[at] ^ theirs[at];
-                    gained += (__popc(ours[at]) - __popc(theirs[at])) * (1 << plane);
+                    unlike |= new_bits[at] ^ old_bits[at];
+                    gained += (__popc(new_bits[at]) - __popc(old_bits[at])) * (1 << plane);
                 }
                 if (!unlike) continue;
                 pixels += __popc(unlike);
@@ -75,13 +90,15 @@ extern "C" __global__ void count_differences(const u8* ours, const u8* theirs, i
         }
         out[cell] = pixels, out[cells + cell] = gained;
         out[2 * cells + cell] = pixels ? left : 0, out[3 * cells + cell] = pixels ? top : 0;
-        out[4 * cells + cell] = pixels ? right : across, out[5 * cells + cell] = pixels ? bottom : down;
+        out[4 * cells + cell] = pixels ? right : across,
+                        out[5 * cells + cell] = pixels ? bottom : down;
     }
 }
 
-// A thread gathers the 8 x 8 samples of one pixel from the dots around it.
-extern "C" __global__ void stamp_dots(const u8* bits, int inks, int rows, int bytes, const u64* words,
-                                 int side, u8* out) {
+// Makes the fine grid (inks, 8 * rows, 8 * bytes). A thread gathers the 8 x 8 samples of one pixel
+// from the `side` x `side` dots around it. `words` is as in DotStamps.
+extern "C" __global__ void stamp_dots(const u8* bits, int inks, int rows, int bytes,
+                                      const u64* words, int side, u8* out) {
     int width = bytes * 8, reach = side / 2;
     EACH(i, (long long)inks * rows * width) {
         int x = i % width, y = i / width % rows, ink = i / width / rows;
@@ -101,11 +118,12 @@ extern "C" __global__ void stamp_dots(const u8* bits, int inks, int rows, int by
     }
 }
 
-// A thread blurs one byte of the fine grid, and rounds its eight samples to `levels` thicknesses.
-// The weights of each axis sum to 1 << 10.
-extern "C" __global__ void blur(const u8* inked, int inks, int rows, int bytes, const int* across,
-                                int x_taps, const int* down, int y_taps, int levels, int planes,
-                                u8* out) {
+// Blurs the fine grid into planes of thickness (inks * planes, rows, bytes). A thread takes one
+// byte, and rounds its eight samples to `levels` thicknesses. The weights of each axis sum to 1 <<
+// 10, hence the shift by 20.
+extern "C" __global__ void blur_dots(const u8* inked, int inks, int rows, int bytes,
+                                     const int* across, int x_taps, const int* down, int y_taps,
+                                     int levels, int planes, u8* out) {
     EACH(i, (long long)inks * rows * bytes) {
         int byte = i % bytes, y = i / bytes % rows, ink = i / bytes / rows;
         int sums[8] = {};
@@ -124,7 +142,8 @@ extern "C" __global__ void blur(const u8* inked, int inks, int rows, int bytes, 
             u32 eight = 0;
 #pragma unroll
             for (int sample = 0; sample < 8; sample++)
-                eight = eight << 1 | ((sums[sample] * (levels - 1) + (1 << 19)) >> (20 + plane) & 1);
+                eight =
+                    eight << 1 | ((sums[sample] * (levels - 1) + (1 << 19)) >> (20 + plane) & 1);
             out[(((long long)ink * planes + plane) * rows + y) * bytes + byte] = eight;
         }
     }

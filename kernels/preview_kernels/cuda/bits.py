@@ -1,4 +1,4 @@
-"""Launchers for bits.cu."""
+"""Launchers for bits.cu: packing, windows, printed dots, and the comparison of plates."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -8,62 +8,70 @@ import numpy as np
 from preview_kernels.contract import SUPERSAMPLING, DotStamps, WindowPiece
 from preview_kernels.cuda import context
 from preview_kernels.cuda.launching import launch
-from preview_kernels.cuda.steps import Pending, later
-from preview_kernels.cuda.transfers import table
+from preview_kernels.cuda.steps import Pending, defer
+from preview_kernels.cuda.transfers import device_table
 
-_ROW_BLOCK = 128  # threads
+_ROW_BLOCK = 128  # threads that fill one row of a window together
 
 
 def pack(drops: Any, out: Any) -> None:
-    """Planes of bits from uint8 drop numbers."""
-    planes, rows, size = out.shape
-    launch("bits", "pack", rows * size, drops, drops.shape, planes, size, out)
+    """Fill `out` (planes, rows, bytes) from uint8 drop numbers (rows, columns), at once."""
+    planes, rows, row_bytes = out.shape
+    launch("bits", "pack_drops", rows * row_bytes, drops, drops.shape, planes, row_bytes, out)
 
 
 def cut_window(shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Pending:
-    planes, rows, size = shape
+    """Return the deferred window, which one launch fills from all the pieces."""
+    planes, rows, row_bytes = shape
 
     def fill(out: Any) -> None:
         context.hold(pieces)
+        # The fields of the struct Part, for each plane of each piece. An empty one goes first.
         parts = sorted(
             (
-                (p.plane + plane) * rows + p.rows.start,
-                len(p.rows),
-                cast(Any, p.bits).data.ptr + (plane * p.bits.shape[1] + p.top) * p.bits.shape[2],
-                p.bits.shape[2] // 4,
-                p.left,
-                p.columns.start,
-                p.columns.stop,
+                (piece.plane + plane) * rows + piece.rows.start,
+                len(piece.rows),
+                cast(Any, piece.bits).data.ptr
+                + (plane * piece.bits.shape[1] + piece.top) * piece.bits.shape[2],
+                piece.bits.shape[2] // 4,
+                piece.left,
+                piece.columns.start,
+                piece.columns.stop,
             )
-            for p in pieces
-            for plane in range(p.planes if p.rows else 0)
+            for piece in pieces
+            for plane in range(piece.planes if piece.rows else 0)
         )
         listed = np.array([(0,) * 7, *parts]), len(parts) + 1
-        target = planes * rows, size // 4, out.view(np.uint32)
-        launch("bits", "place", planes * rows * _ROW_BLOCK, listed, target, block=_ROW_BLOCK)
+        target = planes * rows, row_bytes // 4, out.view(np.uint32)
+        launch("bits", "cut_window", planes * rows * _ROW_BLOCK, listed, target, block=_ROW_BLOCK)
 
-    return later(fill, [], shape, "uint8")
+    return defer(fill, [], shape, "uint8")
 
 
 def stamp_dots(bits: Any, stamps: DotStamps) -> Pending:
-    (inks, rows, size), planes = bits.shape, (stamps.levels - 1).bit_length()
+    """Return the deferred planes of the dot grid."""
+    (inks, rows, row_bytes), planes = bits.shape, (stamps.levels - 1).bit_length()
 
-    def ink(bits: Any, out: Any) -> None:
-        words = table(stamps.words), stamps.words.shape[2]
+    def stamp(bits: Any, out: Any) -> None:
+        words = device_table(stamps.words), stamps.words.shape[2]
         launch("bits", "stamp_dots", bits.size * 8, bits, bits.shape, words, out)
 
     def blur(inked: Any, out: Any) -> None:
         weights = stamps.blur_x, len(stamps.blur_x), stamps.blur_y, len(stamps.blur_y)
-        launch("bits", "blur", inked.size, inked, inked.shape, weights, stamps.levels, planes, out)
+        launch(
+            "bits", "blur_dots", inked.size, inked, inked.shape, weights, stamps.levels, planes, out
+        )
 
-    inked = later(ink, [bits], (inks, rows * SUPERSAMPLING, size * SUPERSAMPLING), "uint8")
+    inked = defer(stamp, [bits], (inks, rows * SUPERSAMPLING, row_bytes * SUPERSAMPLING), "uint8")
     if stamps.levels == 2:
         return inked
-    return later(blur, [inked], (inks * planes, *inked.shape[1:]), "uint8")
+    return defer(blur, [inked], (inks * planes, *inked.shape[1:]), "uint8")
 
 
 def count_differences(new: Any, old: Any, cell: tuple[int, int], columns: int) -> Pending:
+    """Return the deferred (6, rows, columns) of `reference.plate_checks.count_differences`."""
+
     def fill(new: Any, old: Any, out: Any) -> None:
         launch("bits", "count_differences", out.size // 6, new, old, new.shape, cell, columns, out)
 
-    return later(fill, [new, old], (6, new.shape[1] // cell[1], columns), "int32")
+    return defer(fill, [new, old], (6, new.shape[1] // cell[1], columns), "int32")

@@ -1,145 +1,173 @@
-// The spectral model, and XYZ. Images are (rows, columns, channels), taken four channels at a time.
+// The spectral model, by the equation of SpectralTables in contract.py, and XYZ. Images are (rows,
+// columns, channels), taken a quad at a time.
 
 #include "common.cuh"
 
 constexpr int COMPONENTS = 16;  // of a polynomial, at most
 constexpr int BLOCK = 256;      // threads, at most
 
+// base ** n, kept below 2 ** 120 so that it stays finite in a float.
 __device__ inline float power(float base, float n) {
     return n == 2.0f ? base * base : exp2f(fminf(n * log2f(fmaxf(base, EPS)), 120.0f));
 }
 
+// Yule-Nielsen's u ** n.
 __device__ inline float4 raised(float4 u, float4 n) {
     return make_float4(power(u.x, n.x), power(u.y, n.y), power(u.z, n.z), power(u.w, n.w));
 }
 
-// Raises the roots, and applies RONT's polynomial. A thread takes one pixel, and keeps its scores in
-// a column of shared memory. limits holds the centre, the low ends and the high ends.
-extern "C" __global__ void correct(const float* means, long long pixels, int channels,
-                                   const float* n, int width, int wavelengths, const float* basis,
-                                   const float* limits, int components, const float* terms,
-                                   float lowest, float* spectra) {
+// spectra = polynomial(u ** n), as Polynomial in contract.py states. A thread takes one pixel, and
+// keeps its z in a column of shared memory, where indexing costs no stack. `limits` holds the
+// centre, the low ends and the high ends.
+extern "C" __global__ void correct_spectra(const float* means, long long pixels, int channels,
+                                           const float* n, int padded_wavelengths, int wavelengths,
+                                           const float* basis, const float* limits, int components,
+                                           const float* terms, float floor_share, float* spectra) {
     __shared__ float z[COMPONENTS + 1][BLOCK];
-    int own = threadIdx.x, quads = width / 4;
+    int thread = threadIdx.x, quads = padded_wavelengths / 4;
     EACH(pixel, pixels) {
         for (int q = 0; q < quads; q++)
-            ((float4*)spectra)[pixel * quads + q] = raised(quad(means + pixel * channels, q), quad(n, q));
-        z[0][own] = 1.0f;
+            ((float4*)spectra)[pixel * quads + q] =
+                raised(load4(means + pixel * channels, q), load4(n, q));
+        z[0][thread] = 1.0f;
         for (int k = 0; k < components; k++) {
             float score = -limits[k];
             for (int wavelength = 0; wavelength < wavelengths; wavelength++)
-                score += spectra[pixel * width + wavelength] * basis[wavelength * COMPONENTS + k];
-            z[k + 1][own] = fminf(fmaxf(score, limits[COMPONENTS + k]), limits[2 * COMPONENTS + k]);
+                score += spectra[pixel * padded_wavelengths + wavelength] *
+                         basis[wavelength * COMPONENTS + k];
+            z[k + 1][thread] =
+                fminf(fmaxf(score, limits[COMPONENTS + k]), limits[2 * COMPONENTS + k]);
         }
         for (int q = 0; q < quads; q++) {
-            float4 before = quad(spectra, pixel * quads + q), after = before;
+            float4 before = load4(spectra, pixel * quads + q), after = before;
             int term = 0;
             for (int i = 0; i <= components; i++)
                 for (int j = i; j <= components; j++)
-                    after = plus(after, quad(terms, term++ * quads + q), z[i][own] * z[j][own]);
-            ((float4*)spectra)[pixel * quads + q] = at_least(after, times(before, filled(lowest)));
+                    after = add_scaled4(after, load4(terms, term++ * quads + q),
+                                        z[i][thread] * z[j][thread]);
+            ((float4*)spectra)[pixel * quads + q] = max4(after, mul4(before, splat4(floor_share)));
         }
     }
 }
 
-// Raises the roots unless there are `corrected` spectra, applies the curves and the grid, and
-// divides. axes holds the channel, the nodes and the stride of each axis of the grid.
+// Computes quad q of a pixel's spectrum: u ** n, or the `corrected` spectrum if there is one, times
+// the curves and the grid, and over the divisors if there are any. `axes` holds the channel, the
+// nodes and the stride of each axis of the grid.
 struct Shading {
     const float* means;
     int channels;
     const float *corrected, *n;
-    int width, wavelengths;
+    int padded_wavelengths, wavelengths;
     const float* curves;
     int inks, curve_nodes;
     const float* grid;
     const int* axes;
     int axis_count;
     const float* divisors;
-    int over;
+    int divisor_channel;
 
+    // The grid at the pixel's coverages, by the simplices of reference/colour.py.
     __device__ float4 gain(const float* mean, int q) const {
-        int quads = width / 4;
+        int quads = padded_wavelengths / 4;
         long long corner = 0;
-        float fraction, other;
+        float fraction, other_fraction;
         for (const int* a = axes; a < axes + 3 * axis_count; a += 3)
             corner += locate(mean[a[0]], a[1], fraction) * a[2];
-        float4 sum = quad(grid, corner * quads + q);
+        float4 sum = load4(grid, corner * quads + q);
         // Each axis finds its own edge of the simplex, so no thread keeps or sorts a list.
         for (const int* a = axes; a < axes + 3 * axis_count; a += 3) {
             locate(mean[a[0]], a[1], fraction);
             long long start = corner;
             for (const int* b = axes; b < axes + 3 * axis_count; b += 3) {
-                locate(mean[b[0]], b[1], other);
-                if (b != a && (other > fraction || (other == fraction && b < a))) start += b[2];
+                locate(mean[b[0]], b[1], other_fraction);
+                if (b != a && (other_fraction > fraction || (other_fraction == fraction && b < a)))
+                    start += b[2];
             }
-            sum = plus(sum, quad(grid, (start + a[2]) * quads + q), fraction);
-            sum = plus(sum, quad(grid, start * quads + q), -fraction);
+            sum = add_scaled4(sum, load4(grid, (start + a[2]) * quads + q), fraction);
+            sum = add_scaled4(sum, load4(grid, start * quads + q), -fraction);
         }
         return sum;
     }
 
     __device__ float4 operator()(long long pixel, int q) const {
         const float* mean = means + pixel * channels;
-        int quads = width / 4;
-        float4 value = corrected ? quad(corrected, pixel * quads + q) : raised(quad(mean, q), quad(n, q));
+        int quads = padded_wavelengths / 4;
+        float4 value =
+            corrected ? load4(corrected, pixel * quads + q) : raised(load4(mean, q), load4(n, q));
         for (int ink = 0; ink < inks; ink++) {
             float fraction;
             int node = ink * curve_nodes + locate(mean[wavelengths + ink], curve_nodes, fraction);
-            float4 low = plus(filled(0.0f), quad(curves, node * quads + q), 1.0f - fraction);
-            value = times(value, plus(low, quad(curves, (node + 1) * quads + q), fraction));
+            float4 low =
+                add_scaled4(splat4(0.0f), load4(curves, node * quads + q), 1.0f - fraction);
+            value = mul4(value, add_scaled4(low, load4(curves, (node + 1) * quads + q), fraction));
         }
-        if (axis_count) value = times(value, gain(mean, q));
+        if (axis_count) value = mul4(value, gain(mean, q));
         if (!divisors) return value;
-        float4 d = at_least(quad(divisors + pixel * channels + over, q), filled(EPS));
-        return make_float4(value.x / d.x, value.y / d.y, value.z / d.z, value.w / d.w);
+        float4 divisor = max4(load4(divisors + pixel * channels + divisor_channel, q), splat4(EPS));
+        return make_float4(value.x / divisor.x, value.y / divisor.y, value.z / divisor.z,
+                           value.w / divisor.w);
     }
 };
 
+// Stores the spectra of Shading. A thread makes one quad.
 extern "C" __global__ void predict_spectra(const float* means, int channels, const float* corrected,
-                                 const float* n, int width, int wavelengths, const float* curves,
-                                 int inks, int curve_nodes, const float* grid, const int* axes,
-                                 int axis_count, const float* divisors, int over, long long pixels,
-                                 float* out) {
-    Shading spectra{means, channels, corrected, n, width, wavelengths, curves, inks, curve_nodes,
-                    grid, axes, axis_count, divisors, over};
-    int quads = width / 4;
+                                           const float* n, int padded_wavelengths, int wavelengths,
+                                           const float* curves, int inks, int curve_nodes,
+                                           const float* grid, const int* axes, int axis_count,
+                                           const float* divisors, int divisor_channel,
+                                           long long pixels, float* out) {
+    Shading spectra{
+        means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
+        inks,  curve_nodes, grid,      axes, axis_count,         divisors,    divisor_channel};
+    int quads = padded_wavelengths / 4;
     EACH(at, pixels * quads) ((float4*)out)[at] = spectra(at / quads, at % quads);
 }
 
-// If there is `other`, it multiplies the spectra from its element `start` on.
+// Sums spectra(pixel, q) to XYZ, a pixel to a thread. If there are `factors`, they multiply the
+// spectra from their element `start` on.
 template <typename Spectra>
 __device__ inline void integrate(Spectra spectra, int quads, int rows, int columns,
-                                 const float* weights, const float* other, long long start,
-                                 int other_columns, int other_channels, float* out) {
+                                 const float* weights, const float* factors, long long start,
+                                 int factor_columns, int factor_channels, float* out) {
     EACH(pixel, (long long)rows * columns) {
-        long long beside = start + (pixel / columns * other_columns + pixel % columns) * other_channels;
-        float4 xyz = filled(0.0f);
+        long long factors_at =
+            start + (pixel / columns * factor_columns + pixel % columns) * factor_channels;
+        float4 xyz = splat4(0.0f);
         for (int q = 0; q < quads; q++) {
             float4 light = spectra(pixel, q);
-            if (other) light = times(light, quad(other + beside, q));
-            xyz.x += total(times(light, quad(weights, q)));
-            xyz.y += total(times(light, quad(weights, quads + q)));
-            xyz.z += total(times(light, quad(weights, 2 * quads + q)));
+            if (factors) light = mul4(light, load4(factors + factors_at, q));
+            xyz.x += sum4(mul4(light, load4(weights, q)));
+            xyz.y += sum4(mul4(light, load4(weights, quads + q)));
+            xyz.z += sum4(mul4(light, load4(weights, 2 * quads + q)));
         }
         ((float4*)out)[pixel] = xyz;
     }
 }
 
-extern "C" __global__ void integrate_xyz(const float* stored, int width, int rows, int columns,
-                                       const float* weights, const float* other, long long start,
-                                       int other_columns, int other_channels, float* out) {
-    auto spectra = [=](long long pixel, int q) { return quad(stored + pixel * width, q); };
-    integrate(spectra, width / 4, rows, columns, weights, other, start, other_columns, other_channels, out);
+// XYZ from spectra that are stored.
+extern "C" __global__ void integrate_xyz(const float* stored, int padded_wavelengths, int rows,
+                                         int columns, const float* weights, const float* factors,
+                                         long long start, int factor_columns, int factor_channels,
+                                         float* out) {
+    auto spectra = [=](long long pixel, int q) {
+        return load4(stored + pixel * padded_wavelengths, q);
+    };
+    integrate(spectra, padded_wavelengths / 4, rows, columns, weights, factors, start,
+              factor_columns, factor_channels, out);
 }
 
+// XYZ straight from LUT means, which spares writing the spectra and reading them back.
 extern "C" __global__ void shade_to_xyz(const float* means, int channels, const float* corrected,
-                                        const float* n, int width, int wavelengths,
+                                        const float* n, int padded_wavelengths, int wavelengths,
                                         const float* curves, int inks, int curve_nodes,
                                         const float* grid, const int* axes, int axis_count,
-                                        const float* divisors, int over, int rows, int columns,
-                                        const float* weights, const float* other, long long start,
-                                        int other_columns, int other_channels, float* out) {
-    Shading spectra{means, channels, corrected, n, width, wavelengths, curves, inks, curve_nodes,
-                    grid, axes, axis_count, divisors, over};
-    integrate(spectra, width / 4, rows, columns, weights, other, start, other_columns, other_channels, out);
+                                        const float* divisors, int divisor_channel, int rows,
+                                        int columns, const float* weights, const float* factors,
+                                        long long start, int factor_columns, int factor_channels,
+                                        float* out) {
+    Shading spectra{
+        means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
+        inks,  curve_nodes, grid,      axes, axis_count,         divisors,    divisor_channel};
+    integrate(spectra, padded_wavelengths / 4, rows, columns, weights, factors, start,
+              factor_columns, factor_channels, out);
 }

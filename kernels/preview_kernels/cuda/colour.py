@@ -1,4 +1,4 @@
-"""Launchers for colour.cu."""
+"""Launchers for colour.cu: the spectral model, and XYZ."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,99 +8,100 @@ import numpy as np
 from preview_kernels.contract import Corner, Floats, Polynomial, SpectralTables
 from preview_kernels.cuda.dot_gain import apply_dot_gain
 from preview_kernels.cuda.launching import launch
-from preview_kernels.cuda.steps import Pending, later
-from preview_kernels.cuda.transfers import table
+from preview_kernels.cuda.steps import Pending, defer
+from preview_kernels.cuda.transfers import device_table
 
 
 @dataclass(frozen=True)
 class _Shading:
-    images: tuple[Any, Any, Any]  # the means, and perhaps the corrected spectra and the divisors
-    spectral_tables: SpectralTables
-    first: int
+    """The inputs of `predict_spectra`, kept so that `integrate_xyz` can do its work too."""
 
-    def arguments(self, means: Any, corrected: Any, over: Any) -> tuple[Any, ...]:
-        spectral_tables = self.spectral_tables
-        strides = np.cumprod([1, *spectral_tables.grid_shape])
+    images: tuple[Any, Any, Any]  # the means, and perhaps the corrected spectra and the divisors
+    tables: SpectralTables
+    first_channel: int
+
+    def arguments(self, means: Any, corrected: Any, divisors: Any) -> tuple[Any, ...]:
+        """Return the fields of the struct Shading, given `images` as arrays."""
+        tables = self.tables
+        strides = np.cumprod([1, *tables.grid_shape])
         axes = [
-            (spectral_tables.wavelengths + ink, *axis)
-            for ink, *axis in zip(
-                spectral_tables.grid_inks, spectral_tables.grid_shape, strides, strict=False
-            )
+            (tables.wavelengths + ink, *axis)
+            for ink, *axis in zip(tables.grid_inks, tables.grid_shape, strides, strict=False)
         ]
-        roots = (
+        yule_nielsen = (
             means,
             means.shape[2],
             corrected,
-            table(spectral_tables.n),
-            len(spectral_tables.n),
-            spectral_tables.wavelengths,
+            device_table(tables.n),
+            len(tables.n),
+            tables.wavelengths,
         )
-        curves = table(spectral_tables.curves), spectral_tables.curves.shape[:2]
+        curves = device_table(tables.curves), tables.curves.shape[:2]
         return (
-            roots,
+            yule_nielsen,
             curves,
-            table(spectral_tables.grid),
+            device_table(tables.grid),
             np.array(axes),
             len(axes),
-            over,
-            self.first,
+            divisors,
+            self.first_channel,
         )
 
 
-def _corrected(means: Any, spectral_tables: SpectralTables, polynomial: Polynomial) -> Pending:
-    (rows, columns, channels), width = means.shape, len(spectral_tables.n)
+def _corrected(means: Any, tables: SpectralTables, polynomial: Polynomial) -> Pending:
+    """Return the deferred spectra polynomial(u ** n)."""
+    (rows, columns, channels), width = means.shape, len(tables.n)
 
     def fill(means: Any, out: Any) -> None:
-        basis, limits, terms = map(table, polynomial.tables)
-        roots = (
+        basis, limits, terms = map(device_table, polynomial.tables)
+        yule_nielsen = (
             means,
             rows * columns,
             channels,
-            table(spectral_tables.n),
+            device_table(tables.n),
             width,
-            spectral_tables.wavelengths,
+            tables.wavelengths,
         )
-        rest = basis, limits, len(polynomial.centre), terms, polynomial.floor
-        launch("colour", "correct", rows * columns, roots, rest, out)
+        correction = basis, limits, len(polynomial.centre), terms, polynomial.floor
+        launch("colour", "correct_spectra", rows * columns, yule_nielsen, correction, out)
 
-    return later(fill, [means], (rows, columns, width))
+    return defer(fill, [means], (rows, columns, width))
 
 
-def predict_spectra(means: Any, spectral_tables: SpectralTables, over: Any, first: int) -> Pending:
-    if spectral_tables.spreading:  # which leaves the coverages as they are
-        means = apply_dot_gain(means, None, spectral_tables.spreading)
-    corrected = spectral_tables.polynomial and _corrected(
-        means, spectral_tables, spectral_tables.polynomial
-    )
-    own, (rows, columns, _) = (
-        _Shading((means, corrected, over), spectral_tables, first),
-        means.shape,
-    )
+def predict_spectra(
+    means: Any, tables: SpectralTables, divisors: Any, first_channel: int
+) -> Pending:
+    """Return the deferred spectra, (rows, columns, padded wavelengths)."""
+    if tables.spreading:  # which leaves the coverages as they are
+        means = apply_dot_gain(means, None, tables.spreading)
+    corrected = tables.polynomial and _corrected(means, tables, tables.polynomial)
+    shading = _Shading((means, corrected, divisors), tables, first_channel)
+    (rows, columns, _) = means.shape
 
-    def fill(means: Any, corrected: Any, over: Any, out: Any) -> None:
-        arguments = own.arguments(means, corrected, over)
+    def fill(means: Any, corrected: Any, divisors: Any, out: Any) -> None:
+        arguments = shading.arguments(means, corrected, divisors)
         launch("colour", "predict_spectra", out.size // 4, arguments, rows * columns, out)
 
-    return later(fill, own.images, (rows, columns, len(spectral_tables.n)), recipe=own)
+    return defer(fill, shading.images, (rows, columns, len(tables.n)), recipe=shading)
 
 
-def integrate_xyz(spectra: Any, weights: Floats, times: Any, corner: Corner) -> Pending:
-    """It shades as it goes if it can, so that the spectra are never stored."""
+def integrate_xyz(spectra: Any, weights: Floats, factors: Any, corner: Corner) -> Pending:
+    """Return the deferred XYZ. Deferred spectra are computed on the way, and never stored."""
     (rows, columns, width), shading = spectra.shape, getattr(spectra, "recipe", None)
-    _, other_columns, channels = (spectra if times is None else times).shape
-    start = (corner[0] * other_columns + corner[1]) * channels + corner[2]
+    _, factor_columns, channels = (spectra if factors is None else factors).shape
+    start = (corner[0] * factor_columns + corner[1]) * channels + corner[2]
 
-    def rest(times: Any, out: Any) -> tuple[Any, ...]:
-        return rows, columns, table(weights), times, start, other_columns, channels, out
+    def sum_arguments(factors: Any, out: Any) -> tuple[Any, ...]:
+        return rows, columns, device_table(weights), factors, start, factor_columns, channels, out
 
     def stored(spectra: Any, *others: Any) -> None:
-        launch("colour", "integrate_xyz", rows * columns, spectra, width, rest(*others))
+        launch("colour", "integrate_xyz", rows * columns, spectra, width, sum_arguments(*others))
 
     if not isinstance(shading, _Shading):
-        return later(stored, [spectra, times], (rows, columns, 4))
+        return defer(stored, [spectra, factors], (rows, columns, 4))
 
     def fused(*arrays: Any) -> None:
-        arguments = shading.arguments(*arrays[:3]), rest(*arrays[3:])
+        arguments = shading.arguments(*arrays[:3]), sum_arguments(*arrays[3:])
         launch("colour", "shade_to_xyz", rows * columns, arguments)
 
-    return later(fused, [*shading.images, times], (rows, columns, 4))
+    return defer(fused, [*shading.images, factors], (rows, columns, 4))

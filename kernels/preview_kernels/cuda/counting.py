@@ -1,4 +1,4 @@
-"""Launchers for counting.cu."""
+"""Launchers for counting.cu: LUT means and NPacs."""
 
 import math
 from typing import Any
@@ -9,52 +9,73 @@ from preview_kernels import patterns
 from preview_kernels.contract import BitPlanes, Floats, Taps, multilinear_coefficients
 from preview_kernels.cuda import transfers
 from preview_kernels.cuda.launching import BLOCK, launch
-from preview_kernels.cuda.steps import Pending, later
+from preview_kernels.cuda.steps import Pending, defer
 
 # As in counting.cu.
-_MOST_INKS, _MOST_CHANNELS, _BINS = 4, 128, 4096
+_MAX_INKS, _MAX_CHANNELS = 4, 128  # that count_sets takes
+_BINS = 4096  # primaries that one block counts
 _FEW_TAPS = 16  # beyond these, population counts of fewer than four pixels do not pay
 
 
 def _suits_sets(planes: BitPlanes, channels: int, x: Taps, y: Taps) -> bool:
-    few = x.weights.shape[1] * y.weights.shape[1] <= _FEW_TAPS
-    inks = planes.bilevel and 0 < len(planes.plane_weights) <= _MOST_INKS
-    return inks and x.bin_px in ((1, 2, 4, 8) if few else (4, 8)) and channels <= _MOST_CHANNELS
+    """Return whether the kernel count_sets, which uses population counts, can and should run."""
+    has_few_taps = x.weights.shape[1] * y.weights.shape[1] <= _FEW_TAPS
+    has_few_inks = planes.bilevel and 0 < len(planes.plane_weights) <= _MAX_INKS
+    return (
+        has_few_inks
+        and x.bin_px in ((1, 2, 4, 8) if has_few_taps else (4, 8))
+        and channels <= _MAX_CHANNELS
+    )
 
 
 def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
+    """Return the deferred LUT means, by population counts or else pixel by pixel."""
     inks, channels, pixels = len(planes.plane_weights), table.shape[1], len(y) * len(x)
 
     def count_sets(bits: Any, out: Any) -> None:
-        words, sets = (
-            bits.view(np.uint32),
-            transfers.table(table, inks, lambda: multilinear_coefficients(table, inks)),
+        words = bits.view(np.uint32)
+        coefficients = transfers.device_table(
+            table, inks, lambda: multilinear_coefficients(table, inks)
         )
         cells = x.bin_px, y.bin_px, x, y
-        launch("counting", "count_sets", pixels, words, words.shape, sets, channels, cells, out)
+        launch(
+            "counting", "count_sets", pixels, words, words.shape, coefficients, channels, cells, out
+        )
 
-    def sum_rows(used: Any, out: Any) -> None:
-        rows, taps = transfers.table(table), (x.by_pixel(), y.by_pixel())
-        launch("counting", "sum_rows", out.size // 4, used, used.shape, rows, channels, taps, out)
+    def sum_entries(indices: Any, out: Any) -> None:
+        lut, taps = transfers.device_table(table), (x.by_pixel(), y.by_pixel())
+        launch(
+            "counting",
+            "sum_entries",
+            out.size // 4,
+            indices,
+            indices.shape,
+            lut,
+            channels,
+            taps,
+            out,
+        )
 
     if _suits_sets(planes, channels, x, y):
-        return later(count_sets, [planes.bits], (len(y), len(x), channels))
-    return later(sum_rows, [_rows_used(planes)], (len(y), len(x), channels))
+        return defer(count_sets, [planes.bits], (len(y), len(x), channels))
+    return defer(sum_entries, [_lut_indices(planes)], (len(y), len(x), channels))
 
 
 def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Pending:
+    """Return the deferred NPacs, with a block of threads for each cell."""
     x, y = x.by_pixel(), y.by_pixel()
     work = max(x.weights.shape[1] * y.weights.shape[1], primaries)
+    # Whole warps of 32 threads, with about four taps or bins for each thread.
     block = min(BLOCK, 32 * math.ceil(work / 128))
     threads = len(y) * len(x) * math.ceil(primaries / _BINS) * block
 
-    def fill(used: Any, out: Any) -> None:
+    def fill(indices: Any, out: Any) -> None:
         launch(
             "counting",
             "count_primaries",
             threads,
-            used,
-            used.shape,
+            indices,
+            indices.shape,
             primaries,
             x,
             y,
@@ -62,25 +83,33 @@ def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Pend
             block=block,
         )
 
-    return later(fill, [_rows_used(planes)], (len(y), len(x), primaries))
+    return defer(fill, [_lut_indices(planes)], (len(y), len(x), primaries))
 
 
-def _rows_used(planes: BitPlanes) -> Pending:
-    """The primary of each pixel, or the class of its pattern."""
+def _lut_indices(planes: BitPlanes) -> Pending:
+    """Return each pixel's LUT index, deferred: its primary, or the class of its pattern."""
 
     def primaries(bits: Any, out: Any) -> None:
-        words, places = bits.view(np.uint32), np.array(planes.plane_weights)
-        launch("counting", "primaries", out.size, words, words.shape, places, out)
+        words, plane_weights = bits.view(np.uint32), np.array(planes.plane_weights)
+        launch("counting", "read_primaries", out.size, words, words.shape, plane_weights, out)
 
     shape = planes.bits.shape[1], planes.bits.shape[2] * 8
-    primary = later(primaries, [planes.bits], shape, "uint16")
+    primary = defer(primaries, [planes.bits], shape, "uint16")
     if (page := planes.patterns) is None:
         return primary
 
     def classes(primary: Any, out: Any) -> None:
-        numbers = page.primaries, transfers.table(patterns.classes(page.primaries)[0])
+        numbers = page.primaries, transfers.device_table(patterns.classes(page.primaries)[0])
         launch(
-            "counting", "patterns", out.size, primary, shape, numbers, page.columns, page.rows, out
+            "counting",
+            "classify_patterns",
+            out.size,
+            primary,
+            shape,
+            numbers,
+            page.columns,
+            page.rows,
+            out,
         )
 
-    return later(classes, [primary], shape, "uint16")
+    return defer(classes, [primary], shape, "uint16")

@@ -5,50 +5,58 @@
 
 #include "common.cuh"
 
-constexpr int TALLIES = 17;  // of a chunk: the words with each highest drop, and then the failures
-constexpr int NO_DROP = 255;
+constexpr int TALLIES = 17;   // of a chunk: the words with each highest drop, and then the failures
+constexpr int NO_DROP = 255;  // for a stored value that stands for no drop number
 
-// As in decoding.py.
+// One compressed strip, as decoding.py lists it.
 struct Strip {
     long long start, stop;  // in the data, in bytes
-    long long out, rows;
+    long long out, rows;    // where its stored values go, in bytes, and their rows
     long long size;         // of a row: in pixels for Group 4, and otherwise in bytes
     long long closed;       // whether it may hold nothing after those rows
-    long long chunk, places;
+    long long chunk;        // whose tallies it adds to
+    long long places;       // where its LZW table starts
 };
 
-struct Chunk { long long stored, stride, rows, width, bits, planes, address; };
+// Where a chunk's stored values start and the bytes in a row of them, its size, the bits of a
+// value, and the number and the address of its planes.
+struct Chunk {
+    long long stored, stride, rows, width, bits, planes, address;
+};
 
-// The highest bit comes first. At least 32 are always in hand, and `left` may run below zero.
+// Reads a strip's bits, the highest first. At least 32 are always in `window`, and `left`, the
+// number still to read, may run below zero.
 struct Bits {
     const u32 *next, *end;
-    u64 held = 0;
+    u64 window = 0;
     int count = 0;
     long long left;
 
     __device__ Bits(const u32* data, const Strip& strip)
-        : next(data + strip.start / 4), end(data + (strip.stop + 3) / 4),
+        : next(data + strip.start / 4),
+          end(data + (strip.stop + 3) / 4),
           left(8 * (strip.stop - strip.start / 4 * 4)) {
         skip(0);
         skip(strip.start % 4 * 8);
     }
 
-    __device__ u32 peek(int length) const { return held >> (64 - length); }
+    __device__ u32 peek(int length) const { return window >> (64 - length); }
 
     __device__ void skip(int length) {
-        held <<= length, count -= length, left -= length;
+        window <<= length, count -= length, left -= length;
         if (count > 32) return;
-        if (next < end) held |= (u64)swapped(*next++) << (32 - count);
+        if (next < end) window |= (u64)bswap32(*next++) << (32 - count);
         count += 32;
     }
 };
 
-// Group 4. `codes` holds the tables RUNS and MODES of ccitt_codes.py.
+// Group 4 (ITU-T T.6), whose names a0, a1, a2 and b1 are used here. `codes` holds the tables RUNS
+// and MODES of ccitt_codes.py, which are indexed by so many bits. PASS is the pass mode's number.
 constexpr int RUN_BITS = 13, MODE_BITS = 7, PASS = 7;
 
-// A run with its make-up codes, or -1.
-__device__ inline int run_length(Bits& bits, const u16* codes, int black, int most) {
-    for (int total = 0; total <= most;) {
+// Reads a run's length, with its make-up codes. It is -1 for a bad code or too long a run.
+__device__ inline int run_length(Bits& bits, const u16* codes, int black, int max_length) {
+    for (int total = 0; total <= max_length;) {
         int entry = codes[(black << RUN_BITS) + bits.peek(RUN_BITS)];
         if (!entry) break;
         bits.skip(entry & 15);
@@ -61,30 +69,33 @@ __device__ inline int run_length(Bits& bits, const u16* codes, int black, int mo
 // The first pixel of that colour from x on, or the width.
 __device__ inline int first_of(const u32* row, int width, int x, int black) {
     for (; x < width; x = (x | 31) + 1) {
-        u32 word = swapped(row[x >> 5]);
-        if (u32 found = (black ? word : ~word) & ~0u >> (x & 31))
-            return min(width, (x & ~31) + leading_zeros(found));
+        u32 word = bswap32(row[x >> 5]);
+        if (u32 matches = (black ? word : ~word) & ~0u >> (x & 31))
+            return min(width, (x & ~31) + leading_zeros(matches));
     }
     return width;
 }
 
+// Writes a row from left to right, a run at a time. `paint` takes it up to pixel `stop`.
 struct Painter {
     u32* row;
-    u32 held = 0;
+    u32 partial_word = 0;
     int x = 0;
 
     __device__ void paint(int stop, int black) {
         u32 colour = black ? ~0u : 0;
-        for (; x >> 5 < stop >> 5; x = (x | 31) + 1, held = 0)
-            row[x >> 5] = swapped(held | colour >> (x & 31));
-        held |= colour >> (x & 31) & ~(~0u >> (stop & 31));
+        for (; x >> 5 < stop >> 5; x = (x | 31) + 1, partial_word = 0)
+            row[x >> 5] = bswap32(partial_word | colour >> (x & 31));
+        partial_word |= colour >> (x & 31) & ~(~0u >> (stop & 31));
         x = stop;
     }
 };
 
-// The row above is read from its pixels, which cannot show an empty run. So those are given up on,
-// except where they are usual: at the start of a row, and at its end.
-__device__ inline bool group4_row(Bits& bits, const u16* codes, const u32* above, u32* row, int width) {
+// Decodes one row, and returns whether it is sound. The row above is read from its pixels, which
+// cannot show an empty run. So those are given up on, except where they are usual: at the start of
+// a row, and at its end.
+__device__ inline bool group4_row(Bits& bits, const u16* codes, const u32* above, u32* row,
+                                  int width) {
     Painter painter{row};
     for (int a0 = -1, black = 0; a0 < width; a0 = painter.x) {
         if (bits.peek(3) == 1) {
@@ -100,7 +111,8 @@ __device__ inline bool group4_row(Bits& bits, const u16* codes, const u32* above
         int entry = codes[(2 << RUN_BITS) + bits.peek(MODE_BITS)], b1 = width;
         if (!entry) return false;
         bits.skip(entry & 63);
-        if (above) b1 = first_of(above, width, a0 < 0 ? 0 : first_of(above, width, a0, black), !black);
+        if (above)
+            b1 = first_of(above, width, a0 < 0 ? 0 : first_of(above, width, a0, black), !black);
         if (entry >> 6 == PASS) {
             painter.paint(above ? first_of(above, width, b1, black) : width, black);
             continue;
@@ -110,10 +122,11 @@ __device__ inline bool group4_row(Bits& bits, const u16* codes, const u32* above
         painter.paint(a1, black);
         black ^= 1;
     }
-    if (width & 31) row[width >> 5] = swapped(painter.held);
+    if (width & 31) row[width >> 5] = bswap32(painter.partial_word);
     return bits.left >= 0;
 }
 
+// Decodes Group 4 strips to `stored`, in rows of whole words.
 extern "C" __global__ void group4(const u32* data, const long long* strips, int count,
                                   const u16* codes, u8* stored, u32* tallies) {
     EACH(i, count) {
@@ -132,7 +145,8 @@ extern "C" __global__ void group4(const u32* data, const long long* strips, int 
 
 constexpr int CLEAR = 256, END = 257, FIRST = 258, ENTRIES = 5120;  // as in lzw.py
 
-// An entry is a place in the output, and runs to the first byte of the following entry's.
+// Decodes `size` bytes, and returns whether they are sound. A table entry is a place in the output,
+// and runs to the first byte of the following entry's.
 __device__ inline bool lzw_strip(Bits& bits, int* places, u8* out, int size, bool closed) {
     int width = 9, entries = FIRST, at = 0;
     while (at < size) {
@@ -157,18 +171,21 @@ __device__ inline bool lzw_strip(Bits& bits, int* places, u8* out, int size, boo
     return !closed || (at <= size + 1 && (bits.left <= 40 || bits.peek(width) >> 1 == CLEAR >> 1));
 }
 
+// Decodes LZW strips to `stored`. `places` is scratch for all their tables.
 extern "C" __global__ void lzw(const u32* data, const long long* strips, int count, int* places,
                                u8* stored, u32* tallies) {
     EACH(i, count) {
         Strip strip = ((const Strip*)strips)[i];
         Bits bits(data, strip);
-        if (!lzw_strip(bits, places + strip.places, stored + strip.out, strip.rows * strip.size, strip.closed))
+        if (!lzw_strip(bits, places + strip.places, stored + strip.out, strip.rows * strip.size,
+                       strip.closed))
             atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
     }
 }
 
-extern "C" __global__ void packbits(const u32* data, const long long* strips, int count,
-                                    u8* stored, u32* tallies) {
+// Decodes PackBits strips to `stored`.
+extern "C" __global__ void packbits(const u32* data, const long long* strips, int count, u8* stored,
+                                    u32* tallies) {
     EACH(i, count) {
         Strip strip = ((const Strip*)strips)[i];
         const u8 *packet = (const u8*)data + strip.start, *stop = (const u8*)data + strip.stop;
@@ -178,7 +195,8 @@ extern "C" __global__ void packbits(const u32* data, const long long* strips, in
             if (head == 128) continue;
             int length = literal ? head + 1 : 257 - head, taken = literal ? length : 1;
             if (packet + taken > stop) break;
-            for (int k = 0; k < min(length, size - at); k++) stored[strip.out + at + k] = packet[k * literal];
+            for (int k = 0; k < min(length, size - at); k++)
+                stored[strip.out + at + k] = packet[k * literal];
             at += length, packet += taken;
         }
         if (at < size || (strip.closed && at > size))
@@ -187,34 +205,38 @@ extern "C" __global__ void packbits(const u32* data, const long long* strips, in
 }
 
 // From stored values to planes of drop numbers. `drops` has 256 entries for each chunk. A thread
-// makes one word of every plane, and no chunk has more than `most` words in a plane.
-extern "C" __global__ void split(const u8* stored, const long long* chunks, int count, int most,
-                                 const u8* drops, u32* tallies) {
-    EACH(i, (long long)count * most) {
-        int number = i / most, at = i % most;
+// makes one word of every plane, and no chunk has more than `max_words` in a plane.
+extern "C" __global__ void split(const u8* stored, const long long* chunks, int count,
+                                 int max_words, const u8* drops, u32* tallies) {
+    EACH(i, (long long)count * max_words) {
+        int number = i / max_words, at = i % max_words;
         Chunk chunk = ((const Chunk*)chunks)[number];
         int words = (chunk.width + 31) / 32, bits = chunk.bits;
         if (at >= chunk.rows * words) continue;
         int pixels = min(32, (int)chunk.width - at % words * 32), highest = 0;
-        const u8 *own = drops + 256 * number, *values = stored + chunk.stored + at / words * chunk.stride;
+        const u8 *drop_of = drops + 256 * number,
+                 *values = stored + chunk.stored + at / words * chunk.stride;
         values += at % words * 4 * bits;
         u32 planes[4] = {};
-        if (bits == 1 && own[0] + own[1] == 1) {
+        if (bits == 1 && drop_of[0] + drop_of[1] == 1) {
             for (int k = 0; 8 * k < pixels; k++) planes[0] |= (u32)values[k] << (24 - 8 * k);
-            planes[0] = (own[0] ? ~planes[0] : planes[0]) & ~0u << (32 - pixels);
+            planes[0] = (drop_of[0] ? ~planes[0] : planes[0]) & ~0u << (32 - pixels);
             highest = planes[0] != 0;
         } else {
             for (int k = 0; k < pixels; k++) {
-                u32 drop = own[values[k * bits / 8] >> (8 - bits - k * bits % 8) & (1 << bits) - 1];
+                u32 drop =
+                    drop_of[values[k * bits / 8] >> (8 - bits - k * bits % 8) & (1 << bits) - 1];
                 highest = max(highest, (int)drop);
 #pragma unroll
-                for (int plane = 0; plane < 4; plane++) planes[plane] |= (drop >> plane & 1) << (31 - k);
+                for (int plane = 0; plane < 4; plane++)
+                    planes[plane] |= (drop >> plane & 1) << (31 - k);
             }
         }
         if (highest == NO_DROP || (highest && chunk.planes > 1))
             atomicAdd(tallies + number * TALLIES + min(highest, TALLIES - 1), 1);
 #pragma unroll
         for (int plane = 0; plane < 4; plane++)
-            if (plane < chunk.planes) ((u32*)chunk.address)[plane * chunk.rows * words + at] = swapped(planes[plane]);
+            if (plane < chunk.planes)
+                ((u32*)chunk.address)[plane * chunk.rows * words + at] = bswap32(planes[plane]);
     }
 }

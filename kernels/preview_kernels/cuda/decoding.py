@@ -1,4 +1,4 @@
-"""Launchers for decoding.cu."""
+"""Launchers for decoding.cu: compressed strips to stored values, and those to planes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,28 +15,38 @@ _BLOCK = 32  # threads; small blocks spread a few thousand strips over all the m
 _TALLIES, _NO_DROP, _ENTRIES = 17, 255, 5120  # as in decoding.cu
 
 
-def _stride(chunk: CompressedChunk) -> int:
-    """Of its stored rows, in bytes."""
+def _row_bytes(chunk: CompressedChunk) -> int:
+    """Return the bytes in a row of a chunk's stored values. Group 4 writes whole words."""
     return (
         4 * -(-chunk.width // 32) if chunk.codec == "group4" else -(-chunk.width * chunk.bits // 8)
     )
 
 
-def _strips(chunk: CompressedChunk, number: int, data: int, stored: int) -> Array:
-    """As the struct Strip, but for the places."""
-    out = stored + (np.cumsum(chunk.rows) - chunk.rows) * _stride(chunk)
-    size = chunk.width if chunk.codec == "group4" else _stride(chunk)
-    fields = data + chunk.starts, data + chunk.stops, out, chunk.rows, size, chunk.closed, number, 0
+def _strips(chunk: CompressedChunk, chunk_number: int, data_at: int, stored_at: int) -> Array:
+    """Return the struct Strip for each strip of a chunk, (strips, 8), with its last field zero."""
+    out = stored_at + (np.cumsum(chunk.rows) - chunk.rows) * _row_bytes(chunk)
+    size = chunk.width if chunk.codec == "group4" else _row_bytes(chunk)
+    fields = (
+        data_at + chunk.starts,
+        data_at + chunk.stops,
+        out,
+        chunk.rows,
+        size,
+        chunk.closed,
+        chunk_number,
+        0,
+    )
     return np.column_stack(np.broadcast_arrays(*fields))
 
 
 def _unpack(
-    chunks: Sequence[CompressedChunk], places: Sequence[int], stored: Any, tallies: Any
+    chunks: Sequence[CompressedChunk], offsets: Sequence[int], stored: Any, tallies: Any
 ) -> None:
-    data, starts = transfers.up_together([chunk.data for chunk in chunks])
+    """Decompress each chunk to its offset in `stored`, with one launch for each codec."""
+    data, starts = transfers.upload_together([chunk.data for chunk in chunks])
     for codec, first in {chunk.codec: chunk for chunk in chunks}.items():
         strips = np.concatenate(
-            [_strips(c, i, starts[i], places[i]) for i, c in enumerate(chunks) if c.codec == codec]
+            [_strips(c, i, starts[i], offsets[i]) for i, c in enumerate(chunks) if c.codec == codec]
         )
         tables: tuple[Any, ...] = () if first.codes is None else (first.codes,)
         if codec == "lzw":  # a code is longer than a byte, and makes one entry
@@ -48,29 +58,34 @@ def _unpack(
 
 
 def decode(chunks: Sequence[CompressedChunk]) -> list[DeviceChunk | None]:
-    """It waits for the current stream."""
+    """Return each chunk's planes, or None if the CPU must decode it. This waits for the stream.
+
+    A chunk's tallies count its words by their highest drop number, and the last counts failures.
+    """
     heights = [int(chunk.rows.sum()) for chunk in chunks]
-    sizes = (rows * _stride(chunk) for rows, chunk in zip(heights, chunks, strict=True))
-    *places, total = np.cumsum([0, *(size + -size % 4 for size in sizes)]).tolist()
+    sizes = (rows * _row_bytes(chunk) for rows, chunk in zip(heights, chunks, strict=True))
+    *offsets, total = np.cumsum([0, *(size + -size % 4 for size in sizes)]).tolist()
     stored, tallies = cupy.empty(total, np.uint8), cupy.zeros((len(chunks), _TALLIES), np.uint32)
-    _unpack(chunks, places, stored, tallies)
+    _unpack(chunks, offsets, stored, tallies)
 
     drops, listed, planes = np.full((len(chunks), 256), _NO_DROP), [], []
-    for chunk, rows, place, own in zip(chunks, heights, places, drops, strict=True):
-        own[: len(chunk.drops)] = [drop if drop >= 0 else _NO_DROP for drop in chunk.drops]
-        bits = context.current().lasting((chunk.planes, rows, 4 * -(-chunk.width // 32)), np.uint8)
+    for chunk, rows, offset, drop_table in zip(chunks, heights, offsets, drops, strict=True):
+        drop_table[: len(chunk.drops)] = [drop if drop >= 0 else _NO_DROP for drop in chunk.drops]
+        bits = context.current().empty_for_cache(
+            (chunk.planes, rows, 4 * -(-chunk.width // 32)), np.uint8
+        )
         planes.append(bits)
         listed.append(
-            (place, _stride(chunk), rows, chunk.width, chunk.bits, chunk.planes, bits.data.ptr)
+            (offset, _row_bytes(chunk), rows, chunk.width, chunk.bits, chunk.planes, bits.data.ptr)
         )
-    most = max(bits.size // len(bits) // 4 for bits in planes)
-    operands = stored, np.array(listed), len(chunks), most, drops, tallies
-    launch("decoding", "split", len(chunks) * most, operands)
-    found = transfers.down(tallies)
+    max_words = max(bits.size // len(bits) // 4 for bits in planes)
+    operands = stored, np.array(listed), len(chunks), max_words, drops, tallies
+    launch("decoding", "split", len(chunks) * max_words, operands)
+    host_tallies = transfers.download(tallies)
     cupy.cuda.get_current_stream().synchronize()
     return [
         None
-        if own[-1]
-        else DeviceChunk(bits, max(np.flatnonzero(own).tolist(), default=int(len(bits) == 1)))
-        for bits, own in zip(planes, found, strict=True)
+        if tally[-1]
+        else DeviceChunk(bits, max(np.flatnonzero(tally).tolist(), default=int(len(bits) == 1)))
+        for bits, tally in zip(planes, host_tallies, strict=True)
     ]

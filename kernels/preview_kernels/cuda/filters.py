@@ -1,4 +1,4 @@
-"""Launchers for filters.cu."""
+"""Launchers for filters.cu: separable filters, the sum of tiles, and display values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,16 +8,18 @@ import numpy as np
 
 from preview_kernels.contract import Array, Floats, PlacedTile, Taps
 from preview_kernels.cuda.launching import launch
-from preview_kernels.cuda.steps import Pending, later, several
-from preview_kernels.cuda.transfers import table
-from preview_kernels.reference.memory import add_parts
+from preview_kernels.cuda.steps import Pending, defer, defer_several
+from preview_kernels.cuda.transfers import device_table
+from preview_kernels.reference.windows import add_parts
 
-_IN_ONE_PASS = 25  # taps across times taps down, at most
+# Taps across times taps down, up to which one launch filters both axes. With more, a launch for
+# each axis does less work, at the price of an image in between.
+_MAX_TAPS_IN_ONE_PASS = 25
 
 
 @dataclass(frozen=True)
 class _Pass:
-    """An axis without taps stays as it is."""
+    """One launch's filtering of an image. An axis without taps stays as it is."""
 
     image: Any
     x: Taps | None
@@ -25,6 +27,7 @@ class _Pass:
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """The shape of the result."""
         rows, columns, channels = self.image.shape
         return (
             rows if self.y is None else len(self.y),
@@ -34,6 +37,7 @@ class _Pass:
 
     @property
     def arguments(self) -> tuple[Any, ...]:
+        """The input's rows and columns, and the taps of both axes, as the kernels take them."""
         rows, columns, _ = self.image.shape
         axes = (self.x, columns), (self.y, rows)
         return (
@@ -43,44 +47,52 @@ class _Pass:
         )
 
 
-def _passed(images: Sequence[Any], x: Taps | None, y: Taps | None) -> list[Pending]:
-    own = _Pass(images[0], x, y)
-    (rows, columns, channels), count = own.shape, len(images)
+def _filter_pass(images: Sequence[Any], x: Taps | None, y: Taps | None) -> list[Pending]:
+    """Return deferred images that one launch filters. Each carries its `_Pass` as its recipe."""
+    first_pass = _Pass(images[0], x, y)
+    (rows, columns, channels), count = first_pass.shape, len(images)
 
     def fill(*arrays: Any) -> None:
         addresses = np.array([array.data.ptr for array in arrays], np.uint64)
         quads = count * rows * columns * channels // 4
-        launch("filters", "filter", quads, addresses, count, channels // 4, own.arguments)
+        launch(
+            "filters", "filter_images", quads, addresses, count, channels // 4, first_pass.arguments
+        )
 
-    results = zip(several(fill, images, *[own.shape] * count), images, strict=True)
+    results = zip(defer_several(fill, images, *[first_pass.shape] * count), images, strict=True)
     return [replace(result, recipe=_Pass(image, x, y)) for result, image in results]
 
 
 def resample_images(images: Sequence[Any], x: Taps, y: Taps) -> list[Pending]:
-    if x.weights.shape[1] * y.weights.shape[1] <= _IN_ONE_PASS:
-        return _passed(images, x, y)
-    return _passed(_passed(images, None, y), x, None)
+    """Return the deferred filtered images, which have one shape."""
+    if x.weights.shape[1] * y.weights.shape[1] <= _MAX_TAPS_IN_ONE_PASS:
+        return _filter_pass(images, x, y)
+    return _filter_pass(_filter_pass(images, None, y), x, None)
 
 
 def resample_image(image: Any, x: Taps, y: Taps) -> Pending:
+    """Return the deferred filtered image."""
     return resample_images([image], x, y)[0]
 
 
 def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:
+    """Return the deferred sum of evaluated tiles, by CuPy's own additions."""
+
     def fill(out: Any) -> None:
         out.fill(0)
         add_parts(out, parts)
 
-    return later(fill, [], shape)
+    return defer(fill, [], shape)
 
 
 def encode_display(xyz: Any, matrix: Floats, curve: Array, warning: Array | None) -> Pending:
-    """It also does the last pass of the filter before it."""
+    """Return the deferred display values. The last pass of a deferred filter is done on the way."""
     recipe = getattr(xyz, "recipe", None)
-    own = recipe if isinstance(recipe, _Pass) else _Pass(xyz, None, None)
+    last_pass = recipe if isinstance(recipe, _Pass) else _Pass(xyz, None, None)
 
     def fill(image: Any, out: Any) -> None:
-        name, display = f"encode_{curve.dtype.name}", (matrix, table(curve), len(curve), warning)
-        launch("filters", name, out.size // 3, image, own.arguments, display, out)
+        name = f"encode_{curve.dtype.name}"
+        display = (matrix, device_table(curve), len(curve), warning)
+        launch("filters", name, out.size // 3, image, last_pass.arguments, display, out)
 
-    return later(fill, [own.image], (*own.shape[:2], 3), curve.dtype.name)
+    return defer(fill, [last_pass.image], (*last_pass.shape[:2], 3), curve.dtype.name)

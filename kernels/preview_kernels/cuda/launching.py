@@ -16,34 +16,36 @@ import numpy as np
 from preview_kernels.contract import DeviceError, Taps
 from preview_kernels.cuda import transfers
 
-BLOCK = 256
+BLOCK = 256  # threads, unless a launch says otherwise; colour.cu sizes shared memory by it
 OPTIONS = ("--std=c++17",)
-_MOST_BLOCKS = 1 << 20  # every kernel strides over its grid
+_MAX_BLOCKS = 1 << 20  # a kernel strides over its grid, so it needs no thread for each item
+# NumPy's type for each type of parameter that a kernel may declare.
 _TYPES = {"u8": "u1", "u16": "u2", "u32": "u4", "u64": "u8"}
 _TYPES |= {"int": "i4", "long long": "i8", "float": "f4"}
 
 
 def source_of(file: str) -> str:
-    """A `.cu` file with the shared header in place of its #include.
+    """Return the text of a `.cu` file, with the shared header in place of its #include.
 
     CuPy's cache of compiled kernels then sees a change to the header too.
     """
-    own, header = (
+    source, header = (
         Path(__file__).with_name(name).read_text(encoding="utf-8")
         for name in (f"{file}.cu", "common.cuh")
     )
-    return own.replace('#include "common.cuh"\n', header.replace("#pragma once\n", ""))
+    return source.replace('#include "common.cuh"\n', header.replace("#pragma once\n", ""))
 
 
 @functools.cache
 def _kernel(number: int, file: str, name: str) -> tuple[Any, list[tuple[np.dtype[Any], bool]]]:
-    """For one device: the kernel, and the type of each parameter, and whether that is a pointer."""
+    """Return a kernel for GPU `number`, and each parameter's type and whether it is a pointer."""
     source = source_of(file)
     try:
         kernel = cupy.RawModule(code=source, options=OPTIONS).get_function(name)
     except (RuntimeError, OSError, ImportError) as error:  # NVRTC itself is missing or too old
         raise DeviceError(
-            f"its kernels do not compile ({error}); install CuPy's extra [ctk]"
+            f'its kernels do not compile ({error}); run pip install ".[cuda13]" or ".[cuda12]" '
+            "in the project's folder, which brings the compiler"
         ) from error
     declared = source.partition(f"__global__ void {name}(")[2].partition(")")[0]
     kinds = re.findall(rf"\b({'|'.join(_TYPES)})(\*?) \w+", declared)
@@ -51,6 +53,7 @@ def _kernel(number: int, file: str, name: str) -> tuple[Any, list[tuple[np.dtype
 
 
 def _flattened(arguments: Sequence[Any]) -> Iterator[Any]:
+    """Yield a kernel's arguments one by one, with tuples, ranges and taps spelled out."""
     for value in arguments:
         if isinstance(value, Taps):
             yield from (value.first, value.weights, *value.weights.shape)
@@ -63,28 +66,29 @@ def _flattened(arguments: Sequence[Any]) -> Iterator[Any]:
 
 
 def launch(file: str, name: str, threads: int, *arguments: Any, block: int = BLOCK) -> None:
-    """A pointer is a CuPy array, None, or a NumPy array that goes up for this launch alone.
+    """Launch the kernel `name` of `file`.cu in the current stream, for `threads` items of work.
 
-    A tuple stands for its items, a range for its start and stop, and taps for four arguments:
-    their first inputs, their weights, the number of outputs and the number of taps.
+    A pointer is a CuPy array, None, or a NumPy array that goes up for this launch alone. A tuple
+    stands for its items, a range for its start and stop, and taps for four arguments: their first
+    inputs, their weights, the number of outputs and the number of taps.
     """
     if not threads:
         return
     kernel, parameters = _kernel(cupy.cuda.runtime.getDevice(), file, name)
     values: list[Any] = []
-    small = {}
+    host_arrays = {}
     for value, (dtype, is_pointer) in zip(_flattened(arguments), parameters, strict=True):
         if not is_pointer:
             value = dtype.type(value)
         elif value is None:
             value = np.uint64(0)
         elif isinstance(value, np.ndarray):
-            small[len(values)] = value.astype(dtype, copy=False)
+            host_arrays[len(values)] = value.astype(dtype, copy=False)
         elif value.dtype != dtype or not value.flags.c_contiguous:
             raise TypeError(f"{name}: argument {len(values)} must be contiguous {dtype}")
         values.append(value)
-    if small:
-        there, starts = transfers.up_together(list(small.values()))
-        for place, start in zip(small, starts, strict=True):
-            values[place] = np.uint64(there.data.ptr + start)
-    kernel((min(math.ceil(threads / block), _MOST_BLOCKS),), (block,), tuple(values))
+    if host_arrays:
+        uploaded, starts = transfers.upload_together(list(host_arrays.values()))
+        for place, start in zip(host_arrays, starts, strict=True):
+            values[place] = np.uint64(uploaded.data.ptr + start)
+    kernel((min(math.ceil(threads / block), _MAX_BLOCKS),), (block,), tuple(values))

@@ -13,43 +13,52 @@ from preview_kernels.cuda import context
 _ALIGNMENT = 16  # bytes, as a float4 needs
 
 
-def _sent(staged: Array, there: Any) -> Any:
-    """Only pinned memory is copied while the host goes on."""
-    if there.size:
-        there.set(staged, stream=cupy.cuda.get_current_stream())
+def _send(staged: Array, on_device: Any) -> Any:
+    """Queue the copy of a pinned array, and return its target. Other memory would make it wait."""
+    if on_device.size:
+        on_device.set(staged, stream=cupy.cuda.get_current_stream())
         context.hold(staged)
-    return there
+    return on_device
 
 
-def up(array: Array, empty: Callable[..., Any] = cupy.empty) -> Any:
+def upload(array: Array, empty: Callable[..., Any] = cupy.empty) -> Any:
+    """Return a copy on the device, in an array from `empty`."""
     shape = array.shape
     if array.dtype == np.uint8 and array.ndim == 3:  # rows of bits are read as words
         shape = (*shape[:2], shape[2] + -shape[2] % 4)
     staged = cupyx.empty_pinned(shape, array.dtype)
     staged[..., : array.shape[-1]], staged[..., array.shape[-1] :] = array, 0
-    return _sent(staged, empty(shape, array.dtype))
+    return _send(staged, empty(shape, array.dtype))
 
 
-def up_together(arrays: Sequence[Array]) -> tuple[Any, list[int]]:
-    """In one copy. The result is their bytes, and where each starts among those."""
-    *starts, size = np.cumsum([0, *(a.nbytes + -a.nbytes % _ALIGNMENT for a in arrays)]).tolist()
+def upload_together(arrays: Sequence[Array]) -> tuple[Any, list[int]]:
+    """Upload arrays in one copy. Return their bytes, and where each starts among those."""
+    *starts, size = np.cumsum(
+        [0, *(part.nbytes + -part.nbytes % _ALIGNMENT for part in arrays)]
+    ).tolist()
     staged = cupyx.empty_pinned(size, np.uint8)
     for start, array in zip(starts, arrays, strict=True):
         staged[start : start + array.nbytes].view(array.dtype)[:] = array.ravel()
-    return _sent(staged, cupy.empty(size, np.uint8)), starts
+    return _send(staged, cupy.empty(size, np.uint8)), starts
 
 
-def table(array: Array, form: Hashable = None, make: Callable[[], Array] | None = None) -> Any:
-    """An array that is the same object from tile to tile, or some `form` of it. It goes up once."""
-    own, key = context.current(), (id(array), form)
-    if (found := own.cache.get(own.cache, key)) is None:
-        found = array, up(make() if make else array, own.lasting)
-        own.cache.put(own.cache, key, found, found[1].nbytes)
-    return found[1]
+def device_table(
+    array: Array, form: Hashable = None, derive: Callable[[], Array] | None = None
+) -> Any:
+    """Return the device's copy of a table that is the same object from tile to tile.
+
+    It is uploaded once. With `derive`, that function's result goes up instead, and `form` tells it
+    from other forms of the table. The entry holds the original, so that its id is not used again.
+    """
+    device, key = context.current(), (id(array), form)
+    if (entry := device.cache.get(device.cache, key)) is None:
+        entry = array, upload(derive() if derive else array, device.empty_for_cache)
+        device.cache.put(device.cache, key, entry, entry[1].nbytes)
+    return entry[1]
 
 
-def down(array: Any) -> Array:
-    """Pinned memory, which holds the array once the stream has got so far."""
+def download(array: Any) -> Array:
+    """Return pinned memory that will hold the array once the stream has got this far."""
     staged = cupyx.empty_pinned(array.shape, array.dtype)
     if array.size:
         stream = cupy.cuda.get_current_stream()

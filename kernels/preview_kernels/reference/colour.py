@@ -1,4 +1,4 @@
-"""From area coverages to spectra, XYZ and display values."""
+"""From LUT means to spectra, XYZ and display values."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from preview_kernels.reference.dot_gain import apply_dot_gain
 
 
 def products(spectra: Array, polynomial: Polynomial) -> Array:
-    """The values that weight the rows of `polynomial.terms`."""
+    """Return z[i] * z[j] for i <= j, (..., pairs), with z as `Polynomial` defines it."""
     z = np.clip(spectra @ polynomial.basis - polynomial.centre, polynomial.low, polynomial.high)
     z = np.concatenate([np.ones((*z.shape[:-1], 1)), z], axis=-1)
     i, j = np.triu_indices(z.shape[-1])
@@ -23,56 +23,68 @@ def products(spectra: Array, polynomial: Polynomial) -> Array:
 
 
 def corrected(spectra: Array, polynomial: Polynomial) -> Array:
+    """Return spectra (..., wavelengths) with the polynomial's correction added."""
     change = products(spectra, polynomial) @ polynomial.terms
     return np.maximum(spectra + change, polynomial.floor * spectra)
 
 
 def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
-    """Simplex interpolation: walk from a cell's low corner, along the largest fraction first."""
+    """Return a grid's values (..., channels) at points (..., axes) in 0-1, by simplices.
+
+    `grid` is (nodes, channels) with the first axis varying fastest, and `shape` is the nodes along
+    each axis. With a point's fractions within its cell sorted, f[1] >= f[2] >= ..., a walk from the
+    cell's low corner v[0] takes one step along each axis in that order, to v[1], v[2], ...:
+
+        value = grid[v[0]] + sum over k of f[k] * (grid[v[k]] - grid[v[k - 1]])
+
+    For three axes this is tetrahedral interpolation. It reads axes + 1 nodes, not 2 ** axes.
+    """
     nodes = np.array(shape)
     strides = np.cumprod([1, *shape[:-1]])
     position = points * (nodes - 1)
     corner = np.minimum(position.astype(int), nodes - 2)
     fraction = position - corner
     node = corner @ strides
-    value = (before := grid[node]).astype(np.float64)
+    total = (previous := grid[node]).astype(np.float64)
     for axis in np.moveaxis(np.argsort(-fraction, axis=-1), -1, 0):
         node = node + strides[axis]
         share = np.take_along_axis(fraction, axis[..., None], axis=-1)
-        value += share * ((after := grid[node]) - before)
-        before = after
-    return value
+        total += share * ((following := grid[node]) - previous)
+        previous = following
+    return total
 
 
 def predict_spectra(
-    means: Floats, spectral_tables: SpectralTables, over: Floats | None, first: int
+    means: Floats, tables: SpectralTables, divisors: Floats | None, first_channel: int
 ) -> Floats:
-    width, wavelengths = len(spectral_tables.n), spectral_tables.wavelengths
-    roots = (
-        apply_dot_gain(means, None, spectral_tables.spreading)
-        if spectral_tables.spreading
-        else means
+    """Return spectra (rows, columns, padded wavelengths) by the equation of `SpectralTables`."""
+    padded_wavelengths, wavelengths = len(tables.n), tables.wavelengths
+    yule_nielsen_sums = apply_dot_gain(means, None, tables.spreading) if tables.spreading else means
+    spectra = (
+        np.maximum(yule_nielsen_sums[..., :padded_wavelengths].astype(np.float64), EPS) ** tables.n
     )
-    spectra = np.maximum(roots[..., :width].astype(np.float64), EPS) ** spectral_tables.n
-    if spectral_tables.polynomial is not None:
-        spectra[..., :wavelengths] = corrected(
-            spectra[..., :wavelengths], spectral_tables.polynomial
-        )
+    if tables.polynomial is not None:
+        spectra[..., :wavelengths] = corrected(spectra[..., :wavelengths], tables.polynomial)
     coverages = means[..., wavelengths:].astype(np.float64).clip(0, 1)
-    for ink, curve in enumerate(spectral_tables.curves):
+    for ink, curve in enumerate(tables.curves):
         spectra *= interpolated(curve, (len(curve),), coverages[..., [ink]])
-    if spectral_tables.grid_inks:
-        points = coverages[..., list(spectral_tables.grid_inks)]
-        spectra *= interpolated(spectral_tables.grid, spectral_tables.grid_shape, points)
-    if over is not None:
-        spectra /= np.maximum(over[..., first : first + width], EPS)
+    if tables.grid_inks:
+        points = coverages[..., list(tables.grid_inks)]
+        spectra *= interpolated(tables.grid, tables.grid_shape, points)
+    if divisors is not None:
+        spectra /= np.maximum(
+            divisors[..., first_channel : first_channel + padded_wavelengths], EPS
+        )
     return spectra.astype(np.float32)
 
 
-def integrate_xyz(spectra: Floats, weights: Floats, times: Floats | None, corner: Corner) -> Floats:
+def integrate_xyz(
+    spectra: Floats, weights: Floats, factors: Floats | None, corner: Corner
+) -> Floats:
+    """Return XYZ (rows, columns, 4) = (spectra * factors) @ weights.T."""
     light = spectra.astype(np.float64)
-    if times is not None:
-        light *= times[
+    if factors is not None:
+        light *= factors[
             tuple(slice(at, at + size) for at, size in zip(corner, light.shape, strict=True))
         ]
     xyz = np.zeros((*spectra.shape[:2], 4), np.float32)
@@ -81,6 +93,7 @@ def integrate_xyz(spectra: Floats, weights: Floats, times: Floats | None, corner
 
 
 def encode_display(xyz: Floats, matrix: Floats, curve: Array, warning: Array | None) -> Array:
+    """Return code values (rows, columns, 3) = curve[nearest node to clip(matrix @ XYZ, 0, 1)]."""
     linear = xyz[..., :3].astype(np.float64) @ matrix.T
     display = curve[np.rint(linear.clip(0, 1) * (len(curve) - 1)).astype(int)]
     if warning is not None:

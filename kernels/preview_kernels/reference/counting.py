@@ -1,4 +1,4 @@
-"""From bits to area coverages, and filters."""
+"""From bits to LUT means and NPacs, and separable filters."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from preview_kernels.contract import Array, BitPlanes, Floats, Taps
 
 
 def _matrix(taps: Taps, size: int) -> Array:
-    """The weight of each of `size` input pixels in each output."""
+    """Return a filter as a matrix (outputs, size): each input pixel's weight in each output."""
     tap = np.arange(size) // taps.bin_px - taps.first[:, None]
     reached = (tap >= 0) & (tap < taps.weights.shape[1])
     weights = np.take_along_axis(taps.weights, np.where(reached, tap, 0), axis=1)
@@ -17,12 +17,13 @@ def _matrix(taps: Taps, size: int) -> Array:
 
 
 def _filtered(image: Array, x: Taps, y: Taps) -> Array:
-    rows = np.tensordot(_matrix(y, image.shape[0]), image, axes=1)
-    return _matrix(x, image.shape[1]) @ rows
+    """Return an image (rows, columns, channels) filtered along both axes, in double precision."""
+    filtered_down = np.tensordot(_matrix(y, image.shape[0]), image, axes=1)
+    return _matrix(x, image.shape[1]) @ filtered_down
 
 
-def _rows_used(planes: BitPlanes) -> Array:
-    """The primary of each pixel, or the class of its pattern."""
+def _lut_indices(planes: BitPlanes) -> Array:
+    """Return each pixel's LUT entry, (rows, columns): its primary, or its pattern's class."""
     primary = np.tensordot(planes.plane_weights, np.unpackbits(planes.bits, axis=2), axes=1)
     if (page := planes.patterns) is None:
         return primary
@@ -40,28 +41,35 @@ def _rows_used(planes: BitPlanes) -> Array:
 
 
 def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
+    """Return paper + filter(table[pixel] - paper), so that what lies beyond the bits is paper."""
     paper = table[0].astype(np.float64)
-    return (paper + _filtered(table[_rows_used(planes)] - paper, x, y)).astype(np.float32)
+    return (paper + _filtered(table[_lut_indices(planes)] - paper, x, y)).astype(np.float32)
 
 
 def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
-    used = _rows_used(planes)
-    across, down = _matrix(x, used.shape[1]), _matrix(y, used.shape[0])
-    shares = np.zeros((len(y), len(x), primaries))
-    for primary in np.unique(used[used > 0]):
-        shares[..., primary] = down @ (used == primary) @ across.T
-    shares[..., 0] = 1 - shares.sum(axis=-1)
-    return shares.astype(np.float32).clip(0, 1)
+    """Return each cell's NPac, (rows, columns, primaries). The paper has what the inks leave."""
+    indices = _lut_indices(planes)
+    across, down = _matrix(x, indices.shape[1]), _matrix(y, indices.shape[0])
+    npac = np.zeros((len(y), len(x), primaries))
+    for primary in np.unique(indices[indices > 0]):
+        npac[..., primary] = down @ (indices == primary) @ across.T
+    npac[..., 0] = 1 - npac.sum(axis=-1)
+    return npac.astype(np.float32).clip(0, 1)
 
 
 def resample_image(image: Floats, x: Taps, y: Taps) -> Floats:
+    """Return the image filtered by y down its columns and by x along its rows."""
     return _filtered(image, x, y).astype(np.float32)
 
 
-def mix(shares: Array, table: Floats) -> Floats:
-    """Means of a table's rows, from an NPac in 16-bit integers. Only hosts have this kernel."""
-    return (shares / 0xFFFF @ table).astype(np.float32)
+def mix(npac: Array, table: Floats) -> Floats:
+    """Return LUT means from an NPac (rows, columns, primaries) in uint16, where 0xFFFF is 1.
+
+    Drafts use this kernel on the CPU alone, so it is not in the contract.
+    """
+    return (npac / 0xFFFF @ table).astype(np.float32)
 
 
 def resample_images(images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+    """Return `resample_image` of each image."""
     return [resample_image(image, x, y) for image in images]

@@ -1,4 +1,8 @@
-"""The length of the dots' edges, and what it does to a tint."""
+"""The dots' perimeter, and the dot gain that follows from it.
+
+Ink spreads, and light scatters, along the edges of the dots. A screen with more perimeter than the
+model's own therefore gains more. `contract.Kernels` gives each kernel's equation.
+"""
 
 import numpy as np
 
@@ -17,82 +21,98 @@ from preview_kernels.reference.counting import resample_image
 
 
 def measure_perimeter(
-    bits: Bytes, edges: PerimeterWeights, x: Taps, y: Taps
+    bits: Bytes, weights: PerimeterWeights, x: Taps, y: Taps
 ) -> tuple[Floats, Floats]:
+    """Return each cell's coverage and perimeter (1/um), both (rows, columns, padded planes)."""
     dots = np.pad(np.unpackbits(bits, axis=2), ((0, 0), (0, 1), (0, 1)))
-    own, right, below, beyond = (
-        dots[:, :-1, :-1],
-        dots[:, :-1, 1:],
-        dots[:, 1:, :-1],
-        dots[:, 1:, 1:],
+    here = dots[:, :-1, :-1]
+    right = dots[:, :-1, 1:]
+    below = dots[:, 1:, :-1]
+    below_right = dots[:, 1:, 1:]
+    perimeters = (
+        weights.across * (here ^ right)
+        + weights.down * (here ^ below)
+        + weights.diagonal * ((here ^ below_right) + (right ^ below))
     )
-    lengths = (
-        edges.across * (own ^ right)
-        + edges.down * (own ^ below)
-        + edges.diagonal * ((own ^ beyond) + (right ^ below))
+    rows, columns = np.ogrid[: here.shape[1], : here.shape[2]]
+    perimeters *= np.isin(rows, weights.rows) & np.isin(columns, weights.columns)
+    coverages, perimeters = (
+        resample_image(padded(planes.transpose(1, 2, 0), lanes=4), x, y)
+        for planes in (here, perimeters)
     )
-    rows, columns = np.ogrid[: own.shape[1], : own.shape[2]]
-    lengths *= np.isin(rows, edges.rows) & np.isin(columns, edges.columns)
-    areas, lengths = (
-        resample_image(padded(i.transpose(1, 2, 0), lanes=4), x, y) for i in (own, lengths)
-    )
-    return areas, lengths
+    return coverages, perimeters
 
 
-def _located(shares: Array, nodes: int) -> tuple[Array, Array]:
-    """The node below each share, and the fraction of the way on."""
+def _locate(shares: Array, nodes: int) -> tuple[Array, Array]:
+    """Return the node below each share of 0-1, and the fraction of the way to the next node."""
     position = shares.astype(np.float64).clip(0, 1) * (nodes - 1)
     node = np.minimum(position.astype(int), nodes - 2)
     return node, (position - node)[..., None]
 
 
-def _nearest(coverages: Array, nodes: int) -> Array:
+def _nearest_node(coverages: Array, nodes: int) -> Array:
+    """Return the nearest of `nodes` evenly spaced nodes to each coverage."""
     return (coverages.astype(np.float64).clip(0, 1) * (nodes - 1) + 0.5).astype(int)
 
 
-def relative_perimeter(areas: Array, lengths: Array, bounds: Floats) -> Array:
-    least, most = np.moveaxis(bounds[_nearest(areas, len(bounds))], -1, 0)
-    usual = lengths.astype(np.float64).clip(least, most)
-    return (lengths - usual) / (lengths + usual + EPS)
+def relative_perimeter(coverages: Array, perimeters: Array, bounds: Floats) -> Array:
+    """Return (e - u) / (e + u) for perimeters e, from -1 to 1, in the shape of `perimeters`.
+
+    u is the nearest perimeter within `bounds` (coverage nodes, 2), those of the model's screen.
+    """
+    shortest, longest = np.moveaxis(bounds[_nearest_node(coverages, len(bounds))], -1, 0)
+    usual = perimeters.astype(np.float64).clip(shortest, longest)
+    return (perimeters - usual) / (perimeters + usual + EPS)
 
 
-def dot_gain_at(changes: Floats, coverages: Array, finenesses: Array) -> Array:
-    """From the table that `rates` takes: all are (..., inks)."""
-    inks, node = np.arange(len(changes)), _nearest(coverages, changes.shape[1])
-    row, along = _located((finenesses + 1) / 2, changes.shape[2])
-    low = changes[inks, node, row]
-    return low + along[..., 0] * (changes[inks, node, row + 1] - low)
+def dot_gain_at(rate_table: Floats, coverages: Array, relative_perimeters: Array) -> Array:
+    """Return the rates (..., inks) at coverages and relative perimeters of that shape.
+
+    `rate_table` is as `Kernels.look_up_dot_gain` describes it.
+    """
+    inks, node = np.arange(len(rate_table)), _nearest_node(coverages, rate_table.shape[1])
+    below, fraction = _locate((relative_perimeters + 1) / 2, rate_table.shape[2])
+    low = rate_table[inks, node, below]
+    return low + fraction[..., 0] * (rate_table[inks, node, below + 1] - low)
 
 
-def look_up_dot_gain(areas: Floats, lengths: Floats, bounds: Floats, changes: Floats) -> Floats:
-    areas, lengths = areas[..., : len(changes)], lengths[..., : len(changes)]
-    found = dot_gain_at(changes, areas, relative_perimeter(areas, lengths, bounds))
-    return padded(found, lanes=4)
+def look_up_dot_gain(
+    coverages: Floats, perimeters: Floats, bounds: Floats, rate_table: Floats
+) -> Floats:
+    """Return each ink's dot gain rate, (rows, columns, padded inks)."""
+    coverages, perimeters = coverages[..., : len(rate_table)], perimeters[..., : len(rate_table)]
+    rates = dot_gain_at(rate_table, coverages, relative_perimeter(coverages, perimeters, bounds))
+    return padded(rates, lanes=4)
 
 
-def _independent(coverages: Array, tables: DotGainTables) -> Array:
-    """The means that independent screens give."""
-    count, spans = coverages.shape[-1], np.array(tables.levels) - 1
-    below = np.minimum((coverages.clip(0, 1) * spans).astype(int), spans - 1)
-    members = np.arange(1 << count)[:, None] >> np.arange(count) & 1
-    shares = ((coverages * spans - below)[..., None, :] ** members).prod(axis=-1)
-    cells, means = (
-        below @ np.cumprod([1, *spans[:-1]]),
-        np.zeros((*shares.shape[:-1], tables.coefficients.shape[2])),
-    )
+def _demichel_means(coverages: Array, tables: DotGainTables) -> Array:
+    """Return the LUT means (..., channels) of independent screens at coverages (..., inks).
+
+        D = sum over the sets S of inks of K[S] * product over the inks in S of f[ink]
+
+    K is the coefficients of the lattice cell that the coverages lie in, and f their fractions
+    within it. For a bilevel ink, f is the coverage.
+    """
+    inks, intervals = coverages.shape[-1], np.array(tables.levels) - 1
+    below = np.minimum((coverages.clip(0, 1) * intervals).astype(int), intervals - 1)
+    in_set = np.arange(1 << inks)[:, None] >> np.arange(inks) & 1
+    set_shares = ((coverages * intervals - below)[..., None, :] ** in_set).prod(axis=-1)
+    cells = below @ np.cumprod([1, *intervals[:-1]])
+    means = np.zeros((*set_shares.shape[:-1], tables.coefficients.shape[2]))
     for cell in np.unique(cells):
-        means[cells == cell] = shares[cells == cell] @ tables.coefficients[cell, : 1 << count]
+        means[cells == cell] = set_shares[cells == cell] @ tables.coefficients[cell, : 1 << inks]
     return means
 
 
 def apply_dot_gain(means: Floats, rates: Floats | None, tables: DotGainTables) -> Floats:
+    """Return means * D(c + gain) / D(c), for the coverages c and the Demichel means D."""
     inks, curves = np.arange(len(tables.levels)), tables.curves
     before = means[..., tables.wavelengths + inks].astype(np.float64).clip(0, 1)
     screened = (before > COVERAGE_EPS) & (before < 1 - COVERAGE_EPS)
     if rates is None:
-        node, along = _located(before, curves.shape[1])
-        step = curves[inks, node] + along[..., 0] * (curves[inks, node + 1] - curves[inks, node])
+        node, fraction = _locate(before, curves.shape[1])
+        gain = curves[inks, node] + fraction[..., 0] * (curves[inks, node + 1] - curves[inks, node])
     else:
-        step = rates[..., inks] * before * (1 - before)
-    new, old = (_independent(c, tables) + EPS for c in (before + step * screened, before))
+        gain = rates[..., inks] * before * (1 - before)
+    new, old = (_demichel_means(c, tables) + EPS for c in (before + gain * screened, before))
     return (means * new / old).astype(np.float32)

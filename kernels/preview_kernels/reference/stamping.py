@@ -1,4 +1,4 @@
-"""From printed pixels to ink on a finer grid."""
+"""From halftone pixels to printed dots, on a grid that is SUPERSAMPLING times as fine."""
 
 import numpy as np
 
@@ -6,16 +6,20 @@ from preview_kernels.contract import BLUR_SUM, SUPERSAMPLING, Array, Bytes, DotS
 
 
 def _blurred(image: Array, weights: Array) -> Array:
-    """Down the columns, with nothing beyond the ends."""
-    room = np.pad(image, ((len(weights) // 2,) * 2, (0, 0)))
-    return np.sum([weight * room[k : k + len(image)] for k, weight in enumerate(weights)], axis=0)
+    """Return an image (rows, columns) blurred down its columns, with zeros beyond the ends."""
+    with_margins = np.pad(image, ((len(weights) // 2,) * 2, (0, 0)))
+    return np.sum(
+        [weight * with_margins[k : k + len(image)] for k, weight in enumerate(weights)], axis=0
+    )
 
 
 def stamp_dots(bits: Bytes, stamps: DotStamps) -> Bytes:
+    """Return the dot grid's planes: the union of all dots, blurred and rounded to thicknesses."""
     side = stamps.words.shape[2]
     margin = side // 2 * SUPERSAMPLING
     planes = []
     for dots, words in zip(np.unpackbits(bits, axis=2), stamps.words, strict=True):
+        # The whole dot as samples, for an even and for an odd row.
         blocks = np.unpackbits(words.astype("<u8")[..., None].view(np.uint8)[..., None], axis=-1)
         discs = blocks.transpose(0, 1, 3, 2, 4).reshape(
             2, side * SUPERSAMPLING, side * SUPERSAMPLING

@@ -24,16 +24,16 @@ def test_column_sums():
         np.testing.assert_array_equal(fast.column_sums(bits), plain.column_sums(bits))
 
 
-@pytest.mark.parametrize("most", [1, 2, 3, 7, 30])
+@pytest.mark.parametrize("max_area_px", [1, 2, 3, 7, 30])
 @pytest.mark.parametrize("seed", range(3))
-def test_specks(most, seed):
-    bits, margin = plane(seed, (150, 8 * (40 + seed))), max(8, most + 2)
+def test_specks(max_area_px, seed):
+    bits, margin = plane(seed, (150, 8 * (40 + seed))), max(8, max_area_px + 2)
     rows, columns = (
         np.pad(np.arange(size - 2 * margin) // 9, margin, constant_values=-1)
         for size in (len(bits), 8 * bits.shape[1])
     )
-    found, wanted = np.zeros((2, 2, 2, 20, 40), np.int32)
-    fast.specks(bits, most, rows, columns, found)
-    plain.specks(bits, most, rows, columns, wanted)
-    np.testing.assert_array_equal(found, wanted)
-    assert wanted.any(axis=(1, 2, 3)).all()
+    actual, expected = np.zeros((2, 2, 2, 20, 40), np.int32)
+    fast.specks(bits, max_area_px, rows, columns, actual)
+    plain.specks(bits, max_area_px, rows, columns, expected)
+    np.testing.assert_array_equal(actual, expected)
+    assert expected.any(axis=(1, 2, 3)).all()
