@@ -5,17 +5,14 @@ from typing import Any
 import numpy as np
 
 from preview_kernels.contract import Array, Bytes, Integers
-from preview_kernels.cpu.bitio import index, peek_bits, top
+from preview_kernels.cpu.bitio import index, peek_bits, signed, top
 from preview_kernels.jit import compiled, inlined
+from preview_kernels.numba_internals.simd import leading_zeros
 
 _POPCOUNTS = np.bitwise_count(np.arange(256)).astype(np.uint8)  # the set bits of each byte
 # For each value of a byte, a word that has each of its bits in a byte of its own.
 _UNPACKED = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).view("<u8").ravel()
 _INNER = np.uint64(0x00FFFFFFFFFFFF00)  # the 48 pixels of a word that have neighbours in it
-# A de Bruijn sequence: its 64 shifts all differ in their top six bits. So those bits of its product
-# with a word that has one pixel set tell which pixel that is, counted from the left.
-_DE_BRUIJN = np.uint64(0x03F79D71B4CB0A89)
-_PIXEL_BY_PRODUCT = 63 - np.argsort(_DE_BRUIJN << np.arange(64, dtype=np.uint64) >> np.uint64(58))
 
 
 def _flatten(bits: Bytes) -> Bytes:
@@ -144,9 +141,8 @@ def _count_specks(
                     words[0] ^ flip, words[1] ^ flip, words[2] ^ flip, two_below ^ flip, max_area_px
                 )
                 while candidates:
-                    rightmost = candidates & (index(0) - candidates)
-                    candidates ^= rightmost
-                    place = _PIXEL_BY_PRODUCT[rightmost * _DE_BRUIJN >> index(58)]
+                    place = signed(leading_zeros(candidates))
+                    candidates ^= index(1) << index(63 - place)
                     if x + place < row_bits and cell_columns[x + place] >= 0:
                         area = _speck_area(
                             data, at + place, row_bits, 1 - kind, max_area_px, members

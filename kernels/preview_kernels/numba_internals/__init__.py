@@ -13,7 +13,8 @@ Three are optional:
   Its short way of loading them saves a further 0.4 to 0.6 s of every run.
 - `helper_compiler.py` optimises inlined helpers only once. Compiling the self-test's kernels and
   two decoders takes 23 to 30 s with it, and 35 to 39 s without.
-- `without_wrappers`, below, leaves out entry points that nothing calls.
+- `without_wrappers`, below, leaves out entry points that nothing calls. Compiling the kernels of
+  `speed_trial.py` takes 12 to 13 s with it, and 2 s more without.
 
 The figures are CPU time on one shared core of an AMD EPYC, with numba 0.68.
 

@@ -405,3 +405,16 @@ def first_four(typer: Any, vector: Any) -> Any:
         return _shuffle(builder, args[0], [0, 1, 2, 3])
 
     return Vector(vector.dtype, 4)(vector), build
+
+
+@intrinsic
+def leading_zeros(typer: Any, word: Any) -> Any:
+    """Return the zeros above the highest set bit of a uint64, which is a vector of 64 pixels.
+
+    The search for specks in noise takes 5 to 8% longer with a table in place of this instruction.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctlz(args[0], ir.IntType(1)(0))
+
+    return types.uint64(types.uint64), build
