@@ -132,7 +132,8 @@ def library_key(name: str) -> str:
 
     Older programs end Pantone's names in CV or CVC for coated paper, and CVU for uncoated.
     """
-    word, had_prefix = re.subn(r"^(?:pantone|pms)\+?", "", re.sub("[®™.]", "", key(name)))
+    full_width_undone = unicodedata.normalize("NFKC", re.sub("[®™\0]", "", name))
+    word, had_prefix = re.subn(r"^(?:pantone|pms)\+?", "", key(full_width_undone).replace(".", ""))
     if had_prefix and known(word) in PROCESS:  # PANTONE Yellow is not the process ink
         return "pantone" + word
     return re.sub(r"(?<=.)cv([cu]?)$", lambda suffix: suffix[1] or "c", word)

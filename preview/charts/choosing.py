@@ -10,7 +10,7 @@ from preview import files, limits
 from preview.charts import cxf, icc, notes, swatches, text, xml_tree
 from preview.charts.colours import light_of
 from preview.charts.fields import recognise
-from preview.charts.table import Table, decoded
+from preview.charts.table import Table, decoded, note_guessed_encoding
 from preview.errors import PreviewError
 
 # Returns the tables in the text of a CGATS or CSV file.
@@ -44,11 +44,16 @@ def _parse(path: Path, data: bytes, parse_text: TextParser) -> list[Table]:
     return (cxf.tables if xml_tree.is_xml(content) else parse_text)(path, content)
 
 
-def tables_in(path: Path, parse_text: TextParser = _chart_tables) -> list[Table]:
-    """Return all the tables of a file, or of the measurements inside an ICC profile."""
+def tables_in(path: Path, parse_list: TextParser | None = None) -> list[Table]:
+    """Return all the tables of a file, or of the measurements inside an ICC profile.
+
+    With `parse_list`, a text file is a list of named colours, which that function parses.
+    """
     data = files.read_whole(path, limits.CHART_BYTES)
     documents = icc.Profile(path, data).documents() if icc.is_profile(data) else [data]
-    parsed = [_parse(path, document, parse_text) for document in documents]
+    parsed = [_parse(path, document, parse_list or _chart_tables) for document in documents]
+    if parse_list and not (icc.is_profile(data) or data.startswith(swatches.MAGICS)):
+        note_guessed_encoding(path, data)
     if len(parsed) == 1 or recognise(parsed[1][0].fields).inks:
         return parsed[-1]
     ink_values, readings = parsed[0][0], parsed[1][0]

@@ -98,14 +98,24 @@ class ColourColumns:
         return channels
 
     @cached_property
+    def _unsigned_rows(self) -> Array:
+        """The values of the rows that have no percent sign, (rows, channels)."""
+        rows = (self._channels(row) for row in range(len(self.table.rows)) if self.is_filled(row))
+        unsigned = [[*map(number, row)] for row in rows if row and "%" not in "".join(row)]
+        return np.reshape(unsigned, (-1, len(self.space)))
+
+    @property
     def _full_scale(self) -> int:
         """The value of a full channel, in rows that have no percent sign: 1, 100 or 255."""
-        rows = (self._channels(row) for row in range(len(self.table.rows)) if self.is_filled(row))
-        unsigned = (row for row in rows if row and "%" not in "".join(row))
-        if max((number(cell) for row in unsigned for cell in row), default=0) <= 1:
+        if self._unsigned_rows.max(initial=0) <= 1:
             return 1
         heading = self.table.fields[self.columns[0]]
         return 100 if self.space == "cmyk" or re.search(r"%|\b100\b", heading) else 255
+
+    @property
+    def _has_row_of_fractions(self) -> bool:
+        rows = self._unsigned_rows
+        return bool(((rows.max(axis=1) <= 1) & (rows % 1).any(axis=1)).any())
 
     def swatch(self, row: int) -> Swatch:
         """Return a row's RGB or CMYK, from 0 to 1."""
@@ -114,7 +124,8 @@ class ColourColumns:
         has_percent_sign = "%" in "".join(channels) or bool(self.table.keyword_values("CXF"))
         scale = 100 if has_percent_sign else self._full_scale
         self.table.with_rows([row]).refuse_outside(values[None], 0, scale, "a value")
-        if scale > 1 and not has_percent_sign and values.max() <= 1 and (values % 1).any():
+        could_be_fractions = not has_percent_sign and 0 < values.max() <= 1
+        if scale > 1 and could_be_fractions and self._has_row_of_fractions:
             raise PreviewError(
                 f"{self.table.path}: {place} may run from 0 to 1, or to {scale} as other rows do; "
                 "put all rows on one scale, or write % after its values"
@@ -140,11 +151,12 @@ def _separate_columns(table: Table) -> list[ColourColumns]:
     headings = [_without_brackets(heading) for heading in table.fields]
     fields = recognise([heading.upper() for heading in headings])
     rgb = fields.rgb
-    for words in (words for words in _RGB_WORDS if set(words) <= set(headings)):
-        columns = [headings.index(word) for word in words]
-        over_100 = any(number(cell) > 100 for i in columns for cell in table.column(i))
-        if over_100 or not fields.has_colour:  # otherwise they are inks of a chart
-            rgb = columns
+    for words in _RGB_WORDS:
+        if set(words) <= set(headings):
+            rgb = [headings.index(word) for word in words]
+    highest = max((number(cell) for i in rgb for cell in table.column(i)), default=0)
+    if fields.has_colour and highest == 100:  # the solids of a chart's red, green and blue inks
+        rgb = []
     names = map(inks.canonical, ink_values.stated_names(table, fields))
     column_of = dict(zip(names, ink_values.ink_columns(fields), strict=False))
     cmyk = [column_of[ink] for ink in inks.PROCESS if ink in column_of]

@@ -12,7 +12,7 @@ from preview import files, inks, limits
 from preview.charts import choosing, jdf, notes, text, xml_tree
 from preview.charts.chart import Chart
 from preview.charts.fields import recognise
-from preview.charts.table import Table, decoded, number
+from preview.charts.table import Table, decoded, note_guessed_encoding, number
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
@@ -24,11 +24,12 @@ _COUNTER_HEADINGS = ("sampleid", "id", "index", "no", "no.", "#")
 # Names of curves for the inks that have none of their own, by their `inks.key`.
 _FOR_PROCESS, _FOR_SPOTS = ("cmyk", "process"), ("spot", "spots")
 _FOR_ALL = ("output", "out", "all", "default", "other", "plate")
-# Words of a heading that describe a curve and name no ink, as in "Cyan output" or "Dot area".
-_CURVE_WORDS = re.compile(
-    r"(?i)\b(out(put)?|plate|film|curve|dot|area|tone|value|press|result|new|corrected|correction"
-    r"|compensated|compensation|calibrated|calibration|adjusted|linearised|linearized|ausgabe"
-    r"|ausgang|platte|kurve|wert|sortie|salida|uscita)\b"
+# Words that may stand beside an ink's name in its heading, as in "Cyan output".
+_OUTPUT_WORDS = re.compile(r"(?i)\b(out(put)?|plate|curve|ausgabe|ausgang|platte|kurve)\b")
+# What is left of a heading that names no ink, such as "Dot area" or "Press 2 curve".
+_NO_INK = re.compile(
+    r"(?i)(?:film|dot|area|tone|value|press|result|new|correct(?:ed|ion)|compensat(?:ed|ion)"
+    r"|calibrat(?:ed|ion)|adjusted|lineari[sz]ed|wert|sortie|salida|uscita|[\W\d])*+"
 )
 # A flat part of a curve makes its inverse jump. The jump is spread over twice this much area.
 _JUMP_HALF_WIDTH = 0.002
@@ -83,16 +84,9 @@ class PlateCurves:
             return self.curves[index]
         by_key = dict(zip(map(inks.library_key, self.names), self.curves, strict=True))
         is_process = inks.known(ink) in inks.PROCESS or inks.key(ink) in _FOR_PROCESS
-        keys = (
-            *(
-                inks.library_key(name)
-                for name in (ink, _without_curve_words(ink))
-                if not is_process
-            ),
-            *(() if inks.key(ink) in _FOR_ALL else _FOR_PROCESS if is_process else _FOR_SPOTS),
-            *_FOR_ALL,
-        )
-        return next((by_key[key] for key in keys if key and key in by_key), None)
+        group = () if inks.key(ink) in _FOR_ALL else _FOR_PROCESS if is_process else _FOR_SPOTS
+        keys = (inks.library_key(ink), *group, *_FOR_ALL)
+        return next((by_key[key] for key in keys if key in by_key), None)
 
     def note_of_missing(self, names: Sequence[str]) -> str | None:
         """Return a note that lists those of these inks that have no curve, if any has none."""
@@ -157,6 +151,7 @@ def read_curves(path: Path) -> PlateCurves:
         return _in_series(first, later[0]) if later else first
     tables = text.tables(path, content, lambda cells, _: _input_column(cells) is not None)
     if with_input := [table for table in tables if _input_column(table.fields) is not None]:
+        note_guessed_encoding(path, data)
         return _curves_of_tables([part for table in with_input for part in _split_by_ink(table)])
     raise PreviewError(
         f"{path}: not a file of plate curves; it needs a row of headings such as "
@@ -206,10 +201,11 @@ def _split_by_ink(table: Table) -> list[Table]:
     if ink_column is None:
         return [table]
     rows_of: dict[str, list[int]] = {}
+    spellings: dict[str, str] = {}  # the first of each ink, by its key
     ink = "Default"
     for row, cell in enumerate(table.column(ink_column)):
         ink = cell or ink  # a spreadsheet's merged cell names only the first of its rows
-        rows_of.setdefault(ink, []).append(row)
+        rows_of.setdefault(spellings.setdefault(inks.library_key(ink), ink), []).append(row)
     table = table.without_columns([ink_column])
     if len(outputs := _output_columns(table)) != 1:
         raise PreviewError(f"{table.path}: beside a column of inks, it needs one column of outputs")
@@ -227,8 +223,8 @@ def _without_percent(heading: str) -> str:
     return re.sub(r"\(%\)|\[%\]|(?<!\d)%", "", heading).strip()
 
 
-def _without_curve_words(heading: str) -> str:
-    return _CURVE_WORDS.sub("", heading.replace("_", " ")).strip(" -:/()[]")
+def _without_output_words(heading: str) -> str:
+    return _OUTPUT_WORDS.sub("", heading.replace("_", " ")).strip(" -:/()[]")
 
 
 def _output_columns(table: Table) -> list[int]:
@@ -249,10 +245,10 @@ def _curve_names(table: Table, columns: list[int]) -> list[str]:
     ink_columns, names = recognise(table.fields).inks, []
     for i in columns:
         heading = _without_percent(table.fields[i])
-        ink = ink_columns.get(i) or _without_curve_words(heading)
+        ink = ink_columns.get(i) or _without_output_words(heading)
         if not isinstance(ink, str):
             ink = f"Ink {ink}"
-        elif not ink or (ink.isdecimal() and ink != heading):  # as from "Output" or "Press 2"
+        elif _NO_INK.fullmatch(ink) and not heading.isdecimal():
             ink = "Default" if len(columns) == 1 else heading
         names.append(inks.canonical(ink))
     if {"Cyan", "Magenta", "Yellow"} <= set(names) and not {"Black", "R", "G"} & set(names):

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from preview import limits
+from preview.charts import notes
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
@@ -26,17 +27,45 @@ _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _NUMBER_SIGNS = str.maketrans({",": ".", "\u2212": "-", "\u2013": "-", "%": None})
 
 
-def decoded(data: bytes) -> str:
-    """Return a file's text, whatever encoding it was saved in, with plain line ends."""
+def _wide_encoding(data: bytes) -> str | None:
+    """Return the encoding of text in UTF-16 or UTF-32, or None for any other."""
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) // 3:  # UTF-16 without a mark
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def _decoded_line(line: bytes) -> str:
+    """Return a line as UTF-8, or else as Windows-1252, so that one bad byte spoils no other."""
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        return line.decode("cp1252", errors="replace")
+
+
+def note_guessed_encoding(path: Path, data: bytes) -> None:
+    """Give a note if `decoded` has to guess a file's code page, which may garble its names."""
+    if _wide_encoding(data) or _XML_ENCODING.match(data):
+        return
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        notes.give(path, "it is read as Windows-1252; if an ink is not found, save it as UTF-8")
+
+
+def decoded(data: bytes) -> str:
+    """Return a file's text, whatever encoding it was saved in, with plain line ends."""
+    encoding = _wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError:  # only names can suffer from a wrong guess, never numbers
-        text = data.decode(encoding or "cp1252", errors="replace")
-        if declared := _XML_ENCODING.match(head):
+        if encoding:
+            text = data.decode(encoding, errors="replace")
+        else:
+            lines = data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
+            text = "".join(map(_decoded_line, lines))
+        if declared := _XML_ENCODING.match(data):
             with suppress(LookupError, ValueError):
                 text = data.decode(declared[1].decode())
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\0\x1a")

@@ -1,5 +1,7 @@
 """Libraries of inks, as shops keep them."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -107,6 +109,7 @@ def test_ways_to_write_a_colour(find, save, content):
         ("Name", "Reflex Blue CV", "PANTONE Reflex Blue C", False),
         ("Name", "Red/Blue 50%", "Red/Blue 50%", False),
         ("Name", "Gelb", "Gelb (spot)", False),
+        ("Name", "\uff24\uff29\uff23 156\0", "DIC 156", False),
         ("Name", "PANTONE Reflex Blue C", "Reflex Blue", True),
         ("Pantone", "185", "PANTONE 185 C", True),
         ("HKS", "14 K", "HKS 14", True),
@@ -153,6 +156,14 @@ def test_the_very_name_in_any_file_comes_before_one_like_it(save, find):
 def test_a_measured_chart_gives_the_inks_that_head_its_columns(find):
     chart = "K,Logo Red,L,a,b\n0,0,95,1,-6\n0,100,49,74,42\n100,0,16,0,0"
     assert find(chart) == pytest.approx(LAB)
+    chart = "K,Red,Green,Blue,L,a,b\n0,0,0,0,95,1,-6\n0,100,0,0,49,74,42\n0,0,100,0,60,-70,9"
+    assert find(chart, "Red") == pytest.approx(LAB)
+
+
+def test_one_bad_byte_spoils_no_other_name(find, caplog):
+    content = "Name,L,a,b\nGrün,49,74,42\n".encode() + "Café,30,10,-50".encode("cp1252")
+    assert (find(content, "Grün")[0], find(content, "Café")[0]) == (49, 30)
+    assert "inks.csv: it is read as Windows-1252" in caplog.text
 
 
 def test_the_light_in_the_heading_of_one_cell(save):
@@ -180,6 +191,7 @@ def test_the_light_in_the_heading_of_one_cell(save):
         ("Name;Lab\nSea;30 10 5\nLogo Red;49,5 74", "line 3 has '49,5 74'"),
         ("Name,CMYK\nSea,0 0 0 9\nLogo Red,K0 C0 M93 Y79", "line 3 has 'K0"),
         ("Name,C,M,Y,K\nLogo Red,0,0.93,0.79,0\nSea,100,80,0,0", "line 2 may run from 0 to 1, or"),
+        ("Name,C,M,Y,K\nLogo Red,0,1,1,0\nSea,1,0.8,0,0\nTotal,1,1.8,1,0", "line 2 may run from 0"),
         ("Name,R,G,B\nLogo Red,58596,0,11051", "line 2 has a value of 58596"),
         ("Name,Hex\nLogo Red,#e4002b\nLogo Red,#c00020", "line 2 and line 3 have different"),
         ("Name,L,a,b\nLogo Red,49,74,42\nLogo Red,40,60,35", "line 2 and line 3 have different"),
@@ -209,6 +221,7 @@ def test_a_proof_shows_the_librarys_red_and_notes_things_once(save, caplog, cont
     proof = preview.Proof(preview.Job.from_arrays({"Logo Red": SOLID}), ink_library=save(content))
     assert cie.delta_e_2000(proof.changed(mode="box").probe().lab, np.array(LAB)) < within
     assert caplog.text.count("only rough") == (within > 1)
+    assert pickle.loads(pickle.dumps(proof)).probe().lab == pytest.approx(proof.probe().lab)
 
 
 @pytest.mark.parametrize(

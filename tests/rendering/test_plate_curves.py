@@ -100,7 +100,7 @@ def test_the_probe_command_gives_both_percentages(path, run):
         "Input,Press 2 curve\n0.5,0.42",
         "Input,Cyan output,Black output\n50,42,9",
         "Input,CMYK,Default\n50,42,9",
-        "Ink,Input,Output\nBlack,50,9\nCyan,25,20\n,50,42",
+        "Ink,Input,Output\nBlack,50,9\nCyan,10,8\ncyan.,25,20\n,50,42",
         '<TransferCurveSet><TransferCurve Separation="All" Curve=".5 .42"/></TransferCurveSet>',
         jdf(
             ("Plate", {"All": "0.5 0.3", "Cyan": "0 0\n0.5 0.42 1 1"}), ("Press", {"Cyan": ".5 .7"})
@@ -113,6 +113,12 @@ def test_the_probe_command_gives_both_percentages(path, run):
 def test_dialects(path, text):
     path.write_text(text, encoding="utf-8")
     assert read_curves(path).of("Cyan").area(np.array([0, 0.5, 1])) == pytest.approx([0, 0.42, 1])
+
+
+def test_a_guessed_code_page_gets_a_note(path, caplog):
+    path.write_bytes("Input,Grün\n50,42".encode("cp1252"))
+    assert read_curves(path).names == ("Grün",)
+    assert "curves.csv: it is read as Windows-1252" in caplog.text
 
 
 def test_flat_parts(path):
@@ -158,6 +164,7 @@ def test_faults(path, text, message):
         ("Input,PANTONE 185 C\n50,40", ["PMS 185C"]),
         ("Input,Gold,Silver\n50,40,40", ["Gold"]),
         ("Input,Black\n50,40", ["Black"]),
+        ("Input,New Gold\n50,40", []),
         ("Input,Spots\n50,40", ["PMS 185C", "Gold", "PANTONE Black"]),
         ("Input,C,M,Y,B\n50,40,40,40,40", list(CMYK)),
         ("Separation,Input,Output\nGold,50,40", ["Gold"]),

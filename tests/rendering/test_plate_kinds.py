@@ -53,6 +53,10 @@ def test_a_vendors_white_is_white_whatever_colour_its_file_shows(tmp_path):
     white = preview.Proof(preview.Job.from_arrays({"White": SOLID}), kraft).probe().lab
     assert preview.Proof(preview.open(path), kraft).probe().lab == pytest.approx(white)
     assert white[0] > 80
+    for library in ("Name,C,M,Y,K\nRDG_WHITE,0,0,0,50", "Name,L,a,b\nRDG_WHITE,94,-1,-1"):
+        (tmp_path / "inks.csv").write_text(library)
+        proof = preview.Proof(preview.open(path), kraft, ink_library=tmp_path / "inks.csv")
+        assert proof.probe().lab == pytest.approx(white, abs=0.01)
 
 
 @pytest.mark.parametrize("lab", [(61, 66, 85), (70, 85, -10), (97, -20, 105), (3, 0, 0)])

@@ -9,7 +9,7 @@ from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Plate
 from preview.charts import notes
 from preview.charts.curves import PlateCurves
-from preview.charts.ramps import InkLibrary
+from preview.charts.ramps import InkLibrary, Ramp
 from preview.colorimetry import cie
 from preview.errors import PreviewError, quoted
 from preview.inks import Swatch
@@ -93,23 +93,42 @@ def ink_index(model: Model, ink: str) -> int | None:
 
 def _with_ink_of_plate(model: Model, plate: Plate, settings: ProofSettings) -> Model:
     """Return the model with a plate's ink, if a library, its name or its file gives a colour."""
-    note, name = settings.job.plate_set.note, plate.ink
-    is_white, library = plate_kinds.is_opaque_white(name), settings.ink_library
-    colour = library.find(name) if library else None
-    if library and colour is None:
+    note, name, library = settings.job.plate_set.note, plate.ink, settings.ink_library
+    if plate_kinds.is_opaque_white(name):
+        return _with_white(model, plate, settings)
+    if library:
+        if (colour := library.find(name)) is not None:
+            return models.added(model, name, colour)
         note(f"{', '.join(map(str, library.paths))}: no colour there is named {name}")
-    if colour is not None:
-        model = models.added(model, name, colour)
-    elif is_white:  # a file shows white ink in some other colour, so that it can be seen
-        note(f"{plate.label}: {name} is taken as a typical opaque white; --ink gives its own")
-        model = models.added(model, name, _TYPICAL_WHITE)
-    elif plate.swatch and name not in inks.PROCESS:
+    if plate.swatch and name not in inks.PROCESS:
         model = models.added(model, name, plate.swatch)
         note(f"{plate.label}: {name} {_describe_swatch(plate.swatch, model)}")
-    if is_white:
-        note(f"{plate.label}: {name} is printed under the colours; --print-order overrides")
-        return model.with_order([name])
     return model
+
+
+def _with_white(model: Model, plate: Plate, settings: ProofSettings) -> Model:
+    """Return the model with a plate's white ink, printed first.
+
+    A design program shows white ink in some other colour, so that it can be seen. So only a
+    library's measurement counts, and never its RGB or CMYK, or the colour in the plate's file.
+    """
+    note, name, library = settings.job.plate_set.note, plate.ink, settings.ink_library
+    with notes.withheld() as library_notes:
+        colour = library.find(name) if library else None
+    if isinstance(colour, Ramp):
+        for library_note in library_notes:
+            notes.give(*library_note)
+        opacity = 0.0 if colour.over_black.any() else _TYPICAL_WHITE.opacity
+        if opacity:
+            note(
+                f"{plate.label}: {name} has no reading over black, so its opacity is a typical one"
+            )
+        model = models.added(model, name, colour, opacity)
+    else:
+        note(f"{plate.label}: {name} is taken as a typical opaque white; --ink gives its own")
+        model = models.added(model, name, _TYPICAL_WHITE)
+    note(f"{plate.label}: {name} is printed under the colours; --print-order overrides")
+    return model.with_order([name])
 
 
 def _describe_swatch(swatch: Swatch, model: Model) -> str:
