@@ -1,5 +1,6 @@
 """`Proof`: a job seen through a printer model."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -18,11 +19,10 @@ from preview.files import PathLike
 from preview.models.coverage import lattice
 from preview.models.model import Model
 from preview.rendering.output import cluster, saving
-from preview.rendering.pipelines.engine import RenderPipeline
-from preview.rendering.pipelines.renderer import Renderer, xyz_work
+from preview.rendering.pipelines.pipeline import RenderPipeline
+from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning import backend_choice, geometry
-from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
-from preview.rendering.planning.samplers import PatternSampler
+from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.planning.settings import ProofSettings, Shifts
 from preview_kernels import patterns
 from preview_kernels.contract import Array
@@ -273,8 +273,10 @@ class Proof:
         >>> picture.shape, picture.dtype.name
         ((200, 400, 3), 'uint8')
         """
-        work = self.renderer.srgb_work(bits)
-        return self.renderer.array(work, zoom, region, 3, f"uint{bits}", progress, on_device)
+        source = self.renderer.colour_source(bits)
+        return self.renderer.render_array(
+            source, zoom, region, 3, f"uint{bits}", progress, on_device
+        )
 
     def xyz(
         self,
@@ -309,7 +311,8 @@ class Proof:
         >>> round(paper[0, 0, 1].item(), 2)
         0.88
         """
-        return self.renderer.array(xyz_work, zoom, region, 3, "float32", progress, on_device)
+        source = self.renderer.colour_source(None)
+        return self.renderer.render_array(source, zoom, region, 3, "float32", progress, on_device)
 
     def npac(
         self,
@@ -347,12 +350,11 @@ class Proof:
         >>> proof.npac(1 / 16, (3200, 3600, 800, 400)).shape
         (25, 50, 16)
         """
-
-        def work(engine: RenderPipeline, x: Axis, y: Axis) -> Strips:
-            return engine.shares(engine.schemes.printed() if printed else engine.plates, x, y)
-
-        primaries = self.renderer.engine.plates.rows
-        return self.renderer.array(work, zoom, region, primaries, "float32", progress, on_device)
+        source = partial(RenderPipeline.npac_strips, round_dots=printed)
+        primaries = math.prod(self.renderer.levels)
+        return self.renderer.render_array(
+            source, zoom, region, primaries, "float32", progress, on_device
+        )
 
     def patterns(
         self,
@@ -390,13 +392,10 @@ class Proof:
         if set(self.renderer.levels) - {2}:
             raise PreviewError("2x2 patterns are counted for plates of one drop size")
         classes = len(pattern_classes(len(self.inks)))
-
-        def work(engine: RenderPipeline, x: Axis, y: Axis) -> Strips:
-            return engine.shares(
-                PatternSampler(self.job, engine.plates.placed, engine.kernels), x, y
-            )
-
-        return self.renderer.array(work, zoom, region, classes, "float32", progress, on_device)
+        source = RenderPipeline.pattern_strips
+        return self.renderer.render_array(
+            source, zoom, region, classes, "float32", progress, on_device
+        )
 
     def probe(self, region: Region | None = None) -> Probe:
         """Count the dots in an area exactly, and predict their colour as one tint.
@@ -416,21 +415,15 @@ class Proof:
         >>> round(proof.probe((6960, 1130, 288, 288)).coverages["Cyan"], 2)
         0.5
         """
-        npac, reflectance = self.renderer.probe(region)
-        shares = (npac @ lattice(self.renderer.levels)).tolist()
-        coverages = dict(zip(self.inks, shares, strict=True))
-        curves, tints = self.renderer.settings.plate_curves, dict(coverages)
-        for ink, area in coverages.items():
+        renderer = self.renderer
+        npac, reflectance = renderer.probe(region)
+        coverages = dict(zip(self.inks, (npac @ lattice(renderer.levels)).tolist(), strict=True))
+        curves, tints = renderer.settings.plate_curves, dict(coverages)
+        for ink, coverage in coverages.items():
             if curves and (curve := curves.of(ink)):
-                tints[ink] = float(curve.tint(np.array(area)))
-        return Probe(
-            coverages,
-            npac,
-            self.model.wavelengths,
-            reflectance,
-            self.renderer.viewing.lab(reflectance),
-            tints,
-        )
+                tints[ink] = float(curve.tint(np.array(coverage)))
+        lab = renderer.viewing.lab(reflectance)
+        return Probe(coverages, npac, self.model.wavelengths, reflectance, lab, tints)
 
     def save(
         self,
@@ -525,4 +518,5 @@ def pattern_classes(inks: int) -> Array:
     """
     if inks not in range(1, 5):
         raise PreviewError(f"2x2 patterns are counted for 1 to 4 inks, not {inks}")
-    return patterns.corners(patterns.classes(2**inks)[1], 2**inks).reshape(-1, 2, 2)
+    _, class_patterns = patterns.classes(2**inks)
+    return patterns.corners(class_patterns, 2**inks).reshape(-1, 2, 2)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from preview.errors import PreviewError
-from preview.rendering.output.overview import LEAST_RATIO
 from preview.rendering.output.tiler import Tiler
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Region
@@ -51,9 +50,13 @@ class Pyramid:
     def __init__(self, proof: Proof, zoom: float = 1, tile_size: int = 256) -> None:
         if not 1 <= tile_size <= 4096:
             raise PreviewError(f"a tile is 1 to 4096 pixels a side, not {tile_size}")
-        self.proof, self.tile_size = proof, tile_size
+        self.proof, self.tile_size, self._zoom = proof, tile_size, zoom
         self.tiler = Tiler(proof.renderer, zoom)  # internal
         self.level_count = len(self.tiler.views)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pyramid is pickled as its arguments, without the pixels that it has computed."""
+        return Pyramid, (self.proof, self._zoom, self.tile_size)
 
     def size(self, level: int) -> tuple[int, int]:
         """Tell how large a level is.
@@ -158,11 +161,8 @@ class Pyramid:
         >>> preview.Pyramid(proof).render(1 / 48).shape
         (150, 200, 3)
         """
-        x, y = geometry.viewport(self.proof.job, zoom, region)
-        overview = self.tiler.overview
-        if overview and x.pitch >= LEAST_RATIO * overview.x.pitch:
-            return self.tiler.encode(overview.at(x, y))
-        return self.proof.render(zoom, region)
+        picture = self.tiler.from_overview(*geometry.viewport(self.proof.job, zoom, region))
+        return self.proof.render(zoom, region) if picture is None else picture
 
     def draft(self, zoom: float, region: Region | None = None) -> Array:
         """Render quickly and roughly, from what any pyramid of the job has counted already.
@@ -235,13 +235,12 @@ class Pyramid:
         >>> share = pyramid.prepare()
         >>> pyramid.cancel()
         """
-        if self.tiler.overview:
-            self.tiler.overview.stop()
+        self.tiler.cancel()
 
 
 @dataclass(frozen=True)
 class Level:
-    """Indexed like a NumPy array, with whole numbers and slices."""
+    """One level of a pyramid, as a lazy array that takes whole numbers and slices for indices."""
 
     pyramid: Pyramid
     level: int
@@ -264,22 +263,25 @@ class Level:
         return np.asarray(self[:], dtype)
 
     def __getitem__(self, key: Any) -> Array:
-        keys = list(key) if isinstance(key, tuple) else [key]
-        at = next((i for i, k in enumerate(keys) if k is ...), len(keys))
-        keys[at : at + 1] = [slice(None)] * (3 - len(keys) + (at < len(keys)))
-        spans, within = [], []
-        for index, size in zip(keys[:2], self.shape, strict=False):
-            if isinstance(index, slice):
-                picked = range(size)[index]
-                ends = sorted((picked[0], picked[-1])) if picked else (0, -1)
-                spans.append(range(ends[0], ends[1] + 1))
-                within.append(slice(None, None, picked.step))
-            else:
-                one = range(size)[operator.index(index)]
-                spans.append(range(one, one + 1))
-                within.append(0)  # type: ignore[arg-type]
-        rows, columns = spans
-        empty = np.zeros((len(rows), len(columns), 3), np.uint8)
-        return (self.pyramid.tiler.pixels(self.level, columns, rows) if empty.size else empty)[
-            (*within, *keys[2:])
-        ]
+        indices = list(key) if isinstance(key, tuple) else [key]
+        # An ellipsis, or else the end of the key, stands for all the axes that are not named.
+        ellipsis = next((i for i, index in enumerate(indices) if index is ...), len(indices))
+        named_axes = len(indices) - (ellipsis < len(indices))
+        indices[ellipsis : ellipsis + 1] = [slice(None)] * (self.ndim - named_axes)
+        rows, row_index = _bounds(indices[0], self.shape[0])
+        columns, column_index = _bounds(indices[1], self.shape[1])
+        if rows and columns:
+            pixels = self.pyramid.tiler.pixels(self.level, columns, rows)
+        else:
+            pixels = np.zeros((len(rows), len(columns), 3), np.uint8)
+        return pixels[(row_index, column_index, *indices[2:])]
+
+
+def _bounds(index: Any, size: int) -> tuple[range, int | slice]:
+    """Return the run of an axis that an index needs, and the index that picks from that run."""
+    if not isinstance(index, slice):
+        position = range(size)[operator.index(index)]
+        return range(position, position + 1), 0
+    picked = range(size)[index]
+    first, last = sorted((picked[0], picked[-1])) if picked else (0, -1)
+    return range(first, last + 1), slice(None, None, picked.step)

@@ -1,5 +1,7 @@
 """Whole renders on each back end. Those on CUDA run on a GPU, or on the mock driver."""
 
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 import preview
 from helpers import CMYK, STORED_MODELS, model_of, random_dots, save_job, simulated_primaries
 from preview.models.yule_nielsen import YuleNielsen
+from preview_kernels import backends
 
 STORED = STORED_MODELS / "version1"
 
@@ -21,10 +24,10 @@ def job_for(model, shape=(44, 70), dpi=2400):
 
 
 def assert_same_picture(proof, other, zoom, region=None):
-    found, wanted = (
+    picture, other_picture = (
         p.render(zoom, region).astype(int) for p in (proof, proof.changed(backend=other))
     )
-    assert np.abs(found - wanted).max() <= 1
+    assert np.abs(picture - other_picture).max() <= 1
 
 
 @pytest.mark.parametrize("mode", ["box", "optical"])
@@ -55,12 +58,12 @@ def test_whole_number_counts_are_identical(backend, inks):
     proof = preview.Proof(job, backend=backend)
     for side in (16, 24):
         for counter in ("npac", "patterns"):
-            found, wanted = (
+            counts, reference_counts = (
                 getattr(p, counter)(1 / side) * side**2
                 for p in (proof, proof.changed(backend="reference"))
             )
-            assert np.abs(found - np.rint(found)).max() < 0.01
-            np.testing.assert_array_equal(np.rint(found), np.rint(wanted))
+            assert np.abs(counts - np.rint(counts)).max() < 0.01
+            np.testing.assert_array_equal(np.rint(counts), np.rint(reference_counts))
 
 
 def test_files_in_many_tiles_from_several_threads(backend, tmp_path):
@@ -94,6 +97,30 @@ def test_cupy_arrays_go_in_and_stay_on_the_device(cupy):
     here = preview.Job.from_arrays(plates, 1200, levels)
     picture = preview.Proof(there).render(0.5, on_device=True)
     assert isinstance(picture, cupy.ndarray)
-    wanted = preview.Proof(here, backend="cpu").render(0.5)
-    assert np.abs(picture.get().astype(int) - wanted).max() <= 1
-    np.testing.assert_array_equal(preview.Proof(there, backend="cpu").render(0.5), wanted)
+    cpu_picture = preview.Proof(here, backend="cpu").render(0.5)
+    assert np.abs(picture.get().astype(int) - cpu_picture).max() <= 1
+    np.testing.assert_array_equal(preview.Proof(there, backend="cpu").render(0.5), cpu_picture)
+
+
+def test_without_a_gpu_the_gpu_trial_is_not_imported():
+    """It brings the self-test and the plate writer with it, which slows every start."""
+    script = """
+import sys
+sys.modules["cupy"] = None
+import preview
+from preview.rendering.planning import backend_choice
+backend_choice.SMALL_JOB = 0
+assert preview.Proof(preview.Job.from_arrays({"K": [[1]]})).backend == "cpu"
+assert "preview.rendering.planning.gpu_trial" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_result_on_the_device_is_refused_with_the_reason_that_there_is_no_gpu(monkeypatch):
+    def no_gpus():
+        raise backends.UnavailableError("the driver is missing")
+
+    monkeypatch.setattr(backends, "gpus", no_gpus)
+    proof = preview.Proof(preview.Job.from_arrays({"K": np.eye(8)}))
+    with pytest.raises(preview.PreviewError, match=r"computes on the CPU.*the driver is missing"):
+        proof.render(1, on_device=True)

@@ -67,8 +67,8 @@ def test_box_mode_is_the_yule_nielsen_equation_on_the_npac(n, levels):
         {ink: random_dots(i, levels=levels[0]) for i, ink in enumerate(model.inks)}, 1200, levels[0]
     )
     proof = preview.Proof(job, model, "box")
-    wanted = D50.lab((proof.npac(0.23) @ primaries ** (1 / n)) ** n)
-    assert cie.delta_e_2000(wanted, D50.lab_of_xyz(proof.xyz(0.23))).max() < 0.2
+    expected_lab = D50.lab((proof.npac(0.23) @ primaries ** (1 / n)) ** n)
+    assert cie.delta_e_2000(expected_lab, D50.lab_of_xyz(proof.xyz(0.23))).max() < 0.2
 
 
 @pytest.mark.parametrize("name", ["coated", slow("uncoated"), "newsprint"])
@@ -92,10 +92,10 @@ def test_a_spot_on_the_process_inks_stays_as_close_as_they_do(coated):
 def test_any_subset_of_inks_is_the_job_with_blank_plates(inks):
     plates = {ink: random_dots(i) * (ink in inks) for i, ink in enumerate(CMYK)}
     full = preview.Proof(preview.Job.from_arrays(plates))
-    some = preview.Proof(preview.Job.from_arrays({ink: plates[ink] for ink in inks}))
+    subset = preview.Proof(preview.Job.from_arrays({ink: plates[ink] for ink in inks}))
     hidden = full.changed(hide=set(CMYK) - set(inks))
-    assert cie.delta_e_2000(*(D50.lab_of_xyz(p.xyz(0.3)) for p in (full, some))).max() < 0.3
-    np.testing.assert_array_equal(some.render(0.3), hidden.render(0.3))
+    assert cie.delta_e_2000(*(D50.lab_of_xyz(p.xyz(0.3)) for p in (full, subset))).max() < 0.3
+    np.testing.assert_array_equal(subset.render(0.3), hidden.render(0.3))
 
 
 @pytest.mark.parametrize("model", ["coated", "coated-dots"])
@@ -108,8 +108,8 @@ def test_a_model_of_one_drop_size_takes_small_drops_for_tints(coated):
     job = preview.Job.from_arrays(
         {"Cyan": np.full((20, 20), 1), "Black": np.full((20, 20), 2)}, 600, levels=4
     )
-    wanted = D50.lab(coated.reflectance([1 / 3, 0, 0, 2 / 3]))
-    assert cie.delta_e_2000(wanted, D50.lab_of_xyz(preview.Proof(job).xyz(0.5))).max() < 0.2
+    expected_lab = D50.lab(coated.reflectance([1 / 3, 0, 0, 2 / 3]))
+    assert cie.delta_e_2000(expected_lab, D50.lab_of_xyz(preview.Proof(job).xyz(0.5))).max() < 0.2
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,8 @@ def brute_force(classes, count, zoom, region, tall):
 
 
 def moved(dots, dx, dy):
-    room = np.pad(dots, 20)
-    return room[20 - dy : 20 - dy + dots.shape[0], 20 - dx : 20 - dx + dots.shape[1]]
+    padded = np.pad(dots, 20)
+    return padded[20 - dy : 20 - dy + dots.shape[0], 20 - dx : 20 - dx + dots.shape[1]]
 
 
 @given(
@@ -69,9 +69,9 @@ def test_npacs_equal_a_brute_force_count(view, levels, shift):
     primary = np.tensordot(
         np.cumprod([1, *levels[:-1]]), [moved(plates[0], *shift), *plates[1:]], axes=1
     )
-    found = preview.Proof(job, model, shift={"Cyan": shift}).npac(zoom, region)
+    npacs = preview.Proof(job, model, shift={"Cyan": shift}).npac(zoom, region)
     np.testing.assert_allclose(
-        found, brute_force(primary, math.prod(levels), zoom, region, 1200 / dpi_y), atol=1e-5
+        npacs, brute_force(primary, math.prod(levels), zoom, region, 1200 / dpi_y), atol=1e-5
     )
 
 

@@ -43,8 +43,8 @@ def small_job(shape=(256, 256)):
 
 
 def assert_as_on_the_cpu(picture, proof, *view):
-    wanted = proof.changed(backend="cpu").render(*view)
-    assert np.abs(picture.astype(int) - wanted).max() <= 1
+    cpu_picture = proof.changed(backend="cpu").render(*view)
+    assert np.abs(picture.astype(int) - cpu_picture).max() <= 1
 
 
 @pytest.fixture(scope="module")
@@ -111,11 +111,13 @@ def test_results_stay_their_own_while_the_callers_stream_is_busy(cupy, cards):
     for stream in (cupy.cuda.Stream.null, cupy.cuda.Stream(non_blocking=True)):
         cards.hold_up(cards.stream_of(stream), over := threading.Event())
         with stream:
-            found = [proof.render(1 / 8, own, on_device=True).astype("float32") for own in halves]
+            pictures = [
+                proof.render(1 / 8, half, on_device=True).astype("float32") for half in halves
+            ]
             proof.render(1 / 8)
             assert not stream.record().done
             over.set()
-            for picture, region in zip(found, halves, strict=True):
+            for picture, region in zip(pictures, halves, strict=True):
                 assert_as_on_the_cpu(picture.get(), proof, 1 / 8, region)
 
 
@@ -153,9 +155,9 @@ def test_sixteen_threads_with_two_jobs_on_a_2_gb_card(cupy, card, cards, tmp_pat
         return 1 / pitch, (*rng.uniform(0, np.subtract(shape[::-1], size)), *size)
 
     with taken(cupy, 30 * MB), ThreadPoolExecutor(16) as pool:
-        found = list(pool.map(lambda n: proofs[n // 8].render(*view(n)), range(16)))
+        pictures = list(pool.map(lambda n: proofs[n // 8].render(*view(n)), range(16)))
     assert cards.tally["launches of split"] > 6  # each job has three rows of chunks
-    for number, picture in enumerate(found):
+    for number, picture in enumerate(pictures):
         assert_as_on_the_cpu(picture, proofs[number // 8], *view(number))
 
 
@@ -327,7 +329,7 @@ def test_auto_tries_a_gpu_once_for_each_driver_and_takes_the_faster(
     new_process()
     monkeypatch.setattr(backends, "gpus", lambda: ["another card or driver"])
     monkeypatch.setattr(
-        speed_trial, "cells_a_second", lambda own: 9 if hasattr(own, "number") else 1
+        speed_trial, "cells_a_second", lambda kernels: 9 if hasattr(kernels, "number") else 1
     )
     assert [preview.Proof(job, threads=n).backend for n in (8, 10)] == ["cuda", "cpu"]
     assert cards.tally["launches"]
@@ -359,10 +361,10 @@ def test_doctor_writes_one_file_with_the_trial_and_the_timings(cards, run, tmp_p
     status, out, _ = run("doctor", "--report", tmp_path / "report.json")
     assert status == 0
     assert re.search(r"cuda:1: Mock GPU.*auto: cpu.*seconds +cpu +cuda:0 +cuda:1", out, re.DOTALL)
-    found = json.loads((tmp_path / "report.json").read_text())["backends"]
-    assert found["cuda:1"]["seconds"].keys() == found["cpu"]["seconds"].keys() != set()
-    assert found["cuda:1"]["errors"]["Group 4"] == 0
-    assert found["cuda:1"]["largest_difference"] <= 1
+    by_backend = json.loads((tmp_path / "report.json").read_text())["backends"]
+    assert by_backend["cuda:1"]["seconds"].keys() == by_backend["cpu"]["seconds"].keys() != set()
+    assert by_backend["cuda:1"]["errors"]["Group 4"] == 0
+    assert by_backend["cuda:1"]["largest_difference"] <= 1
 
 
 @pytest.mark.parametrize(("planes", "cell"), [(1, (64, 64)), (2, (8, 16)), (4, (128, 8))])
@@ -370,11 +372,11 @@ def test_the_comparison_of_bits_against_its_reference(cupy, planes, cell):
     rng, gpu = np.random.default_rng(planes), backends.choose("cuda")
     new = rng.integers(0, 256, (planes, 192, 52), np.uint8)
     old = new ^ np.packbits(rng.random((planes, 192, 416)) < 1 / np.prod(cell), axis=2)
-    found = gpu.download(
+    differences = gpu.download(
         gpu.count_differences(gpu.upload(new), gpu.upload(old), cell, 384 // cell[0])
     )
     np.testing.assert_array_equal(
-        found, plate_checks.count_differences(new, old, cell, 384 // cell[0])
+        differences, plate_checks.count_differences(new, old, cell, 384 // cell[0])
     )
 
 
@@ -386,10 +388,10 @@ def test_check_finds_the_same_changes_on_the_device(cards, tmp_path):
     save_plate(saved(tmp_path / "new", (900, 1100)) / "job(Black).tif", black, "group4", 1)
     job = preview.open(tmp_path / "new")
     cards.tally.clear()
-    found = preview.check(preview.Proof(job, backend="cuda"), old)
+    verdict = preview.check(preview.Proof(job, backend="cuda"), old)
     assert cards.tally["launches of count_differences"] == 4
-    assert found == preview.check(preview.Proof(job, backend="cpu"), old)
-    assert sum(finding["check"] == "changed" for finding in found["findings"]) == 2
+    assert verdict == preview.check(preview.Proof(job, backend="cpu"), old)
+    assert sum(finding["check"] == "changed" for finding in verdict["findings"]) == 2
 
 
 def test_drafts_are_counted_on_the_device(cards, tmp_path):

@@ -1,5 +1,7 @@
 """What a viewer is handed: levels, lazy arrays, and plates that are decoded only once."""
 
+import pickle
+
 import numpy as np
 import openslide
 import pytest
@@ -24,24 +26,27 @@ def test_openslide_and_libvips_open_every_level_of_a_pyramid(run, plates, proof,
     with openslide.OpenSlide(path) as slide:
         assert slide.level_dimensions == tuple(proof.size(0.5**k) for k in range(1, 7))
         for level, size in enumerate(slide.level_dimensions):
-            found = np.asarray(slide.read_region((0, 0), level, size))[..., :3]
+            slide_pixels = np.asarray(slide.read_region((0, 0), level, size))[..., :3]
             np.testing.assert_array_equal(
-                pyvips.Image.new_from_file(str(path), page=level).numpy(), found
+                pyvips.Image.new_from_file(str(path), page=level).numpy(), slide_pixels
             )
             assert (
-                np.abs(found.astype(int) - proof.render(0.5 ** (level + 1)))[1:-1, 1:-1].max() <= 1
+                np.abs(slide_pixels.astype(int) - proof.render(0.5 ** (level + 1)))[
+                    1:-1, 1:-1
+                ].max()
+                <= 1
             )
 
 
-def test_small_levels_stay_within_the_limit_of_the_engines_own():
+def test_small_levels_stay_within_the_limit_of_a_direct_render():
     proof = preview.Proof(fidelity.tint([0.5, 0.5], 150, 4100, angles={"Cyan": 15, "Magenta": 18}))
     pyramid = preview.Pyramid(proof)
     for zoom in (1 / 32, 1 / 41, 1 / 100, 1 / 512):
-        found, wanted = (
+        overview_xyz, rendered_xyz = (
             pyramid.tiler.overview.at(*viewport(proof.job, zoom, None))[..., :3],
             proof.xyz(zoom),
         )
-        errors = cie.delta_e_2000(D50.lab_of_xyz(found), D50.lab_of_xyz(wanted))
+        errors = cie.delta_e_2000(D50.lab_of_xyz(overview_xyz), D50.lab_of_xyz(rendered_xyz))
         assert errors[2:-2, 2:-2].max() < 0.2
         assert errors.max() < 0.5  # the page's edge cuts the two Gaussians short differently
         assert np.abs(pyramid.render(zoom).astype(int) - proof.render(zoom)).max() <= 2
@@ -146,7 +151,7 @@ def test_a_draft_of_many_primaries(levels, monkeypatch):
     assert mean_error(preview.Pyramid(proof.changed(hide=["Yellow"])).draft(1 / 40), exact) <= 1
 
 
-def test_where_the_counts_cannot_serve_a_draft_is_a_render():
+def test_where_the_draft_cache_cannot_serve_a_draft_is_a_render():
     proof = preview.Proof(picture_job())
     np.testing.assert_array_equal(preview.Pyramid(proof).draft(1 / 20), proof.render(1 / 20))
     preview.Pyramid(proof).render(1 / 64)
@@ -158,9 +163,18 @@ def test_where_the_counts_cannot_serve_a_draft_is_a_render():
         np.testing.assert_array_equal(preview.Pyramid(other).draft(zoom), other.render(zoom))
 
 
-def test_the_counts_stay_within_their_memory(monkeypatch):
-    monkeypatch.setattr("preview.rendering.output.draft_cache._MOST_BYTES", 50_000)
+def test_the_draft_cache_stays_within_its_memory(monkeypatch):
+    monkeypatch.setattr("preview.rendering.output.draft_cache._MAX_BYTES", 50_000)
     proof = preview.Proof(picture_job())
-    assert 50_000 / 4 < draft_cache.allocate(proof.renderer).shares.nbytes <= 50_000
+    assert 50_000 / 4 < draft_cache.allocate(proof.renderer).npacs.nbytes <= 50_000
     exact = preview.Pyramid(proof).render(1 / 128)
     assert 0 < mean_error(preview.Pyramid(proof).draft(1 / 128), exact) <= 1
+
+
+@pytest.mark.parametrize("mode", ["optical", "box"])
+def test_a_pyramid_can_be_pickled(mode):
+    pyramid = preview.Pyramid(
+        preview.Proof(fidelity.tint([0, 0, 0, 0.5], side=200), mode=mode), 1 / 2, 64
+    )
+    copy = pickle.loads(pickle.dumps(pyramid))
+    np.testing.assert_array_equal(copy.tile(7, 1, 0), pyramid.tile(7, 1, 0))

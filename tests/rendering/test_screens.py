@@ -10,7 +10,9 @@ import fidelity
 import preview
 from helpers import CMYK, D50, chart_of, save_plate
 from preview.colorimetry import cie
-from preview.rendering.planning.screen_perimeter import pixel_lengths
+from preview.rendering.planning.geometry import Axis
+from preview.rendering.planning.screen_perimeter import crofton_weights
+from preview.rendering.planning.tile_plan import LIGHT_SPREAD_UM, AxisGrids
 from preview_kernels import reference
 from preview_kernels.contract import PerimeterWeights, Taps
 from screen_change import (
@@ -36,11 +38,13 @@ def test_a_disc_has_its_circumference_for_an_edge(dpi):
     y, x = np.ogrid[-64:64, -64:64]
     disc = np.hypot(x * 25400 / dpi[0], y * 25400 / dpi[1]) < 500
     whole = Taps(np.zeros(1, int), np.ones((1, 16), np.float32), 8)
-    edges = PerimeterWeights(*pixel_lengths(dpi), range(128), range(128))
-    found = np.array(
+    edges = PerimeterWeights(*crofton_weights(dpi), range(128), range(128))
+    area_and_perimeter = np.array(
         reference.measure_perimeter(np.packbits(disc, axis=1)[None], edges, whole, whole)
     )[:, 0, 0, 0]
-    assert found * 25400**2 / np.prod(dpi) == pytest.approx([np.pi * 500**2, 2 * np.pi * 500], 0.02)
+    assert area_and_perimeter * 25400**2 / np.prod(dpi) == pytest.approx(
+        [np.pi * 500**2, 2 * np.pi * 500], 0.02
+    )
 
 
 def test_the_stochastic_chart_is_predicted_from_the_clustered_one(shared):
@@ -194,6 +198,20 @@ def test_fine_type_keeps_its_tone_at_every_zoom():
 
 def test_solids_and_paper_close_up_are_the_models(coated):
     job = preview.Job.from_arrays({"Magenta": np.tile(np.arange(400) < 200, (64, 1))})
-    found = D50.lab_of_xyz(preview.Proof(job).xyz(1)[32, [0, 170, 230, 399]])
-    wanted = D50.lab(coated.reflectance([[0, m, 0, 0] for m in (1, 1, 0, 0)]))
-    assert cie.delta_e_2000(wanted, found).max() < 0.3
+    rendered_lab = D50.lab_of_xyz(preview.Proof(job).xyz(1)[32, [0, 170, 230, 399]])
+    model_lab = D50.lab(coated.reflectance([[0, m, 0, 0] for m in (1, 1, 0, 0)]))
+    assert cie.delta_e_2000(model_lab, rendered_lab).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    ("dpi", "limit_um"), [(600, 64), (1200, 64), (2400, 64), (1440, 53), (2540, 60), (4000, 38)]
+)
+def test_the_close_up_view_starts_where_the_manual_says(coated, dpi, limit_um):
+    def is_close_up(pixel_um):
+        px_per_um = dpi / 25400
+        axis = Axis(10_000, pixel_um * px_per_um, range(1))
+        sigma_px, spread_px = coated.optical_sigma_um * px_per_um, LIGHT_SPREAD_UM * px_per_um
+        return AxisGrids(axis, sigma_px, spread_px).is_close_up
+
+    assert is_close_up(limit_um - 0.6)
+    assert not is_close_up(limit_um + 0.6)

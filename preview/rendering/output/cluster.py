@@ -1,5 +1,8 @@
-"""Rendering on Dask. A proof travels as its settings and its files' names, and each worker reads
-the rows of its own strips and chooses its own back end."""
+"""Rendering on a Dask cluster, with one task for each strip of the picture.
+
+A proof travels as its settings and its files' names. Each worker reads only the rows under its
+strips, and chooses a back end for itself.
+"""
 
 import pickle
 import sys
@@ -20,34 +23,37 @@ from preview.rendering.planning import backend_choice, geometry
 from preview.rendering.planning.geometry import Axis, Region, Strips
 from preview_kernels.contract import Array
 
-_STRIP_ROWS = 2048  # of the plates
-_STRIP_PIXELS = 1 << 24
-_CONNECT_SECONDS = 10
+# A strip is so tall that its margins, which both neighbours compute, are a small part of it.
+_STRIP_PLATE_ROWS, _MIN_STRIP_ROWS = 2048, 32
+_MAX_STRIP_PIXELS = 1 << 24  # this bounds a task's memory
+_CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 60
 
 
 def _dask(module: str) -> Any:
+    """Import one of Dask's modules, or say how to install it."""
     try:
         return import_module(module)
     except ImportError:
         raise PreviewError('Dask is not installed; pip install "halftone-preview[dask]"') from None
 
 
-def _rank() -> int | None:
-    """This worker's place among those on its computer, if it is one and may have GPUs."""
+def _worker_rank() -> int | None:
+    """Return this process's place among the workers on its computer, if it may have a GPU."""
     if "distributed" not in sys.modules or not util.find_spec("cupy"):
         return None
     distributed = _dask("distributed")
     try:
-        own = distributed.get_worker().address
+        this_worker = distributed.get_worker().address
     except ValueError:
         return None
     host = distributed.comm.get_address_host
-    workers = {own, *distributed.get_client().nthreads()}
-    return sorted(address for address in workers if host(address) == host(own)).index(own)
+    workers = {this_worker, *distributed.get_client().nthreads()}
+    neighbours = sorted(address for address in workers if host(address) == host(this_worker))
+    return neighbours.index(this_worker)
 
 
 class _Parcel:
-    """A proof on its way, which each process opens for itself, on a GPU of its own.
+    """A proof's pickled settings, which each worker opens once, on a different GPU if it can.
 
     Dask runs a task on each core, so a task takes one thread. As a task's argument the parcel
     outlives any worker, which scattered data would not.
@@ -62,58 +68,52 @@ class _Parcel:
         return _Parcel, (self._settings, self._gpu_number)
 
     def opened(self) -> Renderer:
+        """Return the proof's renderer in this process, which the first call makes."""
         with self._lock:
             if not self._renderer:
-                rank = _rank()
+                rank = _worker_rank()
                 with backend_choice.preferring(self._gpu_number if rank is None else rank):
                     self._renderer = Renderer(pickle.loads(self._settings))
             return self._renderer
 
 
 def _pickled(renderer: Renderer) -> bytes:
+    """Return a proof as a pickled `_Parcel`."""
     settings = pickle.dumps(replace(renderer.settings, threads=1))
     return pickle.dumps(_Parcel(settings, renderer.gpu_number))
 
 
-def _cut(x: Axis, y: Axis) -> list[Axis]:
-    """Strips tall enough that the margins, which both neighbours compute, are a small part."""
-    rows = max(1, min(max(32, int(_STRIP_ROWS / y.pitch)), _STRIP_PIXELS // len(x.pixels)))
-    return [replace(y, pixels=part) for part in geometry.split_range(y.pixels, rows)]
+def _cut_into_strips(x: Axis, y: Axis) -> list[Axis]:
+    """Return the output rows of each strip of a picture."""
+    row_count = max(_MIN_STRIP_ROWS, int(_STRIP_PLATE_ROWS / y.pitch))
+    row_count = max(1, min(row_count, _MAX_STRIP_PIXELS // len(x.pixels)))
+    return [y.with_pixels(rows) for rows in geometry.split_range(y.pixels, row_count)]
 
 
-def _strip(parcel: _Parcel, x: Axis, y: Axis, bits: int | None) -> Array:
+def _render_strip(parcel: _Parcel, x: Axis, y: Axis, bits: int | None) -> Array:
+    """Return one strip of `Renderer.picture`. This is a worker's task."""
     return np.concatenate(list(parcel.opened().picture(x, y, bits)))
 
 
 def lazy_array(renderer: Renderer, zoom: float, region: Region | None, bits: int) -> Any:
-    """A Dask array with a task for each strip of the picture."""
+    """Return a Dask array with a task for each strip of the picture."""
     dask, arrays = _dask("dask"), _dask("dask.array")
     x, y = geometry.viewport(renderer.job, zoom, region)
-    dtype, loaded = display.curve(bits).dtype, dask.delayed(pickle.loads)(_pickled(renderer))
-    strip = dask.delayed(_strip)
-    # Dask would take a dataclass among the arguments apart.
-    parts = [
-        (
-            strip(
-                loaded, dask.delayed(x, traverse=False), dask.delayed(part, traverse=False), bits
-            ),
-            part,
-        )
-        for part in _cut(x, y)
-    ]
-    return arrays.concatenate(
-        [
-            arrays.from_delayed(task, (len(part.pixels), len(x.pixels), 3), dtype)
-            for task, part in parts
-        ]
-    )
+    dtype, parcel = display.curve(bits).dtype, dask.delayed(pickle.loads)(_pickled(renderer))
+    render_strip, strips = dask.delayed(_render_strip), []
+    for strip_y in _cut_into_strips(x, y):
+        # Without this, Dask would take a dataclass among the arguments apart.
+        axes = (dask.delayed(axis, traverse=False) for axis in (x, strip_y))
+        shape = len(strip_y.pixels), len(x.pixels), 3
+        strips.append(arrays.from_delayed(render_strip(parcel, *axes, bits), shape, dtype))
+    return arrays.concatenate(strips)
 
 
 @contextmanager
 def connected(
     renderer: Renderer, scheduler: Any
 ) -> Iterator[Callable[[Axis, Axis, int | None], Strips]]:
-    """A stand-in for the proof's own strips. `scheduler` is an address or a client."""
+    """Give a function like `Renderer.picture` that runs on a cluster: an address or a client."""
     distributed = _dask("distributed")
     with ExitStack() as stack:
         client = scheduler
@@ -127,12 +127,12 @@ def connected(
                     f"{scheduler}: no Dask scheduler answers ({error}); check the address"
                 ) from error
         try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
         except TimeoutError:
             raise PreviewError(f"{scheduler}: the cluster has no workers; start some") from None
-        loaded = client.submit(pickle.loads, _pickled(renderer), pure=False)
+        parcel = client.submit(pickle.loads, _pickled(renderer), pure=False)
 
-        def result(future: Any) -> Array:
+        def collect(future: Any) -> Array:
             try:
                 return future.result()
             except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
@@ -142,11 +142,11 @@ def connected(
 
         def strips(x: Axis, y: Axis, bits: int | None) -> Strips:
             ahead, pending = 2 * sum(client.nthreads().values()) + 2, deque[Any]()
-            for part in _cut(x, y):
-                pending.append(client.submit(_strip, loaded, x, part, bits, pure=False))
+            for strip_y in _cut_into_strips(x, y):
+                pending.append(client.submit(_render_strip, parcel, x, strip_y, bits, pure=False))
                 if len(pending) > ahead:
-                    yield result(pending.popleft())
+                    yield collect(pending.popleft())
             while pending:
-                yield result(pending.popleft())
+                yield collect(pending.popleft())
 
         yield strips

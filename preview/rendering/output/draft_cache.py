@@ -1,6 +1,8 @@
-"""A whole page's overlaps at a low zoom, from which a draft of any proof of the job is shaded.
+"""The NPacs of a whole page at a low resolution, from which any proof of the job can be drafted.
 
-What is counted does not depend on the model, the light or the inks that are hidden.
+An NPac does not depend on the model, the light or the inks that are hidden. So once a job's NPacs
+are counted, a change of those needs no plate to be read again. They are counted beside the first
+overview, and kept for as long as the job lives.
 """
 
 import math
@@ -8,6 +10,7 @@ import weakref
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,187 +18,215 @@ from preview import plate_kinds, threads
 from preview.bitmaps.plate_set import PlateSet
 from preview.bitmaps.rasters.plate import Placed
 from preview.errors import PreviewError
-from preview.rendering.pipelines import tiles
 from preview.rendering.pipelines.renderer import Renderer
-from preview.rendering.planning import tables
-from preview.rendering.planning.geometry import DISPLAY_SIGMA, Axis, Cells, Strips, split_range
+from preview.rendering.pipelines.scheduler import TileScheduler
+from preview.rendering.planning.filters import CellGrid
+from preview.rendering.planning.geometry import Axis, Strips, split_range
 from preview.rendering.planning.ink_mapping import ink_index
-from preview.rendering.planning.plate_choice import plate_of
+from preview.rendering.planning.plate_choice import place_plates
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.tables import Tables
+from preview.rendering.planning.tables import RenderTables, build_draft_tables
 from preview_kernels import cpu
-from preview_kernels.contract import Array, DeviceError, Floats, Taps
+from preview_kernels.contract import Array, Backend, DeviceError, Floats, Taps
 from preview_kernels.cpu import mixing
 
-_MOST_BYTES = 100 << 20  # and a quarter of that again for the coarser cells
-_MOST_PRIMARIES = 1024
-_FINEST_DPI = 160  # as an overview has
-_COARSEST_DPI = 80  # where they are finer, low zooms are drafted from cells of twice the size
-_LEAST_PITCH = 4  # halftone pixels
-_TILE = (4096, 1024)  # halftone pixels
-_MOST_ENLARGED = 2  # times; a closer view is not drafted
+# The finest resolution of an overview and of these NPacs. A pixel is then 159 um, and so well above
+# the optical neighbourhood.
+OVERVIEW_DPI = 160
+# The other numbers are choices that trade memory and speed against a draft's sharpness.
+_MAX_BYTES = 100 << 20  # and a quarter of that again for the coarser copy
+_MAX_PRIMARIES = 1024
+_MIN_PITCH_PX = 4
+_COARSE_COPY_DPI = 80  # NPacs that are finer than this get a copy at half their resolution
+_COARSE_CELL_PIXELS = 1.25  # that copy serves if its cells are at most so many output pixels long
+_MAX_ENLARGEMENT = 2  # over OVERVIEW_DPI; a closer view is not drafted
+_CPU_TILE_PX = (4096, 1024)  # halftone pixels, across and down
+_MIN_TILE_CELL_ROWS, _MIN_BAND_ROWS = 4, 8
+_FULL_SHARE = 0xFFFF  # the stored value of a primary that covers a whole cell
 
-_kept: weakref.WeakKeyDictionary[PlateSet, "Counts"] = weakref.WeakKeyDictionary()
+_filled_caches: weakref.WeakKeyDictionary[PlateSet, "NpacCache"] = weakref.WeakKeyDictionary()
 
 
 @dataclass(eq=False)
-class Counts:
-    placed: tuple[Placed, ...]  # every ink, hidden or not
-    levels: tuple[int, ...]
-    across: Cells
-    down: Cells
-    shares: Array  # the NPac of each cell, in 16 bits
-    done: int = 0  # rows
-    coarser: "Counts | None" = None
+class NpacCache:
+    """The NPac of each cell of a page."""
 
-    def halved(self) -> "Counts":
-        across, down = (replace(own, pitch=2 * own.pitch) for own in (self.across, self.down))
-        shares = np.empty((len(down), len(across), self.shares.shape[2]), np.uint16)
-        for j, row in enumerate(shares):
-            rows = self.shares[2 * j] + self.shares[min(2 * j + 1, len(self.down) - 1)].astype(
-                np.uint32
-            )
-            rows = np.concatenate([rows, rows[-1:]]) if len(rows) % 2 else rows
-            row[:] = (rows[::2] + rows[1::2] + 2) >> 2
-        return Counts(self.placed, self.levels, across, down, shares, len(down))
+    placed: tuple[Placed, ...]  # every plate that is an ink, hidden or not
+    levels: tuple[int, ...]  # of those plates
+    across: CellGrid
+    down: CellGrid
+    npacs: Array  # (rows, columns, primaries), uint16, as shares of _FULL_SHARE
+    rows_done: int = 0
+    coarse_copy: "NpacCache | None" = None
 
-
-def _placed(renderer: Renderer) -> tuple[Placed, ...]:
-    job = renderer.job
-    moves = {plate_of(job, ink, "shift"): by for ink, by in renderer.settings.shift.items()}
-    inks = (i for i, kind in enumerate(renderer.kinds) if kind == plate_kinds.INK)
-    return tuple(Placed(i, *(round(float(by)) for by in moves.get(i, (0, 0)))) for i in inks)
+    def halved(self) -> "NpacCache":
+        """Return a copy at half the resolution, in which a cell is the rounded mean of four."""
+        across, down = _coarser(self.across), _coarser(self.down)
+        npacs = np.empty((len(down), len(across), self.npacs.shape[2]), np.uint16)
+        for j, row in enumerate(npacs):
+            # An odd last row or column is its own neighbour.
+            lower = self.npacs[min(2 * j + 1, len(self.down) - 1)]
+            sums = self.npacs[2 * j] + lower.astype(np.uint32)
+            sums = np.concatenate([sums, sums[-1:]]) if len(sums) % 2 else sums
+            row[:] = (sums[::2] + sums[1::2] + 2) >> 2
+        return NpacCache(self.placed, self.levels, across, down, npacs, len(down))
 
 
-def _serving(renderer: Renderer) -> Counts | None:
-    counts = _kept.get(renderer.job.plate_set)
-    return counts if counts and set(_placed(renderer)) <= set(counts.placed) else None
+def _coarser(grid: CellGrid) -> CellGrid:
+    return replace(grid, pitch=2 * grid.pitch)
 
 
-def allocate(renderer: Renderer) -> Counts | None:
-    """Empty counts for the job, unless it has them or they would be too large."""
-    job, placed = renderer.job, _placed(renderer)
+def _ink_plates(renderer: Renderer) -> tuple[Placed, ...]:
+    """Return every plate of a proof that is an ink, hidden or not, with its shift."""
+    plates = (plate for plate, kind in enumerate(renderer.kinds) if kind == plate_kinds.INK)
+    return place_plates(renderer.job, plates, renderer.settings.shift)
+
+
+def _lookup(renderer: Renderer) -> NpacCache | None:
+    """Return the job's filled cache, if that has all of a proof's plates with the same shifts."""
+    cache = _filled_caches.get(renderer.job.plate_set)
+    return cache if cache and set(_ink_plates(renderer)) <= set(cache.placed) else None
+
+
+def allocate(renderer: Renderer) -> NpacCache | None:
+    """Return an empty cache for a proof, unless the job has one or there are too many primaries."""
+    job, placed = renderer.job, _ink_plates(renderer)
     levels = tuple(job.levels[p.plate] for p in placed)
-    if _serving(renderer) or not placed or math.prod(levels) > _MOST_PRIMARIES:
+    primary_count = math.prod(levels)
+    if _lookup(renderer) or not placed or primary_count > _MAX_PRIMARIES:
         return None
-    pitches = (max(_LEAST_PITCH, 2 * dpi / _FINEST_DPI - 1) for dpi in job.dpi)
-    across, down = map(Cells.up_to, (job.width, job.height), pitches)
-    while 2 * len(across) * len(down) * math.prod(levels) > _MOST_BYTES:
-        across, down = (replace(cells, pitch=2 * cells.pitch) for cells in (across, down))
-    shares = np.empty((len(down), len(across), math.prod(levels)), np.uint16)
-    return Counts(placed, levels, across, down, shares)
+    # The least power of two that gives OVERVIEW_DPI or less is under twice that pitch.
+    max_pitches = (max(_MIN_PITCH_PX, 2 * dpi / OVERVIEW_DPI - 1) for dpi in job.dpi)
+    across, down = map(CellGrid.up_to, (job.width, job.height), max_pitches)
+    while 2 * len(across) * len(down) * primary_count > _MAX_BYTES:
+        across, down = _coarser(across), _coarser(down)
+    npacs = np.empty((len(down), len(across), primary_count), np.uint16)
+    return NpacCache(placed, levels, across, down, npacs)
 
 
-def _taps(cells: Cells, part: range) -> Taps:
-    """With half a cell for their grain, which lets many primaries be tallied in blocks."""
-    taps = cells.taps(part)
-    parts = cells.pitch // 2 // taps.bin_px
-    return Taps(taps.first // parts, taps.weights[:, ::parts].copy(), taps.bin_px * parts)
+def fill(cache: NpacCache, renderer: Renderer) -> Generator[int, None, None]:
+    """Count a cache's NPacs from where that last stopped, and yield the halftone rows now done.
 
-
-def fill(counts: Counts, renderer: Renderer) -> Generator[int, None, None]:
-    """Counts from where it stopped, and yields the halftone rows that are done.
-
-    Once they are whole, the job keeps the counts.
+    Once the cache is full, the job keeps it. After an error, drafts are plain renders.
     """
-    kernels, workers = renderer.device or cpu, renderer.settings.threads
-    plates, across, down = (
-        PlateSampler(renderer.job, counts.placed, kernels),
-        counts.across,
-        counts.down,
-    )
-
-    def tile(x: Taps, y: Taps) -> Array:
-        area = plates.under(x, y)
-        shares = kernels.count_primaries(area.planes(), plates.rows, area.x, area.y)
-        return (shares * 0xFFFF + 0.5).astype(np.uint16)
-
-    def counted() -> Strips:
-        each = across.pitch * down.pitch * max(plates.bytes_a_point, 3) + 12 * plates.rows
-        wide, tall = plates.device_tile(len(across), len(down), each, down.pitch) or (
-            max(1, _TILE[0] // across.pitch - 1),
-            max(4, _TILE[1] // down.pitch),
-        )
-        columns = [_taps(across, part) for part in split_range(range(len(across)), wide)]
-        rows = split_range(range(counts.done, len(down)), tall)
-        batched = tiles.batches(kernels, columns, len(rows), workers)
-        yield from tiles.strips(kernels, tile, batched, (_taps(down, own) for own in rows), workers)
-
+    kernels = renderer.device or cpu
     try:
-        with closing(counted()) as strips:
+        with closing(_count_npacs(cache, renderer, kernels)) as strips:
             for strip in strips:
-                counts.shares[counts.done : counts.done + len(strip)] = kernels.download(strip)
-                counts.done += len(strip)
-                if counts.done == len(down):
-                    if across.pitch * _COARSEST_DPI < renderer.job.dpi[0]:
-                        counts.coarser = counts.halved()
-                    _shading(counts, renderer)  # so that the first draft finds its tables
-                    _kept[renderer.job.plate_set] = counts
-                yield counts.done * down.pitch
+                top = cache.rows_done
+                cache.npacs[top : top + len(strip)] = kernels.download(strip)
+                cache.rows_done += len(strip)
+                if cache.rows_done == len(cache.down):
+                    _publish(cache, renderer)
+                yield cache.rows_done * cache.down.pitch
     except (PreviewError, DeviceError):  # the proof meets those too, if they matter to it
         return
 
 
-def _shading(counts: Counts, renderer: Renderer) -> tuple[Tables, Floats] | None:
-    """The tables, and their row for each counted primary, unless a plate has too many drops.
+def _publish(cache: NpacCache, renderer: Renderer) -> None:
+    """Make a full cache ready for drafts, and give it to the job."""
+    if cache.across.pitch * _COARSE_COPY_DPI < renderer.job.dpi[0]:
+        cache.coarse_copy = cache.halved()
+    _draft_tables(cache, renderer)  # so that the first draft finds them ready
+    _filled_caches[renderer.job.plate_set] = cache
 
-    They are for the hidden inks too, so that hiding one needs no new tables.
+
+def _count_npacs(cache: NpacCache, renderer: Renderer, kernels: Backend) -> Strips:
+    """Yield the rows of a cache that are not done yet, on the device of `kernels`."""
+    sampler = PlateSampler(renderer.job, cache.placed, kernels)
+    across, down, primary_count = cache.across, cache.down, sampler.entry_count
+
+    def count_tile(x: Taps, y: Taps) -> Array:
+        samples = sampler.footprint(x, y)
+        npacs = kernels.count_primaries(samples.cut_planes(), primary_count, samples.x, samples.y)
+        return (npacs * _FULL_SHARE + 0.5).astype(np.uint16)
+
+    largest = sampler.largest_counted_tile(
+        (len(across), len(down)), (across.pitch, down.pitch), primary_count
+    )
+    max_columns, max_rows = largest or (
+        max(1, _CPU_TILE_PX[0] // across.pitch - 1),  # the cells reach one more than their number
+        max(_MIN_TILE_CELL_ROWS, _CPU_TILE_PX[1] // down.pitch),
+    )
+    columns = split_range(range(len(across)), max_columns)
+    rows = split_range(range(cache.rows_done, len(down)), max_rows)
+    yield from TileScheduler(
+        kernels,
+        renderer.settings.threads,
+        count_tile,
+        [_half_cell_taps(across, cells) for cells in columns],
+        (_half_cell_taps(down, cells) for cells in rows),
+        len(rows),
+    ).joined_strips()
+
+
+def _half_cell_taps(grid: CellGrid, cells: range) -> Taps:
+    """Return `cell_taps` with half a cell in each bin, where many primaries tally quickly."""
+    taps = grid.cell_taps(cells)
+    bins = grid.pitch // 2 // taps.bin_px  # in a half cell
+    return Taps(taps.first // bins, taps.weights[:, ::bins].copy(), taps.bin_px * bins)
+
+
+def _draft_tables(cache: NpacCache, renderer: Renderer) -> tuple[RenderTables, Floats] | None:
+    """Return a proof's rough tables, and their entry for each of the cache's primaries.
+
+    The tables hold the hidden inks too, so that hiding one needs no new ones: a primary simply gets
+    the entry without that ink. The result is None if a plate has more drop sizes than the model.
     """
-    model, job = renderer.engine.model, renderer.job
-    shown = {placed.plate for placed in renderer.placed}
-    primaries = np.arange(counts.shares.shape[2])
-    rows = np.zeros_like(primaries)
-    inks: list[int] = []
-    levels: list[int] = []
-    for placed, count, stride in zip(
-        counts.placed, counts.levels, np.cumprod([1, *counts.levels]), strict=False
-    ):
-        if (ink := ink_index(model, job.inks[placed.plate])) is None or ink in inks:
+    model, job = renderer.config.model, renderer.job
+    primaries = np.arange(cache.npacs.shape[2])
+    entries = np.zeros_like(primaries)
+    table_inks: list[int] = []
+    table_levels: list[int] = []
+    strides = np.cumprod([1, *cache.levels])
+    for placed, plate_levels, stride in zip(cache.placed, cache.levels, strides, strict=False):
+        if (ink := ink_index(model, job.inks[placed.plate])) is None or ink in table_inks:
             continue
-        own, drops = (
-            model.levels[ink] if model.levels[ink] > 2 else count,
-            primaries // stride % count,
-        )
-        if placed.plate in shown:
-            if own < count and counts.shares[..., drops >= own].any():
+        levels = model.levels[ink] if model.levels[ink] > 2 else plate_levels
+        if placed.plate in renderer.plate_numbers:
+            drops = primaries // stride % plate_levels
+            if levels < plate_levels and cache.npacs[..., drops >= levels].any():
                 return None
-            rows += np.minimum(drops, own - 1) * math.prod(levels)
-        inks.append(ink)
-        levels.append(own)
-    made = tables.rough(model, tuple(inks), tuple(levels), renderer.viewing.weights)
-    return made, made.rows[rows]
+            entries += np.minimum(drops, levels - 1) * math.prod(table_levels)
+        table_inks.append(ink)
+        table_levels.append(levels)
+    xyz_weights = renderer.config.xyz_weights
+    tables = build_draft_tables(model, tuple(table_inks), tuple(table_levels), xyz_weights)
+    return tables, tables.lut[entries]
 
 
 def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
-    """Display values, or None where the counts cannot serve."""
-    counts, settings = _serving(renderer), renderer.settings
-    if counts is None or settings.follow_screen or renderer.has_overlays:
-        return None
-    if x.pitch < renderer.job.dpi[0] / _FINEST_DPI / _MOST_ENLARGED:
-        return None
-    if (shading := _shading(counts, renderer)) is None:
-        return None
-    if counts.coarser and counts.coarser.across.pitch <= 1.25 * x.pitch:
-        counts = counts.coarser
-    (made, table), kernels = shading, cpu.deferred()
-    across, down = (
-        cells.gaussian((np.array(axis.pixels) + 0.5) * axis.pitch, DISPLAY_SIGMA * axis.pitch)
-        for cells, axis in ((counts.across, x), (counts.down, y))
-    )
+    """Return a rough picture (rows, columns, 3) of uint8, or None if the cache cannot serve it.
 
-    def tile(columns: range, rows: range) -> Array:
-        x_taps, y_taps = across.part(columns), down.part(rows)
-        wide, tall = counts.across.reached(x_taps), counts.down.reached(y_taps)
-        shares = counts.shares[tall.start : tall.stop, wide.start : wide.stop]
-        spectra = kernels.predict_spectra(mixing.mix(shares, table), made.spectral_tables, None, 0)
-        xyz = kernels.integrate_xyz(spectra, made.weights, None, (0, 0, 0))
-        taps = across.part(columns, wide.start), down.part(rows, tall.start)
-        return renderer.encode(kernels, 8, kernels.resample_image(xyz, *taps))
+    Each cell is coloured as one even tint, and the optical mode's last filter follows.
+    """
+    cache, settings = _lookup(renderer), renderer.settings
+    if cache is None or settings.follow_screen or renderer.config.overlays:
+        return None
+    if x.pitch < renderer.job.dpi[0] / OVERVIEW_DPI / _MAX_ENLARGEMENT:
+        return None
+    if (tables_and_lut := _draft_tables(cache, renderer)) is None:
+        return None
+    if cache.coarse_copy and cache.coarse_copy.across.pitch <= _COARSE_CELL_PIXELS * x.pitch:
+        cache = cache.coarse_copy
+    (tables, lut), kernels = tables_and_lut, cpu.deferred()
+    across, down = cache.across.display_taps(x), cache.down.display_taps(y)
 
-    # Bands are as wide as the picture, so that whole rows of the counts need no copy.
-    bands = split_range(
-        range(len(down)), max(8, -(-len(down) // (2 * (settings.threads or threads.cores()))))
+    def draft_tile(columns: range, rows: range) -> Array:
+        cell_columns = cache.across.reached_by(across.part(columns))
+        cell_rows = cache.down.reached_by(down.part(rows))
+        npacs = cache.npacs[
+            cell_rows.start : cell_rows.stop, cell_columns.start : cell_columns.stop
+        ]
+        means: Any = mixing.mix(npacs, lut)  # a deferred image
+        cell_xyz = tables.predict_xyz(kernels, means)
+        taps = across.part(columns, cell_columns.start), down.part(rows, cell_rows.start)
+        return renderer.encode(kernels, 8, kernels.resample_image(cell_xyz, *taps))
+
+    # Each thread gets two bands. They are as wide as the picture, so that the NPacs need no copy.
+    band_count = 2 * (settings.threads or threads.cores())
+    bands = split_range(range(len(down)), max(_MIN_BAND_ROWS, -(-len(down) // band_count)))
+    scheduler = TileScheduler(
+        cpu, settings.threads, draft_tile, [range(len(across))], bands, len(bands)
     )
-    return np.concatenate(
-        list(tiles.strips(cpu, tile, [[range(len(across))]], bands, settings.threads))
-    )
+    return np.concatenate(list(scheduler.joined_strips()))

@@ -1,90 +1,208 @@
-"""Box mode: each output pixel is the model's colour for exactly the area that it covers."""
+"""Box mode: each output pixel is the model's colour for exactly the area that it covers.
+
+This is Morovic's method. The same tiles count NPacs and patterns, which are means over boxes too.
+Images are (rows, columns, channels) with an element for each output pixel, and may be deferred.
+"""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from preview.rendering.pipelines import tiles
-from preview.rendering.planning.geometry import Axis, Strips, box_taps, split_evenly, split_range
-from preview.rendering.planning.samplers import PlateSampler, UniformTiles, signature
+from preview.rendering.pipelines.colouring import Colouring
+from preview.rendering.pipelines.scheduler import TileScheduler, UniformTileCache
+from preview.rendering.planning.filters import area_taps, box_taps, taps_key
+from preview.rendering.planning.geometry import (
+    Axis,
+    CheckedRegion,
+    Strips,
+    split_evenly,
+    split_range,
+)
+from preview.rendering.planning.samplers import PlateSampler
 from preview_kernels.contract import Array, BitPlanes, Floats, Taps
 
-Counter = Callable[[BitPlanes, Taps, Taps], Floats]
-_TILE = (512, 128)  # output pixels, at most
-_MOST_VALUES = 1 << 22  # in a tile, however many channels it has
-_BLOCK = (4096, 1024)  # points of the counted grid that are in hand at once
+# These sizes were chosen for speed and memory on a CPU. No pixel's value depends on a tile's size.
+_MAX_TILE_COLUMNS, _MAX_TILE_ROWS = 512, 128  # output pixels
+_MAX_TILE_VALUES = 1 << 22  # pixels times channels
+_MANY_CHANNELS = 64  # with more, a tile is so large that a task takes only one
+_POPCOUNT_PITCHES = (1, 2, 4, 8, 16)  # at other pitches the kernels need much scratch memory
+_MAX_BATCH_AT_ODD_PITCH = 4
+# The samples that are counted at once. A pixel that is larger still is summed from such blocks.
+_BLOCK_COLUMNS, _BLOCK_ROWS = 4096, 1024
+_BLOCK_SLACK = 8  # a pixel's taps can be a bin of samples longer than the pixel
 
 
-def strips(
-    plates: PlateSampler,
-    x: Axis,
-    y: Axis,
-    count: Counter,
-    finish: Callable[[Floats, Axis, Axis], Array],
-    workers: int | None,
-    channels: int,
-) -> Strips:
-    """The output from the top down, as `finish` makes it from what `count` gives for each tile.
+class BoxQuantity(Protocol):
+    """What `BoxTiles` makes a picture of."""
 
-    Neither of those need complete its image.
+    @property
+    def sampler(self) -> PlateSampler: ...
+
+    @property
+    def channels(self) -> int: ...
+
+    def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
+        """Return weighted means over samples, with `channels`. Spare weight counts as paper."""
+
+    def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
+        """Return the pixels of a tile from their means."""
+
+
+class BoxColours(Colouring):
+    """The colour of each box, taken as one even tint."""
+
+    def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
+        return self.sampler.kernels.deferred().average_lut(planes, self.tables.lut, x, y)
+
+    def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
+        if self.watch:
+            self.watch.sample_tile(x.covered, y.covered)
+        if self.compensation:
+            means = self.compensation.correct_pixels(self.tables, means, x, y)
+        return self.finish(self.tables.predict_xyz(self.sampler.kernels.deferred(), means))
+
+
+@dataclass(frozen=True)
+class BoxShares:
+    """The share of each box that each of a sampler's entries has. For primaries, it is the NPac."""
+
+    sampler: PlateSampler
+
+    @property
+    def channels(self) -> int:
+        return self.sampler.entry_count
+
+    def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
+        return self.sampler.kernels.count_primaries(planes, self.channels, x, y)
+
+    def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
+        return means
+
+
+class _BoxPlan(NamedTuple):
+    """One column or one row of tiles."""
+
+    axis: Axis  # its output pixels, with lengths in samples
+    taps: Taps  # from samples to those pixels
+
+    @classmethod
+    def of(cls, axis: Axis) -> "_BoxPlan":
+        return cls(axis, box_taps(axis))
+
+
+class BoxTiles:
+    """One picture in box mode, cut into tiles."""
+
+    def __init__(self, quantity: BoxQuantity, x: Axis, y: Axis) -> None:
+        self._quantity, self._sampler = quantity, quantity.sampler
+        self._x, self._y = (axis.supersampled(self._sampler.supersampling) for axis in (x, y))
+        self._uniform_tiles = UniformTileCache(self._sampler.kernels)
+
+    def strips(self, workers: int | None) -> Strips:
+        """Render the picture on so many threads."""
+        columns, rows = self._cut_into_tiles()
+        return TileScheduler(
+            self._sampler.kernels,
+            workers,
+            self._render_tile,
+            [_BoxPlan.of(self._x.with_pixels(pixels)) for pixels in columns],
+            (_BoxPlan.of(self._y.with_pixels(pixels)) for pixels in rows),
+            len(rows),
+            self._max_batch(),
+        ).joined_strips()
+
+    def _render_tile(self, column: _BoxPlan, row: _BoxPlan) -> Array:
+        quantity, x, y = self._quantity, column.taps, row.taps
+        if _exceeds_block(x, y):
+            return quantity.output_pixels(_average_in_blocks(quantity, x, y), column.axis, row.axis)
+        footprint = self._sampler.footprint(x, y)
+
+        def render() -> Array:
+            means = quantity.average(footprint.cut_planes(), footprint.x, footprint.y)
+            return quantity.output_pixels(means, column.axis, row.axis)
+
+        # On bare paper the weights do not matter, so more tiles are alike.
+        has_solid = any(footprint.window.uniform or ())
+        filters_key = taps_key(x, y) if has_solid else (len(x), len(y))
+        return self._uniform_tiles.get_or_render(footprint, filters_key, render)
+
+    def _cut_into_tiles(self) -> tuple[list[range], list[range]]:
+        """Return the output pixels of each column of tiles, and of each row."""
+        x, y, channels = self._x, self._y, self._quantity.channels
+        largest = self._sampler.largest_counted_tile(
+            (len(x.pixels), len(y.pixels)), (x.pitch, y.pitch), channels
+        )
+        fits_block = (
+            x.pitch + _BLOCK_SLACK < _BLOCK_COLUMNS and y.pitch + _BLOCK_SLACK < _BLOCK_ROWS
+        )
+        if largest and fits_block:
+            return split_evenly(x.pixels, largest[0]), split_evenly(y.pixels, largest[1])
+        max_rows = min(_MAX_TILE_ROWS, _MAX_TILE_VALUES // channels // _MAX_TILE_COLUMNS)
+        return (
+            split_range(x.pixels, max(1, min(_MAX_TILE_COLUMNS, int(_BLOCK_COLUMNS / x.pitch)))),
+            split_range(y.pixels, max(1, min(max_rows, int(_BLOCK_ROWS / y.pitch)))),
+        )
+
+    def _max_batch(self) -> int | None:
+        """Return the most tiles for one task, where their memory calls for a limit."""
+        if self._quantity.channels > _MANY_CHANNELS:
+            return 1
+        return None if self._x.pitch in _POPCOUNT_PITCHES else _MAX_BATCH_AT_ODD_PITCH
+
+
+def shares_of_region(sampler: PlateSampler, region: CheckedRegion) -> Array:
+    """Return the share (entries,) of a region that each entry has, on the host, as float64."""
+    left, top, width, height = (length * sampler.supersampling for length in region)
+    x, y = (
+        area_taps(np.array([start]), np.array([start + size]), math.ceil(size) + 1)
+        for start, size in ((left, width), (top, height))
+    )
+    quantity, kernels = BoxShares(sampler), sampler.kernels
+    with kernels.task():
+        average = _average_in_blocks if _exceeds_block(x, y) else _average_at_once
+        one_pixel = kernels.download(average(quantity, x, y))
+    shares = one_pixel[0, 0].astype(float).clip(0)
+    return shares / shares.sum()
+
+
+def _exceeds_block(x: Taps, y: Taps) -> bool:
+    """Return whether one output pixel covers more samples than are counted at once."""
+    return (
+        x.weights.shape[1] * x.bin_px > _BLOCK_COLUMNS
+        or y.weights.shape[1] * y.bin_px > _BLOCK_ROWS
+    )
+
+
+def _average_at_once(quantity: BoxQuantity, x: Taps, y: Taps) -> Floats:
+    """Return the means under a filter whose taps are indexed from the page's corner."""
+    footprint = quantity.sampler.footprint(x, y)
+    return quantity.average(footprint.cut_planes(), footprint.x, footprint.y)
+
+
+def _average_in_blocks(quantity: BoxQuantity, x: Taps, y: Taps) -> Floats:
+    """Return the same means in bounded memory, even if one pixel covers the whole page.
+
+    A block holds only part of a pixel's weight, and the kernels count the rest as paper. So the
+    mean is the paper's value, plus what each block differs from that.
     """
-    x, y, kernels = x.finer(plates.scale), y.finer(plates.scale), plates.kernels
-    columns, rows = _tiles(plates, x, y, channels)
-    across = [(axis, box_taps(axis)) for axis in (replace(x, pixels=part) for part in columns)]
-    uniform_tiles = UniformTiles(kernels)
-
-    def tile(column: tuple[Axis, Taps], row: tuple[Axis, Taps]) -> Array:
-        (x, x_taps), (y, y_taps) = column, row
-        if _is_large(x_taps, y_taps):
-            return finish(means(plates, x_taps, y_taps, count), x, y)
-        area = plates.under(x_taps, y_taps)
-        # On bare paper the weights do not matter.
-        inked = any(area.window.uniform or ())
-        shape = signature(x_taps, y_taps) if inked else (len(x_taps), len(y_taps))
-        return uniform_tiles.result(area, shape, lambda: finish(count(*area.operands()), x, y))
-
-    # Tiles of many channels are large, and so is the scratch memory for odd zooms.
-    most = 1 if channels > 64 else 12 if x.pitch in (1, 2, 4, 8, 16) else 4
-    batched = tiles.batches(kernels, across, len(rows), workers, most)
-    down = ((axis, box_taps(axis)) for axis in (replace(y, pixels=part) for part in rows))
-    return tiles.strips(kernels, tile, batched, down, workers)
+    kernels = quantity.sampler.kernels
+    blank = BitPlanes(kernels.zeros((1, 1, 4), "uint8"), (1,))
+    one_sample = Taps(np.zeros(1, np.int64), np.ones((1, 1), np.float32))
+    paper = kernels.evaluate(quantity.average(blank, one_sample, one_sample)).astype(np.float64)
+    means = paper
+    for block_y in _split_taps(y, _BLOCK_ROWS):
+        for block_x in _split_taps(x, _BLOCK_COLUMNS):
+            with kernels.task():
+                block = kernels.evaluate(_average_at_once(quantity, block_x, block_y))
+                means = means + (block - paper)
+    return means.astype(np.float32)
 
 
-def _tiles(
-    plates: PlateSampler, x: Axis, y: Axis, channels: int
-) -> tuple[list[range], list[range]]:
-    each = x.pitch * y.pitch * max(plates.bytes_a_point, 3) + 12 * channels + 24
-    most = plates.device_tile(len(x.pixels), len(y.pixels), each, y.pitch)
-    if most and x.pitch < _BLOCK[0] - 8 and y.pitch < _BLOCK[1] - 8:
-        return split_evenly(x.pixels, most[0]), split_evenly(y.pixels, most[1])
-    tall = min(_TILE[1], _MOST_VALUES // channels // _TILE[0])
-    columns = split_range(x.pixels, max(1, min(_TILE[0], int(_BLOCK[0] / x.pitch))))
-    return columns, split_range(y.pixels, max(1, min(tall, int(_BLOCK[1] / y.pitch))))
-
-
-def _is_large(x: Taps, y: Taps) -> bool:
-    return x.weights.shape[1] * x.bin_px > _BLOCK[0] or y.weights.shape[1] * y.bin_px > _BLOCK[1]
-
-
-def means(plates: PlateSampler, x: Taps, y: Taps, count: Counter) -> Floats:
-    """One pixel may cover the whole page, so a large one is summed from blocks."""
-    if not _is_large(x, y):
-        return count(*plates.under(x, y).operands())
-    blank = BitPlanes(plates.kernels.zeros((1, 1, 4), "uint8"), (1,))
-    one = Taps(np.zeros(1, np.int64), np.ones((1, 1), np.float32))
-    complete = plates.kernels.evaluate
-    paper = complete(count(blank, one, one)).astype(np.float64)  # a block's spare weight goes to it
-    total = paper
-    for down in _split(y, _BLOCK[1]):
-        for across in _split(x, _BLOCK[0]):
-            with plates.kernels.task():
-                total = total + (complete(count(*plates.under(across, down).operands())) - paper)
-    return total.astype(np.float32)
-
-
-def _split(taps: Taps, size: int) -> Iterator[Taps]:
-    step = math.ceil(size / taps.bin_px)
-    for at in range(0, taps.weights.shape[1], step):
-        yield Taps(taps.first + at, taps.weights[:, at : at + step].copy(), taps.bin_px)
+def _split_taps(taps: Taps, max_samples: int) -> Iterator[Taps]:
+    """Yield filters that each reach about `max_samples` for an output, and that sum to `taps`."""
+    step = math.ceil(max_samples / taps.bin_px)
+    for start in range(0, taps.weights.shape[1], step):
+        yield Taps(taps.first + start, taps.weights[:, start : start + step].copy(), taps.bin_px)

@@ -1,83 +1,95 @@
-"""The dots' area and length of edge around any points of the page."""
+"""Measures the coverage and the perimeter of each plate's dots, around any points of the page.
+
+A perimeter is the length of the dots' edges in a unit of area, in 1/um. Both are first counted into
+cells, and a caller's filter then averages those.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from preview.rendering.planning.geometry import Cells, area_taps, split_range
+from preview.rendering.planning.filters import CellGrid, area_taps, rebased
+from preview.rendering.planning.geometry import split_range
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.screen_perimeter import pixel_lengths
+from preview.rendering.planning.screen_perimeter import crofton_weights
 from preview_kernels.contract import Array, Floats, PerimeterWeights, Taps
 
-PITCH = 16  # halftone pixels between the cells that are counted
-_BLOCK = (1024, 256)  # cells that are in hand at once
+CELL_PX = 16  # halftone pixels from one cell to the next; the kernel counts half cells as bytes
+_CPU_BLOCK_CELLS = (1024, 256)  # that are counted at once, across and down; this bounds the memory
 
 
-@dataclass(frozen=True)
-class Outlines:
-    """Taps are over the cells `across` and `down`. Results are as the kernel `outline` has them."""
+class PerimeterMeter:
+    """Measures some bilevel plates. A caller's filters read the cells `across` and `down`."""
 
-    plates: PlateSampler
+    def __init__(self, sampler: PlateSampler) -> None:
+        self.sampler, job = sampler, sampler.job
+        self.across, self.down = CellGrid(job.width, CELL_PX), CellGrid(job.height, CELL_PX)
 
-    @property
-    def across(self) -> Cells:
-        return Cells(self.plates.job.width, PITCH)
-
-    @property
-    def down(self) -> Cells:
-        return Cells(self.plates.job.height, PITCH)
-
-    def means(self, x: Taps, y: Taps) -> list[Floats]:
-        """The areas and the lengths, which may not be completed yet."""
-        kernels = self.plates.kernels.deferred()
+    def measure(self, x: Taps, y: Taps) -> list[Floats]:
+        """Return the coverages and the perimeters: (len(y), len(x), padded plates), deferred."""
+        kernels = self.sampler.kernels.deferred()
+        columns, rows = self.across.reached_by(x), self.down.reached_by(y)
+        # For each plate, its bits and some float32 images, and then a margin for padded channels.
+        bytes_per_cell = (CELL_PX**2 // 8 + 16) * len(self.sampler.placed) + 64
+        largest = self.sampler.largest_tile(len(columns), len(rows), bytes_per_cell, CELL_PX)
+        max_columns, max_rows = largest or _CPU_BLOCK_CELLS
         totals: list[Floats] = []
-        across, down = self.across.reached(x), self.down.reached(y)
-        each = (PITCH**2 // 8 + 16) * len(self.plates.placed) + 64
-        wide, tall = self.plates.device_tile(len(across), len(down), each, PITCH) or _BLOCK
-        for rows in _blocks(down, tall):
-            for columns in _blocks(across, wide):
-                within = x.part(range(len(x)), columns.start), y.part(range(len(y)), rows.start)
-                parts = kernels.resample_images(self._cells(columns, rows), *within)
+        for block_rows in _blocks(rows, max_rows):
+            for block_columns in _blocks(columns, max_columns):
+                sums = kernels.resample_images(
+                    self._count_cells(block_columns, block_rows),
+                    rebased(x, block_columns.start),
+                    rebased(y, block_rows.start),
+                )
                 if totals:
-                    pairs = zip(*map(kernels.evaluate_all, (totals, parts)), strict=True)
-                    parts = [total + part for total, part in pairs]
-                totals = parts
+                    pairs = zip(*map(kernels.evaluate_all, (totals, sums)), strict=True)
+                    sums = [total + block_sum for total, block_sum in pairs]
+                totals = sums
         return totals
 
-    def for_host(self, x: Taps, y: Taps) -> Callable[[], list[Array]]:
-        """What collects the same, with exactly a channel for each plate."""
-        kernels, inks = self.plates.kernels, len(self.plates.placed)
-        with kernels.task():
-            found = kernels.evaluate_all(self.means(x, y))
-        coming = [kernels.download_later(own) for own in found]
-        return lambda: [collect()[..., :inks] for collect in coming]
+    def measure_for_host(self, x: Taps, y: Taps) -> Callable[[], list[Array]]:
+        """Start `measure`, and return what collects it as NumPy arrays: (len(y), len(x), plates).
 
-    def _cells(self, columns: range, rows: range) -> tuple[Floats, Floats]:
-        x, y, job = self.across.taps(columns), self.down.taps(rows), self.plates.job
+        A GPU need not be waited for until then.
+        """
+        kernels, plate_count = self.sampler.kernels, len(self.sampler.placed)
+        with kernels.task():
+            images = kernels.evaluate_all(self.measure(x, y))
+        downloads = [kernels.download_later(image) for image in images]
+        return lambda: [collect()[..., :plate_count] for collect in downloads]
+
+    def _count_cells(self, columns: range, rows: range) -> tuple[Floats, Floats]:
+        """Return the coverages and the perimeters of some cells."""
+        x, y, job = self.across.cell_taps(columns), self.down.cell_taps(rows), self.sampler.job
         left, top = x.span.start, y.span.start
-        bits = self.plates.window(
+        # A pixel is compared with the next row and column, so the page's last ones have no edge.
+        window = self.sampler.window(
             range(top, y.span.stop + 1), range(left // 8, x.span.stop // 8 + 1)
         )
-        page = range(-left, job.width - 1 - left), range(-top, job.height - 1 - top)
-        within = x.part(range(len(x)), left), y.part(range(len(y)), top)
-        return self.plates.kernels.deferred().measure_perimeter(
-            bits.pending_bits(), PerimeterWeights(*pixel_lengths(job.dpi), *page), *within
+        compared = range(-left, job.width - 1 - left), range(-top, job.height - 1 - top)
+        weights = PerimeterWeights(*crofton_weights(job.dpi), *compared)
+        return self.sampler.kernels.deferred().measure_perimeter(
+            window.pending_bits(), weights, rebased(x, left), rebased(y, top)
         )
 
 
-def _blocks(cells: range, size: int) -> list[range]:
-    """One block if it can be, so that a tile's sums do not depend on where it lies."""
-    return [cells] if len(cells) <= size else split_range(cells, size)
+def _blocks(cells: range, max_size: int) -> list[range]:
+    """Cut cells into blocks. One is best, since a tile's sums then do not depend on its place."""
+    return [cells] if len(cells) <= max_size else split_range(cells, max_size)
 
 
-def over_areas(cells: Cells, low: Array, size: float, sigma: float) -> Taps:
-    """Means over `size` halftone pixels from each `low`, or under a Gaussian if that is little."""
-    if size < 4 * sigma or size < 3 * PITCH:
-        return cells.gaussian(low + size / 2, max(sigma, 0.3 * size))
-    # A cell takes in half of each neighbour, so those at the ends are left out.
-    high = np.minimum(low + size, cells.extent)
-    low = np.minimum(low + PITCH, np.maximum(0, high - 2 * PITCH))
-    high = np.maximum(high - PITCH, low + 1)
-    return area_taps(low / PITCH, high / PITCH, math.ceil(min(size, cells.extent) / PITCH) + 1)
+def span_taps(grid: CellGrid, starts: Array, size: float, min_sigma: float) -> Taps:
+    """Return the filter from cells to means over `size` halftone pixels from each of `starts`.
+
+    A span of under four `min_sigma` or three cells would beat against the screen. It gets a
+    Gaussian, with about the variance of the span itself (size / sqrt 12) and at least that sigma.
+    """
+    if size < 4 * min_sigma or size < 3 * CELL_PX:
+        return grid.gaussian_taps(starts + size / 2, max(min_sigma, 0.3 * size))
+    # A cell takes in half of each neighbour, so the cells at both ends are left out.
+    stops = np.minimum(starts + size, grid.extent)
+    starts = np.minimum(starts + CELL_PX, np.maximum(0, stops - 2 * CELL_PX))
+    stops = np.maximum(stops - CELL_PX, starts + 1)
+    tap_count = math.ceil(min(size, grid.extent) / CELL_PX) + 1
+    return area_taps(starts / CELL_PX, stops / CELL_PX, tap_count)

@@ -1,101 +1,122 @@
-"""Notices, while a proof is rendered, that the plates' screen is far from the model's."""
+"""Notices, while a proof is rendered, that the plates' screen is far from the model's.
+
+To measure every tile would cost as much as following the screen. So a few tiles are sampled, each
+along a row of small patches. Only patches of an even middle tint count, which leaves type out.
+"""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from preview.rendering.pipelines.screen_compensation import ScreenCompensation
+from preview.rendering.planning.geometry import UM_PER_INCH
 from preview.rendering.planning.wavelengths import approximate_delta_e_94
 from preview_kernels.contract import Array
 from preview_kernels.reference.dot_gain import relative_perimeter
 
-_SIGMA_UM = 250  # smooths even a coarse screen, but not type
-_POINTS = 4  # along each side of a patch; they are a sigma apart
-_EVEN = 0.03  # the most that the coverage of a tint varies within a patch
-_FIRST, _EVERY, _MOST = 4, 29, 3000  # the tiles that are looked at
-_EVERY_LARGE, _BAND_ROWS = 3, 2048  # a GPU has few tiles, with room for several bands
-_LEAST_PATCHES, _LEAST_SHARE = 2, 0.1
-_FAR = 0.03  # of coverage, at a 50% tint
+# All these numbers are choices, not measurements. They decide only whether the note is given.
+_SIGMA_UM = 250  # of a measurement; it smooths even a coarse screen, but not type
+_MIN_SIGMA_PX = 8
+_PATCH_POINTS = 4  # measurements along each side of a patch, a sigma apart
+_MAX_TINT_DEVIATION = 0.03  # the standard deviation of coverage within a patch that is a tint
+_MIDDLE_TONES = 0.35  # how far from 50% a tint may be
+# The first few tiles are sampled, then one in so many, and none after the last.
+_FIRST_TILES, _TILE_STRIDE, _LAST_TILE = 4, 29, 3000
+# Where tiles are few and large, more of them are sampled, with a row of patches in so many rows.
+_LARGE_TILE_STRIDE, _ROWS_PER_BAND = 3, 2048
+_FAR_COVERAGE = 0.03  # a screen is far from the model's if it moves a 50% tint by so much
+_MIN_FAR_PATCHES, _MIN_FAR_SHARE = 2, 0.1  # of an ink's tints, before the ink is named
 
 
 class ScreenWatch:
+    """Samples the screens of tiles as they are rendered, and gives the user one note."""
+
     def __init__(
-        self, follower: ScreenCompensation, inks: Sequence[str], model: str, weights: Array
+        self, compensation: ScreenCompensation, model_name: str, xyz_weights: Array
     ) -> None:
-        self._follower, self._inks, self._model, self._weights = follower, inks, model, weights
-        self._job, self._tiles = follower.outlines.plates.job, itertools.count()
-        self._seen: list[Callable[[], list[Array]]] = []
-        self._every = (
-            _EVERY_LARGE if follower.outlines.plates.kernels.tiling().has_large_tiles else _EVERY
-        )
-        self._topic = f"the screen of {model}"
+        self._compensation, self._meter = compensation, compensation.meter
+        self._model_name, self._xyz_weights = model_name, xyz_weights
+        sampler = self._meter.sampler
+        self._job, self._plate_set = sampler.job, sampler.job.plate_set
+        self._inks = [self._job.inks[placed.plate] for placed in sampler.placed]
+        has_large_tiles = sampler.kernels.tiling().has_large_tiles
+        self._stride = _LARGE_TILE_STRIDE if has_large_tiles else _TILE_STRIDE
+        self._tile_numbers = itertools.count()
+        self._measurements: list[Callable[[], list[Array]]] = []  # each collects one tile's
+        self._topic = f"the screen of {model_name}"
 
-    def look(self, columns: range, rows: range) -> None:
-        """At bands through a tile whose plates are decoded. Its sides are in halftone pixels."""
-        tile = next(self._tiles)
-        if (
-            (tile >= _FIRST and tile % self._every)
-            or tile > _MOST
-            or self._job.plate_set.has_noted(self._topic)
-        ):
+    def sample_tile(self, columns: range, rows: range) -> None:
+        """Measure some patches of a tile, if it is its turn. Its sides are in halftone pixels."""
+        tile = next(self._tile_numbers)
+        is_due = (tile < _FIRST_TILES or tile % self._stride == 0) and tile <= _LAST_TILE
+        if not is_due or self._plate_set.has_noted(self._topic):
             return
-        outlines = self._follower.outlines
-        x_sigma, y_sigma = (max(8, _SIGMA_UM * dpi / 25400) for dpi in self._job.dpi)
-        left, right = max(0, columns.start), min(self._job.width, columns.stop)
-        top, bottom = max(0, rows.start), min(self._job.height, rows.stop)
-        patches = int((right - left) / x_sigma / _POINTS)
-        if not patches or bottom - top < _POINTS * y_sigma:
+        job, meter = self._job, self._meter
+        sigma_x, sigma_y = (max(_MIN_SIGMA_PX, _SIGMA_UM * dpi / UM_PER_INCH) for dpi in job.dpi)
+        left, right = max(0, columns.start), min(job.width, columns.stop)
+        top, bottom = max(0, rows.start), min(job.height, rows.stop)
+        patch_count = int((right - left) / sigma_x / _PATCH_POINTS)
+        if not patch_count or bottom - top < _PATCH_POINTS * sigma_y:
             return
-        across = left + (np.arange(patches * _POINTS) + 0.5) * x_sigma
-        bands = max(1, (bottom - top) // _BAND_ROWS)
-        middles = top + (np.arange(bands)[:, None] + 0.5) * (bottom - top) / bands
-        down = (middles + (np.arange(_POINTS) - (_POINTS - 1) / 2) * y_sigma).ravel()
-        taps = (
-            outlines.across.gaussian(across, x_sigma),
-            outlines.down.gaussian(np.sort(down), y_sigma),
-        )
-        self._seen.append(outlines.for_host(*taps))
+        points_x = left + (np.arange(patch_count * _PATCH_POINTS) + 0.5) * sigma_x
+        band_count = max(1, (bottom - top) // _ROWS_PER_BAND)
+        band_centres = top + (np.arange(band_count)[:, None] + 0.5) * (bottom - top) / band_count
+        offsets = (np.arange(_PATCH_POINTS) - (_PATCH_POINTS - 1) / 2) * sigma_y
+        points_y = np.sort((band_centres + offsets).ravel())
+        x = meter.across.gaussian_taps(points_x, sigma_x)
+        y = meter.down.gaussian_taps(points_y, sigma_y)
+        self._measurements.append(meter.measure_for_host(x, y))
 
-    def _finenesses(self, *images: Array) -> Array:
-        """(patches, inks): a tint's fineness, or NaN."""
-        rows, _, inks = images[0].shape
-        areas, lengths = (
-            own.reshape(rows // _POINTS, _POINTS, -1, _POINTS, inks) for own in images
-        )
-        area, length = (own.mean(axis=(1, 3)).reshape(-1, inks) for own in (areas, lengths))
-        tints = (areas.std(axis=(1, 3)).reshape(-1, inks) < _EVEN) & (np.abs(area - 0.5) < 0.35)
-        return np.where(tints, relative_perimeter(area, length, self._follower.bounds), np.nan)
-
-    def tell(self) -> None:
-        """Of the patches that were seen since the last time."""
-        looks, self._seen = self._seen, []
-        if not looks:
+    def note_far_screens(self) -> None:
+        """Tell the user if the patches that were sampled since the last call have a far screen."""
+        measurements, self._measurements = self._measurements, []
+        if not measurements:
             return
-        seen = np.concatenate([self._finenesses(*collect()) for collect in looks])
-        if not np.nan_to_num(seen).any():
+        relative = np.concatenate([self._patch_perimeters(*collect()) for collect in measurements])
+        if not np.nan_to_num(relative).any():
             return
-        half = np.full(seen.shape, 0.5)
-        steps = np.abs(self._follower.alike(half, np.nan_to_num(seen)) - 0.5)
-        far, typical = steps >= _FAR, np.zeros(len(self._inks))
-        for ink, own in enumerate(seen.T):
-            if far[:, ink].sum() >= max(_LEAST_PATCHES, _LEAST_SHARE * np.isfinite(own).sum()):
-                typical[ink] = np.quantile(own[far[:, ink]], 0.5, method="nearest")
+        half_tints = np.full(relative.shape, 0.5)
+        equivalent = self._compensation.equivalent_coverages(half_tints, np.nan_to_num(relative))
+        is_far = np.abs(equivalent - 0.5) >= _FAR_COVERAGE
+        typical = np.zeros(len(self._inks))  # the median among each ink's far patches
+        for ink, patches in enumerate(relative.T):
+            tint_count = np.isfinite(patches).sum()
+            if is_far[:, ink].sum() >= max(_MIN_FAR_PATCHES, _MIN_FAR_SHARE * tint_count):
+                typical[ink] = np.quantile(patches[is_far[:, ink]], 0.5, method="nearest")
         if typical.any():
-            self._job.plate_set.note(self._message(typical), self._topic)
+            self._plate_set.note(self._message(typical), self._topic)
 
-    def _message(self, typical: Array) -> str:
-        follower, halves = self._follower, np.eye(len(typical)) / 2
-        spectra = follower.overlap.tints(halves), follower.spectra(halves, np.diag(typical))
-        shown, printed = (own @ self._weights for own in spectra)
-        errors = approximate_delta_e_94(shown, printed, self._weights.sum(axis=0))
+    def _patch_perimeters(self, coverages: Array, perimeters: Array) -> Array:
+        """Return the relative perimeters (patches, inks) of one tile, with NaN for no tint.
+
+        The arguments are (rows of points, columns of points, inks).
+        """
+        point_rows, _, ink_count = coverages.shape
+        by_patch = point_rows // _PATCH_POINTS, _PATCH_POINTS, -1, _PATCH_POINTS, ink_count
+        coverage = coverages.reshape(by_patch).mean(axis=(1, 3)).reshape(-1, ink_count)
+        deviation = coverages.reshape(by_patch).std(axis=(1, 3)).reshape(-1, ink_count)
+        perimeter = perimeters.reshape(by_patch).mean(axis=(1, 3)).reshape(-1, ink_count)
+        is_tint = (deviation < _MAX_TINT_DEVIATION) & (np.abs(coverage - 0.5) < _MIDDLE_TONES)
+        relative = relative_perimeter(coverage, perimeter, self._compensation.usual_perimeters)
+        return np.where(is_tint, relative, np.nan)
+
+    def _message(self, relative_perimeters: Array) -> str:
+        """Return the note for inks with these relative perimeters, which are 0 unless far."""
+        compensation, weights = self._compensation, self._xyz_weights
+        half_tints = np.eye(len(self._inks)) / 2
+        shown = compensation.overlap.tints(half_tints)
+        printed = compensation.predict_spectra(half_tints, np.diag(relative_perimeters))
+        errors = approximate_delta_e_94(shown @ weights, printed @ weights, weights.sum(axis=0))
         worst = int(errors.argmax())
-        alike = follower.alike(halves[worst], typical)[worst]
-        names = ", ".join(ink for ink, own in zip(self._inks, typical, strict=True) if own)
+        equivalent = compensation.equivalent_coverages(half_tints[worst], relative_perimeters)[
+            worst
+        ]
+        names = ", ".join(itertools.compress(self._inks, relative_perimeters))
         return (
-            f"{self._job.plate_set.label}: the screen of {names} is far from the "
-            f"{follower.screen.lpi:g} lpi of the model {self._model}, so 50% of "
-            f"{self._inks[worst]} will print like the proof's {alike:.0%}, which is "
-            f"{errors[worst]:.1f} dE {'darker' if alike > 0.5 else 'lighter'}; "
+            f"{self._plate_set.label}: the screen of {names} is far from the "
+            f"{compensation.screen.lpi:g} lpi of the model {self._model_name}, so 50% of "
+            f"{self._inks[worst]} will print like the proof's {equivalent:.0%}, which is "
+            f"{errors[worst]:.1f} dE {'darker' if equivalent > 0.5 else 'lighter'}; "
             "--follow-screen corrects for that"
         )

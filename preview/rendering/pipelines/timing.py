@@ -1,79 +1,84 @@
-"""Where the processor's time goes in a render, for benchmarks."""
+"""`Stopwatch`: where the processor's time goes in a render, for the command `bench`."""
 
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 from preview.rendering.pipelines.renderer import Renderer
 from preview_kernels.cpu import line_buffer
 
-_STAGES = {
+_STAGES = ("decode", "cut", "count", "filter", "spectra", "encode")
+_FUSED = "fused"  # stands for a call that runs a chain of several stages
+_STAGE_OF_KERNEL = {
     "cut_window": "cut",
     "upload": "cut",
     "stamp_dots": "count",
+    **dict.fromkeys(("evaluate", "evaluate_all", "resample_image", "encode_display"), _FUSED),
 }
-_ALL = ("decode", "cut", "count", "filter", "spectra", "encode")
-_FUSED = "fused"
-_COMPLETING = ("evaluate", "evaluate_all", "resample_image", "encode_display")
-_INTERVAL = 0.002  # seconds
+_SAMPLING_SECONDS = 0.002
 
 
 class Stopwatch:
-    """Stands between a proof and its back end and plates, and adds up seconds on each thread.
+    """Takes the place of a renderer's back end, and adds up each thread's seconds by stage.
 
-    Fused kernels are one call, so their time is shared out by looking which stage they are at.
+    Fused kernels are one call, so their time is shared out by sampling which stage they are at.
     On a GPU a kernel's call returns at once, so only decoding is told apart there.
     """
 
     def __init__(self, renderer: Renderer) -> None:
-        self._seconds: Counter[str] = Counter()
-        self._seen: Counter[str] = Counter()
-        self._activities: dict[int, line_buffer.Activity] = {}
-        self._lock, engine = threading.Lock(), renderer.engine
-        chunks, self._kernels = renderer.job.plate_set.chunks, engine.kernels
+        self._seconds: defaultdict[str, float] = defaultdict(float)
+        self._stage_samples: Counter[str] = Counter()
+        self._activity_by_thread: dict[int, line_buffer.Activity] = {}
+        self._lock, self._kernels = threading.Lock(), renderer.kernels
+        plate_set = renderer.job.plate_set
+        chunks = plate_set.chunks
         chunks.decode = self._timed("decode", chunks.decode)  # type: ignore[method-assign]
-        renderer.engine = engine.on(replace(engine.plates, kernels=self))
+        renderer.use_backend(self)
 
     def __getattr__(self, name: str) -> Any:
-        function = getattr(self._kernels, name)
-        stage = _FUSED if name in _COMPLETING else _STAGES.get(name)
-        return self._timed(stage, function) if stage else function
+        """Return the real back end's member of that name, timed if it belongs to a stage."""
+        member, stage = getattr(self._kernels, name), _STAGE_OF_KERNEL.get(name)
+        return self._timed(stage, member) if stage else member
 
     @property
     def seconds(self) -> dict[str, float]:
-        found = Counter(dict.fromkeys(_ALL, 0) | self._seconds)
-        fused = found.pop(_FUSED, 0)
-        for stage, count in self._seen.items():
-            found[stage] += fused * count / self._seen.total()  # type: ignore[assignment]
-        return dict(found)
+        """The processor's seconds in each stage, summed over the threads."""
+        seconds = dict.fromkeys(_STAGES, 0.0) | self._seconds
+        fused_seconds = seconds.pop(_FUSED, 0)
+        for stage, count in self._stage_samples.items():
+            share = count / self._stage_samples.total()
+            seconds[stage] = seconds.get(stage, 0) + fused_seconds * share
+        return seconds
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Within this block, a thread samples which stage each fused call is at."""
         stopped = threading.Event()
 
-        def look() -> None:
-            while not stopped.wait(_INTERVAL):
-                for activity in list(self._activities.values()):
-                    if (number := int(activity.number[0])) >= 0:
-                        self._seen[activity.names[number]] += 1
+        def sample_stages() -> None:
+            while not stopped.wait(_SAMPLING_SECONDS):
+                for activity in list(self._activity_by_thread.values()):
+                    if (stage_number := int(activity.number[0])) >= 0:
+                        self._stage_samples[activity.names[stage_number]] += 1
 
-        threading.Thread(target=look, daemon=True).start()
+        threading.Thread(target=sample_stages, daemon=True).start()
         try:
             yield
         finally:
             stopped.set()
 
     def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Return `function`, with the time of each call added to a stage."""
+
         def timed(*arguments: Any) -> Any:
-            self._activities[threading.get_ident()] = line_buffer.thread.activity
+            self._activity_by_thread[threading.get_ident()] = line_buffer.thread.activity
             start = time.thread_time()
-            result = function(*arguments)
+            returned = function(*arguments)
             with self._lock:
-                self._seconds[stage] += time.thread_time() - start  # type: ignore[assignment]
-            return result
+                self._seconds[stage] += time.thread_time() - start
+            return returned
 
         return timed

@@ -1,4 +1,4 @@
-"""Which back end a proof gets."""
+"""Chooses the back end on which a proof is computed. No other module does."""
 
 import functools
 import logging
@@ -10,59 +10,72 @@ from preview import threads
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.raster import DeviceRaster
 from preview.errors import PreviewError
-from preview.rendering.planning import gpu_trial
 from preview_kernels import backends
 from preview_kernels.contract import Backend
 
 log = logging.getLogger("preview")
-# Two cores render so many pixels of plates in about the time that it takes to start CUDA.
+# "auto" keeps a job with fewer halftone pixels than this, over all its plates, on the CPU. Two
+# cores should render them in the time that CUDA takes to start. That is reasoned, not measured.
 SMALL_JOB = 1 << 30
-_preferred: ContextVar[int | None] = ContextVar("preferred", default=None)
+_preferred_gpu: ContextVar[int | None] = ContextVar("preferred_gpu", default=None)
 
 
 @contextmanager
-def preferring(number: int | None) -> Iterator[None]:
-    """Within this, that GPU takes the place of the thread's current one."""
-    token = _preferred.set(number)
+def preferring(gpu_number: int | None) -> Iterator[None]:
+    """Within this block, "cuda" and "auto" mean that GPU in place of the thread's current one."""
+    token = _preferred_gpu.set(gpu_number)
     try:
         yield
     finally:
-        _preferred.reset(token)
+        _preferred_gpu.reset(token)
 
 
-def preference() -> int | None:
-    return _preferred.get()
+def preferred_gpu() -> int | None:
+    """Return the number that an enclosing `preferring` block gave, if there is one."""
+    return _preferred_gpu.get()
 
 
 def select_backend(name: str, job: Job, workers: int | None) -> Backend:
+    """Return the back end that a user's `name` stands for, or refuse one that cannot run."""
     if name == "auto":
-        return _automatic(job, workers or threads.cores())
+        return _select_automatically(job, workers or threads.cores())
     if name in ("cpu", "reference"):
         return backends.choose(name)
     try:
-        return _sound_gpu(backends.gpu_number(name, preference()))
+        return _tested_gpu(backends.gpu_number(name, preferred_gpu()))
     except backends.UnavailableError as error:
         raise PreviewError(str(error)) from None
     except backends.DeviceError as error:
         raise PreviewError(f"the CUDA back end cannot run: {error}") from None
 
 
-def _sound_gpu(number: int) -> Backend:
-    if fault := gpu_trial.fault(number):
+def _tested_gpu(gpu_number: int) -> Backend:
+    """Return a GPU's back end, or raise DeviceError if it fails its trial."""
+    from preview.rendering.planning import gpu_trial  # slow to import, and idle without a GPU
+
+    if fault := gpu_trial.fault(gpu_number):
         raise backends.DeviceError(fault)
-    return backends.choose(f"cuda:{number}")
+    return backends.choose(f"cuda:{gpu_number}")
 
 
-def _automatic(job: Job, cores: int) -> Backend:
+def _is_slower_than_cpu(gpu_number: int, cores: int) -> bool:
+    """Return whether a GPU works but is not worth using. A cached answer does not start CUDA."""
+    from preview.rendering.planning import gpu_trial  # slow to import, and idle without a GPU
+
+    return not gpu_trial.fault(gpu_number) and not gpu_trial.speeds(gpu_number).is_worth(cores)
+
+
+def _select_automatically(job: Job, cores: int) -> Backend:
+    """Return the GPU that holds the plates, or for a large job a faster GPU, or else the CPU."""
     rasters = [plate.raster for plate in job.plate_set.plates]
-    there = [raster.device.number for raster in rasters if isinstance(raster, DeviceRaster)]
+    holders = [raster.device.number for raster in rasters if isinstance(raster, DeviceRaster)]
     try:
-        if there:
-            return _sound_gpu(there[0])
+        if holders:
+            return _tested_gpu(holders[0])
         if job.width * job.height * len(rasters) >= SMALL_JOB:
-            number = backends.gpu_number("cuda", preference())
-            if gpu_trial.fault(number) or gpu_trial.speeds(number).is_worth(cores):
-                return _sound_gpu(number)
+            gpu_number = backends.gpu_number("cuda", preferred_gpu())
+            if not _is_slower_than_cpu(gpu_number, cores):
+                return _tested_gpu(gpu_number)
     except backends.UnavailableError:
         pass
     except backends.DeviceError as error:

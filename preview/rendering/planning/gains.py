@@ -1,4 +1,13 @@
-"""A model's dot gain as tables, in the cheapest form that is close enough."""
+"""Tabulates a model's gain, in the cheapest form that is close enough.
+
+The gain at the coverages c is the model's spectrum over that of the plain Yule-Nielsen equation
+for independent screens, YN(c). Most of it is dot gain. The kernels compute it as
+
+    gain(c) = YN(e(c)) / YN(c) * curve_1(c_1) * ... * curve_k(c_k) * grid(c)
+
+where e gives each ink an effective coverage, each curve depends on one ink, and the grid is
+interpolated over all k inks. Each factor takes up what those before it leave. Any may be absent.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,10 +21,13 @@ from preview.rendering.planning.wavelengths import approximate_delta_e_94, sampl
 from preview_kernels.contract import Array
 from preview_kernels.reference.colour import interpolated
 
-_ERROR = 0.15  # dE94 that a form may lose
-_CURVE_NODES = 121
-# Nodes along each axis of the grid, by the number of inks. Each is tried in turn.
-_NODES = {
+# What a form may lose on any sample tint. It leaves room for the choice of wavelengths, within the
+# 0.2 dE00 to which the tests hold both together.
+_MAX_ERROR_DE94 = 0.15
+_CURVE_NODES = 121  # 120 steps put a node on each drop size, for up to six sizes
+# For each number of inks, the nodes along each axis of the grid, to be tried in turn. They are
+# chosen to keep a grid of nodes ** inks spectra affordable: a few million at most.
+_GRID_NODES = {
     1: (121,),
     2: (61,),
     3: (31,),
@@ -29,157 +41,192 @@ _NODES = {
     11: (2, 3),
     12: (2,),
 }
-_FEW_INKS = 4  # for so many, a grid alone can be fine enough
-_MOST_SETS = 1 << 16  # rows of a table for spreading
-_ROUGH_NODES, _ROUGH_CURVE_NODES, _ROUGH_SIZE = 5, 25, 2500
+_FEW_INKS = 4  # up to so many, a grid alone can be fine enough
+_MAX_SPREADING_COEFFICIENTS = 1 << 16  # the spectra in the kernels' table for YN(e(c))
+_NODES_AT_ONCE = 100_000  # bounds the memory in which a grid is worked out
+# A draft's grid has at most so many nodes along an axis and in all, and its curves have so many.
+_DRAFT_AXIS_NODES, _DRAFT_GRID_NODES, _DRAFT_CURVE_NODES = 5, 2500, 25
 
 
 @dataclass(frozen=True)
-class Gain:
-    """Each ink spreads to an effective coverage. A curve for each, and a grid, give the rest."""
+class GainForm:
+    """One way to factor a model's gain. All nodes are evenly spaced over coverages from 0 to 1."""
 
-    overlap: Overlap
-    effective: Array  # (inks or none, nodes)
-    curves: Array  # (inks or none, nodes, wavelengths)
-    shape: tuple[int, ...]  # of the grid, which may have no axes
+    overlap: Overlap  # the model
+    effective_coverages: Array  # e: (inks or 0, nodes)
+    curves: Array  # (inks or 0, nodes, wavelengths)
+    grid_shape: tuple[int, ...]  # the nodes for each ink, or () for no grid
 
     @classmethod
-    def none(cls, overlap: Overlap) -> "Gain":
+    def unity(cls, overlap: Overlap) -> "GainForm":
+        """Return the form without any factor, whose gain is 1."""
         return cls(overlap, np.ones((0, 2)), np.ones((0, 2, len(overlap.n))), ())
 
-    def with_curves(self, nodes: int = _CURVE_NODES) -> "Gain":
-        return replace(self, curves=self.rest(_ramps(len(self.overlap.levels), nodes)))
+    def with_curves(self, node_count: int = _CURVE_NODES) -> "GainForm":
+        """Return this form with the curves that make it exact for each ink alone."""
+        return replace(self, curves=self.residual(_ramps(len(self.overlap.levels), node_count)))
 
-    def rest(self, tints: Array) -> Array:
-        """What the grid has to give."""
-        return in_batches(self._rest, tints)
+    def residual(self, coverages: Array) -> Array:
+        """Return the gain (..., wavelengths) that is left for the grid at coverages (..., inks)."""
+        return in_batches(self._residual_of_batch, coverages)
 
-    def _rest(self, tints: Array) -> Array:
+    def _residual_of_batch(self, coverages: Array) -> Array:
         overlap = self.overlap
-        if len(self.effective):
-            spread = np.transpose([self._spread(ink, own) for ink, own in enumerate(tints.T)])
-            rest = overlap.tints(tints) / overlap.plain(demichel(spread, overlap.levels))
+        if len(self.effective_coverages):
+            effective = np.transpose(
+                [self._effective(ink, nominal) for ink, nominal in enumerate(coverages.T)]
+            )
+            residual = overlap.tints(coverages) / overlap.plain(demichel(effective, overlap.levels))
         else:
-            rest = overlap.gain(tints)
+            residual = overlap.gain(coverages)
         for ink, curve in enumerate(self.curves):
-            rest = rest / interpolated(curve, (len(curve),), tints[:, [ink]])
-        return rest
+            residual = residual / interpolated(curve, (len(curve),), coverages[:, [ink]])
+        return residual
 
-    def tints_at(self, nodes: Array) -> Array:
-        return np.transpose(np.unravel_index(nodes, self.shape, "F")) / (np.array(self.shape) - 1)
+    def coverages_at(self, nodes: Array) -> Array:
+        """Return the coverages (nodes, inks) at grid nodes, numbered with the first ink fastest."""
+        steps = np.transpose(np.unravel_index(nodes, self.grid_shape, "F"))
+        return steps / (np.array(self.grid_shape) - 1)
 
-    def grid(self, kept: Array) -> Array:
-        """(nodes, kept wavelengths)."""
-        out = np.ones((int(np.prod(self.shape)), len(kept)), np.float32)
-        if not self.shape:
-            return out
+    def tabulate_grid(self, wavelength_indices: Array) -> Array:
+        """Return the `residual` at every node of the grid: (nodes, chosen wavelengths)."""
+        grid = np.ones((int(np.prod(self.grid_shape)), len(wavelength_indices)), np.float32)
+        if not self.grid_shape:
+            return grid
         overlap = self.overlap
-        is_plain = not (overlap.polynomial or overlap.plain_tints)
-        exact = overlap.tints if is_plain else self._rest
-        # With the last ink varying fastest, a model need not redo its own inks under each spot.
-        order = np.arange(len(out)).reshape(self.shape, order="F").ravel()
-        for nodes in np.array_split(order, -(-len(order) // 100_000)):
-            out[nodes] = in_batches(lambda some: exact(some)[:, kept], self.tints_at(nodes))
-        if is_plain:
-            out /= self._without_grid(kept).reshape(out.shape)
-        return out
+        # Where the other factors can be worked out an ink at a time, that is far quicker.
+        is_separable = not (overlap.polynomial or overlap.plain_tints)
+        spectra_at = overlap.tints if is_separable else self._residual_of_batch
+        # With the last ink varying fastest, a model need not redo its own inks under each spot ink.
+        order = np.arange(len(grid)).reshape(self.grid_shape, order="F").ravel()
+        for nodes in np.array_split(order, -(-len(order) // _NODES_AT_ONCE)):
+            grid[nodes] = in_batches(
+                lambda batch: spectra_at(batch)[:, wavelength_indices], self.coverages_at(nodes)
+            )
+        if is_separable:
+            grid /= self._spectra_without_grid(wavelength_indices).reshape(grid.shape)
+        return grid
 
-    def _without_grid(self, kept: Array) -> Array:
-        """What the other tables give at every node, an axis at a time. The last ink comes first."""
-        overlap, n = self.overlap, self.overlap.n[kept]
-        values = (overlap.primaries[:, kept] ** (1 / n)).reshape(*overlap.levels[::-1], -1)
-        axes = [
-            (len(self.shape) - 1 - ink, np.linspace(0, 1, size))
-            for ink, size in enumerate(self.shape)
+    def _spectra_without_grid(self, wavelength_indices: Array) -> Array:
+        """Return YN(e(c)) times the curves at all nodes: (last ink, ..., first, wavelengths)."""
+        overlap, n = self.overlap, self.overlap.n[wavelength_indices]
+        yn_primaries = overlap.primaries[:, wavelength_indices] ** (1 / n)
+        mixed = yn_primaries.reshape(*overlap.levels[::-1], -1)
+        ink_axes = [
+            (len(self.grid_shape) - 1 - ink, np.linspace(0, 1, node_count))
+            for ink, node_count in enumerate(self.grid_shape)
         ]
-        for ink, (axis, tints) in enumerate(axes):
-            mix = shares(self._spread(ink, tints), overlap.levels[ink])
-            values = np.moveaxis(np.tensordot(mix, values, (1, axis)), 0, axis).astype(np.float32)
-        values = values ** n.astype(np.float32)
-        for (axis, tints), curve in zip(axes, self.curves, strict=False):
-            own = np.moveaxis(values, axis, -2)
-            own *= interpolated(curve, (len(curve),), tints[:, None])[:, kept]
-        return values
+        for ink, (axis, coverages) in enumerate(ink_axes):
+            level_shares = shares(self._effective(ink, coverages), overlap.levels[ink])
+            mixed = np.tensordot(level_shares, mixed, (1, axis))
+            mixed = np.moveaxis(mixed, 0, axis).astype(np.float32)
+        spectra = mixed ** n.astype(np.float32)
+        for (axis, coverages), curve in zip(ink_axes, self.curves, strict=False):
+            factors = interpolated(curve, (len(curve),), coverages[:, None])[:, wavelength_indices]
+            view_along_ink = np.moveaxis(spectra, axis, -2)
+            view_along_ink *= factors
+        return spectra
 
-    def _spread(self, ink: int, tints: Array) -> Array:
-        if not len(self.effective):
-            return tints
-        return np.interp(tints, np.linspace(0, 1, self.effective.shape[1]), self.effective[ink])
+    def _effective(self, ink: int, nominal: Array) -> Array:
+        """Return the effective coverages of one ink for its `nominal` ones."""
+        if not len(self.effective_coverages):
+            return nominal
+        curve = self.effective_coverages[ink]
+        return np.interp(nominal, np.linspace(0, 1, len(curve)), curve)
 
-    def errors(self, tints: Array) -> Array:
-        """The ratio of what the tables give to the model, without making the whole grid."""
-        grid: Any = _Nodes(self)
-        return (interpolated(grid, self.shape, tints) if self.shape else 1) / self.rest(tints)
+    def ratio_to_model(self, coverages: Array) -> Array:
+        """Return the form's spectra over the model's, without working out the whole grid."""
+        grid: Any = _LazyGrid(self)
+        from_grid = interpolated(grid, self.grid_shape, coverages) if self.grid_shape else 1
+        return from_grid / self.residual(coverages)
 
 
 @dataclass(frozen=True)
-class _Nodes:
-    gain: Gain
+class _LazyGrid:
+    """A form's grid, of which only the nodes that are indexed are worked out."""
+
+    form: GainForm
 
     def __getitem__(self, nodes: Array) -> Array:
-        return self.gain.rest(self.gain.tints_at(nodes))
+        return self.form.residual(self.form.coverages_at(nodes))
 
 
-def _ramps(inks: int, nodes: int) -> Array:
-    return np.linspace(0, 1, nodes)[:, None] * np.eye(inks)[:, None]
+def _ramps(ink_count: int, node_count: int) -> Array:
+    """Return the coverages (inks, nodes, inks) of each ink alone, from 0 to 1."""
+    return np.linspace(0, 1, node_count)[:, None] * np.eye(ink_count)[:, None]
 
 
-def _effective(overlap: Overlap, weights: Array) -> Array:
-    """For each tint of each ink, the nearest mix of the two drop sizes that it lies between."""
-    inks, tints = len(overlap.levels), np.linspace(0, 1, _CURVE_NODES)
-    ramps = in_batches(overlap.tints, _ramps(inks, _CURVE_NODES)) ** (1 / overlap.n)
-    strides, roots = np.cumprod([1, *overlap.levels]), overlap.primaries ** (1 / overlap.n)
+def _fit_effective_coverages(overlap: Overlap, importance: Array) -> Array:
+    """Return the coverages (inks, nodes) at which YN comes nearest to each ink's ramp.
+
+    To the power 1/n, YN is a straight line between the two drop sizes that a tint lies between. So
+    the tint is projected onto that line, with `importance` (wavelengths,) for weights.
+    """
+    nominal = np.linspace(0, 1, _CURVE_NODES)
+    yn_ramps = in_batches(overlap.tints, _ramps(len(overlap.levels), _CURVE_NODES))
+    yn_ramps = yn_ramps ** (1 / overlap.n)
+    strides, yn_primaries = np.cumprod([1, *overlap.levels]), overlap.primaries ** (1 / overlap.n)
     curves = []
-    for ramp, stride, levels in zip(ramps, strides, overlap.levels, strict=False):
-        below = np.minimum((tints * (levels - 1)).astype(int), levels - 2)
-        low, step = roots[below * stride], roots[(below + 1) * stride] - roots[below * stride]
-        along = ((ramp - low) * step) @ weights / np.maximum(step**2 @ weights, 1e-12)
-        visible = step**2 @ weights > 1e-6
-        curves.append(np.where(visible, (below + along.clip(0, 1)) / (levels - 1), tints))
+    for ramp, stride, levels in zip(yn_ramps, strides, overlap.levels, strict=False):
+        level_below = np.minimum((nominal * (levels - 1)).astype(int), levels - 2)
+        start = yn_primaries[level_below * stride]
+        step = yn_primaries[(level_below + 1) * stride] - start
+        step_squared = step**2 @ importance
+        fraction = ((ramp - start) * step) @ importance / np.maximum(step_squared, 1e-12)
+        effective = (level_below + fraction.clip(0, 1)) / (levels - 1)
+        curves.append(np.where(step_squared > 1e-6, effective, nominal))  # a clear ink has no line
     return np.array(curves)
 
 
-def _shape(overlap: Overlap, nodes: int) -> tuple[int, ...]:
-    """Near so many nodes an ink, and with one at each drop size, where the gain has a corner."""
-    spans, drops = nodes - 1, (levels - 1 for levels in overlap.levels)
-    return tuple((spans if spans < n else round(spans / n) * n) + 1 for n in drops)
+def _grid_shape(overlap: Overlap, node_count: int) -> tuple[int, ...]:
+    """Return about so many nodes for each ink, with one at each drop size, where the gain bends."""
+    steps, drop_counts = node_count - 1, (levels - 1 for levels in overlap.levels)
+    return tuple(
+        (steps if steps < drops else round(steps / drops) * drops) + 1 for drops in drop_counts
+    )
 
 
-def _forms(overlap: Overlap, weights: Array) -> Iterator[Gain]:
-    """From the cheapest to the finest."""
-    inks, plain = len(overlap.levels), Gain.none(overlap)
-    shapes = [_shape(overlap, nodes) for nodes in _NODES[inks]]
-    if inks <= _FEW_INKS:
-        yield replace(plain, shape=shapes[0])
+def _candidate_forms(overlap: Overlap, xyz_weights: Array) -> Iterator[GainForm]:
+    """Yield the forms to try, from the cheapest for the kernels to the finest."""
+    ink_count, unity = len(overlap.levels), GainForm.unity(overlap)
+    grid_shapes = [_grid_shape(overlap, node_count) for node_count in _GRID_NODES[ink_count]]
+    if ink_count <= _FEW_INKS:
+        yield replace(unity, grid_shape=grid_shapes[0])
     # Inks act much like filters, so their gains nearly multiply.
-    forms = [plain.with_curves()]
-    sets = np.prod(np.array(overlap.levels) - 1) << inks
-    if inks > _FEW_INKS and sets <= _MOST_SETS and not overlap.polynomial:
+    with_curves = unity.with_curves()
+    coefficient_count = np.prod(np.array(overlap.levels) - 1) << ink_count
+    can_spread = coefficient_count <= _MAX_SPREADING_COEFFICIENTS and not overlap.polynomial
+    if ink_count > _FEW_INKS and can_spread:
         # A grid over many inks is coarse, so the bulk of the gain is worked out exactly.
-        yield (spreading := replace(plain, effective=_effective(overlap, weights.sum(axis=1))))
-        forms = [spreading.with_curves()]
-    yield from (replace(form, shape=shape) for shape in shapes for form in forms)
+        effective = _fit_effective_coverages(overlap, xyz_weights.sum(axis=1))
+        yield (spreading := replace(unity, effective_coverages=effective))
+        with_curves = spreading.with_curves()
+    yield from (replace(with_curves, grid_shape=shape) for shape in grid_shapes)
 
 
-def cheapest(overlap: Overlap, weights: Array) -> Gain:
-    """`weights` give XYZ. If no form is close enough, this is the closest."""
-    inks = len(overlap.levels)
-    tints = sample_tints(inks, 2000 if inks <= _FEW_INKS else 600)
-    if np.abs(overlap.gain(tints) - 1).max() < 1e-6:
-        return Gain.none(overlap)
-    spectra, tried = in_batches(overlap.tints, tints), []
-    for gain in _forms(overlap, weights):
-        found = (spectra * gain.errors(tints)) @ weights
-        error = approximate_delta_e_94(spectra @ weights, found, weights.sum(axis=0)).max()
-        if error <= _ERROR:
-            return gain
-        tried.append((error, gain))
+def cheapest_form(overlap: Overlap, xyz_weights: Array) -> GainForm:
+    """Return the first form that is close enough on sample tints, or else the closest.
+
+    `xyz_weights` (wavelengths, 3) are the light under which that is judged.
+    """
+    ink_count, white = len(overlap.levels), xyz_weights.sum(axis=0)
+    coverages = sample_tints(ink_count, 2000 if ink_count <= _FEW_INKS else 600)
+    if np.abs(overlap.gain(coverages) - 1).max() < 1e-6:
+        return GainForm.unity(overlap)
+    spectra, tried = in_batches(overlap.tints, coverages), []
+    for form in _candidate_forms(overlap, xyz_weights):
+        form_xyz = (spectra * form.ratio_to_model(coverages)) @ xyz_weights
+        error = approximate_delta_e_94(spectra @ xyz_weights, form_xyz, white).max()
+        if error <= _MAX_ERROR_DE94:
+            return form
+        tried.append((error, form))
     return min(tried, key=lambda pair: pair[0])[1]
 
 
-def rough(overlap: Overlap) -> Gain:
-    """For drafts: a form that takes a few hundredths of a second to make."""
-    if not (inks := len(overlap.levels)):
-        return Gain.none(overlap)
-    nodes = min(_ROUGH_NODES, max(2, int(_ROUGH_SIZE ** (1 / inks))))
-    return replace(Gain.none(overlap).with_curves(_ROUGH_CURVE_NODES), shape=(nodes,) * inks)
+def rough_form(overlap: Overlap) -> GainForm:
+    """Return a coarse form for drafts, which takes a few hundredths of a second to tabulate."""
+    if not (ink_count := len(overlap.levels)):
+        return GainForm.unity(overlap)
+    node_count = min(_DRAFT_AXIS_NODES, max(2, int(_DRAFT_GRID_NODES ** (1 / ink_count))))
+    with_curves = GainForm.unity(overlap).with_curves(_DRAFT_CURVE_NODES)
+    return replace(with_curves, grid_shape=(node_count,) * ink_count)

@@ -22,54 +22,62 @@ from preview_kernels.device import DeviceBackend
 from preview_kernels.reference import plate_checks
 
 _COMPRESSIONS = {"Group 4": "group4", "LZW": "tiff_lzw", "PackBits": "packbits"}
-_known: dict[tuple[str, int], dict[str, float]] = {}
-_failures: dict[int, str] = {}  # which may be over by the next run, and so are not in the cache
+_known: dict[tuple[str, int], dict[str, float]] = {}  # by the trial's name and the GPU's number
+# The GPUs that failed outright. That may be over by the next run, so it is not kept on disk.
+_failures: dict[int, str] = {}
 
 
 @dataclass(frozen=True)
 class Speeds:
-    """In cells a second, as `trial` measures them."""
+    """The speed of a GPU and of one CPU core, in cells a second as `speed_trial` measures them."""
 
     gpu: float
     core: float
 
     def is_worth(self, cores: int) -> bool:
+        """Return whether the GPU is faster than so many cores."""
         return self.gpu > cores * self.core
 
 
-def _found(
+def _cached_trial(
     number: int, measure: Callable[[DeviceBackend], dict[str, float]], anew: bool
 ) -> dict[str, float]:
+    """Return what `measure` finds on a GPU: from memory, from disk, or with `anew`, afresh."""
+
     def derive() -> dict[str, Array]:
         device = cast(DeviceBackend, backends.choose(f"cuda:{number}"))
         return {name: np.array(value) for name, value in measure(device).items()}
 
-    if (own := (measure.__name__, number)) not in _known or anew:
+    if (trial := (measure.__name__, number)) not in _known or anew:
         key = measure.__name__, backends.gpus()[number], platform.node()
         stored = cache.load_or_compute(key, derive, anew)
-        _known[own] = {name: float(value) for name, value in stored.items()}
-    return _known[own]
+        _known[trial] = {name: float(value) for name, value in stored.items()}
+    return _known[trial]
 
 
-def _errors(device: DeviceBackend) -> dict[str, float]:
+def _measure_errors(device: DeviceBackend) -> dict[str, float]:
+    """Run the kernels' self-test, and then what only a GPU has: comparing and decoding plates."""
     random = np.random.default_rng(0)
-    bits, other = np.packbits(random.random((2, 1, 24, 52)).repeat(3, axis=3) < 0.4, axis=3)
-    compared = device.count_differences(device.upload(bits), device.upload(other), (16, 8), 10)
-    same = np.array_equal(
-        device.download(compared), plate_checks.count_differences(bits, other, (16, 8), 10)
+    bits, other_bits = np.packbits(random.random((2, 1, 24, 52)).repeat(3, axis=3) < 0.4, axis=3)
+    compared = device.count_differences(device.upload(bits), device.upload(other_bits), (16, 8), 10)
+    is_same = np.array_equal(
+        device.download(compared), plate_checks.count_differences(bits, other_bits, (16, 8), 10)
     )
-    found = self_test.errors(device) | {"comparing plates": float(not same)}
+    kernel_errors = self_test.errors(device) | {"comparing plates": float(not is_same)}
     with tempfile.TemporaryDirectory() as folder:
         for name, compression in _COMPRESSIONS.items():
             path = Path(folder, f"{compression}.tif")
-            write_plate(path, bits[0], 156, (2400, 2400), "Black", compression, strip_rows=4)
-            coded = loading.coded(open_job(path).plate_set.plates[0].raster, 0)
+            write_plate(path, bits[0], 3 * 52, (2400, 2400), "Black", compression, strip_rows=4)
+            (plate,) = open_job(path).plate_set.plates
+            coded = loading.coded(plate.raster, 0)
             chunk = device.decode_chunks([coded])[0] if coded else None
-            found[name] = float(not chunk or not np.array_equal(device.download(chunk.bits), bits))
-    return found
+            kernel_errors[name] = float(
+                not chunk or not np.array_equal(device.download(chunk.bits), bits)
+            )
+    return kernel_errors
 
 
-def _speeds(device: DeviceBackend) -> dict[str, float]:
+def _measure_speeds(device: DeviceBackend) -> dict[str, float]:
     return {
         "gpu": speed_trial.cells_a_second(device),
         "core": speed_trial.cells_a_second(backends.choose("cpu")),
@@ -77,29 +85,33 @@ def _speeds(device: DeviceBackend) -> dict[str, float]:
 
 
 def errors(number: int, anew: bool = False) -> dict[str, float]:
-    """Of each kernel. Those that must be exact have 0 or 1."""
-    return _found(number, _errors, anew)
+    """Return each kernel's error on a GPU. A kernel that must be exact has 0, or 1 if it is not."""
+    return _cached_trial(number, _measure_errors, anew)
 
 
 def speeds(number: int, anew: bool = False) -> Speeds:
-    return Speeds(**_found(number, _speeds, anew))
+    """Return the speeds of a GPU and of a CPU core. With `anew`, they are measured again."""
+    return Speeds(**_cached_trial(number, _measure_speeds, anew))
 
 
 def fault(number: int) -> str | None:
-    """Why the GPU cannot be trusted."""
+    """Return why a GPU cannot be trusted, or None if it can."""
     if number in _failures:
         return _failures[number]
     try:
-        found = errors(number)
+        kernel_errors = errors(number)
     except backends.DeviceMemoryError:
         return "the GPU has no memory free; close what uses it"
     except backends.DeviceError as error:
         return _failures.setdefault(number, str(error))
-    wrong = ", ".join(name for name, error in found.items() if not error <= self_test.TOLERANCE)
-    return f"its results differ from the CPU's in {wrong}; please report this" if wrong else None
+    wrong = ", ".join(
+        name for name, error in kernel_errors.items() if not error <= self_test.TOLERANCE
+    )
+    return f"its results differ from the CPU's in {wrong}" if wrong else None
 
 
 def working_backends() -> list[str]:
+    """Return "cpu", and "cuda" too if the current GPU passes its trial."""
     try:
         return ["cpu"] if fault(backends.gpu_number("cuda")) else ["cpu", "cuda"]
     except backends.UnavailableError:

@@ -1,8 +1,16 @@
-"""The plates of one render as the kernels take them: as pixels, as patterns, or as printed dots."""
+"""Samplers, which cut out the bits under a filter and say what each sample of them counts as.
+
+A sample is one point of the grid that the kernels count. It counts as one entry of a look-up table:
+
+    sampler          a sample                          its entry
+    PlateSampler     a halftone pixel                  its Neugebauer primary
+    PatternSampler   a halftone pixel                  the class of its 2x2 pattern
+    DotGridSampler   1/8 x 1/8 of a halftone pixel     its mix of ink thicknesses
+"""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -15,7 +23,6 @@ from preview.bitmaps.rasters.raster import depth
 from preview_kernels import patterns
 from preview_kernels.contract import (
     SUPERSAMPLING,
-    Array,
     Backend,
     BitPlanes,
     DotStamps,
@@ -25,174 +32,166 @@ from preview_kernels.contract import (
     WindowPiece,
 )
 
-_MOST_SETS = 16  # of inks, that a device counts straight from the bits
-_VECTOR = 64  # bytes; the kernels like rows that are whole vectors
+_VECTOR_BYTES = 64  # the kernels are fastest on rows of bits that are whole vectors
+_MAX_POPCOUNT_ENTRIES = 16  # up to four bilevel inks are counted straight from their bits
+
+_CutPlanes = Callable[[], BitPlanes]
 
 
 @dataclass(frozen=True)
-class Area:
-    """The bits that some taps reach, and those taps counted from the bits' corner."""
+class Footprint:
+    """The samples under a filter, located in the plates but not yet copied out of them."""
 
-    window: Window
-    planes: Callable[[], BitPlanes]
-    x: Taps
-    y: Taps
-    phase: tuple[int, int]  # on a fine grid, even a solid has a texture, two rows of dots tall
-
-    def operands(self) -> tuple[BitPlanes, Taps, Taps]:
-        return self.planes(), self.x, self.y
+    window: Window  # the plates' bits, which knows whether they are all blank or solid
+    cut_planes: _CutPlanes  # copies the samples out; a uniform tile may never need that
+    x: Taps  # the filter across, indexed from the corner of those planes
+    y: Taps  # the filter down, likewise
+    # Where the samples start within the texture that even a solid has on the dot grid. That
+    # repeats every halftone pixel across, and every two down.
+    phase: tuple[int, int]
 
 
 @dataclass(frozen=True)
 class PlateSampler:
-    """Each pixel counts as its primary."""
+    """Reads some plates of a job for one back end. Each halftone pixel counts as its primary."""
 
     job: Job
-    placed: Sequence[Placed]
+    placed: Sequence[Placed]  # the plates to read, each with its shift
     kernels: Backend
-    scale: ClassVar[int] = 1  # of the grid that is counted, to the plates'
+    supersampling: ClassVar[int] = 1  # samples along the side of a halftone pixel
 
     @cached_property
     def levels(self) -> tuple[int, ...]:
-        return tuple(p.levels or self.job.levels[p.plate] for p in self.placed)
+        """For each plate, the number of values that a sample can have: 2 for ink or no ink."""
+        return tuple(placed.levels or self.job.levels[placed.plate] for placed in self.placed)
 
     @property
-    def rows(self) -> int:
-        """How many things a pixel can count as."""
+    def entry_count(self) -> int:
+        """The number of things that a sample can count as, which a look-up table must list."""
         return math.prod(self.levels)
 
     @cached_property
     def plane_weights(self) -> tuple[int, ...]:
+        """What a set bit in each bit plane adds to the number of a sample's primary."""
         strides = np.cumprod([1, *self.levels]).tolist()
         pairs = zip(strides, self.levels, strict=False)
         return tuple(stride << bit for stride, levels in pairs for bit in range(depth(levels)))
 
     @property
-    def bytes_a_point(self) -> float:
-        """That a device needs for counting: two windows, and mostly each point's row too."""
-        counted_in_sets = self.rows == 1 << len(self.plane_weights) <= _MOST_SETS
-        return len(self.plane_weights) / 4 + (0 if counted_in_sets else 4)
+    def bytes_per_sample(self) -> float:
+        """The memory that a GPU needs for each sample while it counts them."""
+        windows = 2 * len(self.plane_weights) / 8  # two windows, at a bit for each plane
+        by_popcount = self.entry_count == 1 << len(self.plane_weights) <= _MAX_POPCOUNT_ENTRIES
+        entry_numbers = 0 if by_popcount else 4
+        return windows + entry_numbers
 
-    def device_tile(
-        self, columns: int, rows: int, each: float, pitch: float
+    def largest_tile(
+        self, columns: int, rows: int, bytes_per_pixel: float, row_pitch: float
     ) -> tuple[int, int] | None:
-        """The largest tile for a GPU, of an image of so many items that take `each` bytes.
+        """Return the columns and rows of an image that the back end has memory for at once.
 
-        Its rows are `pitch` points of this grid apart. A tile is wide rather than tall, since it
-        keeps the plates on the device in their whole width.
+        The image's rows are `row_pitch` samples apart. None means that memory sets no bound.
         """
         plate_row_bits = self.job.width * max(1, len(self.plane_weights))
-        demand = TileDemand(columns, rows, each, pitch / self.scale, plate_row_bits)
-        return self.kernels.largest_tile(demand)
+        row_pitch_px = row_pitch / self.supersampling
+        return self.kernels.largest_tile(
+            TileDemand(columns, rows, bytes_per_pixel, row_pitch_px, plate_row_bits)
+        )
 
-    def under(self, x: Taps, y: Taps) -> Area:
-        step = math.lcm(8, x.bin_px)
-        left, rows = x.span.start // step * step, y.span
-        found = self._find(rows, range(left // 8, -(-x.span.stop // 8)))
-        phase = (x.span.start % self.scale, rows.start % (2 * self.scale) if self.scale > 1 else 0)
-        within = x.in_window[0], y.in_window[1]
-        return Area(*found, *within, phase)
+    def largest_counted_tile(
+        self, size: tuple[int, int], pitches: tuple[float, float], channels: int
+    ) -> tuple[int, int] | None:
+        """Return `largest_tile` for an image whose pixels are counted straight from the samples.
 
-    def window(self, rows: range, columns: range, step: int = _VECTOR) -> Window:
-        """`columns` counts bytes, and is made up to a multiple of `step`."""
-        whole = range(columns.start, columns.stop + -len(columns) % step)
-        return self.job.plate_set.window(self.placed, rows, whole, self.kernels)
+        `size` is in its pixels, and `pitches` are in samples. Both are across, then down.
+        """
+        samples = pitches[0] * pitches[1] * max(self.bytes_per_sample, 3)
+        images = 3 * 4 * channels  # up to three at once, of float32
+        output = 16 + 8  # XYZ in four float32 channels, and display values
+        return self.largest_tile(*size, samples + images + output, pitches[1])
 
-    def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], BitPlanes]]:
-        window = self.window(rows, columns)
+    def footprint(self, x: Taps, y: Taps) -> Footprint:
+        """Locate the samples that a filter reads. Its taps are indexed from the page's corner."""
+        alignment = math.lcm(8, x.bin_px)  # the bits must start on a whole byte and a whole bin
+        left, rows, factor = x.span.start // alignment * alignment, y.span, self.supersampling
+        window, cut_planes = self._locate(rows, range(left // 8, -(-x.span.stop // 8)))
+        phase = (x.span.start % factor, rows.start % (2 * factor) if factor > 1 else 0)
+        return Footprint(window, cut_planes, x.in_window[0], y.in_window[1], phase)
+
+    def window(self, rows: range, byte_columns: range, multiple: int = _VECTOR_BYTES) -> Window:
+        """Locate a rectangle of the plates' bits, widened to a `multiple` of bytes."""
+        widened = range(byte_columns.start, byte_columns.stop + -len(byte_columns) % multiple)
+        return self.job.plate_set.window(self.placed, rows, widened, self.kernels)
+
+    def _locate(self, rows: range, byte_columns: range) -> tuple[Window, _CutPlanes]:
+        """Return the plates' bits behind a rectangle of samples, and what makes those samples."""
+        window = self.window(rows, byte_columns)
         return window, lambda: BitPlanes(window.pending_bits(), self.plane_weights)
 
 
 @dataclass(frozen=True)
 class PatternSampler(PlateSampler):
-    """Each pixel counts as the class of the 2x2 pattern of which it is the top left."""
+    """Counts each halftone pixel as the class of the 2x2 pattern of which it is the top left."""
 
     @property
-    def rows(self) -> int:
-        return len(patterns.classes(math.prod(self.levels))[1])
+    def entry_count(self) -> int:
+        _, class_patterns = patterns.classes(math.prod(self.levels))
+        return len(class_patterns)
 
-    def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], BitPlanes]]:
+    def _locate(self, rows: range, byte_columns: range) -> tuple[Window, _CutPlanes]:
+        # A pattern takes in the next row and the next column.
         window = self.window(
-            range(rows.start, rows.stop + 1), range(columns.start, columns.stop + 1), 8
+            range(rows.start, rows.stop + 1), range(byte_columns.start, byte_columns.stop + 1), 8
         )
-        left, top, job = columns.start * 8, rows.start, self.job
-        page = PatternLayout(
+        left, top, job = byte_columns.start * 8, rows.start, self.job
+        layout = PatternLayout(
             math.prod(self.levels), range(-left, job.width - left), range(-top, job.height - top)
         )
-        return window, lambda: BitPlanes(window.bits(), self.plane_weights, page)
+        return window, lambda: BitPlanes(window.bits(), self.plane_weights, layout)
 
 
 @dataclass(frozen=True)
 class DotGridSampler(PlateSampler):
-    """The fine grid, on which each sample counts as its mix of ink thicknesses."""
+    """Draws round dots on a finer grid, and counts each sample as its mix of ink thicknesses."""
 
     stamps: DotStamps
-    scale: ClassVar[int] = SUPERSAMPLING
+    supersampling: ClassVar[int] = SUPERSAMPLING
 
     @cached_property
     def levels(self) -> tuple[int, ...]:
         return (self.stamps.levels,) * len(self.placed)
 
-    def _find(self, rows: range, columns: range) -> tuple[Window, Callable[[], BitPlanes]]:
-        """Here a byte of `columns` is one pixel of the plates."""
-        blur = max(len(self.stamps.blur_x), len(self.stamps.blur_y)) // 2
-        margin = self.stamps.words.shape[2] // 2 + -(-blur // SUPERSAMPLING)
-        top, left = (
-            (rows.start // SUPERSAMPLING - margin) // 2 * 2,
-            (columns.start - margin) // 8 * 8,
+    def _locate(self, rows: range, byte_columns: range) -> tuple[Window, _CutPlanes]:
+        # A byte holds eight samples, so `byte_columns` are also the columns of halftone pixels.
+        columns, stamps = byte_columns, self.stamps
+        blur_reach = max(len(stamps.blur_x), len(stamps.blur_y)) // 2  # in samples
+        margin_px = stamps.words.shape[2] // 2 + -(-blur_reach // SUPERSAMPLING)
+        top_px = (rows.start // SUPERSAMPLING - margin_px) // 2 * 2  # odd rows have other stamps
+        left_px = (columns.start - margin_px) // 8 * 8
+        window = self.window(
+            range(top_px, -(-rows.stop // SUPERSAMPLING) + margin_px),
+            range(left_px // 8, -(-(columns.stop + margin_px) // 8)),
+            4,
         )
-        around = range(left // 8, -(-(columns.stop + margin) // 8))
-        window = self.window(range(top, -(-rows.stop // SUPERSAMPLING) + margin), around, 4)
 
-        def planes() -> BitPlanes:
-            inked = self.kernels.stamp_dots(window.bits(), self.stamps)
-            # Ink spreads past the page's edge, where taps expect none.
-            on_page = range(max(0, rows.start), min(self.job.height * SUPERSAMPLING, rows.stop))
+        def cut_planes() -> BitPlanes:
+            dots = self.kernels.stamp_dots(window.bits(), stamps)
+            # Ink spreads past the page's edge, where the filters expect none, so that is cut off.
+            down = range(max(0, rows.start), min(self.job.height * SUPERSAMPLING, rows.stop))
             across = range(max(0, columns.start), min(self.job.width, columns.stop))
-            piece = WindowPiece(
-                inked,
-                0,
-                len(inked),
-                range(on_page.start - rows.start, on_page.stop - rows.start),
-                range((across.start - columns.start) * 8, (across.stop - columns.start) * 8),
-                on_page.start - top * SUPERSAMPLING,
-                (columns.start - left) * 8,
+            on_page = WindowPiece(
+                dots,
+                plane=0,
+                planes=len(dots),
+                rows=range(down.start - rows.start, down.stop - rows.start),
+                columns=range(
+                    (across.start - columns.start) * 8, (across.stop - columns.start) * 8
+                ),
+                top=down.start - top_px * SUPERSAMPLING,
+                left=(columns.start - left_px) * 8,
             )
-            shape = (len(inked), len(rows), len(columns) + -len(columns) % _VECTOR)
-            return BitPlanes(
-                self.kernels.cut_window(shape, [piece] if on_page and across else []),
-                self.plane_weights,
-            )
+            shape = (len(dots), len(rows), len(columns) + -len(columns) % _VECTOR_BYTES)
+            bits = self.kernels.cut_window(shape, [on_page] if down and across else [])
+            return BitPlanes(bits, self.plane_weights)
 
-        return window, planes
-
-
-@dataclass
-class UniformTiles:
-    """Results for stretches that are blank or solid all over, which real pages are full of.
-
-    Each is computed once, by the usual kernels, so a pixel has the same value either way.
-    """
-
-    kernels: Backend
-    _known: dict[Hashable, Array] = field(default_factory=dict)
-
-    def result(self, area: Area, shape: Hashable, compute: Callable[[], Array]) -> Array:
-        """`shape` must tell apart any two areas whose results could differ, other than by inks.
-
-        A result that is kept is completed.
-        """
-        if not self.kernels.tiling().reuses_uniform_tiles or (solid := area.window.uniform) is None:
-            return compute()
-        key = solid, shape, area.phase
-        if (found := self._known.get(key)) is None:
-            with self.kernels.task():
-                found = self.kernels.evaluate(compute())
-            if len(self._known) < 12:
-                self._known[key] = found
-        return found
-
-
-def signature(*taps: Taps) -> tuple[bytes, ...]:
-    """Equal for taps that differ only in where they start."""
-    return tuple(part.tobytes() for t in taps for part in (t.first - t.first[:1], t.weights))
+        return window, cut_planes

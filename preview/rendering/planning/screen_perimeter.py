@@ -1,4 +1,7 @@
-"""The length of the dots' edges: how it is measured, and how much of it a chart's screen has."""
+"""The perimeter of dots: how it is measured on a plate, and how much of it a chart's screen has.
+
+A perimeter here is the length of the dots' edges in a unit of area, so its unit is 1/um.
+"""
 
 import math
 
@@ -6,67 +9,95 @@ import numpy as np
 
 from preview import cache
 from preview.models.screen import ChartScreen
+from preview.rendering.planning.geometry import UM_PER_INCH
 from preview_kernels.contract import Array
 
-_NODES = 129  # coverages
-FINER = 16  # times as many are handed out, so that the nearest will do
-_SLACK = 0.05  # a RIP's ruling is seldom quite the one that was asked for
+_COVERAGE_NODES = 129  # at which the simulated screens are measured
+# `usual_perimeters` has so many times as many steps, so that the kernels can take the nearest.
+COVERAGE_SUBDIVISIONS = 16
+_TOLERANCE = (
+    0.05  # a chosen margin, since a RIP's ruling is seldom quite the one that was asked for
+)
+# The simulated screens are a little off the nominal ruling and the angles 0 and 45 degrees, so that
+# no two of their cells lie alike on the pixels.
+_RULING_DETUNE = 1.0013
+_ANGLES_DEGREES = (0.7, 15, 45.3)
+_MIN_SIDE_CELLS, _MIN_SIDE_PX = 8, 200  # of the patch that is simulated
 
 
-def pixel_lengths(dpi: tuple[float, ...]) -> tuple[float, float, float]:
-    """What a change of value across, down and along a diagonal adds to the edge, in 1/um.
+def crofton_weights(dpi: tuple[float, ...]) -> tuple[float, float, float]:
+    """Return the perimeter that a change of value adds across, down and along a diagonal, in 1/um.
 
-    By Crofton's formula, the length of edge in a unit of area is half the crossings in a unit of
-    length, summed over the directions. So a dot measures the same at any screen angle.
+    By Crofton's formula, the length of edge in a unit of area is half the integral, over all
+    directions, of the crossings in a unit of length. Four directions stand for all, each with the
+    angles that are nearest to it. So a dot measures the same at any screen angle.
     """
-    wide, tall = (25400 / side for side in dpi)
-    slant = math.atan2(tall, wide)
-    return slant / 2 / wide, (math.pi / 2 - slant) / 2 / tall, math.pi / 8 / math.hypot(wide, tall)
+    width_um, height_um = (UM_PER_INCH / axis_dpi for axis_dpi in dpi)
+    slant = math.atan2(height_um, width_um)  # of a pixel's diagonal
+    return (
+        slant / 2 / width_um,
+        (math.pi / 2 - slant) / 2 / height_um,
+        math.pi / 8 / math.hypot(width_um, height_um),
+    )
 
 
-def _spots(u: Array, v: Array) -> list[Array]:
-    """A round, an elliptical and a Euclidean dot, over a screen's own coordinates."""
+def _spot_functions(u: Array, v: Array) -> list[Array]:
+    """Return a round, an elliptical and a Euclidean dot's spot function, at (u, v) screen cells."""
     across, down = np.cos(2 * np.pi * u), np.cos(2 * np.pi * v)
     x, y = np.arccos(across) / np.pi, np.arccos(down) / np.pi
     euclidean = np.where(x + y <= 1, 1 - x**2 - y**2, (x - 1) ** 2 + (y - 1) ** 2 - 1)
     return [across + down, 0.6 * across + 0.4 * down, euclidean]
 
 
-def _lengths(spot: Array, dpi: tuple[float, ...]) -> Array:
-    """At each coverage. Two pixels differ from when the first is inked until the second is."""
-    ranks = spot.argsort(axis=None).argsort().reshape(spot.shape)
-    inked_at = ranks * (_NODES - 1) // spot.size + 1
-    own, right, below, beyond = (
-        inked_at[:-1, :-1],
-        inked_at[:-1, 1:],
-        inked_at[1:, :-1],
-        inked_at[1:, 1:],
-    )
-    across, down, diagonal = pixel_lengths(dpi)
-    total = np.zeros(_NODES)
-    pairs = ((own, right), (own, below), (own, beyond), (right, below))
-    for pair, length in zip(pairs, (across, down, diagonal, diagonal), strict=True):
-        opened, closed = (
-            np.bincount(f(*pair).ravel(), None, _NODES) for f in (np.minimum, np.maximum)
-        )
-        total += length * np.cumsum(opened - closed) / own.size
-    return total
+def _perimeters(spot_function: Array, dpi: tuple[float, ...]) -> Array:
+    """Return a screen's perimeter at each coverage node, from its spot function (rows, columns).
+
+    Pixels are inked in the order of the function's values. Two neighbours have an edge between
+    them from when the first is inked until the second is.
+    """
+    ranks = spot_function.argsort(axis=None).argsort().reshape(spot_function.shape)
+    inked_at = ranks * (_COVERAGE_NODES - 1) // spot_function.size + 1
+    here, right = inked_at[:-1, :-1], inked_at[:-1, 1:]
+    below, below_right = inked_at[1:, :-1], inked_at[1:, 1:]
+    across, down, diagonal = crofton_weights(dpi)
+    perimeters = np.zeros(_COVERAGE_NODES)
+    for one, other, weight in (
+        (here, right, across),
+        (here, below, down),
+        (here, below_right, diagonal),
+        (right, below, diagonal),
+    ):
+        opened = np.bincount(np.minimum(one, other).ravel(), None, _COVERAGE_NODES)
+        closed = np.bincount(np.maximum(one, other).ravel(), None, _COVERAGE_NODES)
+        perimeters += weight * np.cumsum(opened - closed) / here.size
+    return perimeters
 
 
-def usual_lengths(screen: ChartScreen) -> Array:
-    """The least and the most edge that a screen's usual dots have, in 1/um: (coverages, 2)."""
+def usual_perimeters(screen: ChartScreen) -> Array:
+    """Return the least and the most perimeter that a chart's screen may have had: (coverages, 2).
+
+    Its dot shape and angle are unknown, so three of each are simulated. Coverages are evenly
+    spaced from 0 to 1.
+    """
 
     def derive() -> dict[str, Array]:
-        cells = [screen.lpi * 1.0013 / dpi for dpi in screen.dpi]  # so that no two cells are alike
-        x, y = (np.arange(max(200, round(8 / step))) * step for step in cells)
-        lengths = [
-            _lengths(spot, screen.dpi)
-            for cos, sin in ((math.cos(a), math.sin(a)) for a in np.radians([0.7, 15, 45.3]))
-            for spot in _spots(x * cos + y[:, None] * sin, y[:, None] * cos - x * sin)
+        cells_per_px = [screen.lpi * _RULING_DETUNE / dpi for dpi in screen.dpi]
+        x, y = (
+            np.arange(max(_MIN_SIDE_PX, round(_MIN_SIDE_CELLS / step))) * step
+            for step in cells_per_px
+        )
+        perimeters = [
+            _perimeters(spot_function, screen.dpi)
+            for cos, sin in ((math.cos(a), math.sin(a)) for a in np.radians(_ANGLES_DEGREES))
+            for spot_function in _spot_functions(
+                x * cos + y[:, None] * sin, y[:, None] * cos - x * sin
+            )
         ]
-        least, most = np.min(lengths, axis=0), np.max(lengths, axis=0)
-        return {"bounds": np.stack([least * (1 - _SLACK), most * (1 + _SLACK)], axis=1)}
+        lower = np.min(perimeters, axis=0) * (1 - _TOLERANCE)
+        upper = np.max(perimeters, axis=0) * (1 + _TOLERANCE)
+        return {"bounds": np.stack([lower, upper], axis=1)}
 
     bounds = cache.load_or_compute([screen], derive)["bounds"]
-    places = np.arange((_NODES - 1) * FINER + 1) / FINER
-    return np.stack([np.interp(places, np.arange(_NODES), own) for own in bounds.T], 1).astype("f4")
+    nodes = np.arange(_COVERAGE_NODES)
+    positions = np.arange(nodes[-1] * COVERAGE_SUBDIVISIONS + 1) / COVERAGE_SUBDIVISIONS
+    return np.stack([np.interp(positions, nodes, bound) for bound in bounds.T], 1).astype("f4")

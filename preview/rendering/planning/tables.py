@@ -1,4 +1,14 @@
-"""A printer model, for one set of plates and one light, as tables for the kernels."""
+"""A printer model as look-up tables for the kernels, for one set of plates and one light.
+
+For an area with the NPac a and the ink coverages c, every model is written at each wavelength as
+
+    R = (a . Q)^n * gain(c)
+
+where Q holds the primaries' reflectances to the power 1/n. That is the Yule-Nielsen equation, times
+whatever else the model knows, such as dot gain (see `models/overlap.py`). Both a . Q and c are
+means of a table's entries over the area's samples, so the kernels never need the NPac itself.
+`gains.py` tabulates gain(c), and `wavelengths.py` chooses the few wavelengths that are computed.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -12,13 +22,15 @@ from preview.models.model import Model, overlap_of
 from preview.models.overlap import Overlap, in_batches
 from preview.models.storage import flattened
 from preview.rendering.planning import gains
-from preview.rendering.planning.counting_schemes import CountingScheme
+from preview.rendering.planning.counting_schemes import CountingScheme, Entries
 from preview.rendering.planning.wavelengths import (
+    WavelengthChoice,
     rough_wavelengths,
     select_wavelengths,
 )
 from preview_kernels.contract import (
     Array,
+    Backend,
     DotGainTables,
     Floats,
     SpectralTables,
@@ -27,115 +39,147 @@ from preview_kernels.contract import (
 )
 from preview_kernels.reference.colour import predict_spectra
 
+_MIN_XYZ = 1e-6  # keeps the square root of a very dark primary real and above zero
+
+_GainArrays = dict[str, Array]  # a `gains.GainForm` at the chosen wavelengths, as it is cached
+
 
 @dataclass(frozen=True)
-class Tables:
-    rows: (
-        Floats  # by primary: roots and coverages as `SpectralTables` reads them, then any `detail`
-    )
-    detail: int  # the channel from which the roots that colour single dots start
-    spectral_tables: SpectralTables
-    weights: Floats  # (3, padded wavelengths), to XYZ
-    kept: Array  # the places of the wavelengths among the model's
+class RenderTables:
+    """All that the kernels need to take samples to XYZ."""
+
+    # (entries, channels). An entry holds Q at each chosen wavelength, and then the coverage of each
+    # ink, padded to a whole vector. A second vector may follow: see `detail_channel`.
+    lut: Floats
+    # The first channel of the Q with which the optical mode colours single cells. It is 0 where the
+    # model's Q serves. Otherwise the square roots of the reflectances start there.
+    detail_channel: int
+    spectral: SpectralTables  # from a mean of `lut` to a spectrum
+    xyz_weights: Floats  # (3, padded wavelengths): from that spectrum to XYZ
+    wavelength_indices: Array  # (chosen wavelengths,): their places among the model's
+
+    @property
+    def channels(self) -> int:
+        """The number of values in an entry of `lut`."""
+        return int(self.lut.shape[1])
 
     @cached_property
-    def roots(self) -> Floats:
-        """By primary: the square roots of X, Y and Z, and the sum of their squares."""
+    def sqrt_xyz_lut(self) -> Floats:
+        """The close-up model's table, (entries, 4): sqrt X, sqrt Y, sqrt Z, and X + Y + Z."""
 
-        def colours(rows: Array) -> Array:
-            return predict_spectra(rows, self.spectral_tables, None, 0) @ self.weights.T
+        def xyz_of(entries: Array) -> Array:
+            return predict_spectra(entries, self.spectral, None, 0) @ self.xyz_weights.T
 
-        xyz = in_batches(colours, self.rows).clip(1e-6)
+        xyz = in_batches(xyz_of, self.lut).clip(_MIN_XYZ)
         return padded(np.column_stack([np.sqrt(xyz), xyz.sum(axis=1)]), lanes=4)
 
-
-def _key(model: Model, overlap: Overlap) -> tuple[object, ...]:
-    # The probe tells which inks the plates are, and notices a change to a model's code.
-    probe = overlap.gain(np.random.default_rng(0).random((4, len(overlap.levels))))
-    return *flattened(model), overlap.primaries, overlap.levels, probe.astype(np.float32)
-
-
-def _stored(gain: gains.Gain, kept: Array) -> dict[str, Array]:
-    return {
-        "effective": gain.effective,
-        "curves": gain.curves[..., kept].astype(np.float32),
-        "grid": gain.grid(kept),
-        "shape": np.array(gain.shape, int),
-    }
+    def predict_xyz(self, kernels: Backend, means: Floats) -> Floats:
+        """Return XYZ (rows, columns, 4) for means of `lut`, each taken as one even tint."""
+        spectra = kernels.predict_spectra(means, self.spectral, None, 0)
+        return kernels.integrate_xyz(spectra, self.xyz_weights, None, (0, 0, 0))
 
 
-def build(model: Model, scheme: CountingScheme, weights: Array, optical: bool) -> Tables:
-    """`weights` is (wavelengths, 3). The optical mode may need a second set of roots."""
-    overlap, daylight = scheme.overlap, cie.viewing(model.wavelengths).weights
-    key = _key(model, overlap)
-    kept, expansion = select_wavelengths(overlap, model.wavelengths, weights, key)
-    made = cache.load_or_compute(
-        (*key, kept), lambda: _stored(gains.cheapest(overlap, daylight), kept)
+def build_tables(
+    model: Model, scheme: CountingScheme, xyz_weights: Array, optical: bool
+) -> RenderTables:
+    """Return the tables of a render. `xyz_weights` (wavelengths, 3) are the light and observer."""
+    overlap, daylight_weights = scheme.overlap, cie.viewing(model.wavelengths).weights
+    key = _cache_key(model, overlap)
+    choice = select_wavelengths(overlap, model.wavelengths, xyz_weights, key)
+    gain = cache.load_or_compute(
+        (*key, choice.indices),
+        lambda: _gain_arrays(gains.cheapest_form(overlap, daylight_weights), choice.indices),
     )
-    return _tables(
-        overlap, scheme.rows(), made | {"kept": kept, "expansion": expansion}, weights, optical
-    )
+    return _assemble(overlap, scheme.entries(), gain, choice, xyz_weights, optical)
+
+
+def build_draft_tables(
+    model: Model, inks: tuple[int, ...], levels: tuple[int, ...], xyz_weights: Array
+) -> RenderTables:
+    """Return rough tables for some of a model's inks. They are quick to make, for any light."""
+    overlap, gain, choice = _draft_parts(model, inks, levels)
+    entries = Entries(overlap.primaries, lattice(levels))
+    return _assemble(overlap, entries, gain, choice, xyz_weights, optical=False)
 
 
 @lru_cache(8)
-def _rough_parts(
+def _draft_parts(
     model: Model, inks: tuple[int, ...], levels: tuple[int, ...]
-) -> tuple[Overlap, dict[str, Array]]:
+) -> tuple[Overlap, _GainArrays, WavelengthChoice]:
+    """Return the parts of a draft's tables that do not depend on the light."""
     overlap = overlap_of(model, inks, levels)
 
     def derive() -> dict[str, Array]:
-        kept, expansion = rough_wavelengths(overlap, model.wavelengths)
-        return _stored(gains.rough(overlap), kept) | {"kept": kept, "expansion": expansion}
+        choice = rough_wavelengths(overlap, model.wavelengths)
+        return _gain_arrays(gains.rough_form(overlap), choice.indices) | choice._asdict()
 
-    return overlap, cache.load_or_compute(_key(model, overlap), derive)
-
-
-def rough(model: Model, inks: tuple[int, ...], levels: tuple[int, ...], weights: Array) -> Tables:
-    """For drafts of some of a model's inks. They are quick to make, for any light."""
-    overlap, made = _rough_parts(model, inks, levels)
-    return _tables(overlap, (overlap.primaries, lattice(levels)), made, weights, False)
+    arrays = cache.load_or_compute(_cache_key(model, overlap), derive)
+    return overlap, arrays, WavelengthChoice(arrays["indices"], arrays["expansion"])
 
 
-def _tables(
+def _cache_key(model: Model, overlap: Overlap) -> tuple[object, ...]:
+    """Return all that the tables depend on, apart from the light."""
+    # A few tints' gains tell which inks the plates are, and notice a change to a model's code.
+    sample_gains = overlap.gain(np.random.default_rng(0).random((4, len(overlap.levels))))
+    return *flattened(model), overlap.primaries, overlap.levels, sample_gains.astype(np.float32)
+
+
+def _gain_arrays(form: gains.GainForm, wavelength_indices: Array) -> _GainArrays:
+    """Work out a form's tables at the chosen wavelengths."""
+    return {
+        "effective_coverages": form.effective_coverages,
+        "curves": form.curves[..., wavelength_indices].astype(np.float32),
+        "grid": form.tabulate_grid(wavelength_indices),
+        "grid_shape": np.array(form.grid_shape, int),
+    }
+
+
+def _assemble(
     overlap: Overlap,
-    counted: tuple[Array, Array],
-    made: dict[str, Array],
-    weights: Array,
+    entries: Entries,
+    gain: _GainArrays,
+    choice: WavelengthChoice,
+    xyz_weights: Array,
     optical: bool,
-) -> Tables:
-    (spectra, amounts), kept, expansion = counted, made["kept"], made["expansion"]
-    n = overlap.n[kept]
-    rows = padded(np.hstack([spectra[:, kept] ** (1 / n), amounts]))
-    detail = 0
+) -> RenderTables:
+    """Lay out the entries and the gain as the kernels read them."""
+    indices, expansion = choice
+    spectra, n = entries.spectra[:, indices], overlap.n[indices]
+    lut = padded(np.hstack([spectra ** (1 / n), entries.coverages]))
+    detail_channel = 0
     if optical and not ((n >= 1) & (n <= 2)).all():
         # Light leaves through a dot once, whatever n a chart has asked for. A large n would wash
         # the dots out, and a negative one would show them inverted.
-        detail = rows.shape[1]
-        rows = padded(np.hstack([rows, np.sqrt(spectra[:, kept])]))
+        detail_channel = lut.shape[1]
+        lut = padded(np.hstack([lut, np.sqrt(spectra)]))
     polynomial = overlap.polynomial and replace(
         overlap.polynomial,
         basis=expansion @ overlap.polynomial.basis,
-        terms=overlap.polynomial.terms[:, kept],
+        terms=overlap.polynomial.terms[:, indices],
     )
-    shape = tuple(made["shape"].tolist())
-    spectral_tables = SpectralTables(
-        len(kept),
-        padded(n, 2),
-        padded(made["curves"], 1),
-        padded(made["grid"], 1),
-        tuple(range(len(shape))),
-        shape,
-        polynomial,
-        _spreading(made["effective"], rows, len(kept), overlap.levels),
+    grid_shape = tuple(gain["grid_shape"].tolist())
+    spectral = SpectralTables(
+        wavelengths=len(indices),
+        n=padded(n, 2),
+        curves=padded(gain["curves"], 1),
+        grid=padded(gain["grid"], 1),
+        grid_inks=tuple(range(len(grid_shape))),
+        grid_shape=grid_shape,
+        polynomial=polynomial,
+        spreading=_spreading_tables(gain["effective_coverages"], lut, len(indices), overlap.levels),
     )
-    return Tables(rows, detail, spectral_tables, padded((expansion @ weights).T), kept)
+    return RenderTables(lut, detail_channel, spectral, padded((expansion @ xyz_weights).T), indices)
 
 
-def _spreading(
-    effective: Array, rows: Floats, wavelengths: int, levels: tuple[int, ...]
+def _spreading_tables(
+    effective_coverages: Array, lut: Floats, wavelength_count: int, levels: tuple[int, ...]
 ) -> DotGainTables | None:
-    if not len(effective):
+    """Return the tables that move each ink to its effective coverage, if the form has those."""
+    if not len(effective_coverages):
         return None
-    curves = (effective - np.linspace(0, 1, effective.shape[1])).astype(np.float32)
-    roots = padded(rows[:, :wavelengths], 1, rows.shape[1])
-    return DotGainTables(wavelengths, levels, cell_coefficients(roots, levels), curves)
+    nominal = np.linspace(0, 1, effective_coverages.shape[1])
+    coverage_gains = (effective_coverages - nominal).astype(np.float32)
+    # Ones in the channels of the coverages leave those nominal, which is how the grid is indexed.
+    yn_primaries = padded(lut[:, :wavelength_count], 1, lut.shape[1])
+    coefficients = cell_coefficients(yn_primaries, levels)
+    return DotGainTables(wavelength_count, levels, coefficients, coverage_gains)

@@ -1,0 +1,155 @@
+"""Optical mode: cuts a picture into tiles, and filters each tile's cells to output pixels.
+
+`optical_model.py` gives each cell of the detail grid its XYZ. Light adds linearly, so an output
+pixel is a Gaussian mean of those. How tiles meet depends on the width of that Gaussian:
+
+- If it spans few cells, tiles overlap by those, and each makes its output pixels alone.
+- If it spans many, tiles do not overlap. Each adds its part of the mean to all the pixels that it
+  reaches. No cell is then coloured twice, and memory does not depend on the zoom.
+"""
+
+from typing import Protocol
+
+from preview import threads
+from preview.rendering.pipelines.scheduler import TileScheduler, UniformTileCache
+from preview.rendering.planning.geometry import UM_PER_INCH, Axis, Strips
+from preview.rendering.planning.samplers import Footprint, PlateSampler
+from preview.rendering.planning.tile_plan import (
+    LIGHT_SPREAD_UM,
+    AxisGrids,
+    TileAxisPlan,
+    TileExtent,
+)
+from preview_kernels.contract import Array, Floats
+
+# The largest tile on a CPU, across and then down, each as detail cells and as samples. They were
+# chosen for speed. With its margins, which are wider close up, a row of bits is then whole vectors.
+_FAR_TILE = (503, 4096), (131, 1048)
+_CLOSE_UP_TILE = (474, 4096), (512, 2048)
+# A small close-up gets lower tiles, down to this height, until there are at least so many.
+_MIN_TILE_ROW_CELLS, _MIN_TILE_COUNT = 128, 12
+
+_ColumnsAndRows = tuple[list[TileExtent], list[TileExtent]]
+
+
+class OpticalQuantity(Protocol):
+    """What `OpticalTiles` makes a picture of. The images that it returns may be deferred."""
+
+    @property
+    def sampler(self) -> PlateSampler: ...
+
+    @property
+    def channels(self) -> int:
+        """The number of values that are averaged for each cell."""
+
+    def detail_cells(self, tone_samples: Footprint, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
+        """Return a tile's values on the detail grid. `tone_samples` lie under its tone cells."""
+
+    def finish(self, means: Floats, /) -> Array:
+        """Return output pixels from their Gaussian means of those values."""
+
+
+class OpticalTiles:
+    """One picture in optical mode, cut into tiles."""
+
+    def __init__(
+        self, quantity: OpticalQuantity, x: Axis, y: Axis, neighbourhood_sigma_um: float
+    ) -> None:
+        self._quantity = quantity
+        self._sampler = sampler = quantity.sampler
+        samples_per_um = (dpi * sampler.supersampling / UM_PER_INCH for dpi in sampler.job.dpi)
+        self._across, self._down = (
+            AxisGrids(
+                axis.supersampled(sampler.supersampling),
+                neighbourhood_sigma_um * per_um,
+                LIGHT_SPREAD_UM * per_um,
+            )
+            for axis, per_um in zip((x, y), samples_per_um, strict=True)
+        )
+        self._close_up = self._across.is_close_up or self._down.is_close_up
+        self._overlapping = self._across.tiles_can_overlap and self._down.tiles_can_overlap
+        # Uniform tiles may share their cells even if the output pixels lie differently on them.
+        self._uniform_cells = UniformTileCache(sampler.kernels)
+        self._uniform_tiles = UniformTileCache(sampler.kernels)
+
+    def strips(self, workers: int | None) -> Strips:
+        """Render the picture on so many threads."""
+        columns, rows = self._memory_sized_tiles() or self._cache_sized_tiles(workers)
+        scheduler = TileScheduler(
+            self._sampler.kernels,
+            workers,
+            self._render_tile,
+            [self._across.plan_tile(column, self._close_up) for column in columns],
+            (self._down.plan_tile(row, self._close_up) for row in rows),
+            len(rows),
+        )
+        if self._overlapping:
+            return scheduler.joined_strips()
+        return scheduler.summed_strips(self._quantity.finish)
+
+    def _render_tile(self, x: TileAxisPlan, y: TileAxisPlan) -> Array:
+        """Return a tile's output pixels, or if tiles do not overlap, its part of their means."""
+        quantity, sampler = self._quantity, self._sampler
+        tone_samples = all_samples = sampler.footprint(x.to_tone_cells, y.to_tone_cells)
+        if self._close_up and tone_samples.window.uniform is not None:
+            # Light may spread from further away, so the tile is uniform only if that is too.
+            all_samples = sampler.footprint(x.footprint, y.footprint)
+
+        def render() -> Array:
+            cells = self._uniform_cells.get_or_render(
+                all_samples,
+                (x.cells_key, y.cells_key),
+                lambda: quantity.detail_cells(tone_samples, x, y),
+            )
+            means = sampler.kernels.deferred().resample_image(cells, x.to_outputs, y.to_outputs)
+            return quantity.finish(means) if self._overlapping else means
+
+        outputs_key = x.outputs_key, y.outputs_key
+        return self._uniform_tiles.get_or_render(all_samples, outputs_key, render)
+
+    def _cache_sized_tiles(self, workers: int | None) -> _ColumnsAndRows:
+        """Return tiles that suit a processor's cache."""
+        max_across, (max_cells, max_samples) = _CLOSE_UP_TILE if self._close_up else _FAR_TILE
+        columns = self._across.fixed_tiles(self._overlapping, *max_across)
+        rows = self._down.fixed_tiles(self._overlapping, max_cells, max_samples)
+        # Overlapping tiles may have any height without changing a pixel, so threads need not idle.
+        enough = max(_MIN_TILE_COUNT, 2 * (workers or threads.cores()))
+        if self._close_up and self._overlapping:
+            while len(columns) * len(rows) < enough and max_cells > _MIN_TILE_ROW_CELLS:
+                max_cells, max_samples = max_cells // 2, max_samples // 2
+                rows = self._down.fixed_tiles(self._overlapping, max_cells, max_samples)
+        return columns, rows
+
+    def _memory_sized_tiles(self) -> _ColumnsAndRows | None:
+        """Return tiles as large as the back end's memory allows, if that is what bounds them."""
+        across, down = self._across, self._down
+        largest = self._sampler.largest_tile(
+            len(across.detail_cells),
+            len(down.detail_cells),
+            self._bytes_per_detail_cell(),
+            down.detail.pitch,
+        )
+        if not largest:
+            return None
+        return (
+            across.even_tiles(self._overlapping, largest[0]),
+            down.even_tiles(self._overlapping, largest[1]),
+        )
+
+    def _bytes_per_detail_cell(self) -> float:
+        """Return an estimate of the memory for all of a tile's images that are alive at once."""
+        across, down = self._across, self._down
+        # The samples in one element of each grid.
+        tone = across.tone.pitch * down.tone.pitch
+        scatter = across.scatter.pitch * down.scatter.pitch
+        detail = across.detail.pitch * down.detail.pitch
+        output = across.axis.pitch * down.axis.pitch
+        xyz_bytes = 4 * 4  # four channels of float32
+        bytes_per_sample = (
+            self._sampler.bytes_per_sample  # the bits
+            + 3 * 4 * self._quantity.channels / tone  # cells, neighbourhoods and spectra
+            + 3 * xyz_bytes / detail  # the light, the ink that it leaves through, and XYZ
+            + 5 * xyz_bytes * self._close_up / scatter  # t, s, light, edge light, and lit cells
+            + (xyz_bytes + 8) / output  # XYZ and display values
+        )
+        return detail * bytes_per_sample
