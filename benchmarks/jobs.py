@@ -4,6 +4,7 @@ It needs Ghostscript and libtiff's tiffcp. The picture is drawn here, and the ch
 are fitted to are simulated, so it needs no other file.
 """
 
+import io
 import logging
 import shutil
 import subprocess
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pikepdf
 import tifffile
 from imagecodecs import lzw_encode
 from PIL import Image
@@ -35,6 +37,11 @@ WORK = Path(__file__).with_name("work")
 SIDE, STRIP = 19200, 64
 LIGHT_INKS = (*PROCESS, "Light Cyan", "Light Magenta")
 SEVEN_INKS = (*PROCESS, "Orange", "Green", "Violet")
+_FONT = b"<< /Font << /F << /Type /Font /Subtype /Type1 /BaseFont /Times-Roman >> >> >>"
+_PHOTO = (
+    b"<< /Subtype /Image /Width 2480 /Height 2100 /BitsPerComponent 8 /ColorSpace /DeviceCMYK "
+    b"/Decode [1 0 1 0 1 0 1 0] /Filter /DCTDecode >>"
+)
 
 
 @cache
@@ -70,6 +77,27 @@ def ghostscript(width: int, height: int, compression: str, look: str, folder: Pa
     options = ["-q", "-sDEVICE=tiffsep1", f"-sCompression={compression}", "-r2400"]
     subprocess.run(["gs", *options, "-o", "job.tif", "page.pdf"], cwd=folder, check=True)
     (folder / "page.pdf").unlink()
+
+
+def a4_pages(folder: Path) -> None:
+    """A leaflet that has ink all over, and a letter of type alone, which Ghostscript finds easy."""
+    photo = picture().resize((2480, 2100), Image.Resampling.BICUBIC).convert("CMYK")  # 300 dpi
+    photo.save(jpeg := io.BytesIO(), "JPEG", quality=90)
+    words = (
+        "The quick brown fox jumps over the lazy dog, and proofs it before the plates are made. "
+    )
+    background = "q 595 0 0 504 0 338 cm /Photo Do Q .12 .05 .2 .03 k 0 0 595 338 re f"
+    for name, under, top in (("leaflet", background, 320), ("letter", "", 800)):
+        lines = f"({words + words[:40]})' " * (top // 12 - 2)
+        with pikepdf.new() as pdf:
+            page = pdf.add_blank_page(page_size=(595, 842))
+            image = pdf.make_stream(jpeg.getvalue(), pikepdf.Object.parse(_PHOTO))
+            page.Resources = pikepdf.Object.parse(_FONT)
+            page.Resources.XObject = pikepdf.Dictionary(Photo=image)
+            page.Contents = pdf.make_stream(
+                f"{under} 0 0 0 1 k BT /F 10 Tf 12 TL 30 {top} Td {lines} ET".encode()
+            )
+            pdf.save(folder / f"{name}.pdf")
 
 
 def rewritten(options: str, folder: Path) -> None:
@@ -193,6 +221,7 @@ MAKERS: dict[str, Callable[[Path], None]] = {
     "inkjet-4": partial(own_plates, PROCESS, 1200, 2),
     "seven": partial(own_plates, SEVEN_INKS, 2400, None),
     "models": models,
+    "pdfs": a4_pages,
 }
 
 if __name__ == "__main__":

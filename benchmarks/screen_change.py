@@ -18,7 +18,7 @@ import numpy as np
 import preview
 from fidelity import D50
 from preview.bitmaps.screening.clustered_dot import ANGLES, screened
-from preview.bitmaps.screening.halftones import blue_noise
+from preview.bitmaps.screening.thresholds import blue_noise
 from preview.colorimetry import cie
 from preview.models import screen as physics
 from preview_kernels.contract import Array
@@ -93,11 +93,11 @@ def main() -> None:
     assert chart.coverages is not None
     assert chart.lab is not None
     proof = preview.Proof(patches(chart.coverages, stochastic), model)
-    own = proof.changed(job=patches(chart.coverages, clustered(150)))
+    on_chart_screen = proof.changed(job=patches(chart.coverages, clustered(150)))
     for what, errors in (
         ("the stochastic chart, ignoring the screen", chart_errors(proof, chart.lab)),
         ("following it", chart_errors(proof.changed(follow_screen=True), chart.lab)),
-        ("what following changes at 150 lpi", change_by_following(own)),
+        ("what following changes at 150 lpi", change_by_following(on_chart_screen)),
     ):
         print(f"{what}: mean dE00 {errors.mean():.2f}, largest {errors.max():.2f}")
     print("an 85 um line: {:.1f} L* lighter; paper at 100 um: {:.1f} darker".format(*fine_detail()))

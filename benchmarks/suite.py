@@ -1,10 +1,11 @@
-"""Speed and memory on large prints, beside libvips, libtiff and the first release in one run.
+"""Speed and memory on large prints, beside libvips, libtiff and Ghostscript in one run.
 
-    python benchmarks/suite.py [--only PART,...] [--rounds N]
+    python benchmarks/suite.py [--only PART,...] [--rounds N] [--baseline COMMIT]
 
 It makes its jobs, prints tables, and writes results.json and results.png to benchmarks/work.
 Times are medians of whole processes with warm caches, and the rivals take turns, since a
 machine's speed drifts. Runs on Linux and macOS; needs what jobs.py does, and the extra `bench`.
+With a baseline, that commit of this project takes its turn too.
 """
 
 import argparse
@@ -21,20 +22,22 @@ import time
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import partial
 from importlib import util
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
 WORK = HERE / "work"
-RELEASE = "6e6fb2f"
+# The environment in which a process runs the commit of --baseline. Without one, it is empty.
+BASELINE: dict[str, str] = {}
 Command = Sequence[object]
-Runner = Callable[[], tuple[float, float]]  # seconds and peak megabytes
+Usage = tuple[float, float, float]  # seconds, peak megabytes, and processor seconds
+Runner = Callable[[], Usage]
 Row = dict[str, Any]
 
 
-def process(command: Command, **environment: str) -> tuple[float, float]:
+def process(command: Command, **environment: str) -> Usage:
     """This script imports nothing large, since a child's peak memory starts from its parent's."""
     start = time.perf_counter()
     child = subprocess.Popen(
@@ -44,9 +47,8 @@ def process(command: Command, **environment: str) -> tuple[float, float]:
     child.returncode = status
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         sys.exit(f"failed: {command}")
-    return time.perf_counter() - start, usage.ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 976.6
-    )
+    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 976.6)
+    return time.perf_counter() - start, megabytes, usage.ru_utime + usage.ru_stime
 
 
 def answer(*command: object) -> Any:
@@ -71,17 +73,16 @@ def ours(job: str, dpi: float, mode: str, *options: object, **environment: str) 
     )
 
 
-@cache
-def released() -> dict[str, str]:
-    """The environment in which a process runs the first release, if the git history has it."""
-    folder = WORK / "release"
-    if not folder.exists():
-        command = ["git", "archive", "--format=zip", RELEASE, "preview", "kernels"]
-        done = shutil.which("git") and subprocess.run(command, cwd=HERE.parent, capture_output=True)
-        if not done or done.returncode:
-            print(f"The release {RELEASE} is not in this copy's history, so it is left out.")
-            return {}
-        zipfile.ZipFile(io.BytesIO(done.stdout)).extractall(folder)
+def checked_out(commit: str) -> dict[str, str]:
+    """Unpack a commit of this project, and return the environment in which a process runs it."""
+    command = ["git", "archive", "--format=zip", commit, "preview", "kernels"]
+    archive = subprocess.run(command, cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        sys.exit(f"error: the git history has no commit {commit}")
+    with zipfile.ZipFile(io.BytesIO(archive.stdout)) as tree:
+        folder = WORK / f"baseline-{tree.comment.decode()}"  # the comment is the commit's hash
+        if not folder.exists():
+            tree.extractall(folder)
     return {"PYTHONPATH": os.pathsep.join(map(str, (folder, folder / "kernels")))}
 
 
@@ -91,7 +92,7 @@ def vips(job: str, dpi: float, mode: str) -> Runner:
 
 
 def floor(job: str) -> Runner:
-    def decode() -> tuple[float, float]:
+    def decode() -> Usage:
         start = time.perf_counter()
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             done = list(
@@ -100,7 +101,8 @@ def floor(job: str) -> Runner:
                     (["tiffinfo", "-D", "-M", "0", path] for path in (WORK / job).glob("*.tif")),
                 )
             )
-        return time.perf_counter() - start, max(peak for _, peak in done)
+        _, peaks, busy = zip(*done, strict=True)
+        return time.perf_counter() - start, max(peaks), sum(busy)
 
     return decode
 
@@ -113,10 +115,11 @@ def in_turns(runners: Mapping[str, Runner], rounds: int) -> dict[str, Row]:
     return {
         name: {
             "case": name,
-            "seconds": statistics.median(t for t, _ in own),
-            "MB": max(mb for _, mb in own),
+            "seconds": statistics.median(seconds for seconds, _, _ in usages),
+            "MB": max(megabytes for _, megabytes, _ in usages),
+            "cores": statistics.median(busy / seconds for seconds, _, busy in usages),
         }
-        for name, own in zip(runners, zip(*runs, strict=True), strict=True)
+        for name, usages in zip(runners, zip(*runs, strict=True), strict=True)
     }
 
 
@@ -125,24 +128,25 @@ def against_libvips(cases: Sequence[tuple[str, float]], rounds: int) -> list[Row
     for job, dpi in cases:
         for mode in ("box", "optical"):
             runners = {backend: ours(job, dpi, mode, "--backend", backend) for backend in backends}
-            if release := released():
-                runners["release"] = ours(job, dpi, mode, **release)
-            found = in_turns(
+            if BASELINE:
+                runners["baseline"] = ours(job, dpi, mode, **BASELINE)
+            timings = in_turns(
                 runners | {"libvips": vips(job, dpi, mode), "libtiff": floor(job)}, rounds
             )
-            peer = found["libvips"]
+            peer = timings["libvips"]
             for backend in backends:
                 beside = {
                     "libvips": peer["seconds"],
                     "libvips MB": peer["MB"],
-                    "libtiff": found["libtiff"]["seconds"],
+                    "libvips cores": peer["cores"],
+                    "libtiff": timings["libtiff"]["seconds"],
                 }
-                ratio = {"times as fast": peer["seconds"] / found[backend]["seconds"]}
-                if "release" in found:
-                    ratio["the release's ratio"] = peer["seconds"] / found["release"]["seconds"]
-                    ratio["release MB"] = found["release"]["MB"]
+                ratio = {"times as fast": peer["seconds"] / timings[backend]["seconds"]}
+                if "baseline" in timings:
+                    ratio["the baseline's ratio"] = peer["seconds"] / timings["baseline"]["seconds"]
+                    ratio["baseline MB"] = timings["baseline"]["MB"]
                 rows.append(
-                    found[backend]
+                    timings[backend]
                     | {"case": f"{job}, {dpi} dpi, {mode}, {backend}"}
                     | beside
                     | ratio
@@ -156,16 +160,16 @@ def relative(
     """Each case's time over the first's, in both modes; with `sizes`, for a pixel of one plate."""
     rows = []
     for mode in ("box", "optical"):
-        found = in_turns(
+        timings = in_turns(
             {name: ours(job, dpi, mode, *rest) for name, (job, dpi, *rest) in cases.items()}, rounds
         )
         costs = {
-            name: row["seconds"] / (sizes[name] if sizes else 1) for name, row in found.items()
+            name: row["seconds"] / (sizes[name] if sizes else 1) for name, row in timings.items()
         }
         first = next(iter(costs.values()))
         rows += [
             row | {"case": f"{name}, {mode}", "cost": costs[name] / first}
-            for name, row in found.items()
+            for name, row in timings.items()
         ]
     return rows
 
@@ -220,7 +224,7 @@ def checks(rounds: int) -> list[Row]:
     def check(job: str, *more: object) -> Runner:
         return partial(process, [sys.executable, "-P", "-m", "preview", "check", WORK / job, *more])
 
-    found = in_turns(
+    timings = in_turns(
         {
             "render g4": ours("g4", 300, "optical"),
             "check g4": check("g4"),
@@ -232,7 +236,7 @@ def checks(rounds: int) -> list[Row]:
         rounds,
     )
     return [
-        row | {"cost": row["seconds"] / found["render g4"]["seconds"]} for row in found.values()
+        row | {"cost": row["seconds"] / timings["render g4"]["seconds"]} for row in timings.values()
     ]
 
 
@@ -242,14 +246,49 @@ def following(rounds: int) -> list[Row]:
     return relative({"plain": plain, "following the screen": (*plain, "--follow-screen")}, rounds)
 
 
+def pdfs(rounds: int) -> list[Row]:
+    """A proof of an A4 page at 300 dpi, over the time that Ghostscript takes only to screen it."""
+    rows = []
+    for page in ("leaflet", "letter"):
+        with tempfile.TemporaryDirectory(dir=WORK) as scratch:
+            pdf = f"pdfs/{page}.pdf"
+            screen = [
+                "gs",
+                "-q",
+                "-sDEVICE=tiffsep1",
+                "-r2400",
+                "-o",
+                f"{scratch}/a.tif",
+                WORK / pdf,
+            ]
+            render = ours(pdf, 300, "optical", HALFTONE_PREVIEW_CACHE=scratch)
+            runners: dict[str, Runner] = {
+                "tiffsep1": partial(process, screen),
+                "the first proof": partial(_without_pages, Path(scratch), render),
+                "a second command": render,
+            }
+            timings = in_turns(runners, rounds)
+        peer_seconds = timings["tiffsep1"]["seconds"]
+        rows += [
+            row | {"case": f"{page}, {name}", "cost": row["seconds"] / peer_seconds}
+            for name, row in timings.items()
+        ]
+    return rows
+
+
+def _without_pages(cache: Path, runner: Runner) -> Usage:
+    shutil.rmtree(cache / "pages", ignore_errors=True)
+    return runner()
+
+
 def frames(rounds: int) -> list[Row]:
-    """Beside the release, each in a process of its own."""
+    """Beside any baseline, each in a process of its own."""
     command = [sys.executable, str(HERE / "interactive.py"), "frames"]
-    peers = {"ms": dict[str, str]()} | ({"the release's ms": released()} if released() else {})
+    peers = {"ms": dict[str, str]()} | ({"the baseline's ms": BASELINE} if BASELINE else {})
     runs = [
         {
-            name: json.loads(subprocess.check_output(command, env=os.environ | own))
-            for name, own in peers.items()
+            name: json.loads(subprocess.check_output(command, env=os.environ | environment))
+            for name, environment in peers.items()
         }
         for _ in range(rounds)
     ]
@@ -307,25 +346,25 @@ def interpreter_lock(rounds: int) -> list[Row]:
             and not re.search("importlib|_compile_for_args", stack)
         )
 
-    peers = {"g4": dict[str, str]()} | ({"the release": released()} if released() else {})
+    peers = {"g4": dict[str, str]()} | ({"the baseline": BASELINE} if BASELINE else {})
     rows = []
     for name, environment in peers.items():
         held, busy = (
-            sum(samples(environment, *own) for _ in range(rounds)) for own in (["--gil"], [])
+            sum(samples(environment, *flags) for _ in range(rounds)) for flags in (["--gil"], [])
         )
         rows.append({"case": name, "percent": 100 * held / busy})
     return rows
 
 
 def stages(rounds: int) -> list[Row]:
-    found = answer("-m", "preview", "bench", WORK / "g4", "--dpi", 300, "--json")
+    timings = answer("-m", "preview", "bench", WORK / "g4", "--dpi", 300, "--json")
     return [
         {
             "case": "g4, {mode}, {backend}, threads {threads}".format(**row),
             "seconds": row["seconds"],
         }
         | row["stages"]
-        for row in found
+        for row in timings
     ]
 
 
@@ -341,20 +380,20 @@ def start(rounds: int) -> list[Row]:
         "-o",
         WORK / "proof.tif",
     ]
-    found = in_turns(
+    timings = in_turns(
         {
             "import numba": partial(process, [sys.executable, "-c", "import numba"]),
             "a small job": partial(process, small),
         },
         3 * rounds,
     )
-    rows = list(found.values())
+    rows = list(timings.values())
     peers = {"the first run": dict[str, str]()}
-    peers |= {"the release's first run": released()} if released() else {}
+    peers |= {"the baseline's first run": BASELINE} if BASELINE else {}
     for name, environment in peers.items():
         with tempfile.TemporaryDirectory() as empty:
             caches = {"NUMBA_CACHE_DIR": empty, "HALFTONE_PREVIEW_CACHE": empty}
-            seconds, peak = process(small, **caches, **environment)
+            seconds, peak, _ = process(small, **caches, **environment)
         rows.append({"case": name, "seconds": seconds, "MB": peak})
     return rows
 
@@ -369,6 +408,7 @@ PARTS: dict[str, Callable[[int], list[Row]]] = {
     "scale": scale,
     "following": following,
     "checks": checks,
+    "pdfs": pdfs,
     "gil": interpreter_lock,
     "stages": stages,
     "start": start,
@@ -422,7 +462,10 @@ if __name__ == "__main__":
         "--only", type=lambda text: text.split(","), default=list(PARTS), help=", ".join(PARTS)
     )
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--baseline", metavar="COMMIT", help="a commit to time beside this code")
     arguments = parser.parse_args()
+    if arguments.baseline:
+        BASELINE |= checked_out(arguments.baseline)
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     if set(arguments.only) - set(PARTS):
         parser.error(f"--only takes some of {', '.join(PARTS)}")

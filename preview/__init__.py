@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
     from preview.bitmaps.loader.assembly import open
-    from preview.bitmaps.screening.ghostscript import write_plates
+    from preview.bitmaps.screening.pdf_folder import write_plates
     from preview.calibration.blur_analysis import analyse_blur
     from preview.calibration.calibrating import calibrate
     from preview.calibration.evaluating import evaluate, predict
@@ -96,7 +96,7 @@ _HOMES = {
     "shift_sensitivity": "inspection.misregistration",
     "small_dots": "inspection.small_dots",
     "total_ink": "inspection.ink",
-    "write_plates": "bitmaps.screening.ghostscript",
+    "write_plates": "bitmaps.screening.pdf_folder",
     "write_target": "calibration.target",
 }
 

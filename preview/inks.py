@@ -26,6 +26,11 @@ _SPELLINGS = {
     **{name: name.lower() for name in ("Orange", "Green", "Violet", "Red", "Blue", "White")},
 }
 _INK_OF_SPELLING = {word: ink for ink, words in _SPELLINGS.items() for word in words.split()}
+# These spellings are also given to spot inks, beside the process ink under its English name. They
+# are translated when a set of names is read, so one that is still there afterwards is a spot ink.
+_ALSO_SPOT_NAMES = frozenset(
+    "zyan cian ciano gelb jaune amarillo giallo schwarz tiefe noir negro nero".split()  # noqa: SIM905
+)
 # A model or a program may have a spot ink under one of these names, so they are not spellings:
 # they stand for a process ink only where no other name in the job does.
 _TRANSLATIONS = {
@@ -98,10 +103,14 @@ def translated(name: str) -> str | None:
 
 def usual_names(names: Sequence[str]) -> list[str]:
     """Return the usual names of a set of inks. No two of them are translated to one ink."""
-    translations = [translated(name) for name in names]
+    translations, as_written = [*map(translated, names)], [*map(untranslated, names)]
     return [
-        ink if ink and translations.count(ink) == 1 else canonical(name)
-        for name, ink in zip(names, translations, strict=True)
+        ink
+        if ink and translations.count(ink) == 1
+        else written
+        if ink in as_written
+        else canonical(name)
+        for name, ink, written in zip(names, translations, as_written, strict=True)
     ]
 
 
@@ -122,9 +131,19 @@ def canonical(name: str) -> str:
     return known(name) or printable(unicodedata.normalize("NFC", name.strip()))
 
 
+def may_be_spot(name: str) -> bool:
+    """Return whether a name is one such as Gelb, which a spot ink may have beside Yellow."""
+    return squeezed(name) in _ALSO_SPOT_NAMES
+
+
+def untranslated(name: str) -> str:
+    """Return the `canonical` name, except that one such as Gelb stays as it is."""
+    return name.strip() if may_be_spot(name) else canonical(name)
+
+
 def key(name: str) -> str:
     """Return text that is equal for two spellings of one ink, such as K and black."""
-    return squeezed(canonical(name))
+    return squeezed(untranslated(name))
 
 
 def library_key(name: str) -> str:

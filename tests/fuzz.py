@@ -30,14 +30,23 @@ def seeds():
     import preview
     from chart_files import DIALECTS, SPECTRA, acb, ase, calibration, cxf_x4, jdf
     from helpers import cups_raster, random_dots, save_plate, save_tiff
+    from pdf_files import pdf_of_everything
     from plate_files import bmp, old_lzw, photoshop_tiff, png, raw_tiff
     from preview.charts.curves import read_curves
     from preview.charts.ramps import InkLibrary, read_ramp
+    from preview.pdf import document, page_contents
     from profile_files import output_profile
 
     def plate(path):
         job = preview.open(path)
         return job.width * job.height < 1e8 and job.coverages()
+
+    def pdf(path):
+        with document.opened(path) as opened:
+            document.output_intent(opened.Root)
+            document.show_layers_as_printed(opened)
+            document.size_in_points(path, opened, 1)
+            return [page_contents.contents_of(page) for page in opened.pages]
 
     def library(path):
         inks = InkLibrary.read([path])
@@ -140,6 +149,7 @@ def seeds():
     targ = f"BEGIN_DATA_FORMAT\n{header}\nEND_DATA_FORMAT\nBEGIN_DATA\n" + "\n".join(patches)
     profile = output_profile(preview.load_model("newsprint"), b"mAB ", 2, targ=targ + "\nEND_DATA")
     found.append(("profile with two conditions", profile, preview.read_chart))
+    found.append(("PDF", pdf_of_everything(), pdf))
     models = sorted(Path(__file__).with_name("models").glob("*/*.json"))
     return found + [(path.name, path.read_bytes(), preview.load_model) for path in models]
 

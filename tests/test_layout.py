@@ -12,7 +12,16 @@ STEPS = {
     "rendering": ["output", "pipelines", "planning"],
     "inspection": ["checks", "survey"],
     "calibration": ["scoring", "fitting", "preparing"],
-    "bitmaps": ["loader", "naming", "job", "plate_set", "rasters", "formats", "codecs"],
+    "bitmaps": [
+        "loader",
+        "screening",
+        "naming",
+        "job",
+        "plate_set",
+        "rasters",
+        "formats",
+        "codecs",
+    ],
 }
 LAYERS = [
     {"cli", "__main__", "__init__"},
@@ -22,10 +31,10 @@ LAYERS = [
     {"calibration"},
     {"bitmaps", "models"},
     {"charts"},
-    {"colorimetry"},
+    {"colorimetry", "pdf"},
     {"cache", "plots"},
     {"files", "inks", "plate_kinds"},
-    {"errors", "limits", "threads"},
+    {"default_model", "errors", "limits", "threads"},
 ]
 
 

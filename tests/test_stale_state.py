@@ -43,7 +43,7 @@ def test_a_damaged_table_is_built_again(tmp_path, monkeypatch):
 
 def test_a_full_cache_drops_what_was_used_longest_ago(tmp_path, monkeypatch):
     monkeypatch.setenv("HALFTONE_PREVIEW_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "_MOST_FILES", 2)
+    monkeypatch.setattr(cache, "_MAX_FILES", 2)
     built = []
     for key in (1, 2, 1, 3, 1, 2):
         cache.load_or_compute([key], lambda key=key: built.append(key) or {"a": np.ones(1)})

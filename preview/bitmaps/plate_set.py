@@ -15,7 +15,10 @@ from preview.bitmaps.formats.input_file import Fingerprint, InputFile
 from preview.bitmaps.rasters.chunks import Chunks, Window
 from preview.bitmaps.rasters.plate import Placed, Plate
 from preview.bitmaps.rasters.raster import holds_drop
+from preview.default_model import DefaultModel
 from preview.errors import PreviewError
+from preview.files import PathLike
+from preview.pdf.document import OutputIntent
 from preview_kernels.contract import Backend
 
 log = logging.getLogger("preview")
@@ -32,6 +35,7 @@ class Origin:
     arrivals: Callable[[], list[Path]]  # bitmaps that have come to its folders since
     page: int
     pages: int
+    output_intent: OutputIntent | None = None  # of the PDF that the plates were screened from
 
     def changes(self) -> list[Path]:
         """The files that were changed, removed or added since the job was opened."""
@@ -42,7 +46,7 @@ class Origin:
 
 
 class PlateSet:
-    """The plates stand in the order C, M, Y, K, and then the others."""
+    """The plates of one page, in the order C, M, Y, K and the others, with their decoded rows."""
 
     def __init__(self, plates: Sequence[Plate], cache_mb: float, origin: Origin | None) -> None:
         if not 1 <= len(plates) <= limits.PLATES:
@@ -59,7 +63,7 @@ class PlateSet:
         if max(self.width, self.height) > limits.PLATE_SIDE:
             raise PreviewError(f"{self.label}: the page is over {limits.PLATE_SIDE} pixels long")
         self.origin = origin
-        self._noted: set[str] = set()
+        self._noted: set[str] = set()  # the topics on which the user has had a note
         self.chunks = Chunks(self.plates, self.width, self.height, int(cache_mb * 2**20))
 
     @property
@@ -77,6 +81,25 @@ class PlateSet:
     def files(self) -> tuple[InputFile, ...]:
         """The files that hold the plates. A job that was made from arrays has none."""
         return self.origin.files if self.origin else ()
+
+    def model_to_load(self, requested: PathLike) -> PathLike:
+        """Return the model that the user chose, or else the output intent of the job's PDF."""
+        intent = self.origin.output_intent if self.origin else None
+        if intent is None or not isinstance(requested, DefaultModel):
+            return requested
+        pdf = self.files[0].path
+        if intent.is_printer_profile or intent.built_in_model:
+            built_in = "" if intent.is_printer_profile else f", which is {intent.built_in_model}"
+            self.note(
+                f"{pdf}: the model is its output intent, {intent.name}{built_in}; "
+                "--model overrules it"
+            )
+            return pdf
+        self.note(
+            f"{pdf}: its output intent, {intent.name}, comes with no CMYK profile, so the model is "
+            f"{requested}; --model gives your press's"
+        )
+        return requested
 
     def reloaded(self, page: int | None) -> Any:
         """The `Job` that is at the same paths now, or None if the plates came from arrays."""
@@ -99,11 +122,11 @@ class PlateSet:
 
     def input_paths(self) -> list[Path]:
         """The files that no output may replace."""
-        own = [plate.path for plate in self.plates if plate.path]
-        return own + list(self.origin.set_aside if self.origin else ())
+        plate_paths = [plate.path for plate in self.plates if plate.path]
+        return plate_paths + list(self.origin.set_aside if self.origin else ())
 
     def drop_totals(self) -> list[int]:
-        """The sum of the drop numbers on each plate."""
+        """Return the sum of the drop numbers on each plate. This decodes all of them."""
         chunks = [
             (i, k) for i, plate in enumerate(self.plates) for k in range(len(plate.raster.cuts) - 1)
         ]

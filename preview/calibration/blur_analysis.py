@@ -69,7 +69,7 @@ def analyse_blur(
     7.6
     """
     model = model if isinstance(model, Model) else load_model(model)
-    ink_index = inks.find(ink, model.inks)
+    ink_index = inks.find_translated(ink, model.inks)
     if ink_index is None or not 0 <= sigma <= 1 or geometry not in (None, *clapper_yule.GEOMETRIES):
         raise PreviewError(
             f"give one of {', '.join(model.inks)}, a sigma from 0 to 1, and no geometry or one of "

@@ -1,7 +1,6 @@
 """`calibrate`: from a chart to a scored model."""
 
 import itertools
-import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -30,6 +29,7 @@ from preview.calibration.scoring import outliers
 from preview.calibration.scoring import report as reports
 from preview.calibration.scoring.cross_validation import FOLDS, cross_validated, held_out
 from preview.calibration.scoring.scores import scores
+from preview.charts import notes
 from preview.charts.chart import Chart
 from preview.charts.curves import read_curves
 from preview.charts.icc import SPARE_SAMPLES
@@ -42,7 +42,6 @@ from preview.models.model import Model
 from preview.models.screen import ChartScreen
 from preview_kernels.contract import Array
 
-log = logging.getLogger("preview")
 # The largest fit: eight inks of two drop sizes. The regression of the primaries solves a dense
 # system with one unknown for each primary.
 _MAX_INKS, _MAX_PRIMARIES = 8, 3**8
@@ -266,7 +265,7 @@ def _fit_control_strip(patches: Patches, step: Callable[[], None]) -> _Fit:
         f"in where they are silent; on simulated presses they gave a mean dE00 of {mean:.1f} and "
         f"at most {largest:.1f}, and a real press can give twice that"
     )
-    log.warning("%s: %s", patches.chart.path, caveat)
+    notes.give(patches.chart.path, caveat)
     predicted = cross_validated(control_strip.fit_with_prior, patches, step)
     return _Fit(
         model, f"{caveat}; {len(patches)} patches", patches.take(held_out(patches)), predicted
@@ -305,7 +304,7 @@ def _checked_options(
             f"n must be from 0.2 to 100000, or the negative of that, not {options.n}"
         )
     for ink, value in options.opacity.items():
-        if inks.find(ink, chart.inks) is None or not 0 <= value < 1:
+        if inks.find(inks.canonical(ink), chart.inks) is None or not 0 <= value < 1:
             raise PreviewError(
                 f"{chart.path}: an opacity must be from 0 up to 1, and for one of "
                 f"{', '.join(chart.inks)}; {ink}={value} is not"
@@ -365,10 +364,10 @@ def _check_size(patches: Patches, kind: str, options: Options) -> None:
         )
     specular = GEOMETRIES[options.geometry or "45:0"][0]
     if "clapper" in kind and patches.spectra.mean(axis=1).min() < 0.8 * specular:
-        log.warning(
-            "%s: some patches reflect less than the surface alone would under %s; check --geometry",
+        notes.give(
             chart.path,
-            options.geometry,
+            f"some patches reflect less than the surface alone would under {options.geometry}; "
+            "check --geometry",
         )
 
 
@@ -377,13 +376,12 @@ def _without_outliers(patches: Patches, keep: bool) -> Patches:
     chart = patches.chart
     bad_readings = outliers.find_outliers(patches)
     for i, error in bad_readings.items():
-        log.warning(
-            "%s: patch %s (%s) is an outlier, dE00 %.1f from what the others predict; %s",
+        tints = " ".join(f"{100 * coverage:.4g}" for coverage in patches.coverages[i])
+        fate = "it is kept" if keep else "it is left out, unless you give --keep-outliers"
+        notes.give(
             chart.path,
-            chart.ids[patches.chart_indices[i]],
-            " ".join(f"{100 * coverage:.4g}" for coverage in patches.coverages[i]),
-            error,
-            "it is kept" if keep else "it is left out, unless you give --keep-outliers",
+            f"patch {chart.ids[patches.chart_indices[i]]} ({tints}) is an outlier, "
+            f"dE00 {error:.1f} from what the others predict; {fate}",
         )
     return (
         patches if keep else patches.take(np.setdiff1d(np.arange(len(patches)), list(bad_readings)))

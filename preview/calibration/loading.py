@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from preview.errors import PreviewError, printable
 from preview.files import PathLike
 from preview.models import storage
 from preview.models.model import Model
+from preview.pdf import document
 from preview_kernels.contract import Array
 
 Progress = Callable[[float], object]
@@ -33,8 +35,8 @@ def load_model(name: PathLike, *, progress: Callable[[float], object] | None = N
     Parameters
     ----------
     name : str or path
-        A name that `halftone-preview models` lists, such as "coated", a model file, or a CMYK or
-        n-colour output profile.
+        A name that `halftone-preview models` lists, such as "coated", a model file, a CMYK or
+        n-colour output profile, or a PDF that has an output intent.
     progress : callable, optional
         While a model is fitted, it is called with the share that is done, from 0 to 1.
 
@@ -50,7 +52,7 @@ def load_model(name: PathLike, *, progress: Callable[[float], object] | None = N
     """
     path = storage.locate(name)
     if (profile := icc.profile_at(path)) is None:
-        return storage.read_model(path)
+        return storage.read_model(_built_in_for(path) if document.is_pdf(path) else path)
     profile.ink_count()  # refuses a profile that is not a printer's
 
     def fit() -> dict[str, Array]:
@@ -67,6 +69,17 @@ def load_model(name: PathLike, *, progress: Callable[[float], object] | None = N
     if model.spectra_estimated:
         notes.give(path, "its spectra are estimated from Lab, so other lights are approximate")
     return replace(model, name=printable(path.stem), source=printable(path.name))
+
+
+def _built_in_for(pdf: Path) -> str:
+    """Return the name of the built-in model that a PDF's output intent cites."""
+    intent = document.output_intent_at(pdf)
+    if not (intent and intent.built_in_model):
+        raise PreviewError(
+            f"{pdf}: it has no output intent with a CMYK profile, so it cannot be the model; give "
+            "the press's profile, or a name that `models` lists"
+        )
+    return intent.built_in_model
 
 
 def _fit_to_profile(profile: icc.Profile, progress: Progress | None) -> Model:

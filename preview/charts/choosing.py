@@ -49,11 +49,11 @@ def tables_in(path: Path, parse_list: TextParser | None = None) -> list[Table]:
 
     With `parse_list`, a text file is a list of named colours, which that function parses.
     """
-    data = files.read_whole(path, limits.CHART_BYTES)
-    documents = icc.Profile(path, data).documents() if icc.is_profile(data) else [data]
+    profile = icc.profile_at(path)
+    documents = profile.documents() if profile else [files.read_whole(path, limits.CHART_BYTES)]
     parsed = [_parse(path, document, parse_list or _chart_tables) for document in documents]
-    if parse_list and not (icc.is_profile(data) or data.startswith(swatches.MAGICS)):
-        note_guessed_encoding(path, data)
+    if parse_list and not (profile or documents[0].startswith(swatches.MAGICS)):
+        note_guessed_encoding(path, documents[0])
     if len(parsed) == 1 or recognise(parsed[1][0].fields).inks:
         return parsed[-1]
     ink_values, readings = parsed[0][0], parsed[1][0]

@@ -244,7 +244,7 @@ class ColourList:
     def entries_named(self, ink: str) -> list[Entry]:
         """Return the rows that have an ink's name: those spelled the same, if there are any.
 
-        "Gelb (spot)" is a PDF's spot ink beside process Yellow. It finds Gelb, but never Yellow.
+        "YELLOW (spot)" is a PDF's spot ink beside process Yellow. It finds only that very spelling.
         """
         for name in dict.fromkeys([ink, ink.removesuffix(" (spot)")]):
             entries = self._sure_entries.get(inks.library_key(_without_tint(name)), [])

@@ -80,10 +80,11 @@ class PlateCurves:
 
     def of(self, ink: str) -> Curve | None:
         """Return an ink's own curve, or else that of its group, or else that for all inks."""
-        if (index := inks.find_translated(ink, self.names)) is not None:
+        is_spot = inks.may_be_spot(ink)
+        if not is_spot and (index := inks.find_translated(ink, self.names)) is not None:
             return self.curves[index]
         by_key = dict(zip(map(inks.library_key, self.names), self.curves, strict=True))
-        is_process = inks.known(ink) in inks.PROCESS or inks.key(ink) in _FOR_PROCESS
+        is_process = inks.untranslated(ink) in inks.PROCESS or inks.key(ink) in _FOR_PROCESS
         group = () if inks.key(ink) in _FOR_ALL else _FOR_PROCESS if is_process else _FOR_SPOTS
         keys = (inks.library_key(ink), *group, *_FOR_ALL)
         return next((by_key[key] for key in keys if key in by_key), None)

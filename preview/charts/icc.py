@@ -13,6 +13,7 @@ from preview.charts import icc_table, notes
 from preview.charts.chart import Chart
 from preview.charts.ink_recognition import names_by_colour
 from preview.errors import PreviewError
+from preview.pdf import document
 from preview_kernels.contract import Array
 
 # Where the fields of a profile's header lie (ICC.1:2022, section 7.2). The list of tags follows it.
@@ -37,7 +38,10 @@ def is_profile(data: bytes) -> bool:
 
 
 def profile_at(path: Path) -> "Profile | None":
-    """Return the profile in a file, or None if the file is something else."""
+    """Return the profile in a file, or that of a PDF's output intent. Other files give None."""
+    if document.is_pdf(path):
+        intent = document.output_intent_at(path)
+        return Profile(path, intent.profile) if intent and intent.is_printer_profile else None
     with files.reading(path) as file:
         head = file.read(_TAG_COUNT.stop)
     return Profile(path, files.read_whole(path, limits.CHART_BYTES)) if is_profile(head) else None
@@ -65,6 +69,12 @@ class Profile:
     def has_measurements(self) -> bool:
         tags = self._tag_extents.keys()
         return b"BEGIN_DATA" in self._tag(b"targ") or b"CxF " in tags or tags >= {b"DevD", b"CIED"}
+
+    @property
+    def separates_to_cmyk(self) -> bool:
+        """Whether it has a table from colours to the four process inks."""
+        tags = self._tag_extents.keys()
+        return self.data[12:20] == b"prtrCMYK" and bool(tags & {b"B2A0", b"B2A1"})
 
     @property
     def has_table(self) -> bool:

@@ -15,6 +15,7 @@ from typing import NoReturn
 import preview
 from preview.cli.terminal import Notes
 from preview.errors import PreviewError, printable
+from preview_kernels.backends import UnavailableError
 
 _COMMANDS = (
     *("demo", "plates", "render", "view", "info", "check"),
@@ -34,15 +35,21 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="halftone-preview", description="Soft proofs from a RIP's halftone bitmaps.")
-    top.add_argument("--version", action="version", version=f"%(prog)s {preview.__version__}")
-    commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    program_parser = _Parser(
+        prog="halftone-preview", description="Soft proofs from a RIP's halftone bitmaps."
+    )
+    program_parser.add_argument(
+        "--version", action="version", version=f"%(prog)s {preview.__version__}"
+    )
+    commands = program_parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in _COMMANDS:
         command = import_module(f"preview.cli.commands.{name}")
-        own = commands.add_parser(name, help=command.__doc__, description=command.__doc__)
-        command.add(own)
-        own.set_defaults(run=command.run)
-    return top
+        command_parser = commands.add_parser(
+            name, help=command.__doc__, description=command.__doc__
+        )
+        command.add(command_parser)
+        command_parser.set_defaults(run=command.run)
+    return program_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -58,7 +65,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         status = options.run(options) or 0
         sys.stdout.flush()
-    except PreviewError as error:
+    except (PreviewError, UnavailableError) as error:
         return _failed(f"error: {error}", 1)
     except MemoryError:
         return _failed("error: out of memory; lower the zoom, give a region, or write a TIFF", 1)

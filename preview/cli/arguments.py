@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import preview
-from preview.cli import documents
+from preview.cli.terminal import progress_bar
+from preview.default_model import DEFAULT_MODEL, DefaultModel
 
 if TYPE_CHECKING:
-    from preview.bitmaps.loader.assembly import Request
+    from preview.bitmaps.loader.request import Pages
 
 
 def numbers(*counts: int) -> Callable[[str], list[float]]:
@@ -93,22 +94,42 @@ def add_plates(parser: argparse.ArgumentParser, needed: bool = True) -> None:
     )
 
 
-def request(options: argparse.Namespace, cache_mb: float = 0) -> "Request":
-    from preview.bitmaps.loader.assembly import Request
+def changed(options: argparse.Namespace, **changes: object) -> argparse.Namespace:
+    """Return a copy of the options with some of them replaced."""
+    return argparse.Namespace(**vars(options) | changes)
 
-    options = documents.screened(options)
-    dpi = options.input_dpi and (options.input_dpi[0], options.input_dpi[-1])
-    same = {
-        name: getattr(options, name)
-        for name in ("inks", "page", "drops", "negative", "mirror", "rotate")
-    }
-    return Request(list(map(Path, options.files)), dpi=dpi, cache_mb=cache_mb, **same)
+
+def open_pages(options: argparse.Namespace, cache_mb: float = 0) -> "Pages":
+    """Return the pages that the options of `add_plates` name."""
+    from preview.bitmaps.loader.assembly import pages_of
+    from preview.bitmaps.loader.request import Request
+    from preview.models.storage import locate
+
+    model = getattr(options, "model", DEFAULT_MODEL)  # `info` takes none
+    request = Request(
+        paths=list(map(Path, options.files)),
+        inks=options.inks,
+        page=options.page,
+        dpi=options.input_dpi and (options.input_dpi[0], options.input_dpi[-1]),
+        drops=options.drops,
+        negative=options.negative,
+        mirror=options.mirror,
+        rotate=options.rotate,
+        cache_mb=cache_mb,
+        press=None if isinstance(model, DefaultModel) else locate(model),
+    )
+    return pages_of(request)
+
+
+def only_job(pages: "Pages") -> "preview.Job":
+    """Open the one page that was asked for, with a progress bar while a PDF is screened."""
+    with progress_bar("screening") as progress:
+        return pages.job(progress)
 
 
 def open_job(options: argparse.Namespace, cache_mb: float = 0) -> "preview.Job":
-    from preview.bitmaps.loader.assembly import opened
-
-    return opened(request(options, cache_mb))
+    """Open the one page that the options of `add_plates` name."""
+    return only_job(open_pages(options, cache_mb))
 
 
 def add_chart(parser: argparse.ArgumentParser) -> None:

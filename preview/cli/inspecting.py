@@ -15,7 +15,7 @@ _CACHE_MB = 512  # several of these read the plates twice
 
 
 def add(parser: argparse.ArgumentParser, output: str | None, colour: bool = True) -> None:
-    """Without `colour`, the command needs no colours for the job's spot inks."""
+    """Add the options. `output` is the help for -o, and without `colour` a spot ink needs none."""
     parser.set_defaults(unknown_inks="refuse" if colour else "grey")
     parser.add_argument(
         "--region", type=arguments.numbers(4), metavar="X,Y,W,H", help="in halftone pixels"
@@ -45,14 +45,17 @@ def show_map(
     describe: Callable[[dict[str, Any]], None],
     unit: str = "{:.1f}",
 ) -> None:
-    """`find` takes `progress`; `describe` prints what is particular to the map."""
+    """Measure a map, print its summary and its largest areas, and write any picture of it.
+
+    `find` takes `progress`, and `describe` prints what is particular to this kind of map.
+    """
     from preview.inspection.pictures import write_map
 
     with progress_bar("measuring") as progress:
-        found = find(progress=progress)
+        measured_map = find(progress=progress)
     if options.output:
-        write_map(options.output, found, proof, options.region)
-    summary = found.summary()
+        write_map(options.output, measured_map, proof, options.region)
+    summary = measured_map.summary()
     if options.json:
         print(json.dumps(summary))
         return

@@ -1,22 +1,29 @@
 """The options that say how a job is to be seen, and the `Proof` that they make."""
 
 import argparse
+import logging
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Literal
 
 import preview
 from preview import inks, plate_kinds
 from preview.cli.arguments import assignment, ink_list, positive
 from preview.cli.terminal import progress_bar
+from preview.default_model import DEFAULT_MODEL
 from preview.errors import PreviewError
 
+log = logging.getLogger("preview")
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))"
 _OPACITY = re.compile(rf"[\s,;:]+opacity\s*[=:]\s*{_NUMBER}(%?)$", re.IGNORECASE)
-_INCHES = {"um": 1 / 25400, "µm": 1 / 25400, "mm": 1 / 25.4}
+_INCHES_PER_UNIT = {"um": 1 / 25400, "µm": 1 / 25400, "mm": 1 / 25.4}
 
 
 class _Backends(tuple[str, ...]):
+    """The choices of --backend for argparse, among which every cuda:N counts too."""
+
     def __contains__(self, name: object) -> bool:
         return super().__contains__(name) or bool(re.fullmatch("cuda:[0-9]+", str(name)))
 
@@ -25,9 +32,9 @@ def add(parser: argparse.ArgumentParser) -> None:
     press = parser.add_argument_group("the press")
     press.add_argument(
         "--model",
-        default="coated",
+        default=DEFAULT_MODEL,
         metavar="NAME|FILE",
-        help="the printer model, or the press's ICC profile (coated)",
+        help="the printer model, or the press's ICC profile (a PDF's output intent, or coated)",
     )
     press.add_argument(
         "--follow-screen",
@@ -46,13 +53,13 @@ def add(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=COLOUR",
-        help="a spot ink: L,a,b or #rrggbb or a measurement file, then perhaps ,opacity=0.3",
+        help="an ink's colour: L,a,b or #rrggbb or a measurement file, then perhaps ,opacity=0.3",
     )
     press.add_argument(
         "--ink-library",
         action="append",
         metavar="FILE",
-        help="where to find spot inks by name: CxF, CGATS, CSV or ASE",
+        help="where to find spot inks by name: CxF, CGATS, CSV, ASE or ACB",
     )
     press.add_argument(
         "--print-order", type=ink_list, metavar="INK,...", help="the inks that are printed first"
@@ -60,7 +67,11 @@ def add(parser: argparse.ArgumentParser) -> None:
     press.add_argument(
         "--substrate", metavar="COLOUR", help="in place of the paper: kraft, black, or a colour"
     )
-    press.add_argument("--plate-curves", metavar="FILE", help="the curves that made the plates")
+    press.add_argument(
+        "--plate-curves",
+        metavar="FILE",
+        help="the curves that made the plates: CSV, CGATS, .cal or JDF",
+    )
     press.add_argument(
         "--plate-kind",
         type=assignment,
@@ -118,8 +129,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def inputs(options: argparse.Namespace) -> list[Path]:
     """The files that the options name, which no output may replace."""
-    from preview.bitmaps.screening.ghostscript import is_pdf
     from preview.models.storage import locate
+    from preview.pdf.document import is_pdf
 
     named = [_OPACITY.sub("", value) for _, value in options.ink]
     given = [*options.files, *(getattr(options, "against", None) or ())]
@@ -128,18 +139,10 @@ def inputs(options: argparse.Namespace) -> list[Path]:
     return [locate(options.model), *(Path(n) for n in named if n and os.path.isfile(n))]  # noqa: PTH113
 
 
-def make(
-    job: "preview.Job", options: argparse.Namespace, unknown: str = "refuse"
-) -> "preview.Proof":
-    """`unknown` says what becomes of inks that have no colour.
-
-    It is "refuse", "grey" or "hide", or "all hidden" for a proof that only tells the colours.
-    """
-    from preview.rendering import placeholder_inks
-    from preview.rendering.planning.ink_mapping import ink_index
-
+def model_for(job: "preview.Job", options: argparse.Namespace) -> "preview.Model":
+    """Return the model that the options describe, with their spot inks and their substrate."""
     with progress_bar("fitting") as progress:
-        model = preview.load_model(options.model, progress=progress)
+        model = preview.load_model(job.plate_set.model_to_load(options.model), progress=progress)
     if options.model_lpi:
         model = model.with_screen(options.model_lpi)
     for name, value in options.ink:
@@ -148,9 +151,37 @@ def make(
         model = model.with_ink(name, _colour(f"--ink {name}", _OPACITY.sub("", value)), opacity)
     if text := options.substrate:
         model = model.with_substrate(text if text.isalpha() else _colour("--substrate", text))
-    names = ("illuminant", "observer", "intent", "gamut_warning", "threads", "plate_curves")
+    return model
+
+
+def note_unused_inks(options: argparse.Namespace, plates: Sequence[str]) -> None:
+    """Give a note for each --ink that names none of the plates."""
+    plate_keys = set(map(inks.library_key, plates))
+    for name in (name for name, _ in options.ink if inks.library_key(name) not in plate_keys):
+        listed = ", ".join(dict.fromkeys(plates))
+        log.warning("--ink %s is not used, since the plates are %s", name, listed)
+
+
+def make(
+    job: "preview.Job",
+    options: argparse.Namespace,
+    unknown: Literal["refuse", "grey", "hide", "all hidden"] = "refuse",
+    model: "preview.Model | None" = None,
+) -> "preview.Proof":
+    """Return the proof that the options describe.
+
+    `unknown` says what becomes of inks that have no colour. With "all hidden", the proof shows no
+    plate, and only tells their colours. `model` is that of `model_for`, if it is at hand.
+    """
+    from preview.rendering import placeholder_inks
+    from preview.rendering.planning.ink_mapping import ink_index
+
+    if model is None:
+        model = model_for(job, options)
+        note_unused_inks(options, job.inks)
+    same_named = ("illuminant", "observer", "intent", "gamut_warning", "threads", "plate_curves")
     # With every plate hidden, a proof finds what colours it can, and needs none.
-    bare = preview.Proof(
+    all_hidden = preview.Proof(
         job,
         model,
         options.mode,
@@ -159,23 +190,24 @@ def make(
         follow_screen=options.follow_screen,
         ink_library=options.ink_library,
         kinds={name: kind.lower() for name, kind in options.plate_kind},
-        **{name: getattr(options, name) for name in names},
+        **{name: getattr(options, name) for name in same_named},
     )
-    model, hide = bare.model if options.print_order else model, list(options.hide)
+    model, hide = all_hidden.model if options.print_order else model, list(options.hide)
     if unknown == "grey":
-        model = placeholder_inks.with_greys(model, placeholder_inks.unknown_inks(bare))
+        model = placeholder_inks.with_greys(model, placeholder_inks.unknown_inks(all_hidden))
     elif unknown == "hide":
-        hide += placeholder_inks.unknown_inks(bare)
+        hide += placeholder_inks.unknown_inks(all_hidden)
     elif unknown == "all hidden":
-        return bare
+        return all_hidden
     if options.print_order:
         absent = [name for name in job.inks if ink_index(model, name) is None]
         model = model.with_order([i for i in options.print_order if inks.find(i, absent) is None])
     shift = {ink: _shift(ink, value, job.dpi) for ink, value in options.shift}
-    return bare.changed(model=model, hide=hide, shift=shift, overlays=options.overlay)
+    return all_hidden.changed(model=model, hide=hide, shift=shift, overlays=options.overlay)
 
 
 def _colour(option: str, text: str) -> Path | str | list[float]:
+    """Return a colour from the command line as a file, a hex colour, or L*, a* and b*."""
     if os.path.isfile(text):  # noqa: PTH113 (Path's raises on a name that is too long)
         return Path(text)
     if re.fullmatch(r"#\w+|[0-9a-fA-F]{6}", text):
@@ -187,12 +219,13 @@ def _colour(option: str, text: str) -> Path | str | list[float]:
 
 
 def _shift(ink: str, text: str, dpi: tuple[float, float]) -> tuple[float, float]:
+    """Return a shift such as 50um,-0.1mm in halftone pixels."""
     length = _NUMBER + r"\s*(px|um|µm|mm)?"
-    if not (found := re.fullmatch(rf"{length}\s*,\s*{length}", text)):
+    if not (match := re.fullmatch(rf"{length}\s*,\s*{length}", text)):
         raise PreviewError(f"--shift {ink}: {text!r} is not like 8,0 or 50um,-0.1mm")
-    units = (found[2] or found[4], found[4] or found[2])  # one unit serves both numbers
+    units = (match[2] or match[4], match[4] or match[2])  # one unit serves both numbers
     dx, dy = (
-        float(value) * (_INCHES[unit] * per_inch if unit in _INCHES else 1)
-        for value, unit, per_inch in zip((found[1], found[3]), units, dpi, strict=True)
+        float(value) * (_INCHES_PER_UNIT[unit] * per_inch if unit in _INCHES_PER_UNIT else 1)
+        for value, unit, per_inch in zip((match[1], match[3]), units, dpi, strict=True)
     )
     return dx, dy

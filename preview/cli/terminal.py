@@ -9,9 +9,17 @@ from preview.errors import printable
 
 
 class Notes(logging.Handler):
+    """Prints the library's notes. One that holds for every page of a document is printed once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._printed: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        start = "\r" * sys.stderr.isatty()  # over a progress bar, which redraws itself below
-        print(f"{start}halftone-preview: {printable(record.getMessage())}", file=sys.stderr)
+        if (message := printable(record.getMessage())) not in self._printed:
+            self._printed.add(message)
+            start = "\r" * sys.stderr.isatty()  # over a progress bar, which redraws itself below
+            print(f"{start}halftone-preview: {message}", file=sys.stderr)
 
 
 @contextmanager

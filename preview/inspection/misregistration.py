@@ -89,7 +89,9 @@ def shift_sensitivity(
     viewing, given_shifts = renderer.viewing, renderer.settings.shift
     block_zoom = 1 / min(_BLOCK_INCHES * job.dpi[0], *judged[2:])  # one output pixel for a block
     other_shifts = {
-        name: shift for name, shift in given_shifts.items() if inks.key(name) != inks.key(ink)
+        name: shift
+        for name, shift in given_shifts.items()
+        if inks.find_translated(name, job.inks) != inks.find_translated(ink, job.inks)
     }
     start_dx, start_dy = next(
         (shift for name, shift in given_shifts.items() if name not in other_shifts), (0, 0)

@@ -323,7 +323,7 @@ def with_spot(model: Model, name: str, spot: SpotInk, estimated: bool) -> Model:
         return replace(model, spots=(*model.spots[:index], spot, *model.spots[index + 1 :]))
     return replace(
         model,
-        inks=(*model.inks, ink_names.canonical(name)),
+        inks=(*model.inks, ink_names.untranslated(name)),
         levels=(*model.levels, 2),
         spots=(*model.spots, spot),
         order=model.order and (*model.order, len(model.inks)),

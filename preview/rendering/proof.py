@@ -14,6 +14,7 @@ from preview.bitmaps.job import Job
 from preview.calibration.loading import load_model
 from preview.charts.curves import PlateCurves, read_curves
 from preview.charts.ramps import InkLibrary
+from preview.default_model import DEFAULT_MODEL
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models.coverage import lattice
@@ -78,6 +79,7 @@ class Proof:
         The plates.
     model : Model, str or path
         The printer model, the name of a built-in one, a model file, or an ICC output profile.
+        The default is "coated", or the output intent of the PDF that the job was opened from.
     mode : {"optical", "box"}
         How dots become pixels. "optical" keeps its tone at every zoom and adds no moire of its
         own. "box" gives each pixel the colour of exactly the area that it covers.
@@ -102,7 +104,7 @@ class Proof:
     plate_curves : str or path, optional
         The file of the curves that the RIP made the plates with. The proof undoes them.
     ink_library : str, path, or iterable of these, optional
-        Files in which to find the inks that the model lacks: CxF, CGATS, CSV or Adobe ASE.
+        Files in which to find the inks that the model lacks: CxF, CGATS, CSV, ASE or ACB.
     kinds : mapping of str to str, optional
         For some plates, what they are: "ink", "varnish", "die", "crease", "emboss", "foil", "glue"
         or "technical". By default their names tell. Only inks add to colour and total ink.
@@ -135,7 +137,7 @@ class Proof:
     def __init__(
         self,
         job: Job,
-        model: Model | PathLike = "coated",
+        model: Model | PathLike = DEFAULT_MODEL,
         mode: str = "optical",
         backend: str = "auto",
         shift: Shifts | None = None,
@@ -161,7 +163,9 @@ class Proof:
             ink_library = InkLibrary.read(map(Path, paths))
         settings = ProofSettings(
             job=job,
-            model=model if isinstance(model, Model) else load_model(model),
+            model=model
+            if isinstance(model, Model)
+            else load_model(job.plate_set.model_to_load(model)),
             mode=mode,
             backend=backend,
             shift=dict(shift or {}),
@@ -466,7 +470,7 @@ class Proof:
         >>> proof.save("proof.tif", 1 / 8, bits=16)
         """
         options = saving.Options(bits, profile, lab, pyramid, scheduler)
-        saving.save(self.renderer, path, zoom, region, options, progress)
+        saving.save(saving.View(self.renderer, zoom, region), Path(path), options, progress)
 
 
 def dask_array(proof: Proof, zoom: float, region: Region | None = None, *, bits: int = 8) -> Any:

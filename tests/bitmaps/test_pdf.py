@@ -61,6 +61,7 @@ def test_commands_take_a_pdf(pdf, tmp_path, run):
     assert (status, "Ghostscript's" in notes) == (0, True)
     assert json.loads(out)["coverages"][SPOT] == pytest.approx(0.5, abs=1e-4)
     assert "2 pages" in run("render", pdf, "-o", tmp_path / "a.png")[2]
+    assert "2 pages" in run("probe", pdf)[2]
     assert "one of the inputs" in run("check", pdf, "--page", 1, "-o", pdf)[2]
 
 

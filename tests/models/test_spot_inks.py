@@ -41,7 +41,10 @@ def test_a_ramp_is_reproduced_and_predicts_better_than_its_solid(tmp_path, coate
     errors = [
         de00(m.reflectance(as_spot), coated.reflectance(tints)).mean() for m in (model, alone)
     ]
-    assert errors[0] < min(errors[1], 2.1)
+    # With spectra, the ramp takes the mean dE00 from 1.36 to 1.02. With Lab alone the ink's
+    # spectrum is an estimate either way, and the ramp takes it only from 1.72 to 1.58.
+    share, limit = (0.93, 1.65) if form is as_csv else (0.75, 1.1)
+    assert errors[0] < min(share * errors[1], limit)
     preview.save_model(model, tmp_path / "a.json")
     again = preview.load_model(tmp_path / "a.json")
     np.testing.assert_array_equal(again.reflectance(as_spot), model.reflectance(as_spot))

@@ -12,6 +12,8 @@ from preview.inks import Swatch
 from preview_kernels.contract import Bytes, Integers
 
 CHUNK_ROWS = 512
+# The Software tag of a blank plate that the project made for an ink which a PDF's page lacks.
+UNUSED_PLATE_MARK = "halftone-preview: the page does not use this ink"
 
 
 class NotScreenedError(PreviewError):
@@ -92,16 +94,19 @@ def palette_amounts(bits: int, colours: Bytes, alphas: bytes = b"") -> tuple[int
     if alpha.min() < 255 and len(visible) == 1 and visible.min() < 255:
         light[:] = 0  # one ink on a clear ground, whatever colour shows it
     light = 255 - np.rint((255 - light) * alpha[:, None] / 255).astype(int)
-    listed = np.trim_zeros(light.sum(axis=1), "b")  # a TIFF fills its palette up with black
-    if len(np.unique(light[: len(listed)], axis=0)) == 2 and len(light) - len(listed) > 1:
-        two = light[: len(listed)]
-        light = two if np.ptp(two, axis=1).max() > 2 else light
+    used_entries = np.trim_zeros(light.sum(axis=1), "b")  # a TIFF fills its palette up with black
+    if (
+        len(np.unique(light[: len(used_entries)], axis=0)) == 2
+        and len(light) - len(used_entries) > 1
+    ):
+        two_colours = light[: len(used_entries)]
+        light = two_colours if np.ptp(two_colours, axis=1).max() > 2 else light
     tones = np.unique(light, axis=0)
     if len(tones) == 2 and np.ptp(tones.sum(axis=1)):
-        found = (light.sum(axis=1) < tones.sum(axis=1).max()).astype(int)
+        by_index = (light.sum(axis=1) < tones.sum(axis=1).max()).astype(int)
     else:
-        found = np.where(np.ptp(light, axis=1) <= 2, 255 - light.max(axis=1), -1)
-    return (*found.tolist(), *[-1] * ((1 << bits) - len(found)))
+        by_index = np.where(np.ptp(light, axis=1) <= 2, 255 - light.max(axis=1), -1)
+    return (*by_index.tolist(), *[-1] * ((1 << bits) - len(by_index)))
 
 
 def palette_swatch(colours: Bytes, amounts: tuple[int, ...]) -> Swatch | None:
@@ -112,6 +117,8 @@ def palette_swatch(colours: Bytes, amounts: tuple[int, ...]) -> Swatch | None:
 
 @dataclass(frozen=True)
 class Page:
+    """One image in a file, as its header describes it."""
+
     path: Path
     width: int
     height: int
@@ -121,6 +128,7 @@ class Page:
     position: tuple[float, float] | None = None  # of the top left corner, in pixels
     aspect: tuple[float, float] = (1, 1)  # the ratio of the resolutions, where `dpi` is None
     notes: tuple[str, ...] = ()  # what the user should know about how it was read
+    unused: bool = False  # it bears UNUSED_PLATE_MARK
 
 
 def check_size(path: Path, width: int, height: int, pixel_bits: int) -> None:

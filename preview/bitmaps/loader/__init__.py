@@ -1,1 +1,6 @@
-"""From the paths that a user gives to a job: its files, inks, drop sizes and resolution."""
+"""From what the user names to a `Job`.
+
+`assembly` takes a `request`, and hands it to `pdf_file` or to `plate_files`. For plates, `finding`
+lists the files, `sorting` groups them into pages and inks, `levels` tells what their stored values
+mean, and `placing` gives them their resolution and their place on the sheet.
+"""

@@ -32,6 +32,8 @@ _UNSCREENED = {
 
 @dataclass(frozen=True)
 class Listing:
+    """The files that the user's paths stand for."""
+
     bitmaps: tuple[Path, ...]  # the files that were named, and the bitmaps in folders and patterns
     others: tuple[Path, ...]  # whatever else is in those
 
@@ -41,7 +43,7 @@ def as_paths(given: PathLike | Iterable[PathLike]) -> list[Path]:
 
 
 def expand(given: Iterable[Path]) -> Listing:
-    """Folders and patterns are opened up; Windows shells pass a pattern on as it is."""
+    """Return the files in the folders and patterns, which a Windows shell does not expand."""
     bitmaps, others = [], []
     for path in given:
         if os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
@@ -76,6 +78,7 @@ def _head(path: Path) -> bytes:
 
 
 def pages_in(file: InputFile) -> list[Page]:
+    """Return the images in a file of any known format, from its headers alone."""
     head = _head(file.path)
     for recognises, read in _FORMATS:
         if recognises(head):

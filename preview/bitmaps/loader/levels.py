@@ -19,6 +19,8 @@ _FLAT_RUN = 16  # pixels; a screen breaks up a level between paper and solid soo
 
 @dataclass(frozen=True)
 class LevelMap:
+    """Which drop size each stored value of a channel stands for."""
+
     drops: tuple[int, ...]  # by stored value; -1 where a value stands for none
     levels: int
     assumed: bool = False  # from the bit depth alone; the printer may have fewer
@@ -32,23 +34,26 @@ class Scanner:
     """Finds the values that a channel uses, and reads no channel twice."""
 
     def __init__(self) -> None:
-        self._found: dict[Channel, set[int]] = {}
+        self._scanned: dict[Channel, set[int]] = {}
 
     def values_used(self, page: Page, channel: Channel) -> set[int] | None:
-        """None where the header alone tells what the values mean."""
+        """Return the stored values that occur, or None if the header alone tells their meaning."""
         blank_or_white = channel.clear and max(channel.amounts) == 0
         unknown = channel.bits < 8 and -1 in channel.amounts and not channel.stated_levels
         if not (channel.top >= limits.LEVELS or unknown or blank_or_white):
             return None
-        if channel not in self._found:
-            self._found[channel] = _values_used(page, channel)
-        return self._found[channel]
+        if channel not in self._scanned:
+            self._scanned[channel] = _values_used(page, channel)
+        return self._scanned[channel]
 
 
 def meanings(
     channels: Sequence[tuple[Page, Channel]], drops: Sequence[int] | None, scanner: Scanner
 ) -> list[LevelMap]:
-    """One for each channel. Plates of one job come from one printer, so they are read together."""
+    """Return each channel's map from stored values to drops, or that which the user listed.
+
+    The plates of a job come from one printer, so their values are judged together.
+    """
     if drops is not None:
         return [_listed(page, channel, drops) for page, channel in channels]
     scans = ((page, c, scanner.values_used(page, c)) for page, c in channels)
@@ -61,6 +66,7 @@ def meanings(
 
 
 def _from_pixels(scanned: Sequence[tuple[Page, Channel, set[int]]]) -> dict[Channel, LevelMap]:
+    """Return the maps with the fewest evenly spaced levels that explain the values in use."""
     shares = {c.amounts[value] / c.top for _, c, used in scanned for value in used}
     page, first, _ = max(scanned, key=lambda scan: len(scan[2]))
     values = sorted(
@@ -95,7 +101,7 @@ def _from_pixels(scanned: Sequence[tuple[Page, Channel, set[int]]]) -> dict[Chan
 
 
 def _high_bits(values: Sequence[int]) -> int | None:
-    """The bits of a drop number that was shifted up to fill a byte, as in 0, 64, 128 and 192."""
+    """Return the bits of a drop number that was shifted up to fill a byte, as 0, 64, 128, 192."""
     for bits in (2, 3, 4):
         step = 256 >> bits
         if max(values) == 256 - step and not any(value % step for value in values):
@@ -104,6 +110,7 @@ def _high_bits(values: Sequence[int]) -> int | None:
 
 
 def _evenly_spaced(shares: set[float], levels: int) -> bool:
+    """Return whether all shares of a solid lie on so many levels, to one 8-bit step."""
     inner = np.array([share for share in shares if 0 < share < 1])
     steps = np.rint(inner * (levels - 1))
     near = np.abs(inner - steps / (levels - 1)) < 1.1 / 255
@@ -111,6 +118,7 @@ def _evenly_spaced(shares: set[float], levels: int) -> bool:
 
 
 def _listed(page: Page, channel: Channel, values: Sequence[int]) -> LevelMap:
+    """Return the map for the values that the user listed, from no ink to the largest drop."""
     if channel.bits == 1:
         return LevelMap(channel.amounts, 2)
     fits = all(0 <= value < 1 << channel.bits for value in values)
@@ -124,7 +132,10 @@ def _listed(page: Page, channel: Channel, values: Sequence[int]) -> LevelMap:
 
 
 def _values_used(page: Page, channel: Channel) -> set[int]:
-    """Eight bits may hold a halftone or a picture, and only the pixels can tell which."""
+    """Return the stored values that occur in a channel, and refuse a picture.
+
+    Eight bits may hold a halftone or continuous tone, and only the pixels can tell which.
+    """
     amounts = np.array(channel.amounts)
     between = (amounts > 0) & (amounts < channel.top)
     ends = np.flatnonzero((amounts == 0) | (amounts == channel.top))[:3].astype(np.uint8)

@@ -18,6 +18,7 @@ _DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 72 * 2.54)
 
 
 def _upright(page: Page, pair: tuple[float, float]) -> tuple[float, float]:
+    """Return a pair for across and down, swapped if the file stores the page on its side."""
     return pair[::-1] if page.orientation > 4 else pair
 
 
@@ -26,7 +27,7 @@ def _is_default(dpi: tuple[float, float]) -> bool:
 
 
 def resolution(pages: Sequence[Page], plates: Sequence[Plate]) -> tuple[float, float]:
-    """What the files say, across and down the upright page."""
+    """Return the dots an inch that the files state, across and down the upright page."""
     stated = [(p.path, checked_dpi(_upright(p, p.dpi), p.path)) for p in pages if p.dpi]
     if not stated:
         across, down = _upright(pages[0], pages[0].aspect)
@@ -41,7 +42,10 @@ def resolution(pages: Sequence[Page], plates: Sequence[Plate]) -> tuple[float, f
     first, dpi = (real or stated)[0]
     for path, other in real or stated:
         if not all(math.isclose(a, b, rel_tol=1e-3) for a, b in zip(dpi, other, strict=True)):
-            pair = [next(plate for plate in plates if plate.path == own) for own in (first, path)]
+            pair = [
+                next(plate for plate in plates if plate.path == clashing)
+                for clashing in (first, path)
+            ]
             raise MismatchError(
                 f"{first} is at {dpi[0]:g} x {dpi[1]:g} dpi but {path} is at {other[0]:g} x "
                 f"{other[1]:g}; give the plates of one job, or correct it with --input-dpi"
@@ -60,7 +64,10 @@ def resolution(pages: Sequence[Page], plates: Sequence[Plate]) -> tuple[float, f
 
 
 def positioned(plates: Sequence[Plate], pages: Sequence[Page], turn: Orientation) -> list[Plate]:
-    """Plates that give their place on the sheet may be cropped to their ink, each differently."""
+    """Return the plates with their places on the sheet, after it has been turned by `turn`.
+
+    Plates whose files give a position may be cropped to their ink, each differently.
+    """
     corners = [page.position or (0.0, 0.0) for page in pages]
     if not any(page.position for page in pages):
         check_sizes(plates)

@@ -17,6 +17,7 @@ class Plate:
     left: int = 0
     top: int = 0
     swatch: Swatch | None = None  # the colour that its file gives the ink
+    unused: bool = False  # screened from a PDF's page that does not use the ink, and so blank
 
     @property
     def size(self) -> tuple[int, int]:

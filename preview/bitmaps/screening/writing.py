@@ -1,11 +1,21 @@
 """Plates that the project screens itself, as files that a platesetter or a RIP takes."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
+import tifffile
+
 from preview import files
+from preview.bitmaps.formats.stored import UNUSED_PLATE_MARK
+from preview.inks import Swatch
 from preview_kernels.contract import Bytes
+
+STRIP_ROWS = 64  # of a plate that `write_plate_strips` writes
+_PHOTOSHOP_TAG = 34377
+_UNICODE_NAMES, _DISPLAY_INFO = 1045, 1077  # numbers of Photoshop's image resources
+_COLOUR_SPACES = {"rgb": 0, "cmyk": 2, "lab": 7}  # Photoshop's codes
+_SPOT_CHANNEL = 2
 
 
 def write_plate(
@@ -17,7 +27,10 @@ def write_plate(
     compression: str = "group4",
     strip_rows: int | None = None,
 ) -> None:
-    """A TIFF, from packed rows in which a set bit is ink. The compression has Pillow's name."""
+    """Write a TIFF from packed rows, (rows, bytes), in which a set bit is ink.
+
+    `compression` is Pillow's name for it.
+    """
     from PIL import Image  # which a plain render need not wait for
 
     plate = Image.frombytes("1", (width, len(bits)), (~bits).tobytes())
@@ -27,32 +40,64 @@ def write_plate(
         plate.save(file, "TIFF", compression=compression, dpi=dpi, tiffinfo=tags)
 
 
-def _photoshop_resources(ink: str, cmyk: Sequence[float] | None) -> bytes:
+def compress_strip(bits: Bytes, compression: str) -> bytes:
+    """Return packed rows as one TIFF strip in "lzw" or "zstd". The GIL is released meanwhile."""
+    import imagecodecs
+
+    if compression == "lzw":
+        return bytes(imagecodecs.lzw_encode(bits.tobytes()))
+    return bytes(imagecodecs.zstd_encode(bits.tobytes(), level=1))
+
+
+def write_plate_strips(
+    path: Path,
+    strips: Iterable[bytes],
+    compression: str,
+    size: tuple[int, int],
+    dpi: float,
+    ink: str,
+    swatch: Swatch | None,
+    unused: bool,
+) -> None:
+    """Write a TIFF from strips of STRIP_ROWS rows that `compress_strip` made, one at a time.
+
+    `size` is the width and height in pixels. The ink's name and colour go into the tags as
+    Photoshop writes them, and `unused` marks a plate that is blank on purpose.
+    """
+    resources = _photoshop_resources(ink, swatch)
+    tifffile.imwrite(
+        path,
+        iter(strips),
+        shape=size[::-1],
+        dtype=bool,
+        photometric="miniswhite",
+        compression=compression,
+        rowsperstrip=STRIP_ROWS,
+        resolution=(dpi, dpi),
+        resolutionunit="inch",
+        bigtiff=size[0] * size[1] // 8 > 2**31,  # LZW can make noise half as large again
+        software=UNUSED_PLATE_MARK if unused else False,
+        metadata=None,
+        extratags=[(_PHOTOSHOP_TAG, "B", len(resources), resources, True)],
+    )
+
+
+def _photoshop_resources(ink: str, swatch: Swatch | None) -> bytes:
+    """Return the image resources that give a spot channel's name and the colour that shows it."""
     name = f"{ink}\0".encode("utf-16-be")
-    resources = {1045: struct.pack(">I", len(name) // 2) + name}
-    if cmyk and any(cmyk):
-        values = (round(65535 * (1 - min(1, share))) for share in cmyk)
-        resources[1077] = struct.pack(">I6HB", 1, 2, *values, 0, 2)  # in CMYK, of a spot channel
+    resources = {_UNICODE_NAMES: struct.pack(">I", len(name) // 2) + name}
+    if swatch:
+        if swatch.space == "lab":  # in hundredths, with negative values as two's complement
+            colour = [round(100 * part) % 65536 for part in swatch.values]
+        else:  # in both RGB and CMYK, 65535 is white
+            is_cmyk = swatch.space == "cmyk"
+            colour = [round(65535 * (1 - part if is_cmyk else part)) for part in swatch.values]
+        version, solidity = 1, round(100 * swatch.opacity)
+        space, colour = _COLOUR_SPACES[swatch.space], [*colour, 0][:4]
+        resources[_DISPLAY_INFO] = struct.pack(
+            ">I6HB", version, space, *colour, solidity, _SPOT_CHANNEL
+        )
     return b"".join(
         b"8BIM" + struct.pack(">HHI", number, 0, len(body)) + body + bytes(len(body) % 2)
         for number, body in resources.items()
     )
-
-
-def name_the_ink(path: Path, ink: str, cmyk: Sequence[float] | None) -> None:
-    """Give a classic TIFF of our own the name and the colour of its ink, as Photoshop would.
-
-    No library adds a tag without writing the pixels again, so a longer directory is appended.
-    """
-    block = _photoshop_resources(ink, cmyk)
-    with path.open("r+b") as file:
-        order = "<" if file.read(4).startswith(b"II") else ">"
-        file.seek(struct.unpack(order + "I", file.read(4))[0])
-        entries = [file.read(12) for _ in range(struct.unpack(order + "H", file.read(2))[0])]
-        file.write(bytes(file.seek(0, 2) % 2))
-        start = file.tell()
-        entries.append(struct.pack(order + "2H2I", 34377, 1, len(block), start))
-        entries.sort(key=lambda entry: struct.unpack_from(order + "H", entry))
-        file.write(block + struct.pack(order + "H", len(entries)) + b"".join(entries) + bytes(4))
-        file.seek(4)
-        file.write(struct.pack(order + "I", start + len(block)))

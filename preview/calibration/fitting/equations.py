@@ -232,7 +232,9 @@ def fit_ron(patches: Patches, options: Options, corrected: bool) -> Ron:
     else:
         spreading = "none" if options.spreading == "none" else "basic"
         primaries = fit_yule_nielsen(patches, Options(spreading, "parabolic", n=2)).primaries
-    given_opacities = {ink_names.key(name): value for name, value in options.opacity.items()}
+    given_opacities = {
+        ink_names.key(ink_names.canonical(name)): value for name, value in options.opacity.items()
+    }
     by_ink = [given_opacities.get(ink_names.key(name), np.nan) for name in patches.chart.inks]
     fixed_opacities = np.repeat(by_ink, np.array(patches.levels) - 1)
     sample, curves = patches.at_most(_MAX_SAMPLE_PATCHES), Curves(patches, options)

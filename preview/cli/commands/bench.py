@@ -5,7 +5,6 @@ import json
 import logging
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +29,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def peak_megabytes() -> float | None:
-    """Of this process. Windows has no `resource`."""
+    """Return the peak memory of this process, or None on Windows, which does not tell it."""
     if sys.platform == "win32":
         return None
     if (status := Path("/proc/self/status")).exists():  # Linux's other figure is inherited
@@ -43,7 +42,7 @@ def peak_megabytes() -> float | None:
 
 
 def measured(options: argparse.Namespace, dpi: float, output: Path) -> dict[str, Any]:
-    """One render, in a process of its own so that its memory and its start are its own."""
+    """Render once, and return the peak memory and the processor seconds of each stage."""
     from preview.rendering.pipelines.timing import Stopwatch
 
     logging.disable(logging.WARNING)  # the first process has given the notes
@@ -55,38 +54,44 @@ def measured(options: argparse.Namespace, dpi: float, output: Path) -> dict[str,
     return {"peak_mb": peak_megabytes(), "plate_pixels": pixels, "stages": stopwatch.seconds}
 
 
-def timed(options: argparse.Namespace, dpi: float, output: Path) -> dict[str, Any]:
+def _in_new_process(options: argparse.Namespace, output: Path) -> dict[str, Any]:
+    """Return the figures of `measured`, with the seconds that its whole process takes."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    start = time.perf_counter()
+    from preview_kernels.speed_trial import timed
+
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        found = pool.submit(measured, options, dpi, output).result()
-        return {"seconds": time.perf_counter() - start} | found
+        seconds, figures = timed(
+            lambda: pool.submit(measured, options, options.dpi, output).result()
+        )
+    return {"seconds": seconds} | figures
 
 
 def run(options: argparse.Namespace) -> None:
     from preview.cli.commands.demo import write_plates
     from preview.rendering.planning import gpu_trial
 
-    present = gpu_trial.working_backends()
-    most, resolutions = options.threads or threads.cores(), options.dpi or [72, 233, 300]
+    working_backends = gpu_trial.working_backends()
+    max_threads, resolutions = options.threads or threads.cores(), options.dpi or [72, 233, 300]
     cases = [
         {"backend": backend, "mode": mode, "dpi": dpi, "threads": count}
-        for backend in (present if options.backend == "auto" else [options.backend])
+        for backend in (working_backends if options.backend == "auto" else [options.backend])
         for mode in ("optical", "box")
         for dpi in resolutions
-        for count in ({1, most} if dpi == resolutions[-1] else {most})
+        for count in ({1, max_threads} if dpi == resolutions[-1] else {max_threads})
     ]
     rows = []
     with tempfile.TemporaryDirectory() as folder, progress_bar("timing") as progress:
         options.files = options.files or list(write_plates(Path(folder)))
         job = arguments.open_job(options)
         for number, case in enumerate(cases, 1):
-            own = argparse.Namespace(**vars(options) | case)
+            case_options = arguments.changed(options, **case)
             corner = (0, 0, min(job.width, 256), min(job.height, 256))
-            proofing.make(job, own).render(own.dpi / job.dpi[0], corner)  # fills the caches on disk
-            rows.append(case | timed(own, own.dpi, Path(folder, "proof.tif")))
+            proofing.make(job, case_options).render(
+                case_options.dpi / job.dpi[0], corner
+            )  # fills the caches on disk
+            rows.append(case | _in_new_process(case_options, Path(folder, "proof.tif")))
             if progress:
                 progress(number / len(cases))
     if options.json:

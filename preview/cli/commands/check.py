@@ -12,7 +12,7 @@ from preview.cli import arguments, check_options, proofing
 from preview.cli.terminal import print_table, progress_bar
 from preview.errors import printable
 
-_FOUND = 3
+_STATUS_WITH_FINDINGS = 3  # the exit status when there are findings
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def run(options: argparse.Namespace) -> int:
         _show(result)
     if options.output and not options.json:
         print(printable(f"{options.output}: the report"))
-    return _FOUND if result["findings"] else 0
+    return _STATUS_WITH_FINDINGS if result["findings"] else 0
 
 
 def _result(options: argparse.Namespace) -> dict[str, Any]:
@@ -52,7 +52,7 @@ def _result(options: argparse.Namespace) -> dict[str, Any]:
         return mismatched(error, limits, options.output)
     other = None
     if options.against:
-        other = arguments.open_job(argparse.Namespace(**vars(options) | {"files": options.against}))
+        other = arguments.open_job(arguments.changed(options, files=options.against))
     proof = proofing.make(job, options, "all hidden")
     with progress_bar("checking") as progress:
         return preview.check(
@@ -65,8 +65,8 @@ def _show(result: dict[str, Any]) -> None:
 
     print_table([(name, status_in_words(check)) for name, check in result["checks"].items()])
     if rows := [
-        (number, found["check"], ",".join(map(str, found["region"])), found["message"])
-        for number, found in enumerate(result["findings"], 1)
+        (number, finding["check"], ",".join(map(str, finding["region"])), finding["message"])
+        for number, finding in enumerate(result["findings"], 1)
     ]:
         print()
         print_table([("", "check", "region", "finding"), *rows])

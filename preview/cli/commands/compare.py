@@ -42,9 +42,7 @@ def run(options: argparse.Namespace) -> None:
         )
     if options.against:  # the bits of a plate can be compared without its colour
         options.unknown_inks = "grey"
-    other = argparse.Namespace(
-        **vars(options) | {name: value for name, value in given.items() if value}
-    )
+    other = arguments.changed(options, **{name: value for name, value in given.items() if value})
     first = inspecting.open_proof(options)
     second = inspecting.open_proof(other) if options.against else proofing.make(first.job, other)
     if options.output:

@@ -14,10 +14,12 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     with progress_bar("measuring") as progress:
-        found = preview.grain(inspecting.open_proof(options), options.region, progress=progress)
+        percentages = preview.grain(
+            inspecting.open_proof(options), options.region, progress=progress
+        )
     if options.json:
-        print(json.dumps(found))
+        print(json.dumps(percentages))
     else:
         print_table(
-            [(name, "needs 20 mm" if v is None else f"{v:.3f}%") for name, v in found.items()]
+            [(name, "needs 20 mm" if v is None else f"{v:.3f}%") for name, v in percentages.items()]
         )

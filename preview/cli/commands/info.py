@@ -11,7 +11,7 @@ from preview.cli.terminal import print_table
 
 if TYPE_CHECKING:
     from preview.bitmaps.job import Job
-    from preview.bitmaps.loader.sorting import Sheet
+    from preview.bitmaps.loader.request import ListedPage
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -20,38 +20,30 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.bitmaps.loader import assembly
-
-    request = arguments.request(options)
-    contents = assembly.contents_of(request)
-    if options.page is None and options.inks is None and len(contents.sheets) > 1:
-        _show_pages(contents.sheets, options.json)
+    pages = arguments.open_pages(options)
+    if options.inks is None and len(pages.numbers) > 1:
+        _show_pages(pages.listed(), options.json)
     else:
-        _show_job(assembly.opened(request, contents), options.json)
+        _show_job(arguments.only_job(pages), options.json)
 
 
-def _show_pages(sheets: Sequence["Sheet"], as_json: bool) -> None:
-    pages = [
-        {
-            "page": number,
-            "name": sheet.label,
-            "plates": [
-                {"ink": ink, "file": str(part.file.path)}
-                for part in sheet.parts
-                for ink in part.inks
-            ],
-        }
-        for number, sheet in enumerate(sheets, 1)
-    ]
+def _show_pages(pages: Sequence["ListedPage"], as_json: bool) -> None:
     if as_json:
-        print(json.dumps({"pages": pages}))
+        described = [
+            {
+                "page": number,
+                "name": page.name,
+                "plates": [{"ink": ink, "file": str(path)} for ink, path in page.plates],
+            }
+            for number, page in enumerate(pages, 1)
+        ]
+        print(json.dumps({"pages": described}))
         return
     print(f"{len(pages)} pages; choose one with --page")
     rows = [
-        (number, sheet.label, ink or "?", part.file.path.name)
-        for number, sheet in enumerate(sheets, 1)
-        for part in sheet.parts
-        for ink in part.inks
+        (number, page.name, ink or "?", path.name)
+        for number, page in enumerate(pages, 1)
+        for ink, path in page.plates
     ]
     print_table([("page", "name", "ink", "file"), *rows])
 

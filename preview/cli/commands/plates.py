@@ -30,6 +30,12 @@ def add(parser: argparse.ArgumentParser) -> None:
         "--screen", choices=("round", "elliptical", "fm"), default="round", help="(round)"
     )
     parser.add_argument("--pages", "--page", type=_pages, metavar="1-3,7", help="(all)")
+    parser.add_argument(
+        "--model",
+        type=Path,
+        metavar="ICC",
+        help="the press's profile, to separate RGB through (the PDF's output intent)",
+    )
 
 
 def run(options: argparse.Namespace) -> None:
@@ -41,6 +47,7 @@ def run(options: argparse.Namespace) -> None:
             lpi=options.lpi,
             screen=options.screen,
             pages=options.pages and itertools.chain(*options.pages),
+            model=options.model,
             progress=progress,
         )
     for path in written:

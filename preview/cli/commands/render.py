@@ -2,21 +2,35 @@
 
 import argparse
 import re
+from collections.abc import Callable, Generator
+from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import preview
-from preview import files
+from preview import files, inks
 from preview.cli import arguments, proofing
 from preview.cli.terminal import progress_bar
 from preview.errors import PreviewError, printable
 
+if TYPE_CHECKING:
+    from preview.bitmaps.loader.request import Pages
+    from preview.rendering.output.saving import View
+
 _USUAL_DPI = 300
-_SIDES = (1000, 6000)  # pixels along the longer side, when no size is given
+_MIN_SIDE_PX, _MAX_SIDE_PX = 1000, 6000  # along the longer side, when no size is given
+_MAX_USUAL_ZOOM = 4
+_SCREENING_SHARE = 0.75  # of the time that a PDF's page takes, roughly, for the progress bar
 
 
 def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="OUT", help=".tif, .png or .jpg"
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help=".tif, .png or .jpg; {} in it stands for the page's number",
     )
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--dpi", type=arguments.positive, metavar="N", help="the proof's resolution")
@@ -49,19 +63,21 @@ def add(parser: argparse.ArgumentParser) -> None:
     arguments.add_plates(parser)
 
 
-def _zoom(job: "preview.Job", options: argparse.Namespace) -> float:
-    from preview.rendering.planning.geometry import checked_region
-
-    _, _, width, height = checked_region(job, options.region)
-    if options.zoom or options.dpi or options.width:
-        return options.zoom or (options.dpi / job.dpi[0] if options.dpi else options.width / width)
-    longer = max(width, height * job.dpi[0] / job.dpi[1])
-    usual = min(1, _USUAL_DPI / job.dpi[0])
-    return min(max(usual, min(4, _SIDES[0] / longer)), _SIDES[1] / longer)
+def run(options: argparse.Namespace) -> None:
+    # A fault in any document shows before the first has taken its time.
+    documents = [
+        _Document(arguments.changed(options, files=given, output=output))
+        for output, given in _outputs(options).items()
+    ]
+    inputs = [path for document in documents for path in document.inputs]
+    for document in documents:
+        document.check_outputs(inputs)
+    while documents:  # a job's decoded rows go when it is done
+        documents.pop(0).write()
 
 
 def _outputs(options: argparse.Namespace) -> dict[Path, list[str]]:
-    """Each proof to write, with the files of its job."""
+    """Return each document's files, by the name of its proof."""
     if not options.batch:
         return {options.output: options.files}
     names = (
@@ -76,33 +92,133 @@ def _outputs(options: argparse.Namespace) -> dict[Path, list[str]]:
     return {output: [given] for output, given in zip(outputs, options.files, strict=True)}
 
 
-def run(options: argparse.Namespace) -> None:
-    outputs = _outputs(options)
-    # A fault in any job shows before the first has taken its time.
-    jobs = [
-        arguments.open_job(argparse.Namespace(**vars(options) | {"files": f}))
-        for f in outputs.values()
-    ]
-    # An earlier proof that a pattern has caught is left out of the job, and so may be replaced.
-    inputs = [
-        *proofing.inputs(options),
-        *(path for job in jobs for path in job.plate_set.input_paths()),
-    ]
-    for output in outputs:
-        files.check_output(output, inputs)
-    work = [
-        (output, proofing.make(job, options), _zoom(job, options))
-        for output, job in zip(outputs, jobs, strict=True)
-    ]
-    jobs.clear()
-    same = {
-        name: getattr(options, name) for name in ("bits", "profile", "lab", "pyramid", "scheduler")
-    }
-    while work:  # a job's decoded rows go when it is done
-        output, proof, zoom = work.pop(0)
-        with progress_bar("rendering") as progress:
-            proof.save(output, zoom, options.region, progress=progress, **same)
-        width, height = proof.size(zoom, options.region)
-        print(
-            printable(f"{output}: {width} x {height} pixels at {zoom * proof.job.dpi[0]:.5g} dpi")
+class _Document:
+    """The pages of one folder or PDF, on their way to one file or to a file each."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options = options
+        self._pages: Pages = arguments.open_pages(options)
+        self._numbers = self._pages.numbers
+        name = str(options.output)
+        self._has_file_for_each_page = "{}" in name and not options.batch
+        self._outputs = [
+            Path(name.replace("{}", str(number)) if self._has_file_for_each_page else name)
+            for number in self._numbers
+        ]
+        self._progress: Callable[[float], object] | None = None
+        self._pages_done = 0
+        self._lines: list[str] = []  # to print once the progress bar has gone
+        self.inputs = proofing.inputs(options)  # the files that no output may replace
+        self._screening_share = _SCREENING_SHARE if self._pages.needs_screening else 0
+        # Plates open at once, so their faults show now. A PDF's pages are screened as they come.
+        self._ready_views = None if self._pages.needs_screening else list(self._new_views())
+
+    def check_outputs(self, inputs: list[Path]) -> None:
+        for output in dict.fromkeys(self._outputs):
+            files.check_output(output, inputs)
+        output = self._options.output
+        if len(set(self._outputs)) < len(self._numbers) and (
+            self._options.pyramid or output.suffix.lower() not in (".tif", ".tiff")
+        ):
+            raise PreviewError(
+                f"{output}: there are {len(self._numbers)} pages, and only a plain TIFF holds "
+                "several; put {} in the name for a file each, or pick one with --page"
+            )
+
+    def write(self) -> None:
+        from preview.rendering.output import saving
+
+        given = self._options
+        options = saving.Options(
+            given.bits, given.profile, given.lab, given.pyramid, given.scheduler
         )
+        try:
+            with progress_bar("proofing") as self._progress, closing(self._views()) as views:
+                if len(set(self._outputs)) < len(self._numbers):
+                    saving.save_pages(
+                        views, len(self._numbers), given.output, options, self._rendered
+                    )
+                    return
+                for output, view in zip(self._outputs, views, strict=True):
+                    saving.save(view, output, options, self._rendered)
+        except BaseException:
+            if not self._has_file_for_each_page:
+                self._lines.clear()  # no file has appeared
+            raise
+        finally:
+            for line in self._lines:
+                print(printable(line))
+
+    def _views(self) -> Generator["View", None, None]:
+        """Yield what to render of each page, and take each as done when the next is asked for."""
+        ready = self._ready_views
+        views = self._new_views() if ready is None else (ready.pop(0) for _ in self._numbers)
+        with closing(views):
+            for number, output, view in zip(self._numbers, self._outputs, views, strict=True):
+                yield view
+                self._pages_done += 1
+                shared = len(self._numbers) > 1 and not self._has_file_for_each_page
+                (width, height), page = view.size, f", page {number}" if shared else ""
+                self._lines.append(
+                    f"{output}{page}: {width} x {height} pixels at {view.dpi:.5g} dpi"
+                )
+
+    def _new_views(self) -> Generator["View", None, None]:
+        from preview.rendering.output.saving import View
+
+        options, model, inks_seen = self._options, None, list[str]()
+        with closing(self._pages.jobs(self._screened)) as jobs:
+            for job in jobs:
+                # An earlier proof that a pattern has caught is no input, and so may be replaced.
+                self.inputs += job.plate_set.input_paths()
+                model = model or proofing.model_for(job, options)
+                inks_seen += job.inks
+                for_page = _for_plates(options, job.inks) if len(self._numbers) > 1 else options
+                proof = proofing.make(job, for_page, model=model)
+                yield View(proof.renderer, _zoom(job, options), options.region)
+        proofing.note_unused_inks(options, inks_seen)
+        for name in _named_plates(options) - _named_plates(_for_plates(options, tuple(inks_seen))):
+            raise PreviewError(f"{options.files[0]}: no page has a plate {name!r}; check the name")
+
+    def _screened(self, share: float) -> None:
+        self._report(self._screening_share * share)
+
+    def _rendered(self, share: float) -> None:
+        self._report(self._screening_share + (1 - self._screening_share) * share)
+
+    def _report(self, share_of_page: float) -> None:
+        if self._progress:
+            self._progress((self._pages_done + share_of_page) / len(self._numbers))
+
+
+def _named_plates(options: argparse.Namespace) -> set[str]:
+    return {*options.hide, *options.overlay, *(name for name, _ in options.shift)}
+
+
+def _for_plates(options: argparse.Namespace, plates: tuple[str, ...]) -> argparse.Namespace:
+    """Return the options less those for other plates, since pages differ in their spot inks."""
+
+    def is_there(name: str) -> bool:
+        return inks.find_translated(name, plates) is not None
+
+    return arguments.changed(
+        options,
+        hide=list(filter(is_there, options.hide)),
+        overlay=[name for name in options.overlay if name == "all" or is_there(name)],
+        shift=[(name, by) for name, by in options.shift if is_there(name)],
+        plate_kind=[(name, kind) for name, kind in options.plate_kind if is_there(name)],
+        print_order=options.print_order and list(filter(is_there, options.print_order)),
+    )
+
+
+def _zoom(job: "preview.Job", options: argparse.Namespace) -> float:
+    """Return the zoom that the options ask for, or else one that gives a picture of handy size."""
+    from preview.rendering.planning.geometry import checked_region
+
+    _, _, width, height = checked_region(job, options.region)
+    if options.zoom or options.dpi or options.width:
+        return options.zoom or (options.dpi / job.dpi[0] if options.dpi else options.width / width)
+    longer_side = max(width, height * job.dpi[0] / job.dpi[1])
+    usual = min(1, _USUAL_DPI / job.dpi[0])
+    least = min(_MAX_USUAL_ZOOM, _MIN_SIDE_PX / longer_side)
+    return min(max(usual, least), _MAX_SIDE_PX / longer_side)

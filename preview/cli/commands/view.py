@@ -27,14 +27,16 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     if not (util.find_spec("fastapi") and util.find_spec("uvicorn")):
-        raise PreviewError('the viewer is not installed; pip install "halftone-preview[viewer]"')
+        raise PreviewError(
+            'the viewer is not installed; in the project\'s folder, run pip install ".[viewer]"'
+        )
     from preview.viewer import serving, session
 
     limits = check_options.limits(options)
     if options.inks is None:  # the viewer steps through the pages
-        options.page, options.every_page = options.page or 1, True
+        options.page = options.page or 1
     proof = proofing.make(arguments.open_job(options, options.cache), options, "hide")
     other = None
     if options.against:
-        other = arguments.open_job(argparse.Namespace(**vars(options) | {"files": options.against}))
+        other = arguments.open_job(arguments.changed(options, files=options.against))
     serving.serve(session.Session(proof, other, limits), options.port, not options.no_browser)

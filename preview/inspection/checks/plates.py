@@ -41,7 +41,8 @@ def check_plates(survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model
 
     for plate in survey.plates:
         if not plate.coverage.any():
-            add_for_page([plate.ink], "blank", f"The plate {plate.ink} is blank.")
+            if not plate_set.plates[plate.number].unused:
+                add_for_page([plate.ink], "blank", f"The plate {plate.ink} is blank.")
         elif plate in ink_plates and _looks_negative(plate):
             message = f"The plate {plate.ink} looks negative: it is mostly solid, up to its edges."
             add_for_page([plate.ink], "negative", message)

@@ -34,7 +34,9 @@ def _dask(module: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise PreviewError('Dask is not installed; pip install "halftone-preview[dask]"') from None
+        raise PreviewError(
+            'Dask is not installed; run pip install ".[dask]" in the project\'s folder'
+        ) from None
 
 
 def _worker_rank() -> int | None:

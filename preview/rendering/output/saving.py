@@ -1,7 +1,7 @@
-"""From a proof to a file: its colour space, its levels, and where they are computed."""
+"""From a proof to a file: its colour space, a pyramid's levels, and where they are computed."""
 
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,11 +19,14 @@ from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview_kernels import backends
 from preview_kernels.contract import Array, padded
 
-_Render = Callable[[Axis, Axis, int | None], Strips]
+# Yields the strips of a viewport: display values of so many bits, or XYZ for None.
+_RenderStrips = Callable[[Axis, Axis, int | None], Strips]
 
 
 @dataclass(frozen=True)
 class Options:
+    """The arguments of `Proof.save` that say how to write, which it explains."""
+
     bits: int
     profile: PathLike | None
     lab: bool
@@ -31,11 +34,131 @@ class Options:
     scheduler: Any
 
 
+@dataclass(frozen=True)
+class View:
+    """What to write: a region of a proof, or all of it, at a zoom."""
+
+    renderer: Renderer
+    zoom: float
+    region: Region | None
+
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        return geometry.viewport(self.renderer.job, self.zoom, self.region)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The width and the height in output pixels."""
+        x, y = self.axes
+        return len(x.pixels), len(y.pixels)
+
+    @property
+    def dpi(self) -> float:
+        job = self.renderer.job
+        return float(self.zoom) * job.dpi[0]
+
+
+def save(view: View, path: Path, options: Options, progress: Progress | None) -> None:
+    """Write one picture, or one pyramid. The file appears whole or not at all."""
+    source = _PictureSource(view, path, options, progress)
+    with source.levels() as levels:
+        if options.pyramid:
+            writers.write_pyramid(path, source.picture, levels)
+        else:
+            writers.write(path, *next(levels))
+
+
+def save_pages(
+    views: Iterable[View], count: int, path: Path, options: Options, progress: Progress | None
+) -> None:
+    """Write `count` views as the pages of one TIFF. `progress` gets the share of each page."""
+
+    def pages() -> Generator[tuple[writers.Picture, Strips], None, None]:
+        for view in views:
+            with _PictureSource(view, path, options, progress).levels() as levels:
+                yield next(levels)
+
+    with closing(pages()) as each_page:
+        writers.write_pages(path, each_page, count)
+
+
+class _PictureSource:
+    """The pixels of a view in the file's colour space, for each level that the file holds."""
+
+    def __init__(self, view: View, path: Path, options: Options, progress: Progress | None) -> None:
+        """Refuse, before any work is done, what cannot be written to `path`."""
+        self._renderer, self._options, self._progress = view.renderer, options, progress
+        x, y = view.axes
+        self._convert_xyz, profile = _colour_space(view.renderer, options)
+        self.picture = writers.Picture(*view.size, options.bits, view.dpi, profile)
+        job = view.renderer.job
+        monitor = [Path(options.profile)] if options.profile else []
+        files.check_output(path, [*job.plate_set.input_paths(), *monitor])
+        writers.check(path, self.picture, options.pyramid)
+
+        self._axes = [(x, y)]  # of each level; a level is half as large as the one before
+        while options.pyramid and max(len(a.pixels) for a in self._axes[-1]) > writers.TILE:
+            self._axes.append((halved(x, len(self._axes)), halved(y, len(self._axes))))
+        # One level is small enough to be kept in memory, and the smaller ones are shrunk from it.
+        kept = level_for(view.renderer, x, y)
+        self._kept_level = kept if kept is not None and kept < len(self._axes) - 1 else None
+        # Each level up to that one takes a pass over the plates, and all passes take about as long.
+        self._passes = len(self._axes) if self._kept_level is None else self._kept_level + 1
+
+    @contextmanager
+    def levels(self) -> Iterator[Iterator[tuple[writers.Picture, Strips]]]:
+        """Give each level with its strips. Leaving the context stops whatever is under way."""
+        with ExitStack() as stack:
+            render: _RenderStrips = self._renderer.picture
+            if self._options.scheduler is not None:
+                connection = cluster.connected(self._renderer, self._options.scheduler)
+                render = stack.enter_context(connection)
+            yield self._each_level(render, stack)
+
+    def _each_level(
+        self, render: _RenderStrips, stack: ExitStack
+    ) -> Iterator[tuple[writers.Picture, Strips]]:
+        overview = None
+        for level, (x, y) in enumerate(self._axes):
+            if overview:
+                strips = self._encoded(strip for strip in [overview.at(x, y)[..., :3]])
+            else:
+                in_xyz = self._convert_xyz is not None or level == self._kept_level
+                rendered = render(x, y, None if in_xyz else self._options.bits)
+                stack.enter_context(closing(rendered))
+                progress = self._progress and partial(self._report, level)
+                strips = geometry.reported(rendered, len(y.pixels), progress)
+                if level == self._kept_level:
+                    overview = Overview(self._renderer, x, y)
+                    strips = overview.recorded(strips)
+                strips = self._encoded(strips) if in_xyz else strips
+            dpi = self.picture.dpi / 2**level
+            picture = replace(self.picture, width=len(x.pixels), height=len(y.pixels), dpi=dpi)
+            yield picture, stack.enter_context(closing(strips))
+
+    def _encoded(self, xyz_strips: Strips) -> Strips:
+        """Turn strips of XYZ, (rows, columns, 3), into the file's values, on all cores."""
+        convert, settings = self._convert_xyz or self._display_values, self._renderer.settings
+        tasks = (partial(convert, strip) for strip in xyz_strips)
+        return threads.in_order(tasks, settings.threads, ahead=1)
+
+    def _display_values(self, xyz: Array) -> Array:
+        cpu = backends.choose("cpu")
+        return self._renderer.encode(cpu, self._options.bits, padded(xyz, lanes=4))
+
+    def _report(self, level: int, share_of_pass: float) -> None:
+        if self._progress:
+            self._progress((level + share_of_pass) / self._passes)
+
+
 def _colour_space(
     renderer: Renderer, options: Options
 ) -> tuple[Callable[[Array], Array] | None, bytes | None]:
-    """The function from XYZ, unless the kernels' sRGB serves, and the profile to embed."""
-    display.curve(options.bits)
+    """Return the function from XYZ to the file's values, and the ICC profile to embed.
+
+    There is no function where the kernels' own display values serve, and no profile for Lab.
+    """
+    display.curve(options.bits)  # refuses an odd depth
     if options.profile is None and not options.lab:
         return None, display.profile(renderer.settings.display)
     matrix = spaces.to_connection_space(renderer.viewing, renderer.display_matrix)
@@ -46,72 +169,3 @@ def _colour_space(
         raise PreviewError("a Lab TIFF has neither a profile nor a gamut; leave one of them out")
     profile = spaces.read_profile(Path(options.profile))
     return spaces.Monitor(matrix, options.bits, profile, display.WARNING if warn else None), profile
-
-
-def save(
-    renderer: Renderer,
-    path: PathLike,
-    zoom: float,
-    region: Region | None,
-    options: Options,
-    progress: Progress | None,
-) -> None:
-    path, job = Path(path), renderer.job
-    x, y = geometry.viewport(job, zoom, region)
-    convert, profile = _colour_space(renderer, options)
-    picture = writers.Picture(
-        len(x.pixels), len(y.pixels), options.bits, float(zoom) * job.dpi[0], profile
-    )
-    files.check_output(
-        path, [*job.plate_set.input_paths(), *([Path(options.profile)] if options.profile else [])]
-    )
-    writers.check(path, picture, options.pyramid)
-    views = [(x, y)]
-    while options.pyramid and max(len(axis.pixels) for axis in views[-1]) > writers.TILE:
-        views.append((halved(x, len(views)), halved(y, len(views))))
-    kept = level_for(renderer, x, y)
-    kept = kept if kept is not None and kept < len(views) - 1 else None
-    passes = len(views) if kept is None else kept + 1  # over the plates, each about as long
-
-    def from_xyz(strips: Strips) -> Strips:
-        function = convert or (
-            lambda xyz: renderer.encode(backends.choose("cpu"), options.bits, padded(xyz, lanes=4))
-        )
-        return threads.in_order(
-            (partial(function, strip) for strip in strips), renderer.settings.threads, ahead=1
-        )
-
-    def levels(render: _Render, stack: ExitStack) -> Iterator[tuple[writers.Picture, Strips]]:
-        overview = None
-        for level, (across, down) in enumerate(views):
-            if overview:
-                strips = from_xyz(strip for strip in [overview.at(across, down)[..., :3]])
-            else:
-                as_xyz = convert is not None or level == kept
-                rendered = stack.enter_context(
-                    closing(render(across, down, None if as_xyz else options.bits))
-                )
-                step = progress and partial(_within_pass, progress, level, passes)
-                strips = geometry.reported(rendered, len(down.pixels), step)
-                if level == kept:
-                    overview = Overview(renderer, across, down)
-                    strips = overview.recorded(strips)
-                strips = from_xyz(strips) if as_xyz else strips
-            size = len(across.pixels), len(down.pixels)
-            yield (
-                replace(picture, width=size[0], height=size[1], dpi=picture.dpi / 2**level),
-                stack.enter_context(closing(strips)),
-            )
-
-    with ExitStack() as stack:
-        render: _Render = renderer.picture
-        if options.scheduler is not None:
-            render = stack.enter_context(cluster.connected(renderer, options.scheduler))
-        if options.pyramid:
-            writers.write_pyramid(path, picture, levels(render, stack))
-        else:
-            writers.write(path, *next(levels(render, stack)))
-
-
-def _within_pass(progress: Progress, number: int, passes: int, share: float) -> None:
-    progress((number + share) / passes)

@@ -1,4 +1,4 @@
-"""Proofs as image files."""
+"""Proofs as image files. Pixels arrive as strips of (rows, width, 3), from the top down."""
 
 import itertools
 import math
@@ -15,80 +15,110 @@ from preview import files, limits
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
-_PILLOW = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
-TILE = 256
-_JPEG_SIDE = 65_500
+TILE = 256  # pixels along the side of a pyramid's tile
+BIGTIFF_BYTES = (1 << 32) - (1 << 25)  # the pixels that a classic TIFF holds beside its tags
+_PILLOW_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
+_MAX_JPEG_SIDE, _MAX_JPEG_DPI = 65_500, 65_535  # libjpeg's limit, and JFIF's
 _STRIP_BYTES = 1 << 20
-BIGTIFF_BYTES = (1 << 32) - (1 << 25)  # leaves room for the tags
+_PYRAMID_GROWTH = 1.5  # the smaller levels add a third, and Deflate can add a little to noise
+_PAGE_MARGIN = 4  # later pages of a document may be this many times as large as the first
+_PAGE_OF_SEVERAL, _PAGE_NUMBER_TAG = 2, 297  # TIFF's NewSubfileType, and its tag PageNumber
 
 
 @dataclass(frozen=True)
 class Picture:
+    """The form of an image in a file."""
+
     width: int
     height: int
-    bits: int
+    bits: int  # a sample
     dpi: float
-    profile: bytes | None  # None for Lab
+    profile: bytes | None  # the ICC profile of its RGB, or None for Lab
+
+    @property
+    def row_bytes(self) -> int:
+        return self.width * 3 * self.bits // 8
 
 
 def check(path: Path, picture: Picture, pyramid: bool) -> None:
+    """Refuse a picture that the format which the name implies cannot hold."""
     suffix = path.suffix.lower()
     if suffix in (".tif", ".tiff"):
         return
-    if suffix not in _PILLOW:
+    if suffix not in _PILLOW_FORMATS:
         raise PreviewError(f"{path}: the name must end in .tif, .png or .jpg")
     if picture.bits != 8 or picture.profile is None or pyramid:
         raise PreviewError(f"{path}: 16 bits, Lab and pyramids need a TIFF; name the output .tif")
-    too_long = _PILLOW[suffix] == "JPEG" and max(picture.width, picture.height) > _JPEG_SIDE
-    if too_long or picture.width * picture.height * 4 > limits.ARRAY_BYTES:
+    kind = _PILLOW_FORMATS[suffix]
+    too_long = kind == "JPEG" and max(picture.width, picture.height) > _MAX_JPEG_SIDE
+    if too_long or picture.width * picture.height * 4 > limits.ARRAY_BYTES:  # as Pillow holds it
         raise PreviewError(
             f"{path}: {picture.width} x {picture.height} pixels are too many for "
-            f"{_PILLOW[suffix]}; name the output .tif, or lower the zoom"
+            f"{kind}; name the output .tif, or lower the zoom"
         )
 
 
 def write(path: Path, picture: Picture, strips: Iterable[Array]) -> None:
+    """Write one picture. A TIFF is streamed, and the other formats are held in memory."""
+    if (kind := _PILLOW_FORMATS.get(path.suffix.lower())) is None:
+        write_pages(path, iter([(picture, strips)]), 1)
+        return
     with files.atomic_write(path) as file:
-        if path.suffix.lower() in _PILLOW:
-            _write_whole(file, _PILLOW[path.suffix.lower()], picture, strips)
-        else:
-            _write_tiff(file, picture, strips)
+        _write_whole(file, kind, picture, strips)
+
+
+def write_pages(path: Path, pages: Iterator[tuple[Picture, Iterable[Array]]], count: int) -> None:
+    """Write an uncompressed TIFF of `count` pages. Each is asked for when the last is written."""
+    first = next(pages)
+    expected_bytes = first[0].row_bytes * first[0].height * (1 + (count - 1) * _PAGE_MARGIN)
+    is_big, total_bytes = expected_bytes > BIGTIFF_BYTES, 0
+    with (
+        files.atomic_write(path) as file,
+        files.flushed_meanwhile(file),
+        tifffile.TiffWriter(file, bigtiff=is_big) as tiff,
+    ):
+        for index, (picture, strips) in enumerate(itertools.chain([first], pages)):
+            total_bytes += picture.row_bytes * picture.height
+            if total_bytes > BIGTIFF_BYTES and not is_big:
+                raise PreviewError(
+                    f"{path}: page {index + 1} is far larger than the first, and does not fit; "
+                    "put {} in the name, for a file each"
+                )
+            tags = _tags(picture)
+            if count > 1:
+                number = (_PAGE_NUMBER_TAG, "H", 2, (index, count), False)
+                tags |= {"subfiletype": _PAGE_OF_SEVERAL, "extratags": [number]}
+            data = (np.ascontiguousarray(strip).tobytes() for strip in strips)
+            tiff.write(data, rowsperstrip=max(1, _STRIP_BYTES // picture.row_bytes), **tags)
 
 
 def write_pyramid(
     path: Path, base: Picture, levels: Iterable[tuple[Picture, Iterable[Array]]]
 ) -> None:
-    """Each level is a tiled page of the file, which is the form that OpenSlide reads too."""
-    with (
-        files.atomic_write(path) as file,
-        tifffile.TiffWriter(file, bigtiff=_is_big(base, 1.5)) as tiff,
-    ):
-        for number, (picture, strips) in enumerate(levels):
-            options: dict[str, Any] = {
-                "compression": "zlib",
-                "compressionargs": {"level": 1},
-                "predictor": True,
-            }
-            tiles = _as_tiles(strips)
+    """Write each level as a tiled page of the file, which is the form that OpenSlide reads too."""
+    padded_row_bytes = base.row_bytes * (base.width + TILE) / base.width
+    is_big = padded_row_bytes * base.height * _PYRAMID_GROWTH > BIGTIFF_BYTES
+    with files.atomic_write(path) as file, tifffile.TiffWriter(file, bigtiff=is_big) as tiff:
+        for level, (picture, strips) in enumerate(levels):
             tiff.write(
-                tiles,
+                _as_tiles(strips),
                 tile=(TILE, TILE),
-                subfiletype=min(1, number),
+                subfiletype=min(1, level),  # 1 marks a reduced copy
                 buffersize=1 << 24,
-                **options,
+                compression="zlib",
+                compressionargs={"level": 1},
+                predictor=True,
                 **_tags(picture),
             )
 
 
-def _is_big(picture: Picture, growth: float) -> bool:
-    return (
-        picture.width + TILE * (growth > 1)
-    ) * picture.height * 3 * picture.bits / 8 * growth > BIGTIFF_BYTES
-
-
 def _tags(picture: Picture) -> dict[str, Any]:
-    most = max(1, min(10**6, int(4e9 / math.ceil(picture.dpi))))
-    dpi = max(Fraction(picture.dpi).limit_denominator(most), Fraction(1, most))
+    """Return the arguments of tifffile's `write` that describe a picture."""
+    # The resolution is a fraction whose two parts must each fit 32 bits.
+    max_denominator = max(1, min(10**6, int(4e9 / math.ceil(picture.dpi))))
+    dpi = max(
+        Fraction(picture.dpi).limit_denominator(max_denominator), Fraction(1, max_denominator)
+    )
     return {
         "shape": (picture.height, picture.width, 3),
         "dtype": f"uint{picture.bits}",
@@ -101,27 +131,15 @@ def _tags(picture: Picture) -> dict[str, Any]:
     }
 
 
-def _write_tiff(file: BinaryIO, picture: Picture, strips: Iterable[Array]) -> None:
-    rows = max(1, _STRIP_BYTES // (picture.width * 3 * picture.bits // 8))
-    with (
-        files.flushed_meanwhile(file),
-        tifffile.TiffWriter(file, bigtiff=_is_big(picture, 1)) as tiff,
-    ):
-        tiff.write(_as_bytes(strips), rowsperstrip=rows, **_tags(picture))
-
-
 def _as_tiles(strips: Iterable[Array]) -> Iterator[Array]:
-    held: list[Array] = []
+    """Regroup strips of any height into tiles, from left to right and then downwards."""
+    waiting: list[Array] = []
     for strip in itertools.chain(strips, [None]):
-        held += [] if strip is None else [strip]
-        while held and (strip is None or sum(map(len, held)) >= TILE):
-            rows = np.concatenate(held)
-            held = [rows[TILE:]] if len(rows) > TILE else []
+        waiting += [] if strip is None else [strip]
+        while waiting and (strip is None or sum(map(len, waiting)) >= TILE):
+            rows = np.concatenate(waiting)
+            waiting = [rows[TILE:]] if len(rows) > TILE else []
             yield from (rows[:TILE, left : left + TILE] for left in range(0, rows.shape[1], TILE))
-
-
-def _as_bytes(strips: Iterable[Array]) -> Iterator[bytes]:
-    return (np.ascontiguousarray(strip).tobytes() for strip in strips)
 
 
 def _write_whole(file: BinaryIO, kind: str, picture: Picture, strips: Iterable[Array]) -> None:
@@ -133,5 +151,5 @@ def _write_whole(file: BinaryIO, kind: str, picture: Picture, strips: Iterable[A
         top += len(strip)
     # Chroma subsampling would smear the colour of single dots.
     options = {"quality": 95, "subsampling": 0} if kind == "JPEG" else {"compress_level": 3}
-    dpi = min(picture.dpi, 65_535) if kind == "JPEG" else picture.dpi
+    dpi = min(picture.dpi, _MAX_JPEG_DPI) if kind == "JPEG" else picture.dpi
     image.save(file, kind, dpi=(dpi, dpi), icc_profile=picture.profile, **options)

@@ -42,6 +42,8 @@ def select_plates(
     hidden = {plate_of(job, ink, "hide") for ink in hide}
     shown = [i for i, kind in enumerate(kinds) if kind == plate_kinds.INK and i not in hidden]
     plate_set = job.plate_set
+    if len(shown) > limits.INKS:  # the blank process plates of a PDF need not count
+        shown = [i for i in shown if not plate_set.plates[i].unused]
     if len(shown) > limits.INKS:
         raise PreviewError(
             f"{plate_set.label}: the job has {len(shown)} inks, and the limit is "

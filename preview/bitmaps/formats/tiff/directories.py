@@ -28,11 +28,13 @@ def is_tiff(head: bytes) -> bool:
 
 
 def is_proof(path: Path) -> bool:
+    """Return whether this program wrote a TIFF as a proof."""
     with _complaints(), tifffile.TiffFile(path, **_PLAIN_TIFF) as tiff:
         return tiff.pages.first.software == "halftone-preview"
 
 
 def read(file: InputFile) -> list[Page]:
+    """Return the images in a TIFF that can be plates, from its tags alone."""
     path = file.path
     try:
         with _complaints() as complaints, tifffile.TiffFile(path, **_PLAIN_TIFF) as tiff:
@@ -56,8 +58,8 @@ def read(file: InputFile) -> list[Page]:
 
 @contextmanager
 def _complaints() -> Iterator[list[str]]:
-    """tifffile logs a page or tag that it could not read and goes on. Here that is an error."""
-    found: list[str] = []
+    """Collect what tifffile logs of pages and tags that it skips, since here that is an error."""
+    complaints: list[str] = []
     thread = threading.get_ident()
 
     def note(record: logging.LogRecord) -> bool:
@@ -65,15 +67,15 @@ def _complaints() -> Iterator[list[str]]:
             return True
         message = record.getMessage()
         if "invalid page offset" in message or "invalid value offset" in message:
-            found.append("it points past the end of the file")
+            complaints.append("it points past the end of the file")
         elif record.levelno >= logging.ERROR and "corrupted" in message:
-            found.append("its list of tags is broken")
+            complaints.append("its list of tags is broken")
         return False
 
     logger = logging.getLogger("tifffile")
     logger.addFilter(note)
     try:
-        yield found
+        yield complaints
     finally:
         logger.removeFilter(note)
 
@@ -92,7 +94,7 @@ def _pages(file: InputFile, images: list[Any]) -> list[Page]:
 
 
 def _is_thumbnail(image: Any, largest: Any) -> bool:
-    """Some writers do not mark theirs. It is much smaller, and stored as a picture is."""
+    """Return whether an image is an unmarked thumbnail: much smaller, and stored as a picture."""
     small = 2 * image.imagewidth <= largest.imagewidth
     small &= 2 * image.imagelength <= largest.imagelength
     kinds = [(each.bitspersample, each.samplesperpixel) for each in (image, largest)]
@@ -130,10 +132,11 @@ def _page(file: InputFile, image: Any) -> Page:
     if not 1 <= orientation <= 8:
         raise tags.unreadable(path, f"its orientation is {orientation}")
     page = Page(path, width, height, tuple(channels), None, orientation, notes=tuple(notes))
-    return _placed(page, image)
+    return _placed(replace(page, unused=image.software == stored.UNUSED_PLATE_MARK), image)
 
 
 def _placed(page: Page, image: Any) -> Page:
+    """Return the page with the resolution and the position that its tags give."""
     across = tags.ratio(image, 282) or tags.ratio(image, 283)
     left, top = tags.ratio(image, 286), tags.ratio(image, 287)
     if not across:

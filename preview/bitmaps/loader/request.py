@@ -1,0 +1,56 @@
+"""What the user asks to be opened, and the two kinds of document that can answer."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from preview.bitmaps.job import CACHE_MB, Job
+
+Progress = Callable[[float], object]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `preview.open`, which explains them."""
+
+    paths: Sequence[Path]
+    inks: Sequence[str] | None = None
+    page: int | None = None
+    dpi: float | tuple[float, float] | None = None
+    drops: Sequence[int] | None = None
+    negative: bool = False
+    mirror: bool = False
+    rotate: int = 0
+    cache_mb: float = CACHE_MB
+    press: Path | None = None  # the user's model; a PDF is separated through it, if it is a profile
+
+
+@dataclass(frozen=True)
+class ListedPage:
+    """A page as `info` lists it, without opening it."""
+
+    name: str
+    plates: Sequence[tuple[str | None, Path]]  # each one's ink, if that is known, and its file
+
+
+class Pages(Protocol):
+    """The printed pages in some plate files, or in a PDF.
+
+    `progress` is called while a PDF's page is screened, with the share of it that is done.
+    """
+
+    needs_screening: bool  # whether opening a page takes long
+
+    @property
+    def numbers(self) -> Sequence[int]:
+        """The page that the request names, or else all, counted from 1."""
+
+    def job(self, progress: Progress | None = None) -> Job:
+        """Open the page that the request names. With several pages, it must name one."""
+
+    def jobs(self, progress: Progress | None = None) -> Generator[Job, None, None]:
+        """Open each of `numbers` in turn. Be done with one before asking for the next."""
+
+    def listed(self) -> list[ListedPage]:
+        """List all pages."""

@@ -1,0 +1,38 @@
+"""What an operator should know about how a PDF's page became plates."""
+
+from collections.abc import Iterator, Mapping
+
+from preview.pdf.page_contents import PageContents
+
+
+def of_contents(contents: PageContents, has_press_profile: bool) -> Iterator[str]:
+    """Yield a note for each thing on a page that another RIP might treat in another way."""
+    if has_press_profile:
+        separated = "separated through the press's profile"
+    else:
+        separated = "separated through Ghostscript's own profile; --model PRESS.icc gives yours"
+    if contents.has_rgb:
+        yield f"the page has RGB or Lab colour, whose black takes four inks. It is {separated}"
+    elif contents.blends_in_rgb:
+        yield f"the page blends its transparency in RGB, so its CMYK values may be {separated}"
+    if contents.has_cut_jpeg:
+        yield "a JPEG picture is cut off, so a part of it is missing or wrong"
+    if contents.has_halftone:
+        yield "the page has a halftone of its own, which is ignored; it gets the screens asked for"
+    if contents.has_transfer:
+        yield (
+            "the page has a transfer function, which is applied and changes its tints; "
+            "your RIP may ignore it"
+        )
+
+
+def of_layers(prints: Mapping[str, bool]) -> Iterator[str]:
+    """Yield a note for each layer that is left out. `prints` is by the layers' names."""
+    for layer in (layer for layer, is_printed in prints.items() if not is_printed):
+        yield f"the layer {layer} is left out, since the PDF says that it does not print"
+
+
+def of_spot_screens(angles: Mapping[str, int | None]) -> Iterator[str]:
+    """Yield a note for each spot ink for which no angle was free."""
+    for spot in (spot for spot, angle in angles.items() if angle is None):
+        yield f"{spot} overprints tints on all three angles, so it gets a stochastic screen"
