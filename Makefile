@@ -26,7 +26,7 @@ docs: .venv/installed-dev
 pictures: .venv/installed-dev
 	$(BIN)/python tests/docs/pictures.py
 
-lint: .venv/installed-dev .venv/installed-oxlint
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -58,12 +58,6 @@ models: .venv/installed
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
-	touch $@
-
-# Lints the viewer's script by the rules in .oxlintrc.json. It is one binary, and needs no Node.js.
-# Its minor releases add rules, so it is held to one.
-.venv/installed-oxlint: .venv/installed
-	$(BIN)/python -m pip install --quiet "oxlint~=1.89.0"
 	touch $@
 
 .venv/installed-cuda: .venv/installed-dev

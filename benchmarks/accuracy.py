@@ -78,7 +78,7 @@ def split(path: Path, folder: Path) -> Path:
     train = np.setdiff1d(np.arange(len(percent)), test)
     small = train[_varied(percent[train], solid[train], SMALL_CHART)]
 
-    own = Path(tempfile.mkdtemp(dir=folder))
+    parts_folder = Path(tempfile.mkdtemp(dir=folder))
     for name, rows in (("train", train), ("small", small), ("test", test)):
         part = replace(
             chart,
@@ -87,8 +87,8 @@ def split(path: Path, folder: Path) -> Path:
             spectra=None if chart.spectra is None else means[rows],
         )
         lab = means[rows] if chart.spectra is None else None
-        write_chart(part, own / f"{name}.txt", f"A part of {path.name}", lab)
-    return own
+        write_chart(part, parts_folder / f"{name}.txt", f"A part of {path.name}", lab)
+    return parts_folder
 
 
 def score(kind: str, options: dict[str, Any], train: Path, test: Path) -> str:
@@ -132,7 +132,7 @@ def _write_for_argyll(path: Path, target: Path) -> None:
     values = np.hstack([100 * patches.coverages, patches.lab])
     np.savetxt(
         target,
-        np.column_stack([patches.rows + 1, values]),
+        np.column_stack([patches.chart_indices + 1, values]),
         ["%d"] + ["%.4f"] * 7,
         comments="",
         header='CTI3\nDEVICE_CLASS "OUTPUT"\nCOLOR_REP "CMYK_LAB"\nNUMBER_OF_FIELDS 8\n'

@@ -72,8 +72,8 @@ def rendered_chart_errors(model: preview.Model | str, test: Path) -> Array:
         plates[ink] = np.concatenate(list(rows))
     xyz = preview.Proof(preview.Job.from_arrays(plates), model).xyz(1 / 8)
     patches = xyz.reshape(len(tones), side // 8, columns, side // 8, 3)[:, 8:-8, :, 8:-8]
-    found = patches.mean(axis=(1, 3), dtype=float).reshape(-1, 3)[: len(chart.ids)]
-    return cie.delta_e_2000(prepared(chart, None).lab, D50.lab_of_xyz(found))
+    computed = patches.mean(axis=(1, 3), dtype=float).reshape(-1, 3)[: len(chart.ids)]
+    return cie.delta_e_2000(prepared(chart, None).lab, D50.lab_of_xyz(computed))
 
 
 def zoom_drift(lpi: float, model: str = "coated") -> float:
@@ -223,21 +223,23 @@ def emmel_table_errors() -> tuple[float, float, float]:
     cyan, magenta = np.reshape([row[1:] for row in _EMMEL_ROWS], (-1, 2, 2, 3)).swapaxes(0, 1)
 
     def error(rows: Array, paper: Array, solid: Array) -> float:
-        found = [
+        computed = [
             ink_and_surround(share * ink + (1 - share) * surround, share, paper, solid, np.eye(3))
             for share, (ink, surround) in zip(shares, rows, strict=True)
         ]
-        return float(np.abs(found - rows).max())
+        return float(np.abs(computed - rows).max())
 
     # Ink, surround and paper lie on one line, so the lines of all rows meet in the paper.
     along = magenta[:, 1] - magenta[:, 0]
     across = np.eye(3) - along[:, None] * along[..., None] / (along**2).sum(axis=1)[:, None, None]
-    own = np.linalg.lstsq(np.vstack(list(across)), (across @ magenta[:, 0, :, None]).ravel())[0]
+    implied_white = np.linalg.lstsq(
+        np.vstack(list(across)), (across @ magenta[:, 0, :, None]).ravel()
+    )[0]
     solids = _EMMEL_SOLIDS
     return (
         error(cyan, _EMMEL_PAPER, solids[0]),
         error(magenta, _EMMEL_PAPER, solids[1]),
-        error(magenta, own, solids[1]),
+        error(magenta, implied_white, solids[1]),
     )
 
 
@@ -274,7 +276,7 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
 
     errors: dict[str, list[float]] = {"clustered": [], "diffused": []}
     for number, tones in enumerate(random.random((20, 3))):
-        for screen, found in errors.items():
+        for screen, computed in errors.items():
             dots = {
                 ink: screened(tone, (136, 136), 600, 85, ANGLES[ink])
                 if screen == "clustered"
@@ -285,7 +287,7 @@ def simulated_loop(folder: Path) -> tuple[int, Array, Array]:
             true, predicted = (
                 preview.Proof(job, m).probe((4, 4, 128, 128)).lab for m in (printer, model)
             )
-            found.append(float(cie.delta_e(true, predicted, "dE94")))
+            computed.append(float(cie.delta_e(true, predicted, "dE94")))
     assert chart.patterns is not None
     return (
         int((chart.patterns[:, 0] >= 0).sum()),

@@ -28,19 +28,19 @@ def milliseconds(action: Callable[[], object]) -> float:
 
 
 def present() -> list[str]:
-    from preview.rendering.planning import gpu_trial  # which the release does not have
+    from preview.rendering.planning import gpu_trial  # which a baseline may lack
 
     return gpu_trial.working_backends()
 
 
 def frames() -> dict[str, float]:
     """1920 x 1080 pixels of plates that are decoded already, at a new place each time."""
-    proof, found = preview.Proof(preview.open(WORK / "lzw", cache_mb=1024)), {}
+    proof, median_ms = preview.Proof(preview.open(WORK / "lzw", cache_mb=1024)), {}
     for pitch in (12, 8, 5.9, 5, 4, 3, 2, 1, 0.5):
         regions = [(9001 + 13 * i, 9003 + 7 * i, 1920 * pitch, 1080 * pitch) for i in range(7)]
         times = [milliseconds(partial(proof.render, 1 / pitch, region)) for region in regions]
-        found[f"1:{pitch}"] = statistics.median(times[2:])
-    return found
+        median_ms[f"1:{pitch}"] = statistics.median(times[2:])
+    return median_ms
 
 
 def drafts() -> list[Row]:
@@ -130,8 +130,8 @@ def viewer() -> list[Row]:
                     f"/page_files/{level}/{tile % across}_{tile // across}.png" for tile in tiles
                 ]
             times = {
-                level: [milliseconds(partial(get, path)) for path in own]
-                for level, own in paths.items()
+                level: [milliseconds(partial(get, path)) for path in level_paths]
+                for level, level_paths in paths.items()
             }
             slowest = max(times, key=lambda level: np.quantile(times[level], 0.95))
             rows.append(
@@ -147,7 +147,7 @@ def viewer() -> list[Row]:
                 }
             )
             with ThreadPoolExecutor(16) as pool:
-                every = [path for own in paths.values() for path in own]
+                every = [path for level_paths in paths.values() for path in level_paths]
                 rows.append(
                     {
                         "case": "16 clients, a tile",

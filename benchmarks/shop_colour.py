@@ -98,14 +98,14 @@ def spot_errors(path: Path) -> dict[str, Array]:
 def main(part: str = "", *names: str) -> None:
     paths = [Path(name) for name in names]
     if part == "profile" and paths:
-        found = {path.name: profile_errors(path) for path in paths}
+        errors_by_case = {path.name: profile_errors(path) for path in paths}
     elif part == "strip" and len(paths) > 1:
-        found = {path.name: strip_errors(paths[0], path) for path in paths[1:]}
+        errors_by_case = {path.name: strip_errors(paths[0], path) for path in paths[1:]}
     elif part == "spots" and len(paths) == 1:
-        found = spot_errors(paths[0])
+        errors_by_case = spot_errors(paths[0])
     else:
         sys.exit(__doc__)
-    for name, errors in found.items():
+    for name, errors in errors_by_case.items():
         print(
             f"{name}: {len(errors)} patches, mean {errors.mean():.2f}, largest {errors.max():.1f}"
         )

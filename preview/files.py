@@ -14,6 +14,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
+    """Open a file to read, and turn any failure into an error that names it."""
     try:
         if path.exists() and not path.is_file():
             raise PreviewError(f"{path}: this is a folder or a device; name a file")
@@ -106,6 +107,7 @@ def flushed_meanwhile(file: BinaryIO) -> Iterator[None]:
 
 
 def _nameless(folder: Path) -> int | None:
+    """Return the descriptor of a new file with no name in `folder`, where the system has such."""
     if not hasattr(os, "O_TMPFILE") or not Path("/proc/self/fd").is_dir():
         return None
     try:

@@ -1,6 +1,6 @@
 """From halftone files to packed bits.
 
-`opening` finds the files and decides which is which ink. `formats` reads their headers, `codecs`
-decompresses their rows, and `rasters` turns the rows into the bits of a `Job`. `making` screens the
-pages that the project prints itself.
+`loader` finds the files and decides, with `naming`, which is which ink. `formats` reads their
+headers, `codecs` decompresses their rows, and `rasters` turns the rows into the bits of a `Job`.
+`screening` makes plates from a PDF, and for the pages that the project prints itself.
 """

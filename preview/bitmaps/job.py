@@ -30,6 +30,7 @@ class MismatchError(PreviewError):
     def between(
         self, kind: str, plates: Sequence[Plate], among: Sequence[Plate]
     ) -> "MismatchError":
+        """Return this error, with the two `plates` that differ and the files of all `among`."""
         self.kind, self.size = kind, plates[0].size
         self.inks = sorted((plate.ink for plate in plates), key=inks.rank)
         self.paths = [plate.path for plate in among if plate.path]
@@ -127,7 +128,7 @@ class Job:
         >>> preview.Job.from_arrays({"K": np.eye(100)}, dpi=1200)
         <Job 100 x 100 at (1200.0, 1200.0) dpi: Black>
         """
-        made = []
+        packed_plates = []
         for ink, dots in plates.items():
             count = levels.get(ink, 2) if isinstance(levels, Mapping) else levels
             raster: Raster
@@ -135,9 +136,9 @@ class Job:
                 raster = _packed_on_its_gpu(ink, dots, count)
             else:
                 raster = ArrayRaster.of(_checked_drops(ink, np.asarray(dots), count), count)
-            made.append(Plate(inks.canonical(ink), raster, count))
-        check_sizes(made)
-        return cls(made, checked_dpi(dpi))
+            packed_plates.append(Plate(inks.canonical(ink), raster, count))
+        check_sizes(packed_plates)
+        return cls(packed_plates, checked_dpi(dpi))
 
     def coverages(self) -> dict[str, float]:
         """Count how much of the page each ink covers. This reads every plate in full.
@@ -161,7 +162,7 @@ class Job:
 
 
 def _packed_on_its_gpu(ink: str, dots: Any, levels: int) -> DeviceRaster:
-    """Another library's array may name a stream of its own, for which CuPy then waits."""
+    """Pack an array that is on a GPU, where it is. CuPy waits for any stream that it names."""
     try:
         backends.gpus()
         cupy = import_module("cupy")
@@ -173,6 +174,7 @@ def _packed_on_its_gpu(ink: str, dots: Any, levels: int) -> DeviceRaster:
 
 
 def _checked_drops(ink: str, dots: Any, levels: int) -> Any:
+    """Return a 2-D array of drop numbers as uint8, or refuse one that is no halftone."""
     if not isinstance(levels, int | np.integer) or not 2 <= levels <= limits.LEVELS:
         raise PreviewError(f"levels must be a whole number from 2 to {limits.LEVELS}, not {levels}")
     if dots.ndim != 2 or not dots.size or dots.dtype.kind not in "biuf":
@@ -191,6 +193,7 @@ def _checked_drops(ink: str, dots: Any, levels: int) -> Any:
 
 
 def check_sizes(plates: Sequence[Plate]) -> None:
+    """Refuse plates that are not all of one size."""
     for plate in plates[1:]:
         if plate.size != plates[0].size:
             sizes = (f"{p.label} is {p.size[0]} x {p.size[1]} pixels" for p in (plates[0], plate))
@@ -201,6 +204,7 @@ def check_sizes(plates: Sequence[Plate]) -> None:
 def checked_dpi(
     dpi: float | Sequence[float], source: object = "the resolution"
 ) -> tuple[float, float]:
+    """Return a resolution as dots an inch across and down. An error names `source`."""
     low, high = limits.DPI
     try:
         across, down = np.broadcast_to(np.asarray(dpi, float), 2).tolist()

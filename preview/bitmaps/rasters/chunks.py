@@ -15,10 +15,10 @@ from preview.bitmaps.rasters.plate import Placed, Plate
 from preview.bitmaps.rasters.raster import DeviceRaster, depth, highest_drop
 from preview.errors import PreviewError
 from preview_kernels.contract import Backend, Bytes, WindowPiece, address
-from preview_kernels.cpu.simd import all_equal, item, load32
 from preview_kernels.cpu.stages import array_at
 from preview_kernels.device import DeviceBackend, DeviceChunk, device_of
 from preview_kernels.jit import compiled
+from preview_kernels.numba_internals.simd import all_equal, item, load32
 
 _CACHE_ROWS = 2560  # the cache holds at least these; a render has about two rows of tiles under way
 _BLOCK_BYTES = 32  # the width of a block of columns, which one vector load covers

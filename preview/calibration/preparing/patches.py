@@ -1,13 +1,13 @@
 """A chart made ready for fitting: spectra for every patch, and a check that it can tell enough."""
 
 import itertools
-import logging
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from preview import inks as ink_names
+from preview.charts import notes
 from preview.charts.chart import Chart
 from preview.colorimetry import cie, estimation
 from preview.errors import PreviewError
@@ -15,7 +15,6 @@ from preview.models.coverage import demichel, lattice
 from preview.models.storage import read_model
 from preview_kernels.contract import Array
 
-log = logging.getLogger("preview")
 # The least reflectance. Instruments report zero and below for deep blacks, and the fits take
 # logarithms and roots.
 _MIN_REFLECTANCE = 2e-4
@@ -37,11 +36,6 @@ class Patches:
 
     def __len__(self) -> int:
         return len(self.chart_indices)
-
-    @property
-    def rows(self) -> Array:
-        """`chart_indices`, by the name that benchmarks/accuracy.py uses."""
-        return self.chart_indices
 
     @property
     def patterns(self) -> Array | None:
@@ -230,7 +224,7 @@ def check_strip(patches: Patches) -> None:
     """
     _refuse_if_missing(patches, "auto", _missing_patches(patches, tints_needed=False))
     if missing := _missing_patches(patches, tints_needed=True):
-        log.warning("%s: it lacks %s, so that is estimated", patches.chart.path, "; ".join(missing))
+        notes.give(patches.chart.path, f"it lacks {'; '.join(missing)}, so that is estimated")
 
 
 def check_sufficient(patches: Patches, kind: str, tints_needed: bool) -> None:
@@ -264,7 +258,7 @@ def check_sufficient(patches: Patches, kind: str, tints_needed: bool) -> None:
     _refuse_if_missing(patches, kind, missing)
     if unprinted_pairs and kind != "ron":
         pairs = ", ".join(f"{names[a]} with {names[b]}" for a, b in unprinted_pairs)
-        log.warning("%s: no patch overprints %s; those are estimated", patches.chart.path, pairs)
+        notes.give(patches.chart.path, f"no patch overprints {pairs}; those are estimated")
 
 
 def single_ink_primaries(levels: tuple[int, ...]) -> Array:
