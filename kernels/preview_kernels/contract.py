@@ -98,7 +98,9 @@ def multilinear_coefficients(table: Floats, inks: int) -> Floats:
     others do. For independent screens that share is the product of the coverages in S, which makes
     the sum equal to Demichel's equations.
     """
-    coefficients = table[: 1 << inks].astype(np.float64)
+    # If the last ink has 3 levels, say, the highest numbers never occur, and have no entry.
+    coefficients = np.zeros((1 << inks, table.shape[1]))
+    coefficients[: len(table)] = table[: 1 << inks]
     for ink in range(inks):
         halves = coefficients.reshape(-1, 2, 1 << ink, coefficients.shape[1])
         halves[:, 1] -= halves[:, 0]

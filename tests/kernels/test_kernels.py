@@ -98,6 +98,8 @@ def random_table(rng, rows, channels):
 
 
 LEVELS = [(2,), (2, 2, 2, 2), (2,) * 6, (2,) * 8, (3, 3, 3, 3), (4, 2, 16), (3,) * 6]
+# The planes are the bits of the primary's number, but not every number is a primary.
+LEVELS += [(3,), (4, 2, 3)]
 
 
 @pytest.mark.parametrize("levels", LEVELS)
