@@ -69,6 +69,15 @@ def lab_of_xyz(xyz: Array, white: Array) -> Array:
     return colour_science().XYZ_to_Lab(np.multiply(xyz, xyz_scale), xyy) / lab_scale
 
 
+def approximate_lab(xyz: Array, white: Array) -> Array:
+    """Return nearly (L* + 16, a*, b*) of XYZ, (..., 3), without loading colour-science.
+
+    It serves for differences. An offset under the cube root stands in for CIELAB's straight part,
+    and keeps the slope finite at black.
+    """
+    return np.cbrt(xyz / white + 0.001) @ np.array([[0, 500, 0], [116, -500, 200], [0, 0, -200]])
+
+
 def xyz_of_lab(lab: Array, white: Array) -> Array:
     """Convert CIELAB, (..., 3), to XYZ. `white` is the XYZ of the reference white, with Y = 1."""
     xyz_scale, lab_scale = _scales()

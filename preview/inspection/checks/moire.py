@@ -193,18 +193,11 @@ def _lab_per_overlap(
     sqrt_reflectance = np.sqrt(paper) * filters.prod(axis=0)
     under_other_inks = np.sqrt(paper) * np.delete(filters, beating, 0).prod(axis=0)
     sqrt_slope = under_other_inks * (1 - transmittance[beating]).prod(axis=0)
-    stepped_lab = _approximate_lab(viewing, (sqrt_reflectance + _OVERLAP_STEP * sqrt_slope) ** 2)
-    return (stepped_lab - _approximate_lab(viewing, sqrt_reflectance**2)) / _OVERLAP_STEP
-
-
-def _approximate_lab(viewing: cie.Viewing, spectra: Array) -> Array:
-    """Return nearly (L* + 16, a*, b*) of reflectances, (..., bands) to (..., 3), for differences.
-
-    An offset of 0.002 stands in for CIELAB's straight part, which keeps the slope finite at black.
-    Exact Lab would make a check wait for colour-science to load.
-    """
-    cube_roots = np.cbrt(viewing.xyz(spectra) / viewing.white + 0.002)
-    return cube_roots @ np.array([[0, 500, 0], [116, -500, 200], [0, 0, -200]])
+    lab, stepped_lab = (
+        cie.approximate_lab(viewing.xyz(roots**2), viewing.white)
+        for roots in (sqrt_reflectance, sqrt_reflectance + _OVERLAP_STEP * sqrt_slope)
+    )
+    return (stepped_lab - lab) / _OVERLAP_STEP
 
 
 def _eye_sensitivity(period_mm: float, distance_mm: float) -> Array:

@@ -60,14 +60,8 @@ def _sample_spectra(overlap: Overlap) -> Array:
 
 
 def approximate_delta_e_94(reference_xyz: Array, sample_xyz: Array, white: Array) -> Array:
-    """Return nearly the CIE94 difference of colours (count, 3), without loading colour-science.
-
-    An offset under the cube root stands in for CIELAB's straight part near black.
-    """
-    to_lab = np.array([[0, 500, 0], [116, -500, 200], [0, 0, -200]])
-    reference, sample = (
-        np.cbrt(xyz / white + 0.001) @ to_lab for xyz in (reference_xyz, sample_xyz)
-    )
+    """Return nearly the CIE94 difference of colours (count, 3), without loading colour-science."""
+    reference, sample = (cie.approximate_lab(xyz, white) for xyz in (reference_xyz, sample_xyz))
     chroma = np.hypot(reference[:, 1], reference[:, 2])
     delta_l, delta_a, delta_b = (sample - reference).T
     delta_c = np.hypot(sample[:, 1], sample[:, 2]) - chroma
