@@ -26,7 +26,7 @@ nothing, except for the pictures in a report.
 3. Run each check on those maps. A check is a function that returns an `Outcome`::
 
        check     module of `checks`   reads                    finds
-       plates    plates               coverage, screens        blank, negative or identical plates
+       plates    plates               coverage, screens, bits  blank, negative or identical plates
        changed   changed              difference               changes from the earlier job
        moire     moire                tones, screens, model    visible beats between screens
        ink       ink_limit            coverage                 too much ink
@@ -39,8 +39,13 @@ nothing, except for the pictures in a report.
 4. Rank each check's findings by severity, and return them as a dictionary that JSON can hold.
    `html_report` turns that dictionary into a page.
 
+Plates that differ in size or resolution never become a job. The loader raises `MismatchError`, and
+`preflight.mismatched` words that as a finding of `plates`.
+
 A new check is a module of `checks`, a name in `checks.findings.CHECKS`, and a line in
-`preflight._run_checks`. If it needs a new map, that goes into `survey.surveying`.
+`preflight._run_checks`. If it needs a new map, that goes into `survey.surveying`. A limit of its
+own is a field of `checks.limits.Limits` and an option in `cli.check_options`. Its findings get
+close-ups of the proof, unless `html_report._close_ups` is told to show the plate's bits.
 
 The other tools
 ---------------

@@ -16,6 +16,7 @@ import preview
 from preview import files, inks
 from preview.bitmaps.job import Job
 from preview.errors import printable
+from preview.inspection.checks.changed import earlier_plate_numbers
 from preview.rendering import placeholder_inks
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
@@ -106,12 +107,19 @@ def _close_ups(proof: Proof, earlier: Job | None, finding: dict[str, Any]) -> st
     job, views = proof.job, {"Proof": proof}
     if finding["check"] in ("changed", "dots") or finding.get("kind") in ("blank", "negative"):
         ink = "Black" if "Black" in finding["inks"] else finding["inks"][0]
-        is_change = finding["check"] == "changed"
-        versions = {"Before": earlier, "After": job} if is_change and earlier else {"Plate": job}
+        number = inks.find(ink, job.inks)  # None for a plate that only the earlier job has
+        plates = {"Plate": (job, number)}
+        if finding["check"] == "changed" and earlier:
+            old_number = (
+                inks.find(ink, earlier.inks)
+                if number is None
+                else earlier_plate_numbers(job, earlier)[number]
+            )
+            plates = {"Before": (earlier, old_number), "After": (job, number)}
         views = {
             caption: placeholder_inks.bits_of(version, plate_number)
-            for caption, version in versions.items()
-            if (plate_number := inks.find(ink, version.inks)) is not None
+            for caption, (version, plate_number) in plates.items()
+            if plate_number is not None
         }
     figures = []
     for caption, view in views.items():

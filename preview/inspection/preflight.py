@@ -59,10 +59,11 @@ def check(
     Returns
     -------
     dict
-        The "findings", worst first, each with its "check", "inks", "message", and "region" in
-        halftone pixels. "checks" gives each check's "status", which is "passed", "failed" or
-        "not run", with the "reason" and the number of findings that were "left_out". "plates"
-        gives each plate's kind, coverage and screens, and "limits" the limits that were used.
+        The "findings", check by check and the worst of each first, with their "check", "inks",
+        "message", and "region" in halftone pixels. "checks" gives each check's "status", with the
+        "reason" why a part did not run and the number of findings that were "left_out". The status
+        is "failed" if there is a finding, "passed" if all of the check ran, and else "not run".
+        "plates" gives each plate's kind, coverage and screens, and "limits" the limits used.
 
     Examples
     --------
@@ -115,17 +116,16 @@ def _survey_job(
 ) -> Survey:
     """Survey every plate, hidden or not, but leave out what only a skipped check would need."""
     job, renderer = proof.job, proof.renderer
-    max_speck_px = speck_pixels(job, limits.smallest or DEFAULT_SMALLEST_UM)
+    smallest_um = limits.smallest or DEFAULT_SMALLEST_UM
+    max_speck_px = 0 if "dots" in limits.skip else speck_pixels(job, smallest_um)
     if max_speck_px > MAX_SPECK_PX:
-        raise PreviewError(
-            f"at this resolution, a dot of {limits.smallest} um is too large to seek"
-        )
+        raise PreviewError(f"at this resolution, a dot of {smallest_um:g} um is too large to seek")
     run_survey = partial(
         survey,
         job,
         Grid.over(job),
         range(len(job.inks)),
-        max_speck_px=0 if "dots" in limits.skip else max_speck_px,
+        max_speck_px=max_speck_px,
         earlier_plates=(
             comparable_plates(job, earlier) if earlier and "changed" not in limits.skip else None
         ),

@@ -81,6 +81,7 @@ def test_a_shifted_plate_is_one_finding_and_hides_no_other(plates, shift):
     moved[100:104, 2400:2404] = True
     whole, speck = findings_of("changed", job_of(C=moved), job_of(C=plates["Cyan"]))
     assert (whole["shift"], speck["region"]) == (list(shift), [2400, 100, 4, 4])
+    assert ("to the left" in whole["message"], "-" in whole["message"]) == (shift[0] < 0, False)
 
 
 def test_content_that_moved_under_its_screen_is_shifted_too(plates):
@@ -88,6 +89,22 @@ def test_content_that_moved_under_its_screen_is_shifted_too(plates):
         "changed", job_of(K=dots(np.roll(picture(3), 150, 1))), job_of(K=plates["Black"])
     )
     assert whole["shift"] == pytest.approx([150, 0], abs=8)
+
+
+def test_a_shift_does_not_hide_another_ruling(plates):
+    new = job_of(K=dots(np.roll(picture(3), 150, 1), lpi=120))
+    kinds = [finding["kind"] for finding in findings_of("changed", new, job_of(K=plates["Black"]))]
+    assert (kinds[0], kinds[-1]) == ("shifted", "rescreened")
+
+
+def test_a_skipped_check_does_not_mind_its_limit():
+    job = job_of(9600, K=np.eye(64))
+    with pytest.raises(PreviewError, match="too large to seek"):
+        preview.check(job, limits={"smallest": 200})
+    assert (
+        preview.check(job, limits={"smallest": 200, "skip": ["dots"]})["checks"]["dots"]["status"]
+        == "not run"
+    )
 
 
 @pytest.mark.parametrize("screen", [{"top": 5}, {"angle": 15}, {"lpi": 120}])

@@ -357,7 +357,7 @@ def test_a_gpu_that_fails_its_trial_is_not_used(new_process, monkeypatch, caplog
 
 
 def test_doctor_writes_one_file_with_the_trial_and_the_timings(cards, run, tmp_path, monkeypatch):
-    monkeypatch.setattr("preview.cli.backend_benchmark._FRAME", (64, 36))
+    monkeypatch.setattr("preview.cli.backend_benchmark._FRAME_SIZE", (64, 36))
     status, out, _ = run("doctor", "--report", tmp_path / "report.json")
     assert status == 0
     assert re.search(r"cuda:1: Mock GPU.*auto: cpu.*seconds +cpu +cuda:0 +cuda:1", out, re.DOTALL)

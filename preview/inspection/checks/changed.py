@@ -38,7 +38,7 @@ def comparable_plates(job: Job, earlier: Job) -> dict[int, JobPlate]:
         return {}
     return {
         number: (earlier, Placed(old_number))
-        for number, old_number in enumerate(_earlier_plate_numbers(job, earlier))
+        for number, old_number in enumerate(earlier_plate_numbers(job, earlier))
         if old_number is not None and job.levels[number] == earlier.levels[old_number]
     }
 
@@ -49,7 +49,7 @@ def check_changes(survey: Survey, earlier: Job) -> Outcome:
     The survey must have compared the `comparable_plates`.
     """
     job, outcome = survey.job, Outcome()
-    old_numbers = _earlier_plate_numbers(job, earlier)
+    old_numbers = earlier_plate_numbers(job, earlier)
 
     def add_for_page(names: Sequence[str], kind: str, message: str) -> None:
         page = [0, 0, job.width, job.height]
@@ -93,7 +93,7 @@ def _have_same_format(job: Job, earlier: Job) -> bool:
     return same_dpi and (job.width, job.height) == (earlier.width, earlier.height)
 
 
-def _earlier_plate_numbers(job: Job, earlier: Job) -> list[int | None]:
+def earlier_plate_numbers(job: Job, earlier: Job) -> list[int | None]:
     """Return, for each plate of `job`, the number of that ink's plate in `earlier`, or None.
 
     Inks are matched by name. Those that are left are matched by `inks.library_key`, which is the

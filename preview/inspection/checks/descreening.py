@@ -18,7 +18,8 @@ from preview_kernels.contract import Array, Bytes
 
 # All of these are empirical.
 # The fine blur's sigma, in periods of the screen. It leaves exp(-2 pi^2 0.62^2) = 0.05% of the
-# screen's fundamental. For a fine screen it is no less than the second value, in blocks.
+# screen's fundamental. For a fine screen it is no less than the second value, counted in the
+# blocks of about 8 x 8 pixels on which the blur works.
 _FINE_SIGMA_PERIODS, _MIN_FINE_SIGMA_BLOCKS = 0.62, 0.7
 _MIN_SHARP_CHANGE = 0.2  # of coverage, after the fine blur; a tint's ragged edge stays below it
 _TONE_SIGMA_CELLS = 1.5

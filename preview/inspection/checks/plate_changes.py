@@ -76,8 +76,9 @@ class PlateComparison:
         difference = self._difference
         changed = difference.changed_pixels > 0
         if (rescreened := self._rescreened_cells()).any():
-            screen_finding, lpi = self._describe_rescreening(rescreened)
-            if not shift_finding:  # content that moves under a screen always gets other dots
+            screen_finding, lpi, is_same_screen = self._describe_rescreening(rescreened)
+            # Content that moves under a screen always gets other dots, which is no news.
+            if not (shift_finding and is_same_screen):
                 findings.append(screen_finding)
             changed = (changed & ~rescreened) | descreening.content_changes(
                 difference, self._new, self._old, rescreened, lpi
@@ -100,8 +101,9 @@ class PlateComparison:
         self._restore_marks_in_gap(unshifted, dx, dy)
         across_mm, down_mm = np.divide((dx, dy), self._grid.dpi) * 25.4
         message = (
-            f"{self._plate.ink} is shifted as a whole, {across_mm:.2f} mm to the right and "
-            f"{down_mm:.2f} mm down."
+            f"{self._plate.ink} is shifted as a whole, "
+            f"{abs(across_mm):.2f} mm to the {'left' if dx < 0 else 'right'} and "
+            f"{abs(down_mm):.2f} mm {'up' if dy < 0 else 'down'}."
         )
         region = _changed_region(unshifted, unshifted.changed_pixels > 0)
         details = {"kind": "shifted", "shift": [dx, dy]}
@@ -172,8 +174,11 @@ class PlateComparison:
         is_rescreened |= tint_counts * grid.cell_mm2 > _MIN_RESCREENED_MM2
         return changed & is_rescreened[labels]
 
-    def _describe_rescreening(self, rescreened: Array) -> tuple[Finding, float]:
-        """Return the finding for the `rescreened` cells, and the ruling to blur away, in lpi."""
+    def _describe_rescreening(self, rescreened: Array) -> tuple[Finding, float, bool]:
+        """Return the finding for the `rescreened` cells, with two facts about the screens.
+
+        They are the ruling to blur away, in lpi, and whether rulings and angles are unchanged.
+        """
         old_job, old_placed = self._old
         (old_plate,) = survey(old_job, self._grid, [old_placed.plate]).plates
         new_screens, old_screens = periodic_screens(self._plate), periodic_screens(old_plate)
@@ -188,7 +193,8 @@ class PlateComparison:
         )
         lpi = min([_MAX_DESCREENED_LPI, *(screen.lpi for screen in new_screens + old_screens)])
         region = _changed_region(self._difference, rescreened)
-        return Finding([self._plate.ink], region, message, 0, {"kind": "rescreened"}), lpi
+        finding = Finding([self._plate.ink], region, message, 0, {"kind": "rescreened"})
+        return finding, lpi, new_words == old_words
 
     def _local_range(self) -> Array:
         """Return a cell map of the new plate's highest less lowest coverage in 3 x 3 cells."""

@@ -26,7 +26,7 @@ def candidate_shifts(grid: Grid, new: JobPlate, old: JobPlate) -> list[tuple[int
     """Return up to two shifts (dx, dy), in pixels, that might turn the old plate into the new.
 
     The first matches the bits best, as when a finished plate was moved. The second matches the
-    content best, as when the artwork was moved under its screen. No shift is (0, 0).
+    content best, as when the artwork was moved under its screen. Neither is ever (0, 0).
     """
     new_columns, new_rows = _ink_profiles(grid, new)
     old_columns, old_rows = _ink_profiles(grid, old)

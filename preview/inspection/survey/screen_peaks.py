@@ -17,8 +17,9 @@ from preview_kernels.contract import Array, Bytes, Integers
 from preview_kernels.cpu import plate_checks
 
 _SIDE = 80  # samples along a square, and so bins along its spectrum
-# The aim for the size of a block. Sampling at this rate holds screens of up to 400 lpi. A finer one
-# is aliased, and may be given a ruling that is too low.
+# The aim for the size of a block. Sampling at this rate holds screens of up to 400 lpi, of which
+# the manual promises 350, since the blocks' mean weakens a peak near that limit. A finer screen is
+# aliased, and may be given a ruling that is too low.
 _SAMPLES_PER_INCH = 800
 _MAX_BLOCK_PX = 8  # `block_sums` counts a block's row by looking up one byte
 
