@@ -16,7 +16,7 @@ _BUILT_IN_MODELS = {
     r"FOGRA ?51|PSO ?coated ?v3": "coated",
     r"FOGRA ?52|PSO ?uncoated ?v3": "uncoated",
     r"FOGRA ?39|ISO ?coated ?v2": "fogra39",
-    r"CRPC ?6|GRACoL ?2013": "gracol",
+    r"CRPC ?6|GRACoL ?2013(?![ _]?UNC)": "gracol",  # GRACoL2013UNC is for uncoated paper
     r"CRPC ?5|SWOP ?2013": "swop",
     r"TR ?002|SNAP ?2007": "newsprint",
 }

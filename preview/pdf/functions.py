@@ -65,7 +65,8 @@ def evaluate(function: Any, inputs: Sequence[float]) -> list[float]:
     elif kind == _STITCHING:
         outputs = _stitched(function, inputs[0])
     elif kind == _CALCULATOR:
-        words = re.findall(r"[{}]|[^\s{}]+", re.sub("%.*", "", function.read_bytes().decode()))
+        without_comments = re.sub(r"%[^\r\n]*", "", function.read_bytes().decode("latin-1"))
+        words = re.findall(r"[{}]|[^\s{}]+", without_comments)
         outputs = list(inputs)
         _run(_block(iter(words[1:])), outputs)
     else:

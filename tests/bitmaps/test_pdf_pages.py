@@ -290,7 +290,10 @@ def test_an_output_intent_is_the_model_unless_another_is_chosen(tmp_path, run):
     )
 
 
-@pytest.mark.parametrize(("name", "model"), [("FOGRA52", "uncoated"), ("JC200103", "coated")])
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [("FOGRA52", "uncoated"), ("JC200103", "coated"), ("GRACoL2013UNC", "coated")],
+)
 def test_an_output_intent_without_a_profile_is_a_built_in_model_or_a_note(
     opened, caplog, name, model
 ):

@@ -85,7 +85,7 @@ HALF = "<< /FunctionType 2 /Domain [0 1] /C0 [0 0 0] /C1 [{}] /N 1 >>"
             "/Decode [0 4095 -2048 2047 -2048 2047]",
             bytes.fromhex("03c7e4848000000000"),
         ),
-        (f"/FunctionType 4 {RANGE}", "{dup -40 mul 100 add exch dup -28 mul exch 72 mul} % solid"),
+        (f"/FunctionType 4 {RANGE}", "{dup -40 mul 100 add % L\r exch dup -28 mul exch 72 mul}"),
         (
             f"/FunctionType 4 {RANGE}",
             "{72 exch 0.5 gt {60}{0} ifelse 1 index pop 2 copy pop pop 56 neg 2 idiv 3 -1 roll}",

@@ -85,6 +85,8 @@ def test_an_option_for_a_plate_holds_for_the_pages_that_have_it(book, tmp_path, 
     assert [picture.min() > 250 for picture in pages_in(tmp_path / "a.tif")] == [False, True, False]
     status, out, error = run("render", book, "-o", tmp_path / "b.tif", "--hide", "Lego", *LOW)
     assert (status, out, "no page has a plate 'Lego'" in error) == (1, "", True)
+    error = run("render", book, "-o", tmp_path / "b.tif", "--plate-kind", "Lego=varnish", *LOW)[2]
+    assert "no page has a plate 'Lego'" in error
     assert not (tmp_path / "b.tif").exists()
 
 

@@ -72,7 +72,7 @@ class PdfFile:
         """Open a page's plates, but under the PDF's name, which is all that the user knows."""
         request = self._request
         paths = [page.folder / name for name in page.plate_names]
-        if request.inks is not None:  # as for a folder, they are given in order of name
+        if request.inks is not None:  # as for a folder of plates, in the order of the alphabet
             paths.sort()
             if len(request.inks) != len(paths):
                 listed = ", ".join(path.stem[4:].strip("()") for path in paths)

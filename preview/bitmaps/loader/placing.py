@@ -19,7 +19,8 @@ _DEFAULT_DPI = (1, 2.54, 25.4, 72, 96, 72 * 2.54)
 
 def _upright(page: Page, pair: tuple[float, float]) -> tuple[float, float]:
     """Return a pair for across and down, swapped if the file stores the page on its side."""
-    return pair[::-1] if page.orientation > 4 else pair
+    is_on_its_side = page.orientation > 4  # in TIFF's Orientation tag, 5 to 8 swap the axes
+    return pair[::-1] if is_on_its_side else pair
 
 
 def _is_default(dpi: tuple[float, float]) -> bool:
@@ -85,7 +86,7 @@ def positioned(plates: Sequence[Plate], pages: Sequence[Page], turn: Orientation
     starts = []
     for plate, corner in zip(plates, corners, strict=True):
         x, y = corner[::-1] if turn.transposed else corner
-        if not max(abs(x), abs(y)) < 1e11:
+        if not max(abs(x), abs(y)) < 1e11:  # pixels, far beyond any sheet; or not a number
             raise PreviewError(f"{plate.label}: its position is damaged; RIP the file again")
         left, top = round(x), round(y)
         width, height = plate.size

@@ -1,4 +1,4 @@
-"""What the user asks to be opened, and the two kinds of document that can answer."""
+"""What the user asks to be opened, and the interface of the plate files or PDF that answer."""
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ Progress = Callable[[float], object]
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `preview.open`, which explains them."""
+    """The arguments of `preview.open`, which explains them, and the command line's `press`."""
 
     paths: Sequence[Path]
     inks: Sequence[str] | None = None

@@ -1,8 +1,9 @@
 """From a PDF's pages to plate files, on all cores.
 
 A page is cut into bands of rows. Each band is one task: Ghostscript draws its separations into a
-temporary file, and they are screened and compressed a few rows at a time. Neither memory nor
-temporary space therefore grows with the page. The bands of several pages share one pool of threads.
+temporary file, and they are screened and compressed a few rows at a time. So memory does not grow
+with the page, and on disk only the compressed plates do. The bands of several pages share one pool
+of threads.
 """
 
 import itertools
@@ -11,6 +12,7 @@ import os
 import re
 import shutil
 import tempfile
+import zlib
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
@@ -121,6 +123,7 @@ def screen_pages(
         opened, layer_notes = stack.enter_context(_working_copy(pdf, scratch))
         if settings.profile:
             (scratch / ghostscript.PROFILE_NAME).write_bytes(settings.profile)
+        # Half of the free space is left for the plates, and for the user.
         bands_that_fit = shutil.disk_usage(scratch).free // (2 * _MAX_BAND_BYTES)
         pool = stack.enter_context(threads.pool(max(1, min(threads.cores(), bands_that_fit))))
         drawer = Ghostscript(pdf.path, scratch)
@@ -217,10 +220,11 @@ class _Screener:
             angles |= self._spot_angles(page, names)
             notes += pdf_notes.of_spot_screens(angles)
         page_inks = []
-        for position, (colorant, name) in enumerate(names.items()):
+        for colorant, name in names.items():
             angle = angles.get(name, spot_angles.PROCESS_ANGLES["Black"])
             if angle is None or self.settings.dot_shape == "fm":
-                screen = InkScreen("fm", page.dpi, seed=position)
+                # By name, so that a plate keeps its dots when the page gains another ink.
+                screen = InkScreen("fm", page.dpi, seed=zlib.crc32(colorant))
             else:
                 screen = InkScreen(self.settings.dot_shape, page.dpi, self.settings.lpi, angle)
             page_inks.append(_Ink(colorant, name, spots.get(colorant), screen))

@@ -18,9 +18,9 @@ DOT_SHAPES = ("round", "elliptical", "fm")
 # The first three are equally long to 0.2%, and (15, 4) - (4, 15) is exactly (11, -11). The three
 # strong inks therefore make a rosette that stays the same all over the page, with no slow beat.
 _CYCLES = {15: (15, 4), 75: (4, 15), 45: (11, 11), 0: (16, 0)}
-# How far the screen at 45 degrees is moved, in cells. Three screens that are locked together overlap
-# more or less than chance has it, by the cosine of this phase: 0 and 1/2 give the two rosettes with
-# a dot or a hole in the middle. In between, the overlaps are Demichel's, as a profile assumes.
+# How far the screen at 45 degrees is moved, in cells. Three screens that are locked together
+# overlap more or less than chance has it, by the cosine of this phase: 0 and 1/2 give the rosettes
+# with a dot or a hole in the middle. In between, the overlaps are Demichel's, as a profile assumes.
 _ROSETTE_PHASE = 0.25
 # How much of the dot's profile varies along the screen's angle. Equal shares give a round dot
 # that becomes a chequerboard at 50%. With 0.6, the dots first join into chains, at about 40%.

@@ -64,7 +64,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    # A fault in any document shows before the first has taken its time.
+    # All are opened first, so that a fault in the last job's files shows before any is rendered.
     documents = [
         _Document(arguments.changed(options, files=given, output=output))
         for output, given in _outputs(options).items()
@@ -169,7 +169,8 @@ class _Document:
         options, model, inks_seen = self._options, None, list[str]()
         with closing(self._pages.jobs(self._screened)) as jobs:
             for job in jobs:
-                # An earlier proof that a pattern has caught is no input, and so may be replaced.
+                # Only the files that were taken as plates: a pattern may also have caught the
+                # proof of the last run, which is no input and may be replaced.
                 self.inputs += job.plate_set.input_paths()
                 model = model or proofing.model_for(job, options)
                 inks_seen += job.inks
@@ -192,7 +193,9 @@ class _Document:
 
 
 def _named_plates(options: argparse.Namespace) -> set[str]:
-    return {*options.hide, *options.overlay, *(name for name, _ in options.shift)}
+    """Return the names of all the plates that the options speak of."""
+    paired_names = (name for name, _ in (*options.shift, *options.plate_kind))
+    return {*options.hide, *options.overlay, *paired_names}
 
 
 def _for_plates(options: argparse.Namespace, plates: tuple[str, ...]) -> argparse.Namespace:
