@@ -36,6 +36,7 @@ class Origin:
     page: int
     pages: int
     output_intent: OutputIntent | None = None  # of the PDF that the plates were screened from
+    screening_notes: tuple[str, ...] = ()  # on how that PDF's page became plates
 
     def changes(self) -> list[Path]:
         """The files that were changed, removed or added since the job was opened."""

@@ -212,6 +212,9 @@ def write(path: Path, verdict: dict[str, Any], proof: Proof | None, earlier: Job
             body.append(
                 f"<p>These inks have no colour, and are grey: {_escaped(', '.join(grey_inks))}.</p>"
             )
+    if plate_set and plate_set.origin and (notes := plate_set.origin.screening_notes):
+        items = "".join(f"<li>{_escaped(note[0].upper() + note[1:])}.</li>" for note in notes)
+        body.append(f"<h2>Notes on the PDF</h2><ul>{items}</ul>")
     if findings:
         body.append("<h2>Findings</h2>")
     for number, finding in enumerate(findings, 1):

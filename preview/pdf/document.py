@@ -159,6 +159,17 @@ def show_layers_as_printed(pdf: Any) -> dict[str, bool]:
             others = [other for other in listed if other.objgen != layer.objgen]
             defaults[key] = pikepdf.Array([*others, layer] if state == key else others)
         del layer["/Usage"]
-        name = layer.get("/Name")
-        prints[str(name) if isinstance(name, pikepdf.String) else "without a name"] = state == "/ON"
+        prints[_layer_name(layer)] = state == "/ON"
     return prints
+
+
+def layers_switched_off(pdf: Any) -> list[str]:
+    """Return the names of the layers that a reader hides when it opens the PDF."""
+    return [*map(_layer_name, elements(entry(pdf.Root, "/OCProperties", "/D", "/OFF")))]
+
+
+def _layer_name(layer: Any) -> str:
+    import pikepdf
+
+    name = entry(layer, "/Name")
+    return str(name) if isinstance(name, pikepdf.String) else "without a name"

@@ -5,6 +5,7 @@ its name stands in the content stream of the page, or of a form or a pattern tha
 """
 
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +23,7 @@ _NAME = re.compile(rb"/[^\s\0/\[\]<>(){}%]+")
 _SETS_RGB = re.compile(rb"[\d.]\s+(?:rg|RG)(?![^\s/\[(<])")
 _JPEG_SCAN, _JPEG_END = b"\xff\xda", b"\xff\xd9"  # markers, which coded data never holds
 _HIDDEN, _PRINTED = 2, 4  # bits of an annotation's flags
+_SAME_BOX_POINTS = 0.5  # two page boxes that differ by less were only rounded differently
 _MAX_NESTING = 8  # of colour spaces; the standard allows three, and a damaged file may loop
 
 
@@ -37,7 +39,11 @@ class PageContents:
     blends_in_rgb: bool = False  # a transparency group takes even CMYK through RGB
     has_halftone: bool = False
     has_transfer: bool = False
-    has_cut_jpeg: bool = False  # Ghostscript draws the part that is there, and says nothing
+    # Of these two, Ghostscript may draw the part that is there, and say nothing.
+    has_cut_jpeg: bool = False
+    has_cut_stream: bool = False  # of drawing commands
+    has_printed_annotation: bool = False
+    is_cropped: bool = False  # whether its CropBox hides a part of its MediaBox
 
 
 def contents_of(page: pikepdf.Page) -> PageContents:
@@ -45,10 +51,22 @@ def contents_of(page: pikepdf.Page) -> PageContents:
     walk = _Walk()
     streams = elements(page.obj.get("/Contents")) or [page.obj.get("/Contents")]
     walk.add_group(page.obj)
-    for stream in [*streams, *_printed_appearances(page.obj)]:
+    appearances = [each for each in _printed_appearances(page.obj) if each is not None]
+    walk.contents.has_printed_annotation = bool(appearances)
+    walk.contents.is_cropped = _is_cropped(page)
+    for stream in [*streams, *appearances]:
         walk.waiting.append((stream, page.obj.get("/Resources")))
     walk.run()
     return walk.contents
+
+
+def _is_cropped(page: pikepdf.Page) -> bool:
+    try:
+        media, crop = (pikepdf.Rectangle(box) for box in (page.mediabox, page.cropbox))
+    except (TypeError, ValueError):  # a damaged MediaBox is refused later
+        return False
+    margins = crop.llx - media.llx, crop.lly - media.lly, media.urx - crop.urx, media.ury - crop.ury
+    return max(margins) > _SAME_BOX_POINTS
 
 
 def _printed_appearances(page: Any) -> Iterator[Any]:
@@ -91,6 +109,7 @@ class _Walk:
         names = set(map(_unescaped, set(_NAME.findall(text))))
         # The second test is for a colour space that is named in place, as in an inline image.
         self.contents.has_rgb |= bool(_SETS_RGB.search(text) or names & {b"DeviceRGB", b"RGB"})
+        self.contents.has_cut_stream |= _is_cut_flate(stream)
         self.add_group(stream)
 
         def used(category: str) -> Iterator[Any]:
@@ -134,6 +153,19 @@ class _Walk:
         transfers += [entry(part, "/TransferFunction") for part in [halftone, *_values(halftone)]]
         for transfer in transfers:
             self.contents.has_transfer |= any(map(_is_defined, elements(transfer) or [transfer]))
+
+
+def _is_cut_flate(stream: pikepdf.Stream) -> bool:
+    """Return whether a stream is compressed by Flate, and ends before its last block does."""
+    if (elements(stream.get("/Filter")) or [stream.get("/Filter")]) != ["/FlateDecode"]:
+        return False
+    # Without the header of two bytes, zlib asks for no checksum, which a sound file may lack.
+    inflater, blocks = zlib.decompressobj(-zlib.MAX_WBITS), stream.read_raw_bytes()[2:]
+    try:
+        inflater.decompress(blocks)
+    except zlib.error:
+        return True
+    return bool(blocks) and not inflater.eof
 
 
 def _is_cut_jpeg(image: Any) -> bool:

@@ -6,6 +6,7 @@ import logging
 import subprocess
 
 import numpy as np
+import pikepdf
 import pytest
 import tifffile
 from PIL import Image
@@ -21,6 +22,7 @@ from pdf_files import (
     needs_ghostscript,
     newsprint_profile,
     page,
+    pdf_bytes,
     spot,
     spot_page,
     stream,
@@ -28,6 +30,7 @@ from pdf_files import (
 )
 from preview.bitmaps.screening import pdf_pages
 from preview.inks import Swatch
+from preview.pdf import page_contents
 
 BLANK = dict.fromkeys(CMYK, 0)
 TEXT = "/Font << /F << /Type /Font /Subtype /Type1 /BaseFont /{} >> >>"
@@ -192,6 +195,49 @@ def test_the_files_own_halftone_is_ignored_with_a_note(opened):
     assert ("halftone of its own" in notes, no_notes) == (True, "")
 
 
+def test_two_names_of_one_pantone_colour_are_two_inks(opened):
+    spaces = f"/A {spot('PANTONE#20185#20C')} /B {spot('PANTONE#20185#20CV', '1 0 0 0')}"
+    content = "/A cs 1 scn 0 0 18 36 re f /B cs 1 scn 18 0 18 36 re f"
+    job, _ = opened(page(content, f"/ColorSpace << {spaces} >>"))
+    red, cyan = preview.Proof(job).render(0.1)[15, [5, 25]]
+    assert (red[0] > 200, cyan[0] < 100) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("keys", "word"),
+    [
+        ("/CropBox [5 5 30 30]", "CropBox"),
+        ("/CropBox [0 0 36 35.9]", None),
+        ("/Annots [<< /Subtype /Stamp /Rect [0 0 9 9] /F 4 /AP << /N 3 0 R >> >>]", "comments"),
+        ("/Annots [<< /Subtype /Link /Rect [0 0 9 9] /F 4 /Border [0 0 0] >>]", None),
+    ],
+)
+def test_a_crop_box_and_a_comment_that_prints_are_told(opened, keys, word):
+    stamp = stream(FILL, "/Subtype /Form /BBox [0 0 9 9]")
+    _, notes = opened(page(f"0 g {FILL}", keys=keys), objects=[stamp])
+    assert word in notes if word else not notes
+
+
+@pytest.mark.parametrize(("lost_bytes", "is_cut"), [(0, False), (4, False), (40, True)])
+def test_a_drawing_that_is_cut_off_is_noticed(lost_bytes, is_cut):
+    packed = flate("".join(f"{i} 0 1 1 re f " for i in range(99)))
+    content = stream(packed[: len(packed) - lost_bytes], "/Filter /FlateDecode")
+    with pikepdf.open(io.BytesIO(pdf_bytes(page(content)))) as pdf:
+        assert page_contents.contents_of(pdf.pages[0]).has_cut_stream == is_cut
+
+
+def test_a_layer_that_is_switched_off_is_told_and_the_report_repeats_it(opened, tmp_path):
+    job, notes = opened(
+        page(f"/OC /L BDC 0 g {FILL} EMC", "/Properties << /L 3 0 R >>"),
+        objects=["<< /Type /OCG /Name (<Draft>) >>"],
+        catalogue="/OCProperties << /OCGs [3 0 R] /D << /OFF [3 0 R] >> >>",
+    )
+    assert (covers(job), "layer <Draft> is left out" in notes) == (True, True)
+    preview.check(job, report=tmp_path / "report.html")
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ("layer &lt;Draft&gt; is left out" in report, "at 75 lpi" in report) == (True, True)
+
+
 def test_a_transfer_function_is_applied_with_a_note(opened):
     squared = "/ExtGState << /G << /TR << /FunctionType 2 /Domain [0 1] /N 2 >> >> >>"
     job, notes = opened(page(f"/G gs 0 0 0 .5 k {FILL}", squared))
@@ -207,7 +253,8 @@ def test_a_layer_prints_as_its_print_state_says(opened, state, view, black):
         objects=[layer],
         catalogue=f"/OCProperties << /OCGs [3 0 R] /D << {view} [3 0 R] {automatic} >> >>",
     )
-    assert (covers(job, Black=black), "the layer Notes" in notes) == (True, not black)
+    assert (covers(job, Black=black), "the layer Notes" in notes) == (True, True)
+    assert ("is left out" in notes) == (not black)
 
 
 def noise_jpeg():

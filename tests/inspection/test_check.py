@@ -97,6 +97,16 @@ def test_a_shift_does_not_hide_another_ruling(plates):
     assert (kinds[0], kinds[-1]) == ("shifted", "rescreened")
 
 
+def test_plates_with_only_register_marks_are_not_called_identical():
+    marks = np.zeros((640, 640), bool)
+    marks[20:24, :200] = True
+    logo = marks | np.pad(np.ones((200, 200), bool), 220)
+    assert not findings_of("plates", job_of(C=marks, M=marks, Logo=logo))
+    assert [f["kind"] for f in findings_of("plates", job_of(C=logo, M=logo, K=marks))] == [
+        "identical"
+    ]
+
+
 def test_a_skipped_check_does_not_mind_its_limit():
     job = job_of(9600, K=np.eye(64))
     with pytest.raises(PreviewError, match="too large to seek"):

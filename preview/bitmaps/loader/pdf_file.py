@@ -48,16 +48,19 @@ class PdfFile:
 
     def jobs(self, progress: Progress | None = None) -> Generator[Job, None, None]:
         source, numbers = self._source, self.numbers
-        log.warning(
-            "%s: the dots are screened here from Ghostscript's separations, and are not those "
-            "that your RIP will make",
-            self._path,
-        )
+        log.warning("%s: %s", self._path, self._note_on_dots)
         pages = page_cache.screened_pages(source.file, numbers, source.settings, progress)
         with closing(pages):
             for page in pages:
                 source.tell(page.number, page.notes)
                 yield self._job_of(page)
+
+    @property
+    def _note_on_dots(self) -> str:
+        return (
+            f"the dots are screened here at {self._source.settings.lpi:g} lpi from Ghostscript's "
+            "separations, and are not those that your RIP will make"
+        )
 
     def listed(self) -> list[ListedPage]:
         with document.opened(self._path) as pdf:
@@ -90,6 +93,7 @@ class PdfFile:
             page=page.number,
             pages=self._source.page_count,
             output_intent=self._source.intent,
+            screening_notes=(self._note_on_dots, *page.notes),
         )
         return Job(plates, screened.dpi, request.cache_mb, origin=origin)
 

@@ -1,6 +1,6 @@
 """What an operator should know about how a PDF's page became plates."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from preview.pdf.page_contents import PageContents
 
@@ -17,6 +17,12 @@ def of_contents(contents: PageContents, has_press_profile: bool) -> Iterator[str
         yield f"the page blends its transparency in RGB, so its CMYK values may be {separated}"
     if contents.has_cut_jpeg:
         yield "a JPEG picture is cut off, so a part of it is missing or wrong"
+    if contents.has_cut_stream:
+        yield "the page's drawing is cut off in the file, so a part of it is missing"
+    if contents.is_cropped:
+        yield "the page has a CropBox, and whatever lies outside it, such as bleed, is left blank"
+    if contents.has_printed_annotation:
+        yield "the page has comments or form fields that are set to print, and are on the plates"
     if contents.has_halftone:
         yield "the page has a halftone of its own, which is ignored; it gets the screens asked for"
     if contents.has_transfer:
@@ -26,10 +32,18 @@ def of_contents(contents: PageContents, has_press_profile: bool) -> Iterator[str
         )
 
 
-def of_layers(prints: Mapping[str, bool]) -> Iterator[str]:
-    """Yield a note for each layer that is left out. `prints` is by the layers' names."""
-    for layer in (layer for layer, is_printed in prints.items() if not is_printed):
-        yield f"the layer {layer} is left out, since the PDF says that it does not print"
+def of_layers(prints: Mapping[str, bool], switched_off: Sequence[str]) -> Iterator[str]:
+    """Yield a note for each layer that is left out, or that prints although it is not shown.
+
+    `prints` is by the names of the layers that have a print state.
+    """
+    for layer in dict.fromkeys([*prints, *switched_off]):
+        if layer not in prints:
+            yield f"the layer {layer} is left out, since it is switched off"
+        elif not prints[layer]:
+            yield f"the layer {layer} is left out, since the PDF says that it does not print"
+        elif layer in switched_off:
+            yield f"the layer {layer} is on the plates, since it is set to print while hidden"
 
 
 def of_spot_screens(angles: Mapping[str, int | None]) -> Iterator[str]:

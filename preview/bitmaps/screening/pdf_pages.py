@@ -147,10 +147,11 @@ def _working_copy(pdf: InputFile, scratch: Path) -> Iterator[tuple[Any, list[str
     shutil.copyfile(pdf.path, copy)
     pdf.check_unchanged()
     with document.opened(pdf.path, copy) as opened:
-        notes: list[str] = []
-        if layers := document.show_layers_as_printed(opened):
+        switched_off = document.layers_switched_off(opened)
+        prints = document.show_layers_as_printed(opened)
+        notes = [*pdf_notes.of_layers(prints, switched_off)]
+        if prints:
             opened.save(ghostscripts_copy, compress_streams=False, fix_metadata_version=False)
-            notes += pdf_notes.of_layers(layers)
             if opened.get_warnings():  # Ghostscript will not see these faults
                 notes.append("the PDF is damaged and was repaired, so a part may be missing")
         else:

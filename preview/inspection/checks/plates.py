@@ -23,6 +23,7 @@ _SEVERITY = {"size": 5, "negative": 4, "identical": 3, "blank": 2, "angle": 1}  
 _NEGATIVE_COVERAGE, _NEGATIVE_BORDER_SHARE, _SOLID = 0.5, 0.9, 0.98
 # A strong ink's solid has less than this share of the paper's luminance. Yellow has more.
 _STRONG_INK_LUMINANCE = 0.5
+_MAX_MARKS_COVERAGE = 0.01  # of a page, by crop and register marks
 _SAME_ANGLE_DEGREES = 1.5
 _MIN_SHARED_TILES = 2  # in which two screens must meet, to count as overprinting
 
@@ -48,6 +49,8 @@ def check_plates(survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model
             add_for_page([plate.ink], "negative", message)
     for first, second in itertools.combinations(survey.plates, 2):
         if first.coverage.any() and _are_identical(survey, first, second):
+            if _has_only_marks(first, survey.plates):
+                continue
             message = f"The plates {first.ink} and {second.ink} are identical."
             add_for_page([first.ink, second.ink], "identical", message)
     first_bitmap, *other_bitmaps = plate_set.plates
@@ -67,6 +70,19 @@ def _looks_negative(plate: PlateSurvey) -> bool:
     solid_border_share = (border > _SOLID).mean()
     return bool(
         coverage.mean() > _NEGATIVE_COVERAGE and solid_border_share > _NEGATIVE_BORDER_SHARE
+    )
+
+
+def _has_only_marks(plate: PlateSurvey, plates: Sequence[PlateSurvey]) -> bool:
+    """Return whether a plate has only the marks in registration colour of a job in other inks.
+
+    Those cover little, and are on every plate that has any ink.
+    """
+    inked = [other.coverage for other in plates if other.coverage.any()]
+    return bool(
+        plate.coverage.mean() < _MAX_MARKS_COVERAGE
+        and all((coverage >= plate.coverage).all() for coverage in inked)
+        and any((coverage > plate.coverage).any() for coverage in inked)
     )
 
 

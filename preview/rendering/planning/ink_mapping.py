@@ -51,10 +51,12 @@ def resolve_inks(settings: ProofSettings, kinds: tuple[str, ...]) -> Model:
     job, model, library = settings.job, settings.model, settings.ink_library
     # A job is proofed many times over, but each note about a library is given once.
     with notes.withheld() as library_notes:
-        for plate, kind in zip(job.plate_set.plates, kinds, strict=True):
+        for number, (plate, kind) in enumerate(zip(job.plate_set.plates, kinds, strict=True)):
             if kind != plate_kinds.INK:
                 continue
-            if (index := ink_index(model, plate.ink)) is None:
+            index = ink_index(model, plate.ink)
+            # PANTONE 185 C and 185 CV are one colour in a library, but two plates are two inks.
+            if index is None or inks.find(model.inks[index], job.inks) not in (None, number):
                 if not isinstance(model.equation, DotEquation):
                     model = _with_ink_of_plate(model, plate, settings)
             elif library and models.layers_of(model)[index] is None:
