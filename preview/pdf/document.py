@@ -149,6 +149,8 @@ def show_layers_as_printed(pdf: Any) -> dict[str, bool]:
     defaults = entry(pdf.Root, "/OCProperties", "/D")
     if not isinstance(defaults, pikepdf.Dictionary):
         return {}
+    if "/AS" in defaults:  # its rules would make 10.07 print a layer that has no print state
+        del defaults["/AS"]
     prints = {}
     for layer in elements(entry(pdf.Root, "/OCProperties", "/OCGs")):
         state = entry(layer, "/Usage", "/Print", "/PrintState")

@@ -126,7 +126,7 @@ PLACES = {
 def test_a_spot_and_its_colour_are_found_in(opened, place):
     content, target = PLACES[place]
     job, notes = opened(content, objects=[target])
-    assert (covers(job, Logo=1), notes) == (True, "")
+    assert (covers(job, Logo=1), bool(notes)) == (True, place == "an annotation")
     assert job.plate_set.plates[-1].swatch == Swatch("cmyk", (0, 1, 1, 0))
 
 

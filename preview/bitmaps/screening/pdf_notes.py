@@ -18,7 +18,7 @@ def of_contents(contents: PageContents, has_press_profile: bool) -> Iterator[str
     if contents.has_cut_jpeg:
         yield "a JPEG picture is cut off, so a part of it is missing or wrong"
     if contents.has_cut_stream:
-        yield "the page's drawing is cut off in the file, so a part of it is missing"
+        yield "the page's drawing is cut off in the file, so a part of it is missing or wrong"
     if contents.is_cropped:
         yield "the page has a CropBox, and whatever lies outside it, such as bleed, is left blank"
     if contents.has_printed_annotation:

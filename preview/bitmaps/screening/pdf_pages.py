@@ -150,7 +150,7 @@ def _working_copy(pdf: InputFile, scratch: Path) -> Iterator[tuple[Any, list[str
         switched_off = document.layers_switched_off(opened)
         prints = document.show_layers_as_printed(opened)
         notes = [*pdf_notes.of_layers(prints, switched_off)]
-        if prints:
+        if prints or switched_off:
             opened.save(ghostscripts_copy, compress_streams=False, fix_metadata_version=False)
             if opened.get_warnings():  # Ghostscript will not see these faults
                 notes.append("the PDF is damaged and was repaired, so a part may be missing")
