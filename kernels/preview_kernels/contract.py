@@ -32,7 +32,7 @@ Bytes: TypeAlias = NDArray[np.uint8]
 Floats: TypeAlias = NDArray[np.float32]
 Integers: TypeAlias = NDArray[np.int64]
 Array: TypeAlias = NDArray[Any]
-Corner: TypeAlias = tuple[int, int, int]  # a row, a column and a channel
+Corner: TypeAlias = tuple[int, int]  # a row and a column
 
 # Channels in one vector of the CPU kernels: 16 float32 fill a cache line, or an AVX-512 register.
 LANES = 16
@@ -51,14 +51,12 @@ COVERAGE_EPS = 1e-4
 # rounding does not flag a colour on the boundary.
 GAMUT_SLACK = 0.002
 
-# The limits of the close-up model, which `reference/scattering.py` derives. The first three are
-# tuning values, not measured properties of ink or paper.
-# The largest share of its light that a typical edge may lose or gain in order to match the tone.
-EDGE_GAIN_LIMIT = 0.4
-# The share of its light that even the strongest edge keeps, so that none turns black or negative.
+# The limits of the optical mode's light, which `reference/scattering.py` derives, and of which
+# cuda/scattering.cu has a copy. The first two are tuning values, not properties of ink or paper.
+# The share of its light that a neighbourhood is taken to keep at least, so that no gain is huge.
 MIN_EDGE_LIGHT = 0.1
 # An area with this many times the variance ratio of an isolated edge counts fully as a screen.
-SCREEN_VARIANCE_RATIO = 1.4
+SCREEN_VARIANCE_RATIO = 1.25
 # A variance below this is rounding: it is a difference of float32 numbers of up to about 3.
 VARIANCE_EPS = 1e-5
 
@@ -203,6 +201,9 @@ class Taps:
     first: Integers  # (outputs,), never decreasing
     weights: Floats  # (outputs, taps)
     bin_px: int = 1  # where the input is bits, one input is the sum of so many pixels
+    # (outputs, 2), for `resample_clamped`: the start and stop of the k whose inputs are nearest to
+    # each output. There is at least one, and all of them lie within the input.
+    nearest: Integers | None = None
 
     def __len__(self) -> int:
         return len(self.first)
@@ -248,9 +249,9 @@ class Taps:
     def part(self, outputs: range, origin: int = 0) -> "Taps":
         """Return the taps of `outputs`, for input from pixel `origin` on, which starts a bin."""
         selected = slice(outputs.start, outputs.stop)
-        return Taps(
-            self.first[selected] - origin // self.bin_px, self.weights[selected], self.bin_px
-        )
+        first = self.first[selected] - origin // self.bin_px
+        nearest = None if self.nearest is None else self.nearest[selected]
+        return Taps(first, self.weights[selected], self.bin_px, nearest)
 
 
 @dataclass(frozen=True)
@@ -388,6 +389,11 @@ class Kernels(Protocol):
         `LANES`. Weight that does not fall on an inked pixel goes to entry 0, the paper.
         """
 
+    def average_luts(
+        self, planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps
+    ) -> list[Floats]:
+        """Return `average_lut` for each of several tables. The bits may be counted only once."""
+
     def count_primaries(self, planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
         """Return each cell's NPac, or its shares of the pattern classes, without padding.
 
@@ -410,13 +416,16 @@ class Kernels(Protocol):
     def resample_images(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
         """Return `resample_image` of several images of one shape, in one launch on a GPU."""
 
-    def predict_spectra(
-        self, means: Floats, tables: SpectralTables, divisors: Floats | None, first_channel: int
-    ) -> Floats:
+    def resample_clamped(self, image: Floats, x: Taps, y: Taps) -> Floats:
+        """Return an image of four channels filtered by y and then by x, without overshoot.
+
+        After each of the two passes, every value is clamped to the range of its `nearest` inputs.
+        """
+
+    def predict_spectra(self, means: Floats, tables: SpectralTables) -> Floats:
         """Return reflectance spectra (rows, columns, padded wavelengths) from LUT means.
 
-        `SpectralTables` gives the equation. If there are `divisors`, which have the shape of
-        `means`, each spectrum is divided by their channels from `first_channel` on.
+        `SpectralTables` gives the equation.
         """
 
     def measure_perimeter(
@@ -453,49 +462,62 @@ class Kernels(Protocol):
         `rates`, which have a channel for each ink, it is read from `tables.curves`.
         """
 
-    def scatter_light(self, roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
-        """Return the light that each cell gives back, and that light weighted towards edges.
+    def sharpen_cells(
+        self, transmittance: Floats, across: float, down: float
+    ) -> tuple[Floats, Floats]:
+        """Return t with the blur of its cells undone, and k, the least t at and beside each cell.
 
-        `roots` holds the cell's means of the square roots of X, Y and Z, and of X + Y + Z. `spread`
-        is `roots` blurred by the paper's light spread, and so gives a local variance v. The results
-        are light = (roots * spread, v) and edge_light = light * v, with four channels each.
-        `reference/scattering.py` derives this kernel and the next two.
+        `transmittance` holds each cell's means of t = (sqrt X, sqrt Y, sqrt Z), and then of |t|^2.
+        A cell moves away from its two neighbours along each axis, by that axis's amount times
+        their difference, but no further than to a solid or to paper. At the image's edge it is its
+        own neighbour. `reference/scattering.py` derives this kernel and the next three.
+        """
+
+    def scatter_light(
+        self, transmittance: Floats, spread: Floats, darkest: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the light that each cell gives back, and how far spreading ink could darken it.
+
+        The inputs are t, s and k. s is t blurred by the paper's light spread, and so gives a local
+        variance v. The results are returned = (t s, v) and edge_room = (v (t s - k^2), v^2), with
+        four channels each. Here and below, k is taken to be at most s.
         """
 
     def solve_edge_gain(
         self,
         tone: Floats,
-        roots: Floats,
-        light: Floats,
-        edge_light: Floats,
+        transmittance: Floats,
+        returned: Floats,
+        edge_room: Floats,
         edge_variance_ratio: float,
+        max_edge_share: float,
     ) -> tuple[Floats, Floats]:
-        """Return the gain and edge gain with which gain * light - edge_gain * edge_light = tone.
+        """Return the gain g and the edge gain h, with which g * returned - h * edge_room = tone.
 
-        The images are neighbourhood means: of the XYZ seen from afar, and of the input and results
-        of `scatter_light`. The edges make up as much of the difference as they may. The gain makes
-        up the rest in a screen, but stays 1 where v is at most `edge_variance_ratio` times the
-        variance of `roots`, as it is at the edge of a solid.
+        The images are neighbourhood means: the model's XYZ, t, and the results of `scatter_light`.
+        The edges make up the difference, until a typical one has gone `max_edge_share` of the way
+        to the ink's colour. g makes up the rest in a screen, but stays 1 where v is at most
+        `edge_variance_ratio` times the variance of t, as it is at the edge of a solid.
         """
 
     def apply_edge_gain(
-        self, spread: Floats, gain: Floats, edge_gain: Floats, corner: Corner
-    ) -> Floats:
-        """Return the light under the ink, spread * (gain - edge_gain * v), in the shape of `gain`.
+        self, spread: Floats, darkest: Floats, gain: Floats, edge_gain: Floats, corner: Corner
+    ) -> tuple[Floats, Floats]:
+        """Return the light under the ink, s (g - h v), and the colour of spread ink, k^2 h v.
 
-        `spread` is read from `corner` on. The bracket is at least MIN_EDGE_LIGHT * gain.
+        Both have the shape of `gain`, and h v is at most g. s and k are read from `corner` on.
         """
 
-    def multiply_images(self, image: Floats, factors: Floats, corner: Corner) -> Floats:
-        """Return `image` times the part of `factors` from `corner` on. Both have four channels."""
-
-    def integrate_xyz(
-        self, spectra: Floats, weights: Floats, factors: Floats | None, corner: Corner
+    def multiply_add(
+        self, image: Floats, factors: Floats, corner: Corner, addend: Floats
     ) -> Floats:
-        """Return XYZ (rows, columns, 4): the spectra summed with `weights` (3, padded wavelengths).
+        """Return `image` times the part of `factors` from `corner` on, plus `addend`.
 
-        If there are `factors`, the spectra are first multiplied by their part from `corner` on.
+        All have four channels.
         """
+
+    def integrate_xyz(self, spectra: Floats, weights: Floats) -> Floats:
+        """Return XYZ (rows, columns, 4): spectra summed with `weights` (3, padded wavelengths)."""
 
     def encode_display(
         self, xyz: Floats, matrix: Floats, curve: Array, warning: Array | None

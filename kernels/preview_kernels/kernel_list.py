@@ -4,9 +4,10 @@ To add a kernel:
 
 1. Declare it as a method of `contract.Kernels`, with its shapes, units and equation.
 2. Write a function of that name in a module of each back end. In `reference/` it is plain NumPy.
-   In `cpu/` it returns the image of a `Step`, whose `@stage` computes one row. In `cuda/` it
-   returns `defer(...)` of a function that launches a kernel of the `.cu` file beside it.
-   `multiply_images`, in each back end's `scattering.py`, is the shortest example.
+   In `cpu/` it returns the image of a `Step`, whose `@stage` computes one row. Each input image is
+   wrapped in a `Read`, and may be a ring buffer, so the stage finds its rows with `row_at`. In
+   `cuda/` it returns `defer(...)` of a function that launches a kernel of the `.cu` file beside it.
+   `multiply_add`, in each back end's `scattering.py`, is the shortest example.
 3. Add a case to `self_test.py`, and a test against the reference to tests/kernels/test_kernels.py.
 
 A new module must also be named in its back end's call of `collect`.

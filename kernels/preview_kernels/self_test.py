@@ -54,6 +54,9 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         np.array([-1, 1, 3]), np.tile(np.array(BINOMIAL_TAPS, np.float32) / 32, (3, 1)), 4
     )
     irregular = Taps(np.array([-1, 2, 3]), random.uniform(0, 0.2, (3, 5)).astype(np.float32))
+    with_lobes = Taps(
+        irregular.first, irregular.weights * 6 - 0.4, 1, np.array([[1, 4], [0, 3], [0, 2]])
+    )
     page = PatternLayout(4, range(90), range(20))
     polynomial = Polynomial(
         random.normal(0, 0.3, (12, 2)),
@@ -85,12 +88,20 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         12, (2, 2), cell_coefficients(table[:4] + 1, (2, 2)), table[:2] * 0.1
     )
 
-    def close_up(kernels: Backend) -> Array:
-        roots, tone = kernels.upload(xyz * np.array([1, 1, 1, 4], "f4")), kernels.upload(xyz / 3)
-        gains = kernels.solve_edge_gain(tone, roots, *kernels.scatter_light(roots, roots), 0.8)
-        return kernels.multiply_images(
-            kernels.apply_edge_gain(roots, *gains, (0, 0, 0)), roots, (0, 0, 0)
+    def light_spread(kernels: Backend) -> Array:
+        with_squares = xyz * np.array([1, 1, 1, 4], "f4")
+        spread, tone = kernels.upload(with_squares), kernels.upload(xyz[1:, 2:] / 3)
+        sharp, darkest = kernels.sharpen_cells(spread, 0.1, 0.2)
+        inner = [
+            Taps(np.arange(start, size), np.ones((size - start, 1), "f4"))
+            for start, size in ((2, 37), (1, 5))
+        ]
+        means = kernels.resample_images(
+            [sharp, *kernels.scatter_light(sharp, spread, darkest)], *inner
         )
+        gain, edge_gain = kernels.solve_edge_gain(tone, means[0], means[1], means[2], 0.8, 0.5)
+        backlight, spread_ink = kernels.apply_edge_gain(spread, darkest, gain, edge_gain, (1, 2))
+        return kernels.multiply_add(backlight, sharp, (1, 2), spread_ink)
 
     def planes(kernels: Backend, patterns: PatternLayout | None = None) -> BitPlanes:
         return BitPlanes(kernels.upload(bits), (1, 2), patterns)
@@ -99,7 +110,9 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "window": lambda k: k.cut_window(
             (2, 9, 8), [WindowPiece(k.upload(bits), 0, 2, range(1, 8), range(3, 60), 2, 5)]
         ),
-        "population counts": lambda k: k.average_lut(planes(k), table[:4], binomial, binomial),
+        "population counts": lambda k: k.average_luts(planes(k), [table[:4]], binomial, binomial)[
+            0
+        ],
         "table rows": lambda k: k.average_lut(planes(k), table[:4], irregular, irregular),
         "2x2 patterns": lambda k: k.average_lut(planes(k, page), table, irregular, binomial),
         "histogram": lambda k: k.count_primaries(planes(k), 4, irregular, binomial),
@@ -107,12 +120,11 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "filters": lambda k: k.resample_image(
             k.resample_images([k.upload(image)], irregular, irregular)[0], irregular, irregular
         ),
+        "sharp filter": lambda k: k.resample_clamped(k.upload(xyz), with_lobes, with_lobes),
         "sum of tiles": lambda k: k.sum_tiles(
             (6, 40, 4), [PlacedTile(k.upload(xyz), top, left) for top, left in ((-1, 0), (2, 3))]
         ),
-        "spectra": lambda k: k.predict_spectra(
-            k.upload(image), spectral_tables, k.upload(image), 0
-        )[..., :12],
+        "spectra": lambda k: k.predict_spectra(k.upload(image), spectral_tables)[..., :12],
         "edges": lambda k: k.look_up_dot_gain(
             *k.measure_perimeter(k.upload(bits), perimeter_weights, blocks, blocks),
             bounds,
@@ -122,13 +134,10 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
             k.upload(image), k.upload(xyz - 0.5), dot_gain_tables
         ),
         "ink spreading": lambda k: k.apply_dot_gain(k.upload(image * 0.8), None, dot_gain_tables),
-        "light spread": close_up,
-        "XYZ": lambda k: k.integrate_xyz(k.upload(image), table[:3], k.upload(image), (0, 0, 0)),
+        "light spread": light_spread,
+        "XYZ": lambda k: k.integrate_xyz(k.upload(image), table[:3]),
         "spectra to XYZ": lambda k: k.integrate_xyz(
-            k.deferred().predict_spectra(k.upload(image), without_polynomial, None, 0),
-            table[:3],
-            None,
-            (0, 0, 0),
+            k.deferred().predict_spectra(k.upload(image), without_polynomial), table[:3]
         ),
         "display": lambda k: k.encode_display(
             k.upload(xyz), np.eye(3, dtype=np.float32), tone_curve, None

@@ -21,7 +21,7 @@ Returned = TypeVar("Returned")
 _TILE_SIDES = (64, 256, 1024)  # in cells; a GPU shows its speed only on a large tile
 _ENOUGH_SECONDS = 0.02  # after a tile that takes this long, no larger one is tried
 _CELL_PX = 8  # halftone pixels along a cell, as when 2400 dpi are shown at 300
-_BLUR_TAPS, _DISPLAY_TAPS = 7, 4  # of the neighbourhood's blur, and of the filter to output pixels
+_BLUR_TAPS = 6  # of a neighbourhood's Gaussian
 
 
 def timed(call: Callable[[], Returned], repeats: int = 1) -> tuple[float, Returned]:
@@ -49,29 +49,39 @@ def cells_a_second(backend: Backend) -> float:
 def _tile_render(backend: Backend, side: int) -> Callable[[], object]:
     """Return a function that runs the optical mode's kernels on `side` x `side` random cells.
 
-    The LUT has 32 channels: 12 wavelengths and 4 coverages, and then 16 for a cell's own detail.
+    The model's LUT has 12 wavelengths and 4 coverages, and the other has t and |t|^2.
     """
     random, kernels, pixels = np.random.default_rng(0), backend.deferred(), range(side * _CELL_PX)
     bits = backend.upload(random.integers(0, 256, (4, len(pixels), side), np.uint8))
-    lut, xyz_weights = (padded(random.random(shape)) for shape in ((16, 32), (3, 16)))
+    lut, xyz_weights = (padded(random.random(shape)) for shape in ((16, 16), (3, 16)))
+    transmittance_lut = padded(random.random((16, 4)) + np.array([0, 0, 0, 3]), lanes=4)
     curves, grid = (padded(random.random(shape)) for shape in ((4, 33, 16), (5**4, 16)))
     tables = SpectralTables(12, padded(np.full(12, 2), 2), curves, grid, (0, 1, 2, 3), (5,) * 4)
     cell_weights = np.tile(np.array(BINOMIAL_TAPS, "f4") / 32, (side, 1))
     cells = Taps(2 * np.arange(side) - 1, cell_weights, _CELL_PX // 2)
-    blur, display = (
-        Taps(np.arange(side) - taps // 2, np.full((side, taps), 1 / taps, "f4"))
-        for taps in (_BLUR_TAPS, _DISPLAY_TAPS)
-    )
+    blur_weights = np.full((side, _BLUR_TAPS), 1 / _BLUR_TAPS, "f4")
+    blur = Taps(np.arange(side) - _BLUR_TAPS // 2, blur_weights)
     matrix, tone_curve = np.eye(3, dtype="f4"), np.arange(256, dtype=np.uint8)
 
     def render() -> object:
         with backend.task():
             window = kernels.cut_window(bits.shape, [WindowPiece(bits, 0, 4, pixels, pixels, 0, 0)])
-            means = kernels.average_lut(BitPlanes(window, (1, 2, 4, 8)), lut, cells, cells)
-            neighbourhoods = kernels.resample_image(means, blur, blur)
-            spectra = kernels.predict_spectra(neighbourhoods, tables, neighbourhoods, 16)
-            xyz = kernels.integrate_xyz(spectra, xyz_weights, means, (0, 0, 16))
-            output_xyz = kernels.resample_image(xyz, display, display)
-            return kernels.download(kernels.encode_display(output_xyz, matrix, tone_curve, None))
+            planes = BitPlanes(window, (1, 2, 4, 8))
+            tone_cells, spread = kernels.average_luts(
+                planes, (lut, transmittance_lut), cells, cells
+            )
+            means = kernels.resample_image(tone_cells, blur, blur)
+            tone = kernels.integrate_xyz(kernels.predict_spectra(means, tables), xyz_weights)
+            sharp, darkest = kernels.sharpen_cells(spread, 0.1, 0.1)
+            local = kernels.resample_images(
+                [spread, *kernels.scatter_light(sharp, spread, darkest)], blur, blur
+            )
+            gains = kernels.solve_edge_gain(tone, local[0], local[1], local[2], 0.4, 0.4)
+            gain, edge_gain = kernels.resample_images(gains, blur, blur)
+            backlight, spread_ink = kernels.apply_edge_gain(
+                spread, darkest, gain, edge_gain, (0, 0)
+            )
+            xyz = kernels.multiply_add(backlight, sharp, (0, 0), spread_ink)
+            return kernels.download(kernels.encode_display(xyz, matrix, tone_curve, None))
 
     return render

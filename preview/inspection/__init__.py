@@ -19,7 +19,7 @@ nothing, except for the pictures in a report.
        coverage               cell                 counting set bits (`survey.grid`)
        speck_coverage         cell                 a flood fill of small dots and holes (a kernel)
        difference             cell                 XOR with the earlier job (`bit_differences`)
-       tones, screens         tile                 a Fourier transform (`screen_peaks`)
+       tones, screens         tile                 a Fourier transform (`bitmaps.screen_peaks`)
 
    `survey.screen_areas` then groups the tiles that have the same screen.
 

@@ -96,8 +96,8 @@ def compare(
         x, y, width, height = np.multiply(region, scale)
         second_region = x, y, min(width, second.job.width - x), min(height, second.job.height - y)
     first_half, second_half = _halves(progress)
-    first_xyz = first.xyz(zoom, region, progress=first_half)
-    second_xyz = second.xyz(dpi / second.job.dpi[0], second_region, progress=second_half)
+    first_xyz = first.renderer.smooth_xyz(zoom, region, first_half)
+    second_xyz = second.renderer.smooth_xyz(dpi / second.job.dpi[0], second_region, second_half)
     # Two resolutions may round the page's edge to different pixels: crop, or repeat the last ones.
     for axis in (0, 1):
         if (length := first_xyz.shape[axis]) != second_xyz.shape[axis]:
@@ -197,7 +197,7 @@ def moire(
     proof, zoom = proof.changed(mode="optical"), maps.zoom_for(proof, _MOIRE_DPI, region)
     maps.require_range("the threshold", threshold, 0, 200)
     renderer, (first_half, second_half) = proof.renderer, _halves(progress)
-    xyz = proof.xyz(zoom, region, progress=first_half)
+    xyz = renderer.smooth_xyz(zoom, region, first_half)
     coverages = renderer.coverages(zoom, region, second_half)  # (rows, columns, inks)
     # Moire changes how the dots overlap, but not how much there is of each ink. So it shows in the
     # colour of the real dots, less the colour that independent screens of those coverages have.

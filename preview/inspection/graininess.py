@@ -69,7 +69,7 @@ def grain(
     """
     zoom = maps.zoom_for(proof, _DPI, region)
     inks_only = proof.changed(mode="optical", overlays=())
-    reflectance = 100 * inks_only.xyz(zoom, region, progress=progress)[..., 1].astype(float)
+    reflectance = 100 * inks_only.renderer.smooth_xyz(zoom, region, progress)[..., 1].astype(float)
     side_mm, spectrum = min(reflectance.shape) * 25.4 / _DPI, fft.dctn(reflectance)
     deviations = {
         name: _deviation_within_tiles(spectrum, measure) if side_mm >= measure.min_side_mm else None

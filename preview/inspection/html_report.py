@@ -22,7 +22,7 @@ from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
 
 # The pictures' sizes are chosen for the layout of `_STYLE`.
-_SHEET_PX = 1400  # along the longer side of the whole page
+_SHEET_PX = 1920  # along the longer side of the whole page: twice the 60rem that the body is wide
 _CLOSE_UP_PX = 480  # along the longer side of a close-up: twice the 15rem that it is shown at
 _MAX_CLOSE_UP_ZOOM = 8
 _HASH_CHUNK_BYTES = 1 << 23  # of a plate's file, read at a time

@@ -102,7 +102,8 @@ def shift_sensitivity(
         slipped = proof.changed(
             mode="optical", shift=other_shifts | {ink: (start_dx + dx, start_dy + dy)}
         )
-        return slipped.probe(judged).lab, viewing.lab_of_xyz(slipped.xyz(block_zoom, judged))
+        blocks = slipped.renderer.smooth_xyz(block_zoom, judged, None)
+        return slipped.probe(judged).lab, viewing.lab_of_xyz(blocks)
 
     distances = np.linspace(0, reach, steps + 1)
     if not renderer.takes_fractional_shifts:

@@ -2,7 +2,7 @@
 
 A coarse map of coverages shows where a plate has even middle tones. Up to seven samples of 8 mm are
 cut there, each gives its strongest frequency, and the samples vote. They are larger than the
-survey's squares (`survey.screen_peaks`) and need only one peak, so they also measure line screens
+survey's squares (`bitmaps.screen_peaks`) and need only one peak, so they also measure line screens
 and coarser rulings. The survey adds where on the plate each screen lies.
 """
 

@@ -168,8 +168,9 @@ class Pyramid:
         """Render quickly and roughly, from what any pyramid of the job has counted already.
 
         The job keeps those counts from the first pass for the small levels. They serve any model,
-        light and hidden inks. This is `render` if there are none yet, if the shifts differ, above
-        320 dpi, and for a proof that has overlays or follows the screen.
+        light and hidden inks. This is `render` if there are none yet, if the shifts differ, at a
+        zoom above that of the counts (160 dpi at most), and for a proof that has overlays or
+        follows the screen.
 
         Parameters
         ----------

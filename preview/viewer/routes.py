@@ -251,7 +251,7 @@ def application(session: Session, port: int, check_progress: Progress | None = N
         width, height = pyramid.size(level) if 0 <= level < level_counts.get(tree, 0) else (0, 0)
         if column * pyramid.tile_size >= width or row * pyramid.tile_size >= height:
             return _refusal(404, "there is no such tile")
-        with overview_tile_slots if level <= pyramid.tiler.last_small else tile_slots:
+        with overview_tile_slots if level < pyramid.tiler.overview_level else tile_slots:
             return Response(_png(pyramid.tile(level, column, row), pyramid), media_type="image/png")
 
     @app.get("/overview.png")

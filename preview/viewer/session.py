@@ -255,7 +255,8 @@ class Session:
             "tile": pyramid.tile_size,  # a tile's side, in pixels
             "levels": pyramid.level_count,  # of the pyramid; each has twice the zoom of the last
             "one_to_one": pyramid.level_count - 1 - LEVELS_PAST_ONE_TO_ONE,  # the level of 1:1
-            "small": pyramid.tiler.last_small,  # the last level that is made from the overview
+            "closest_draft_zoom": pyramid.tiler.closest_draft_zoom,
+            "small": pyramid.tiler.overview_level,  # up to which the page awaits the overview
             "start": {  # the first view's settings, by their names in a request
                 "model": initial.model_index,
                 "illuminant": initial.illuminant_index,

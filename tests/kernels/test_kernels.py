@@ -1,10 +1,14 @@
 """Every fast kernel against its plain NumPy twin."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from preview.rendering.planning.filters import CellGrid
+from preview.rendering.planning.geometry import Axis
+from preview.rendering.planning.sharp_filter import taps_from_cells
 from preview_kernels import backends, reference
 from preview_kernels.contract import (
     BINOMIAL_TAPS,
@@ -138,6 +142,35 @@ def test_several_images_are_resampled_as_each_alone(fast):
         np.testing.assert_allclose(fast.resample_images(images, x, y), expected, atol=1e-5)
 
 
+def test_several_tables_are_averaged_as_each_alone(fast):
+    rng = np.random.default_rng(0)
+    for taps, bin_px in (
+        (binomial_taps, 4),
+        (binomial_taps, 2),
+        (random_taps, 8),
+        (random_taps, 1),
+    ):
+        planes, primaries, (rows, columns) = random_planes(rng, (2, 2, 2))
+        x, y = taps(rng, columns, bin_px), taps(rng, rows, bin_px)
+        tables = [random_table(rng, primaries, channels) for channels in (16, 4)]
+        for table, means in zip(tables, fast.average_luts(planes, tables, x, y), strict=True):
+            np.testing.assert_allclose(means, reference.average_lut(planes, table, x, y), atol=2e-5)
+
+
+@pytest.mark.parametrize("pitch", [0.3, 0.7, 1, 1.3, 2, 3.9])
+def test_resample_clamped(fast, pitch):
+    rng = np.random.default_rng(0)
+    for shape in ((1, 1), (9, 5), (23, 70)):
+        image = rng.choice([0.02, 0.9, *rng.random(2)], (*shape, 4)).astype(np.float32)
+        y, x = (
+            taps_from_cells(CellGrid(size, 1), Axis(size, pitch, range(math.ceil(size / pitch))))
+            for size in shape
+        )
+        actual = fast.resample_clamped(image, x, y)
+        np.testing.assert_allclose(actual, reference.resample_clamped(image, x, y), atol=1e-6)
+        assert image.min() <= actual.min() <= actual.max() <= image.max()
+
+
 @pytest.mark.parametrize("channels", [4, 8, 16, 24, 48])
 def test_resample(fast, channels):
     rng = np.random.default_rng(channels)
@@ -197,11 +230,10 @@ def test_predict_spectra(fast, n, wavelengths, inks, grid_shape, curves, polynom
         grid_shape,
         correction if polynomial else None,
     )
-    for divisors in (None, means[::-1].copy()):
-        expected = reference.predict_spectra(means, spectral_tables, divisors, 0)[..., :wavelengths]
-        actual = fast.predict_spectra(means, spectral_tables, divisors, 0)
-        assert np.isfinite(actual).all()
-        np.testing.assert_allclose(actual[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
+    expected = reference.predict_spectra(means, spectral_tables)[..., :wavelengths]
+    actual = fast.predict_spectra(means, spectral_tables)
+    assert np.isfinite(actual).all()
+    np.testing.assert_allclose(actual[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
 
 
 @pytest.mark.parametrize("wavelengths", [16, 48])
@@ -211,12 +243,8 @@ def test_integrate_xyz(fast, wavelengths):
         rng.random((7, 9, wavelengths), np.float32),
         rng.random((3, wavelengths), np.float32),
     )
-    image = rng.random((11, 15, wavelengths + 16), np.float32)
-    for factors, at in [(None, (0, 0, 0)), (image, (0, 0, 0)), (image, (4, 6, 16))]:
-        expected = reference.integrate_xyz(spectra, weights, factors, at)
-        np.testing.assert_allclose(
-            fast.integrate_xyz(spectra, weights, factors, at), expected, 1e-5
-        )
+    expected = reference.integrate_xyz(spectra, weights)
+    np.testing.assert_allclose(fast.integrate_xyz(spectra, weights), expected, 1e-5)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -338,15 +366,19 @@ def test_light_spread(fast, shape):
         )
         return values.astype(np.float32)
 
-    cell_roots, spread, wider = roots(*shape), roots(*shape), roots(shape[0] + 2, shape[1] + 3)
-    light, edge_light = reference.scatter_light(cell_roots, spread)
-    tone = light * rng.uniform(0.5, 1.5, light.shape).astype(np.float32)
-    gains = reference.solve_edge_gain(tone, cell_roots, light, edge_light, 0.8)
+    counted, spread = roots(*shape), roots(*shape)
+    wider, wider_darkest = (roots(shape[0] + 2, shape[1] + 3) for _ in range(2))
+    sharp, darkest = reference.sharpen_cells(counted, 0.1, 0.2)
+    returned, edge_room = reference.scatter_light(sharp, spread, darkest)
+    tone = returned * rng.uniform(0.5, 1.5, returned.shape).astype(np.float32)
+    means = tone, counted, returned, edge_room
+    gains = reference.solve_edge_gain(*means, 0.8, 0.5)
     for name, arguments in {
-        "scatter_light": (cell_roots, spread),
-        "solve_edge_gain": (tone, cell_roots, light, edge_light, 0.8),
-        "apply_edge_gain": (wider, *gains, (1, 2, 0)),
-        "multiply_images": (cell_roots, wider, (2, 3, 0)),
+        "sharpen_cells": (counted, 0.1, 0.2),
+        "scatter_light": (sharp, spread, darkest),
+        "solve_edge_gain": (*means, 0.8, 0.5),
+        "apply_edge_gain": (wider, wider_darkest, *gains, (1, 2)),
+        "multiply_add": (counted, wider, (2, 3), spread),
     }.items():
         actual, expected = (getattr(kernels, name)(*arguments) for kernels in (fast, reference))
         np.testing.assert_allclose(actual, expected, rtol=1e-3, atol=1e-5, err_msg=name)
@@ -369,14 +401,13 @@ def test_a_chain_that_is_fused_gives_the_bits_of_its_steps_done_one_by_one():
     rng, cpu = np.random.default_rng(0), backends.choose("cpu")
 
     def chain(kernels, planes, table, taps):
-        roots = kernels.average_lut(planes, table, *taps[0])
-        light, edge_light = kernels.scatter_light(roots, kernels.resample_image(roots, *taps[1]))
-        refiltered = kernels.resample_image(kernels.resample_image(edge_light, *taps[2]), *taps[3])
-        return kernels.evaluate(
-            kernels.multiply_images(
-                kernels.multiply_images(refiltered, light, (0, 0, 0)), roots, (0, 0, 0)
-            )
-        )
+        table = table * [0.5, 0.5, 0.5, 0] + [0, 0, 0, 1]  # so that no variance is negative
+        counted, addend = kernels.average_luts(planes, [table.astype("f4")] * 2, *taps[0])
+        sharp, darkest = kernels.sharpen_cells(counted, 0.1, 0.2)
+        spread = kernels.resample_image(counted, *taps[1])
+        returned, edge_room = kernels.scatter_light(sharp, spread, darkest)
+        refiltered = kernels.resample_image(kernels.resample_image(edge_room, *taps[2]), *taps[3])
+        return kernels.evaluate(kernels.multiply_add(refiltered, returned, (0, 0), addend))
 
     def onto(outputs, size):
         first, count = np.sort(rng.integers(-3, size + 1, outputs)), rng.integers(1, 9)

@@ -12,7 +12,7 @@ from helpers import CMYK, D50, chart_of, save_plate
 from preview.colorimetry import cie
 from preview.rendering.planning.geometry import Axis
 from preview.rendering.planning.screen_perimeter import crofton_weights
-from preview.rendering.planning.tile_plan import LIGHT_SPREAD_UM, AxisGrids
+from preview.rendering.planning.tile_plan import AxisGrids
 from preview_kernels import reference
 from preview_kernels.contract import PerimeterWeights, Taps
 from screen_change import (
@@ -134,6 +134,26 @@ def test_the_models_own_screen_type_and_a_followed_screen_are_not_told(caplog):
     assert "screen" not in caplog.text
 
 
+@pytest.mark.parametrize(
+    "drawing",
+    [
+        lambda x, y: (x + 0.6 * y) % 40 < 12,
+        lambda x, y: (x % 40 < 6) | (y % 40 < 6),
+        lambda x, y: np.hypot(x - 500, y - 500) % 36 < 10,
+    ],
+    ids=["hatching", "crossed lines", "rings"],
+)
+def test_line_art_is_no_coarse_screen(caplog, drawing):
+    preview.Proof(preview.Job.from_arrays({"Black": drawing(*np.ogrid[:1000, :1000])})).render(0.1)
+    assert "screen" not in caplog.text
+
+
+@pytest.mark.parametrize("dpi", [300, 360, 1200])
+def test_error_diffusion_is_never_said_to_print_lighter(caplog, dpi):
+    preview.Proof(preview.Job.from_arrays({"K": fidelity.diffused(0.2, 300)}, dpi)).render(0.25)
+    assert ("lighter" in caplog.text, "darker" in caplog.text) == (False, dpi == 1200)
+
+
 def test_what_cannot_be_followed_is_refused(coated):
     with pytest.raises(preview.PreviewError, match="--model-lpi"):
         grey(stochastic, model=replace(coated, screen=None), follow_screen=True)
@@ -203,15 +223,8 @@ def test_solids_and_paper_close_up_are_the_models(coated):
     assert cie.delta_e_2000(model_lab, rendered_lab).max() < 0.3
 
 
-@pytest.mark.parametrize(
-    ("dpi", "limit_um"), [(600, 64), (1200, 64), (2400, 64), (1440, 53), (2540, 60), (4000, 38)]
-)
-def test_the_close_up_view_starts_where_the_manual_says(coated, dpi, limit_um):
-    def is_close_up(pixel_um):
-        px_per_um = dpi / 25400
-        axis = Axis(10_000, pixel_um * px_per_um, range(1))
-        sigma_px, spread_px = coated.optical_sigma_um * px_per_um, LIGHT_SPREAD_UM * px_per_um
-        return AxisGrids(axis, sigma_px, spread_px).is_close_up
-
-    assert is_close_up(limit_um - 0.6)
-    assert not is_close_up(limit_um + 0.6)
+@pytest.mark.parametrize("dpi", [600, 1440, 2400, 4000])
+def test_cells_are_never_enlarged(coated, dpi):
+    for pitch in np.geomspace(0.3, 60, 50):
+        grids = AxisGrids(Axis(10_000, pitch, range(1)), dpi / 25400, coated.optical_sigma_um, True)
+        assert grids.detail.pitch <= max(1, pitch)

@@ -6,6 +6,7 @@ time in registers (a to d), which makes fractional weights free. `popcounts.py` 
 cases faster still.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -100,10 +101,21 @@ def _binned(
 
 
 def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
-    """Return the deferred LUT means: by population counts, by bins, or else pixel by pixel."""
-    x, y, channels = _split_bins(x), _split_bins(y), table.shape[1]
+    """Return the deferred LUT means."""
+    return average_luts(planes, [table], x, y)[0]
+
+
+def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Pending]:
+    """Return the deferred means of each LUT, from one set of population counts if those serve."""
+    x, y = _split_bins(x), _split_bins(y)
     if popcounts.supports(planes, x, y):
-        return popcounts.average_lut(planes, table, x, y)
+        return popcounts.average_luts(planes, tables, x, y)
+    return [_average_entries(planes, table, x, y) for table in tables]
+
+
+def _average_entries(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
+    """Return deferred LUT means from each pixel's own entry: by bins, or else pixel by pixel."""
+    channels = table.shape[1]
     lut = _lut_less_paper(table)
     if x.bin_px > 2 and 2 < y.bin_px <= _SLAB_ROWS and channels > 4:
         source, size, x, y = _binned(planes, x, y)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import GAMUT_SLACK, LANES, Array, Corner, Floats
+from preview_kernels.contract import GAMUT_SLACK, LANES, Array, Floats
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.stages import row_at, stage
 from preview_kernels.jit import inlined
@@ -28,14 +28,12 @@ from preview_kernels.numba_internals.simd import (
 )
 
 
-def integrate_xyz(spectra: Any, weights: Floats, factors: Any, corner: Corner) -> Pending:
-    """Return the deferred XYZ (rows, columns, 4) of spectra, times `factors` if there are any."""
+def integrate_xyz(spectra: Any, weights: Floats) -> Pending:
+    """Return the deferred XYZ (rows, columns, 4) of spectra."""
     # [vector of wavelengths, k, group, XYZ0]: the weights of the kth wavelength of each group.
     grouped_weights = np.zeros((weights.shape[1] // LANES, 4, 4, 4), np.float32)
     grouped_weights[..., :3] = weights.reshape(3, -1, 4, 4).transpose(1, 3, 2, 0)
-    top, left, channel = map(int, corner) if factors is not None else (0, 0, -1)
-    read_factors = Read(spectra) if factors is None else Read(factors, top)
-    operands = Read(spectra), grouped_weights, read_factors, top, left, channel
+    operands = Read(spectra), grouped_weights
     return Step("spectra", _integrate_row, operands, (*spectra.shape[:2], 4)).image()
 
 
@@ -48,87 +46,19 @@ def _add_weighted(light: Any, weights: Floats, at: int, total: Any) -> Any:
     return fma(broadcast_in_fours(light, 3), load16(weights, at + 3 * LANES), total)
 
 
-@inlined
-def _load_light(
-    spectra: Floats, at: int, factors: Floats, factors_at: int, has_factors: bool
-) -> Any:
-    """Return 16 wavelengths of a spectrum, times their factors if there are any."""
-    return load16(spectra, at) * load16(factors, factors_at) if has_factors else load16(spectra, at)
-
-
 @stage
-def _integrate_row(
-    j: int,
-    spectra: Floats,
-    weights: Floats,
-    factors: Floats,
-    top: int,
-    left: int,
-    channel: int,
-    out: Floats,
-) -> None:
-    """Compute row j of XYZ, four pixels at a time, with the sums a to d.
-
-    `top`, `left` and `channel` are the corner in `factors`. A channel of -1 means there are none.
-    """
-    (_, columns, wavelengths) = spectra.shape
-    factor_channels = factors.shape[2]
-    has_factors = channel >= 0
-    source, target = row_at(spectra, j), row_at(out, j)
-    factors_row = row_at(factors, j + top) + left * factor_channels + channel
+def _integrate_row(j: int, spectra: Floats, weights: Floats, out: Floats) -> None:
+    """Compute row j of XYZ, four pixels at a time, with the sums a to d."""
+    (_, columns, wavelengths), source, target = spectra.shape, row_at(spectra, j), row_at(out, j)
     for i in range(0, columns, 4):
         a = b = c = d = fill16(np.float32(0))
         i_b, i_c, i_d = min(i + 1, columns - 1), min(i + 2, columns - 1), min(i + 3, columns - 1)
         for block in range(0, wavelengths, LANES):
-            spectra_at, factors_at, weights_at = source + block, factors_row + block, 4 * block
-            a = _add_weighted(
-                _load_light(
-                    spectra,
-                    spectra_at + i * wavelengths,
-                    factors,
-                    factors_at + i * factor_channels,
-                    has_factors,
-                ),
-                weights,
-                weights_at,
-                a,
-            )
-            b = _add_weighted(
-                _load_light(
-                    spectra,
-                    spectra_at + i_b * wavelengths,
-                    factors,
-                    factors_at + i_b * factor_channels,
-                    has_factors,
-                ),
-                weights,
-                weights_at,
-                b,
-            )
-            c = _add_weighted(
-                _load_light(
-                    spectra,
-                    spectra_at + i_c * wavelengths,
-                    factors,
-                    factors_at + i_c * factor_channels,
-                    has_factors,
-                ),
-                weights,
-                weights_at,
-                c,
-            )
-            d = _add_weighted(
-                _load_light(
-                    spectra,
-                    spectra_at + i_d * wavelengths,
-                    factors,
-                    factors_at + i_d * factor_channels,
-                    has_factors,
-                ),
-                weights,
-                weights_at,
-                d,
-            )
+            at, weights_at = source + block, 4 * block
+            a = _add_weighted(load16(spectra, at + i * wavelengths), weights, weights_at, a)
+            b = _add_weighted(load16(spectra, at + i_b * wavelengths), weights, weights_at, b)
+            c = _add_weighted(load16(spectra, at + i_c * wavelengths), weights, weights_at, c)
+            d = _add_weighted(load16(spectra, at + i_d * wavelengths), weights, weights_at, d)
         store_partial(out, target + 4 * i, sums_of_fours(a, b, c, d), 4 * (columns - i))
 
 
@@ -182,7 +112,7 @@ def _encode_row(
         store(entries, at, truncate(fma(minimum(maximum(linear, 0.0), 1.0), last_entry, 0.5)))
         if len(warning):
             store(linears, at, linear)
-    row = out[j]
+    row = out[j % len(out)]
     for i in range(width):
         pixel = np.uint64(i)
         red, green = item(curve, item(entries, 4 * i)), item(curve, item(entries, 4 * i + 1))

@@ -15,6 +15,7 @@ from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.stages import array_at, row_at, stage
 from preview_kernels.jit import inlined
 from preview_kernels.numba_internals.simd import (
+    fill4,
     fill16,
     fma,
     item,
@@ -22,6 +23,8 @@ from preview_kernels.numba_internals.simd import (
     load16,
     load_like,
     load_partial,
+    maximum,
+    minimum,
     store,
     store_partial,
 )
@@ -47,6 +50,16 @@ def resample_image(image: Any, x: Taps, y: Taps, offset: Floats = _NO_OFFSET) ->
         *scratch,
     )
     return Step("filter", _resample_row, operands, (len(y), len(x), channels)).image()
+
+
+def resample_clamped(image: Any, x: Taps, y: Taps) -> Pending:
+    """Return the deferred filtered image, with each pass clamped to its nearest inputs."""
+    rows, columns, _ = image.shape
+    taps = y.weights.shape[1]
+    scratch = aligned((4 * columns + LANES,)), np.empty(taps, np.int64)
+    filters = x.first, x.weights, x.nearest, y.first, y.weights, y.nearest
+    operands = Read(image, y.first, taps), rows, *filters, *scratch
+    return Step("filter", _resample_clamped_row, operands, (len(y), len(x), 4)).image()
 
 
 def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:
@@ -207,6 +220,75 @@ def _weighted_sums(
         store(out, target + at + 48, d)
 
 
+@inlined
+def _filter_down(
+    j: int,
+    image: Floats,
+    rows: int,
+    first: Integers,
+    weights: Floats,
+    starts: Integers,
+    line: Floats,
+) -> int:
+    """Fill `line` with row j of the image filtered down its columns, by `first` and `weights`.
+
+    `image` may be a ring buffer, so `rows` is its true height. `starts` gets where each row that
+    is read starts in it, and the result is the tap of the first of those rows.
+    """
+    ring_rows, columns, channels = image.shape
+    length, taps = columns * channels, weights.shape[1]
+    low, high = max(0, -first[j]), min(taps, rows - first[j])
+    slot = (first[j] + low) % ring_rows
+    for k in range(high - low):
+        starts[k] = slot * length
+        slot = slot + 1 if slot + 1 < ring_rows else 0
+    if length >= _WIDE:
+        _weighted_sums(image, starts, 0, weights, j * taps + low, high - low, length, line, 0)
+    for at in range(0, length if length < _WIDE else 0, LANES):
+        total = fill16(np.float32(0))
+        for k in range(high - low):
+            pixels = load_partial(image, starts[k] + at, length - at)
+            total = fma(pixels, weights[j, low + k], total)
+        store(line, at, total)
+    return low
+
+
+@stage
+def _resample_clamped_row(
+    j: int,
+    image: Floats,
+    rows: int,
+    x_first: Integers,
+    x_weights: Floats,
+    x_nearest: Integers,
+    y_first: Integers,
+    y_weights: Floats,
+    y_nearest: Integers,
+    line: Floats,
+    starts: Integers,
+    out: Floats,
+) -> None:
+    """Compute row j: down the columns into the scratch `line`, then along it, clamping each."""
+    columns, target = image.shape[1], row_at(out, j)
+    low = _filter_down(j, image, rows, y_first, y_weights, starts, line)
+    start, stop = y_nearest[j, 0] - low, y_nearest[j, 1] - low
+    for at in range(0, 4 * columns, LANES):
+        least = greatest = load_partial(image, item(starts, start) + at, 4 * columns - at)
+        for k in range(start + 1, stop):
+            pixels = load_partial(image, item(starts, k) + at, 4 * columns - at)
+            least, greatest = minimum(least, pixels), maximum(greatest, pixels)
+        store(line, at, minimum(maximum(load16(line, at), least), greatest))
+
+    filter_row(line, 0, 4, columns, x_first, x_weights, fill4(np.float32(0)), out, target, 4)
+    for i in range(len(x_first)):
+        start = item(x_first, i) + item(x_nearest, 2 * i)
+        lowest = highest = load4(line, 4 * start)
+        for k in range(start + 1, item(x_first, i) + item(x_nearest, 2 * i + 1)):
+            pixel = load4(line, 4 * k)
+            lowest, highest = minimum(lowest, pixel), maximum(highest, pixel)
+        store(out, target + 4 * i, minimum(maximum(load4(out, target + 4 * i), lowest), highest))
+
+
 @stage
 def _resample_row(
     j: int,
@@ -227,22 +309,9 @@ def _resample_row(
     `image` may be a ring buffer, so `rows` is its true height. `starts` is scratch for
     `_weighted_sums`, and `periodic` keeps the result of `_find_period` from row 0 on.
     """
-    ring_rows, columns, channels = image.shape
-    length, y_taps = columns * channels, y_weights.shape[1]
-    low, high = max(0, -y_first[j]), min(y_taps, rows - y_first[j])
-    slot = (y_first[j] + low) % ring_rows
-    for k in range(high - low):
-        starts[k] = slot * length
-        slot = slot + 1 if slot + 1 < ring_rows else 0
-    if length >= _WIDE:
-        _weighted_sums(image, starts, 0, y_weights, j * y_taps + low, high - low, length, line, 0)
-    for at in range(0, length if length < _WIDE else 0, LANES):
-        total = fill16(np.float32(0))
-        for k in range(high - low):
-            total = fma(
-                load_partial(image, starts[k] + at, length - at), y_weights[j, low + k], total
-            )
-        store(line, at, total)
+    _, columns, channels = image.shape
+    length = columns * channels
+    _filter_down(j, image, rows, y_first, y_weights, starts, line)
 
     if j == 0:
         _find_period(x_first, x_weights, columns * (len(offset) == 0), channels, periodic)

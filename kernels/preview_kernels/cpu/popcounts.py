@@ -10,6 +10,7 @@ A set of inks is numbered by its bits. A plain cell is a box. A smooth cell weig
 by 1 3 3 1 along each axis, so it reaches half a cell into each neighbour.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from preview_kernels.contract import (
     padded,
 )
 from preview_kernels.cpu.filters import resample_image
-from preview_kernels.cpu.line_buffer import Pending, Read, Shape, Step, per_table
+from preview_kernels.cpu.line_buffer import Pending, Read, Step, per_table
 from preview_kernels.cpu.stages import row_at, stage
 from preview_kernels.cpu.windows import bands
 from preview_kernels.jit import inlined
@@ -52,7 +53,7 @@ VECTOR_BYTES = 64  # of bits in one vector: a cache line, or an AVX-512 register
 
 
 def supports(planes: BitPlanes, x: Taps, y: Taps) -> bool:
-    """Return whether this module can do `average_lut` for these planes and taps.
+    """Return whether this module can do `average_luts` for these planes and taps.
 
     It takes bins a byte wide, and smooth cells of a byte or half a byte, whose counts fit in a
     byte.
@@ -65,58 +66,56 @@ def supports(planes: BitPlanes, x: Taps, y: Taps) -> bool:
     return smooth and x.is_binomial and y.is_binomial
 
 
-def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
-    """Return the deferred LUT means, for planes and taps that `supports` accepts."""
-    coefficients, channels = _coefficients_of(table, len(planes.plane_weights)), table.shape[1]
+def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Pending]:
+    """Return the deferred means of each LUT, for planes and taps that `supports` accepts."""
+    inks = len(planes.plane_weights)
+    coefficients = [_coefficients_of(table, inks) for table in tables]
     # Scratch for `_count_set`. The empty set is present everywhere, so it stays all ones.
-    overlaps = np.full((2, len(coefficients), 8, VECTOR_BYTES), 255, np.uint8)
+    overlaps = np.full((2, 1 << inks, 8, VECTOR_BYTES), 255, np.uint8)
     if x.bin_px != 8:
-        # A smooth cell takes in half of each neighbour, hence one more byte on either side.
-        cells_per_byte, first_cell = 4 // x.bin_px, int(x.first[0] + 1) // 2
-        byte_columns = range(
-            first_cell // cells_per_byte - 1, -(-(first_cell + len(x)) // cells_per_byte) + 1
-        )
-        bits = bands(planes.bits, y.span, _whole_vectors(byte_columns), y.bin_px)
-        carried = np.zeros(
-            (2, len(coefficients), 2 * cells_per_byte, bits.shape[2] + VECTOR_BYTES), np.uint8
-        )
-        kernel = _count_half_byte_cells if cells_per_byte == 2 else _count_smooth_cells
-        shape = (len(y), len(x), channels)
-        counts = Step(
-            "count",
-            kernel,
-            (Read(bits, y.first - y.first[0], len(BINOMIAL_TAPS)), y.bin_px, overlaps, *carried),
-            (len(y), len(coefficients), cells_per_byte * bits.shape[2]),
-        )
-        return _means_from_counts(
-            counts,
-            first_cell % cells_per_byte,
-            coefficients,
-            x.weights[:, 0],
-            y.weights[:, 0],
-            shape,
-        )
+        counts, first_cell = _smooth_counts(planes, x, y, overlaps)
+    else:
+        counts, first_cell = _plain_counts(planes, x, y, overlaps), 0
+    if x.bin_px != 8 or (x.is_plain and y.is_plain):
+        scales = x.weights[:, 0], y.weights[:, 0]
+        return [_means_from_counts(counts, first_cell, each, *scales) for each in coefficients]
 
-    bits = bands(
-        planes.bits, y.span, _whole_vectors(range(x.span.start // 8, x.span.stop // 8)), y.bin_px
-    )
-    shape = (len(y.span) // y.bin_px, len(x.span) // 8, channels)
-    counts = Step(
-        "count",
-        _count_plain_cells,
-        (Read(bits), y.bin_px, overlaps),
-        (shape[0], len(coefficients), bits.shape[2]),
-    )
-    if x.is_plain and y.is_plain:
-        return _means_from_counts(counts, 0, coefficients, x.weights[:, 0], y.weights[:, 0], shape)
     # Other taps filter the sums over bins. The paper is added afterwards, so that it also fills
     # whatever lies beyond the bits.
-    without_paper = np.vstack([coefficients[:1] * 0, coefficients[1:]])
-    cells = _means_from_counts(
-        counts, 0, without_paper, np.ones(shape[1], "f4"), np.ones(shape[0], "f4"), shape
-    )
+    ones = np.ones(len(x.span) // 8, np.float32), np.ones(counts.shape[0], np.float32)
     x, y = (Taps(taps.first - taps.first[0], taps.weights) for taps in (x, y))
-    return resample_image(cells, x, y, table[0])
+    means = []
+    for table, each in zip(tables, coefficients, strict=True):
+        without_paper = np.vstack([each[:1] * 0, each[1:]])
+        sums = _means_from_counts(counts, 0, without_paper, *ones)
+        means.append(resample_image(sums, x, y, table[0]))
+    return means
+
+
+def _smooth_counts(planes: BitPlanes, x: Taps, y: Taps, overlaps: Bytes) -> tuple[Step, int]:
+    """Return the counts (rows, sets of inks, cells) of smooth cells, and the first wanted cell."""
+    # A smooth cell takes in half of each neighbour, hence one more byte on either side.
+    cells_per_byte, first_cell, sets = 4 // x.bin_px, int(x.first[0] + 1) // 2, overlaps.shape[1]
+    byte_columns = range(
+        first_cell // cells_per_byte - 1, -(-(first_cell + len(x)) // cells_per_byte) + 1
+    )
+    bits = bands(planes.bits, y.span, _whole_vectors(byte_columns), y.bin_px)
+    carried = np.zeros((2, sets, 2 * cells_per_byte, bits.shape[2] + VECTOR_BYTES), np.uint8)
+    counts = Step(
+        "count",
+        _count_half_byte_cells if cells_per_byte == 2 else _count_smooth_cells,
+        (Read(bits, y.first - y.first[0], len(BINOMIAL_TAPS)), y.bin_px, overlaps, *carried),
+        (len(y), sets, cells_per_byte * bits.shape[2]),
+    )
+    return counts, first_cell % cells_per_byte
+
+
+def _plain_counts(planes: BitPlanes, x: Taps, y: Taps, overlaps: Bytes) -> Step:
+    """Return the counts (rows, sets of inks, bins) of all the bins that the taps span."""
+    byte_columns = _whole_vectors(range(x.span.start // 8, x.span.stop // 8))
+    bits = bands(planes.bits, y.span, byte_columns, y.bin_px)
+    shape = len(y.span) // y.bin_px, overlaps.shape[1], bits.shape[2]
+    return Step("count", _count_plain_cells, (Read(bits), y.bin_px, overlaps), shape)
 
 
 @per_table
@@ -131,12 +130,12 @@ def _means_from_counts(
     coefficients: Floats,
     x_scales: Floats,
     y_scales: Floats,
-    shape: Shape,
 ) -> Pending:
-    """Return deferred LUT means of `shape`, from counts (rows, sets of inks, cells).
+    """Return deferred LUT means, one for each pair of scales, from counts (rows, sets, cells).
 
     The cells start at `first_cell`. A cell's weight is its column's scale times its row's.
     """
+    shape = len(y_scales), len(x_scales), coefficients.shape[1]
     operands = Read(counts.image()), first_cell, coefficients, x_scales.copy(), y_scales.copy()
     return Step(
         "count", _mix_row_four_channels if shape[2] == 4 else _mix_row, operands, shape

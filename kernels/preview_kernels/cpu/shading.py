@@ -31,20 +31,14 @@ from preview_kernels.numba_internals.simd import (
 
 _BATCH = 32  # pixels whose look-ups are prepared together: two vectors
 index = np.uint64  # spares numba's test for counting from the end
-# The forms of the spectrum that `_scale_row` applies the gain to: its input, which is u ** n
-# already; the square of its input u; or u ** 2 / u, which is the input again, with no division.
-_RAISED, _SQUARED, _SQUARED_OVER_ITSELF = range(3)
 
 
-def predict_spectra(
-    means: Any, tables: SpectralTables, divisors: Any, first_channel: int
-) -> Pending:
+def predict_spectra(means: Any, tables: SpectralTables) -> Pending:
     """Return the deferred spectra, (rows, columns, padded wavelengths)."""
     yule_nielsen_sums = apply_dot_gain(means, None, tables.spreading) if tables.spreading else means
     shape = (*means.shape[:2], len(tables.n))
-    form, spectra = _SQUARED, yule_nielsen_sums
-    if not tables.is_squared or tables.polynomial:
-        form = _RAISED
+    needs_squaring, spectra = tables.is_squared and not tables.polynomial, yule_nielsen_sums
+    if not needs_squaring:
         spectra = Step("spectra", _raise_row, (Read(yule_nielsen_sums), tables.n), shape).image()
     if polynomial := tables.polynomial:
         basis, limits, terms = polynomial.tables
@@ -55,17 +49,14 @@ def predict_spectra(
         numbers = tables.wavelengths, len(polynomial.centre), float(polynomial.floor)
         operands = Read(spectra), basis, limits, terms, *numbers, *correction_scratch
         spectra = Step("spectra", _correct_row, operands, shape).image()
-    if form == _SQUARED and divisors is yule_nielsen_sums and not first_channel:
-        form, divisors = _SQUARED_OVER_ITSELF, None
     axes = np.array([tables.grid_inks, tables.grid_shape], np.int64).reshape(2, -1)
-    read_divisors = (Read(means), -1) if divisors is None else (Read(divisors), first_channel)
     model = tables.wavelengths, tables.curves, tables.grid, axes
     scratch_rows = axes.shape[1] + len(tables.curves) + 1
     scratch = (
         *np.empty((4, scratch_rows, _BATCH), np.float32),
         np.empty((scratch_rows, _BATCH), np.int32),
     )
-    arguments = Read(spectra), form, Read(means), *model, *read_divisors, *scratch
+    arguments = Read(spectra), int(needs_squaring), Read(means), *model, *scratch
     return Step("spectra", _scale_row, arguments, shape).image()
 
 
@@ -239,27 +230,22 @@ def _curve_gain(curves: Floats, first: int, nodes_below: Floats, fractions: Floa
 
 
 @inlined
-def _apply_gain(
-    values: Floats, at: int, form: int, gain: Any, divisors: Floats, divisor_at: int
-) -> Any:
-    """Return 16 wavelengths in that `form` times `gain`, over a divisor unless its place is -1."""
+def _apply_gain(values: Floats, at: int, needs_squaring: int, gain: Any) -> Any:
+    """Return 16 wavelengths of u ** n times `gain`. `values` holds u ** n, or u if n is 2."""
     spectrum = load16(values, at)
-    spectrum = spectrum * gain * spectrum if form == _SQUARED else spectrum * gain
-    return spectrum / maximum(load16(divisors, divisor_at), EPS) if divisor_at >= 0 else spectrum
+    return spectrum * gain * spectrum if needs_squaring else spectrum * gain
 
 
 @stage
 def _scale_row(
     j: int,
     values: Floats,
-    form: int,
+    needs_squaring: int,
     means: Floats,
     wavelengths: int,
     curves: Floats,
     grid: Floats,
     axes: Integers,
-    divisors: Floats,
-    divisor_channel: int,
     nodes_below: Floats,
     fractions: Floats,
     weights: Floats,
@@ -267,16 +253,16 @@ def _scale_row(
     nodes: Array,
     out: Floats,
 ) -> None:
-    """Compute row j of the spectra: `values` in that `form`, times the curves and the grid.
+    """Compute row j of the spectra: `values`, perhaps squared, times the curves and the grid.
 
-    `axes` is (2, axes of the grid): their inks above their numbers of nodes. A `divisor_channel` of
-    -1 means no division. `nodes_below` to `nodes` are scratch, (lines, _BATCH), with a line for
-    each axis of the grid and then for each curve. Four pixels go at a time, with the gains a to d.
+    `axes` is (2, axes of the grid): their inks above their numbers of nodes. `nodes_below` to
+    `nodes` are scratch, (lines, _BATCH), with a line for each axis of the grid and then for each
+    curve. Four pixels go at a time, with the gains a to d.
     """
     (_, pixels, channels), width, axis_count = means.shape, out.shape[2], axes.shape[1]
     inks, curve_nodes, _ = curves.shape
     source, target, value_channels = row_at(values, j), row_at(out, j), values.shape[2]
-    coverages, divisors_row = row_at(means, j) + wavelengths, row_at(divisors, j) + divisor_channel
+    coverages = row_at(means, j) + wavelengths
     for axis in range(axis_count):
         strides[0, axis] = strides[0, axis - 1] * axes[1, axis - 1] if axis else 1
     for first in range(0, pixels, _BATCH):
@@ -304,27 +290,24 @@ def _scale_row(
                     b *= _curve_gain(curves, curve, nodes_below, fractions, k + 1)
                     c *= _curve_gain(curves, curve, nodes_below, fractions, k + 2)
                     d *= _curve_gain(curves, curve, nodes_below, fractions, k + 3)
-                if form == _SQUARED_OVER_ITSELF and i + 4 <= batch:
-                    at = source + (first + i) * value_channels + block
-                    out_at = target + (first + i) * width + block
-                    store(out, out_at, load16(values, at) * a)
-                    store(out, out_at + width, load16(values, at + value_channels) * b)
-                    store(out, out_at + 2 * width, load16(values, at + 2 * value_channels) * c)
-                    store(out, out_at + 3 * width, load16(values, at + 3 * value_channels) * d)
-                    continue
-                for k in range(4):
-                    if i + k < batch:
-                        gain = a if k == 0 else b if k == 1 else c if k == 2 else d
-                        pixel = first + i + k
-                        divisor_at = (
-                            divisors_row + pixel * channels + block if divisor_channel >= 0 else -1
-                        )
-                        spectrum = _apply_gain(
-                            values,
-                            source + pixel * value_channels + block,
-                            form,
-                            gain,
-                            divisors,
-                            divisor_at,
-                        )
-                        store(out, target + pixel * width + block, spectrum)
+                at = source + (first + i) * value_channels + block
+                out_at = target + (first + i) * width + block
+                store(out, out_at, _apply_gain(values, at, needs_squaring, a))
+                if i + 1 < batch:
+                    store(
+                        out,
+                        out_at + width,
+                        _apply_gain(values, at + value_channels, needs_squaring, b),
+                    )
+                if i + 2 < batch:
+                    store(
+                        out,
+                        out_at + 2 * width,
+                        _apply_gain(values, at + 2 * value_channels, needs_squaring, c),
+                    )
+                if i + 3 < batch:
+                    store(
+                        out,
+                        out_at + 3 * width,
+                        _apply_gain(values, at + 3 * value_channels, needs_squaring, d),
+                    )

@@ -51,8 +51,7 @@ extern "C" __global__ void correct_spectra(const float* means, long long pixels,
 }
 
 // Computes quad q of a pixel's spectrum: u ** n, or the `corrected` spectrum if there is one, times
-// the curves and the grid, and over the divisors if there are any. `axes` holds the channel, the
-// nodes and the stride of each axis of the grid.
+// the curves and the grid. `axes` holds the channel, the nodes and the stride of each of its axes.
 struct Shading {
     const float* means;
     int channels;
@@ -63,8 +62,6 @@ struct Shading {
     const float* grid;
     const int* axes;
     int axis_count;
-    const float* divisors;
-    int divisor_channel;
 
     // The grid at the pixel's coverages, by the simplices of reference/colour.py.
     __device__ float4 gain(const float* mean, int q) const {
@@ -101,11 +98,7 @@ struct Shading {
                 add_scaled4(splat4(0.0f), load4(curves, node * quads + q), 1.0f - fraction);
             value = mul4(value, add_scaled4(low, load4(curves, (node + 1) * quads + q), fraction));
         }
-        if (axis_count) value = mul4(value, gain(mean, q));
-        if (!divisors) return value;
-        float4 divisor = max4(load4(divisors + pixel * channels + divisor_channel, q), splat4(EPS));
-        return make_float4(value.x / divisor.x, value.y / divisor.y, value.z / divisor.z,
-                           value.w / divisor.w);
+        return axis_count ? mul4(value, gain(mean, q)) : value;
     }
 };
 
@@ -114,46 +107,36 @@ extern "C" __global__ void predict_spectra(const float* means, int channels, con
                                            const float* n, int padded_wavelengths, int wavelengths,
                                            const float* curves, int inks, int curve_nodes,
                                            const float* grid, const int* axes, int axis_count,
-                                           const float* divisors, int divisor_channel,
                                            long long pixels, float* out) {
-    Shading spectra{
-        means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
-        inks,  curve_nodes, grid,      axes, axis_count,         divisors,    divisor_channel};
+    Shading spectra{means,  channels, corrected,   n,    padded_wavelengths, wavelengths,
+                    curves, inks,     curve_nodes, grid, axes,               axis_count};
     int quads = padded_wavelengths / 4;
     EACH(at, pixels * quads) ((float4*)out)[at] = spectra(at / quads, at % quads);
 }
 
-// Sums spectra(pixel, q) to XYZ, a pixel to a thread. If there are `factors`, they multiply the
-// spectra from their element `start` on.
+// Sums spectra(pixel, q) to XYZ, a pixel to a thread.
 template <typename Spectra>
-__device__ inline void integrate(Spectra spectra, int quads, int rows, int columns,
-                                 const float* weights, const float* factors, long long start,
-                                 int factor_columns, int factor_channels, float* out) {
-    EACH(pixel, (long long)rows * columns) {
-        long long factors_at =
-            start + (pixel / columns * factor_columns + pixel % columns) * factor_channels;
+__device__ inline void integrate(Spectra spectra, int quads, long long pixels, const float* weights,
+                                 float* out) {
+    EACH(pixel, pixels) {
         float4 xyz = splat4(0.0f);
         for (int q = 0; q < quads; q++) {
-            float4 light = spectra(pixel, q);
-            if (factors) light = mul4(light, load4(factors + factors_at, q));
-            xyz.x += sum4(mul4(light, load4(weights, q)));
-            xyz.y += sum4(mul4(light, load4(weights, quads + q)));
-            xyz.z += sum4(mul4(light, load4(weights, 2 * quads + q)));
+            float4 reflectance = spectra(pixel, q);
+            xyz.x += sum4(mul4(reflectance, load4(weights, q)));
+            xyz.y += sum4(mul4(reflectance, load4(weights, quads + q)));
+            xyz.z += sum4(mul4(reflectance, load4(weights, 2 * quads + q)));
         }
         ((float4*)out)[pixel] = xyz;
     }
 }
 
 // XYZ from spectra that are stored.
-extern "C" __global__ void integrate_xyz(const float* stored, int padded_wavelengths, int rows,
-                                         int columns, const float* weights, const float* factors,
-                                         long long start, int factor_columns, int factor_channels,
-                                         float* out) {
+extern "C" __global__ void integrate_xyz(const float* stored, int padded_wavelengths,
+                                         long long pixels, const float* weights, float* out) {
     auto spectra = [=](long long pixel, int q) {
         return load4(stored + pixel * padded_wavelengths, q);
     };
-    integrate(spectra, padded_wavelengths / 4, rows, columns, weights, factors, start,
-              factor_columns, factor_channels, out);
+    integrate(spectra, padded_wavelengths / 4, pixels, weights, out);
 }
 
 // XYZ straight from LUT means, which spares writing the spectra and reading them back.
@@ -161,13 +144,8 @@ extern "C" __global__ void shade_to_xyz(const float* means, int channels, const 
                                         const float* n, int padded_wavelengths, int wavelengths,
                                         const float* curves, int inks, int curve_nodes,
                                         const float* grid, const int* axes, int axis_count,
-                                        const float* divisors, int divisor_channel, int rows,
-                                        int columns, const float* weights, const float* factors,
-                                        long long start, int factor_columns, int factor_channels,
-                                        float* out) {
-    Shading spectra{
-        means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
-        inks,  curve_nodes, grid,      axes, axis_count,         divisors,    divisor_channel};
-    integrate(spectra, padded_wavelengths / 4, rows, columns, weights, factors, start,
-              factor_columns, factor_channels, out);
+                                        long long pixels, const float* weights, float* out) {
+    Shading spectra{means,  channels, corrected,   n,    padded_wavelengths, wavelengths,
+                    curves, inks,     curve_nodes, grid, axes,               axis_count};
+    integrate(spectra, padded_wavelengths / 4, pixels, weights, out);
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Corner, Floats, Polynomial, SpectralTables
+from preview_kernels.contract import Floats, Polynomial, SpectralTables
 from preview_kernels.cuda.dot_gain import apply_dot_gain
 from preview_kernels.cuda.launching import launch
 from preview_kernels.cuda.steps import Pending, defer
@@ -16,11 +16,10 @@ from preview_kernels.cuda.transfers import device_table
 class _Shading:
     """The inputs of `predict_spectra`, kept so that `integrate_xyz` can do its work too."""
 
-    images: tuple[Any, Any, Any]  # the means, and perhaps the corrected spectra and the divisors
+    images: tuple[Any, Any]  # the means, and perhaps the corrected spectra
     tables: SpectralTables
-    first_channel: int
 
-    def arguments(self, means: Any, corrected: Any, divisors: Any) -> tuple[Any, ...]:
+    def arguments(self, means: Any, corrected: Any) -> tuple[Any, ...]:
         """Return the fields of the struct Shading, given `images` as arrays."""
         tables = self.tables
         strides = np.cumprod([1, *tables.grid_shape])
@@ -43,8 +42,6 @@ class _Shading:
             device_table(tables.grid),
             np.array(axes),
             len(axes),
-            divisors,
-            self.first_channel,
         )
 
 
@@ -68,40 +65,35 @@ def _corrected(means: Any, tables: SpectralTables, polynomial: Polynomial) -> Pe
     return defer(fill, [means], (rows, columns, width))
 
 
-def predict_spectra(
-    means: Any, tables: SpectralTables, divisors: Any, first_channel: int
-) -> Pending:
+def predict_spectra(means: Any, tables: SpectralTables) -> Pending:
     """Return the deferred spectra, (rows, columns, padded wavelengths)."""
     if tables.spreading:  # which leaves the coverages as they are
         means = apply_dot_gain(means, None, tables.spreading)
     corrected = tables.polynomial and _corrected(means, tables, tables.polynomial)
-    shading = _Shading((means, corrected, divisors), tables, first_channel)
-    (rows, columns, _) = means.shape
+    shading, (rows, columns, _) = _Shading((means, corrected), tables), means.shape
 
-    def fill(means: Any, corrected: Any, divisors: Any, out: Any) -> None:
-        arguments = shading.arguments(means, corrected, divisors)
+    def fill(means: Any, corrected: Any, out: Any) -> None:
+        arguments = shading.arguments(means, corrected)
         launch("colour", "predict_spectra", out.size // 4, arguments, rows * columns, out)
 
     return defer(fill, shading.images, (rows, columns, len(tables.n)), recipe=shading)
 
 
-def integrate_xyz(spectra: Any, weights: Floats, factors: Any, corner: Corner) -> Pending:
+def integrate_xyz(spectra: Any, weights: Floats) -> Pending:
     """Return the deferred XYZ. Deferred spectra are computed on the way, and never stored."""
     (rows, columns, width), shading = spectra.shape, getattr(spectra, "recipe", None)
-    _, factor_columns, channels = (spectra if factors is None else factors).shape
-    start = (corner[0] * factor_columns + corner[1]) * channels + corner[2]
+    pixels = rows * columns
 
-    def sum_arguments(factors: Any, out: Any) -> tuple[Any, ...]:
-        return rows, columns, device_table(weights), factors, start, factor_columns, channels, out
-
-    def stored(spectra: Any, *others: Any) -> None:
-        launch("colour", "integrate_xyz", rows * columns, spectra, width, sum_arguments(*others))
+    def stored(spectra: Any, out: Any) -> None:
+        launch(
+            "colour", "integrate_xyz", pixels, spectra, width, pixels, device_table(weights), out
+        )
 
     if not isinstance(shading, _Shading):
-        return defer(stored, [spectra, factors], (rows, columns, 4))
+        return defer(stored, [spectra], (rows, columns, 4))
 
-    def fused(*arrays: Any) -> None:
-        arguments = shading.arguments(*arrays[:3]), sum_arguments(*arrays[3:])
-        launch("colour", "shade_to_xyz", rows * columns, arguments)
+    def fused(means: Any, corrected: Any, out: Any) -> None:
+        arguments = shading.arguments(means, corrected)
+        launch("colour", "shade_to_xyz", pixels, arguments, pixels, device_table(weights), out)
 
-    return defer(fused, [*shading.images, factors], (rows, columns, 4))
+    return defer(fused, shading.images, (rows, columns, 4))

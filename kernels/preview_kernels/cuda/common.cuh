@@ -41,6 +41,10 @@ __device__ inline float4 max4(float4 a, float4 b) {
     return make_float4(fmaxf(a.x, b.x), fmaxf(a.y, b.y), fmaxf(a.z, b.z), fmaxf(a.w, b.w));
 }
 
+__device__ inline float4 min4(float4 a, float4 b) {
+    return make_float4(fminf(a.x, b.x), fminf(a.y, b.y), fminf(a.z, b.z), fminf(a.w, b.w));
+}
+
 __device__ inline float sum4(float4 a) { return (a.x + a.y) + (a.z + a.w); }
 
 // The quad with the number `at`.

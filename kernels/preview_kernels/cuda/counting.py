@@ -1,6 +1,7 @@
 """Launchers for counting.cu: LUT means and NPacs."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,11 @@ def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
     if _suits_sets(planes, channels, x, y):
         return defer(count_sets, [planes.bits], (len(y), len(x), channels))
     return defer(sum_entries, [_lut_indices(planes)], (len(y), len(x), channels))
+
+
+def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Pending]:
+    """Return `average_lut` for each table. Counting again is cheaper here than storing counts."""
+    return [average_lut(planes, table, x, y) for table in tables]
 
 
 def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Pending:

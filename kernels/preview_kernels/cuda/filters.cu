@@ -47,6 +47,26 @@ extern "C" __global__ void filter_images(const u64* addresses, int count, int qu
     }
 }
 
+// Filters an image of quads along one axis, and clamps each result to its `nearest` inputs. The
+// image is (outer, size, inner): (1, rows, columns) to filter down, and (rows, columns, 1) across.
+extern "C" __global__ void filter_clamped(const float* image, int outer, int size, int inner,
+                                          const int* first, const float* weights, int outputs,
+                                          int taps, const int* nearest, float* out) {
+    EACH(at, (long long)outer * outputs * inner) {
+        int i = at / inner % outputs;
+        long long start = (at / inner / outputs * size + first[i]) * inner + at % inner;
+        float4 sum = splat4(0.0f);
+        float4 least = load4(image, start + (long long)nearest[2 * i] * inner), greatest = least;
+        for (int k = max(0, -first[i]); k < min(taps, size - first[i]); k++) {
+            float4 input = load4(image, start + (long long)k * inner);
+            sum = add_scaled4(sum, input, weights[(long long)i * taps + k]);
+            if (k >= nearest[2 * i] && k < nearest[2 * i + 1])
+                least = min4(least, input), greatest = max4(greatest, input);
+        }
+        ((float4*)out)[at] = min4(max4(sum, least), greatest);
+    }
+}
+
 // Filters XYZ, and makes display values of it: matrix, clip, and the nearest of the curve's
 // `entries`. A pixel out of gamut takes the colour `warning`, unless that is null.
 template <typename Sample>

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -73,6 +74,17 @@ def resample_images(images: Sequence[Any], x: Taps, y: Taps) -> list[Pending]:
 def resample_image(image: Any, x: Taps, y: Taps) -> Pending:
     """Return the deferred filtered image."""
     return resample_images([image], x, y)[0]
+
+
+def resample_clamped(image: Any, x: Taps, y: Taps) -> Pending:
+    """Return the deferred filtered image, with a launch for each axis."""
+    rows, columns, _ = image.shape
+
+    def fill(layout: tuple[int, int, int], taps: Taps, image: Any, out: Any) -> None:
+        launch("filters", "filter_clamped", out.size // 4, image, layout, taps, taps.nearest, out)
+
+    filtered_down = defer(partial(fill, (1, rows, columns), y), [image], (len(y), columns, 4))
+    return defer(partial(fill, (len(y), columns, 1), x), [filtered_down], (len(y), len(x), 4))
 
 
 def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:

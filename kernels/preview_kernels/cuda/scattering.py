@@ -1,4 +1,4 @@
-"""Launchers for scattering.cu: the close-up model, which `reference/scattering.py` derives."""
+"""Launchers for scattering.cu: the optical mode's light, which the reference derives."""
 
 from typing import Any
 
@@ -13,56 +13,65 @@ def _overlay_arguments(out: Any, larger: Any, corner: Corner) -> tuple[Any, ...]
     return out.size // 4, out.shape[1], larger, corner[0] * columns + corner[1], columns
 
 
-def scatter_light(roots: Any, spread: Any) -> tuple[Pending, ...]:
-    """Return the deferred images (t * <t>, v) and (t * <t> * v, v ** 2)."""
+def sharpen_cells(transmittance: Any, across: float, down: float) -> tuple[Pending, ...]:
+    """Return the deferred images of t with its blur undone, and of k."""
+    rows, columns, _ = shape = transmittance.shape
 
-    def fill(roots: Any, spread: Any, *out: Any) -> None:
-        launch("scattering", "scatter_light", roots.size // 4, roots, spread, roots.size // 4, out)
+    def fill(transmittance: Any, *out: Any) -> None:
+        cells = rows * columns
+        launch(
+            "scattering", "sharpen_cells", cells, transmittance, cells, columns, across, down, out
+        )
 
-    return defer_several(fill, [roots, spread], roots.shape, roots.shape)
+    return defer_several(fill, [transmittance], shape, shape)
+
+
+def scatter_light(transmittance: Any, spread: Any, darkest: Any) -> tuple[Pending, ...]:
+    """Return the deferred images (t s, v) and (v (t s - k^2), v^2)."""
+
+    def fill(*arrays: Any) -> None:
+        cells = arrays[0].size // 4
+        launch("scattering", "scatter_light", cells, arrays[:3], cells, arrays[3:])
+
+    return defer_several(fill, [transmittance, spread, darkest], spread.shape, spread.shape)
 
 
 def solve_edge_gain(
-    tone: Any, roots: Any, light: Any, edge_light: Any, edge_variance_ratio: float
+    tone: Any,
+    transmittance: Any,
+    returned: Any,
+    edge_room: Any,
+    edge_variance_ratio: float,
+    max_edge_share: float,
 ) -> tuple[Pending, ...]:
-    """Return the deferred images g and g * d, from neighbourhood means."""
+    """Return the deferred images g and h, from neighbourhood means."""
 
     def fill(*arrays: Any) -> None:
-        size = arrays[0].size
+        size, limits = arrays[0].size, (edge_variance_ratio, max_edge_share)
+        launch("scattering", "solve_edge_gain", size, arrays[:4], size // 4, limits, arrays[4:])
+
+    return defer_several(fill, [tone, transmittance, returned, edge_room], tone.shape, tone.shape)
+
+
+def apply_edge_gain(
+    spread: Any, darkest: Any, gain: Any, edge_gain: Any, corner: Corner
+) -> tuple[Pending, ...]:
+    """Return the deferred images s (g - h v) and k^2 h v."""
+
+    def fill(spread: Any, darkest: Any, gain: Any, edge_gain: Any, *out: Any) -> None:
+        overlay = _overlay_arguments(gain, spread, corner)
         launch(
-            "scattering",
-            "solve_edge_gain",
-            size,
-            arrays[:4],
-            size // 4,
-            edge_variance_ratio,
-            arrays[4:],
+            "scattering", "apply_edge_gain", gain.size // 4, gain, edge_gain, overlay, darkest, out
         )
 
-    return defer_several(fill, [tone, roots, light, edge_light], tone.shape, tone.shape)
+    return defer_several(fill, [spread, darkest, gain, edge_gain], gain.shape, gain.shape)
 
 
-def apply_edge_gain(spread: Any, gain: Any, edge_gain: Any, corner: Corner) -> Pending:
-    """Return the deferred image <t> * g * max(1 - d * v, MIN_EDGE_LIGHT)."""
+def multiply_add(image: Any, factors: Any, corner: Corner, addend: Any) -> Pending:
+    """Return `image` times the part of `factors` from `corner` on, plus `addend`, deferred."""
 
-    def fill(spread: Any, gain: Any, edge_gain: Any, out: Any) -> None:
-        overlay = _overlay_arguments(out, spread, corner)
-        launch("scattering", "apply_edge_gain", out.size // 4, gain, edge_gain, overlay, out)
+    def fill(image: Any, factors: Any, addend: Any, out: Any) -> None:
+        overlay = _overlay_arguments(out, factors, corner)
+        launch("scattering", "multiply_add", out.size // 4, image, overlay, addend, out)
 
-    return defer(fill, [spread, gain, edge_gain], gain.shape)
-
-
-def multiply_images(image: Any, factors: Any, corner: Corner) -> Pending:
-    """Return `image` times the part of `factors` from `corner` on, deferred."""
-
-    def fill(image: Any, factors: Any, out: Any) -> None:
-        launch(
-            "scattering",
-            "multiply_images",
-            out.size // 4,
-            image,
-            _overlay_arguments(out, factors, corner),
-            out,
-        )
-
-    return defer(fill, [image, factors], image.shape)
+    return defer(fill, [image, factors, addend], image.shape)

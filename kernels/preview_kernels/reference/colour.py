@@ -6,7 +6,6 @@ from preview_kernels.contract import (
     EPS,
     GAMUT_SLACK,
     Array,
-    Corner,
     Floats,
     Polynomial,
     SpectralTables,
@@ -54,9 +53,7 @@ def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
     return total
 
 
-def predict_spectra(
-    means: Floats, tables: SpectralTables, divisors: Floats | None, first_channel: int
-) -> Floats:
+def predict_spectra(means: Floats, tables: SpectralTables) -> Floats:
     """Return spectra (rows, columns, padded wavelengths) by the equation of `SpectralTables`."""
     padded_wavelengths, wavelengths = len(tables.n), tables.wavelengths
     yule_nielsen_sums = apply_dot_gain(means, None, tables.spreading) if tables.spreading else means
@@ -71,24 +68,13 @@ def predict_spectra(
     if tables.grid_inks:
         points = coverages[..., list(tables.grid_inks)]
         spectra *= interpolated(tables.grid, tables.grid_shape, points)
-    if divisors is not None:
-        spectra /= np.maximum(
-            divisors[..., first_channel : first_channel + padded_wavelengths], EPS
-        )
     return spectra.astype(np.float32)
 
 
-def integrate_xyz(
-    spectra: Floats, weights: Floats, factors: Floats | None, corner: Corner
-) -> Floats:
-    """Return XYZ (rows, columns, 4) = (spectra * factors) @ weights.T."""
-    light = spectra.astype(np.float64)
-    if factors is not None:
-        light *= factors[
-            tuple(slice(at, at + size) for at, size in zip(corner, light.shape, strict=True))
-        ]
+def integrate_xyz(spectra: Floats, weights: Floats) -> Floats:
+    """Return XYZ (rows, columns, 4) = spectra @ weights.T."""
     xyz = np.zeros((*spectra.shape[:2], 4), np.float32)
-    xyz[..., :3] = light @ weights.T
+    xyz[..., :3] = spectra.astype(np.float64) @ weights.T
     return xyz
 
 

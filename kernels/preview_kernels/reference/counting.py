@@ -46,6 +46,11 @@ def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
     return (paper + _filtered(table[_lut_indices(planes)] - paper, x, y)).astype(np.float32)
 
 
+def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
+    """Return `average_lut` for each table."""
+    return [average_lut(planes, table, x, y) for table in tables]
+
+
 def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
     """Return each cell's NPac, (rows, columns, primaries). The paper has what the inks leave."""
     indices = _lut_indices(planes)
@@ -60,6 +65,21 @@ def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floa
 def resample_image(image: Floats, x: Taps, y: Taps) -> Floats:
     """Return the image filtered by y down its columns and by x along its rows."""
     return _filtered(image, x, y).astype(np.float32)
+
+
+def resample_clamped(image: Floats, x: Taps, y: Taps) -> Floats:
+    """Return the image filtered by y and then by x, with each pass clamped to its inputs."""
+    filtered_down = _clamped_down(image.astype(np.float64), y)
+    return _clamped_down(filtered_down.swapaxes(0, 1), x).swapaxes(0, 1).astype(np.float32, "C")
+
+
+def _clamped_down(image: Array, taps: Taps) -> Array:
+    """Return the image filtered down its columns, and clamped to each output's nearest inputs."""
+    assert taps.nearest is not None
+    filtered = np.tensordot(_matrix(taps, len(image)), image, axes=1)
+    for row, (start, stop) in zip(filtered, taps.first[:, None] + taps.nearest, strict=True):
+        row[:] = row.clip(image[start:stop].min(axis=0), image[start:stop].max(axis=0))
+    return filtered
 
 
 def mix(npac: Array, table: Floats) -> Floats:

@@ -1,50 +1,49 @@
-"""The close-up model: light that spreads in the paper, matched to the tone seen from afar.
+"""The optical mode's light: it spreads in the paper, and is matched to the printer model's tone.
 
-Each of X, Y and Z is treated as one wavelength would be. Light passes the ink on its way into the
-paper and again on its way out, so a primary of reflectance R passes t = sqrt(R) each time, the
-paper's own reflectance being shared between the two. In between, the paper blurs the light by its
-point spread function. With <.> for that blur, a cell gives back
+Each of X, Y and Z is treated as one wavelength would be. The symbols are those of
+`preview/rendering/pipelines/optical_model.py`, which calls these kernels in their order here:
 
-    light = t * <t>                                                  (scatter_light)
+    t       the transmittance, sqrt(XYZ) of the primary, averaged over a cell
+    s       t blurred by the paper's light spread
+    k       the darkest t at a cell and beside it: the ink, if an edge is near
+    v       the variance of t within the light's reach: zero on paper and in a solid
+    [x]     the mean of x over a neighbourhood
+    tone    the printer model's XYZ for that neighbourhood
 
-The images `roots` and `spread` are t and <t>. Their fourth channel is the sum of t ** 2 over X, Y
-and Z, so the variance of t within the light's reach is
+The images of t and s have |t|^2 = X + Y + Z in their fourth channel, averaged likewise, so that
 
-    v = sum over X, Y and Z of (<t ** 2> - <t> ** 2)
+    v = (the fourth channel of s) - |s|^2
 
-This is zero on paper and in a solid, and peaks along an edge.
+Light passes the ink on its way into the paper and again on its way out, and each pass lets t
+through; the paper's own reflectance is shared between the two. So a cell gives back t s.
 
-That light lacks all else that the printer model knows, such as the spread of the ink. Its mean over
-a neighbourhood, written [.], is therefore not `tone`, the model's colour there, and the picture
-would change with the zoom. Dot gain acts along edges, so the difference is put there:
+That lacks all else that the printer model knows, above all that ink spreads. Ink spreads at its
+edges, so there the colour is drawn towards that of the ink, k^2, by a share that grows with v:
 
-    corrected = light * g * (1 - d * v)                              (apply_edge_gain)
+    XYZ = g (t s - d v (t s - k^2)),  with d v at most 1
 
-The depth d comes from asking for [corrected] = tone with g = 1:
+This cannot pass the ink's own colour, so a solid gets no dark rim. The depth d comes from asking
+for [XYZ] = tone with g = 1:
 
-    d = ([light] - tone) / [light * v]                               (solve_edge_gain)
+    d = ([t s] - tone) / [v (t s - k^2)]
 
-Where edges are few or faint, that d would draw black or glowing outlines. So it is clipped, such
-that a typical edge, whose v is [v ** 2] / [v], changes by at most EDGE_GAIN_LIMIT. The plain gain
-that makes up the rest is
+d is clipped such that a typical edge, whose v is [v^2] / [v], moves by at most `max_edge_share`.
+The plain gain that makes up the rest is
 
-    tone / ([light] - d * [light * v])
+    tone / ([t s] - d [v (t s - k^2)])
 
 It scales paper and ink alike, which is unseen in a screen but would be a halo around a solid. The
-two are told apart by [v] / (the variance of t in the whole neighbourhood). In a screen the light
-reaches nearly all of that variance. At an isolated edge it reaches only the share
-`edge_variance_ratio`, which goes with the width of the light's spread over the neighbourhood's. g
-is 1 up to that share, and rises linearly to the full gain at SCREEN_VARIANCE_RATIO times it. The
-kernels hand on g as `gain`, and g * d as `edge_gain`.
+two are told apart by [v] over the variance of t in the whole neighbourhood. In a screen the light
+reaches nearly all of that variance. At a lone edge it reaches only the share `edge_variance_ratio`.
+g is 1 up to that share, and rises linearly to the full gain at SCREEN_VARIANCE_RATIO times it.
 
-What `apply_edge_gain` returns still lacks the last pass through the ink. `multiply_images` by t
-adds that, on a finer grid if the zoom needs one.
+With the edge gain h = g d, the colour is t s (g - h v) + k^2 h v. Only t has fine detail, so the
+other two factors can be computed on a coarser grid.
 """
 
 import numpy as np
 
 from preview_kernels.contract import (
-    EDGE_GAIN_LIMIT,
     EPS,
     MIN_EDGE_LIGHT,
     SCREEN_VARIANCE_RATIO,
@@ -55,10 +54,14 @@ from preview_kernels.contract import (
 )
 
 
-def _variance(roots: Floats) -> Array:
-    """Return v, (rows, columns, 1), from means of t for X, Y and Z and of the sum of t ** 2."""
-    squares = (roots[..., :3].astype(np.float64) ** 2).sum(axis=-1, keepdims=True)
-    return np.maximum(roots[..., 3:] - squares, 0)
+def _signed_variance(means: Array) -> Array:
+    """Return the variance of t, (rows, columns, 1), from an image of the means of t and |t|^2."""
+    return means[..., 3:] - (means[..., :3].astype(np.float64) ** 2).sum(axis=-1, keepdims=True)
+
+
+def _variance(means: Array) -> Array:
+    """Return `_signed_variance`, but zero where rounding has made it negative."""
+    return np.maximum(_signed_variance(means), 0)
 
 
 def _part_under(image: Floats, like: Floats, corner: Corner) -> Floats:
@@ -66,38 +69,71 @@ def _part_under(image: Floats, like: Floats, corner: Corner) -> Floats:
     return image[corner[0] :, corner[1] :][: like.shape[0], : like.shape[1]]
 
 
-def scatter_light(roots: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Return the images (t * <t>, v) and (t * <t> * v, v ** 2), with four channels each."""
-    variance = _variance(spread)
-    light = np.concatenate([(roots * spread)[..., :3], variance], axis=-1)
-    return light.astype(np.float32), (light * variance).astype(np.float32)
+def sharpen_cells(transmittance: Floats, across: float, down: float) -> tuple[Floats, Floats]:
+    """Return t + share * step, in which the cells' blur is undone, and the image of k.
+
+    The step is minus the second difference along each axis, times that axis's amount. It would
+    carry a cell beside an edge past the solid, or past the paper. No mix of primaries lies there,
+    and the variance of such a cell is negative. The variance is concave along the step, so it stays
+    positive as far as the straight line from v0 before the step to v1 after it does:
+
+        share = v0 / (v0 - v1) if v1 < 0, and 1 otherwise
+    """
+    cells = transmittance.astype(np.float64)
+    around = np.pad(cells, ((1, 1), (1, 1), (0, 0)), "edge")
+    left, right, above, below = (
+        around[1:-1, :-2],
+        around[1:-1, 2:],
+        around[:-2, 1:-1],
+        around[2:, 1:-1],
+    )
+    step = across * (2 * cells - left - right) + down * (2 * cells - above - below)
+    before, after = _variance(cells), _signed_variance(cells + step)
+    share = before / (before + np.maximum(-after, 0) + VARIANCE_EPS)
+    sharp = np.maximum(cells + share * step, 0)
+    darkest = np.min([sharp, left, right, above, below], axis=0)
+    return sharp.astype(np.float32), darkest.astype(np.float32)
+
+
+def scatter_light(transmittance: Floats, spread: Floats, darkest: Floats) -> tuple[Floats, Floats]:
+    """Return the images (t s, v) and (v (t s - k^2), v^2), with four channels each."""
+    variance, returned = _variance(spread), transmittance * spread
+    room = returned - np.minimum(darkest, spread) ** 2
+    returned[..., 3:] = room[..., 3:] = variance
+    return returned, (room * variance).astype(np.float32)
 
 
 def solve_edge_gain(
-    tone: Floats, roots: Floats, light: Floats, edge_light: Floats, edge_variance_ratio: float
+    tone: Floats,
+    transmittance: Floats,
+    returned: Floats,
+    edge_room: Floats,
+    edge_variance_ratio: float,
+    max_edge_share: float,
 ) -> tuple[Floats, Floats]:
-    """Return the images g and g * d from neighbourhood means. Their fourth channel is zero."""
-    mean_variance = light[..., 3:].astype(np.float64)
-    max_depth = EDGE_GAIN_LIMIT * mean_variance / (edge_light[..., 3:] + VARIANCE_EPS**2)
-    depth = ((light - tone) / (edge_light + VARIANCE_EPS * light + EPS)).clip(-max_depth, max_depth)
-    variance_ratio = (mean_variance + VARIANCE_EPS) / (_variance(roots) + VARIANCE_EPS)
-    screen_weight = ((variance_ratio / edge_variance_ratio - 1) / (SCREEN_VARIANCE_RATIO - 1)).clip(
-        0, 1
-    )
-    gain = 1 + screen_weight * (
-        tone / np.maximum(light - depth * edge_light, MIN_EDGE_LIGHT * light + EPS) - 1
-    )
+    """Return the images g and h from neighbourhood means. Their fourth channel is zero."""
+    mean_variance = returned[..., 3:].astype(np.float64)
+    max_depth = max_edge_share * mean_variance / (edge_room[..., 3:] + VARIANCE_EPS**2)
+    depth = (returned - tone) / (edge_room + VARIANCE_EPS * returned + EPS)
+    depth = depth.clip(-max_depth, max_depth)
+    variance_ratio = (mean_variance + VARIANCE_EPS) / (_variance(transmittance) + VARIANCE_EPS)
+    screen_weight = (variance_ratio / edge_variance_ratio - 1) / (SCREEN_VARIANCE_RATIO - 1)
+    full_gain = tone / np.maximum(returned - depth * edge_room, MIN_EDGE_LIGHT * returned + EPS)
+    gain = 1 + screen_weight.clip(0, 1) * (full_gain - 1)
     gain[..., 3] = 0
     return gain.astype(np.float32), (gain * depth).astype(np.float32)
 
 
-def apply_edge_gain(spread: Floats, gain: Floats, edge_gain: Floats, corner: Corner) -> Floats:
-    """Return <t> * g * max(1 - d * v, MIN_EDGE_LIGHT), in the shape of `gain`."""
-    incoming = _part_under(spread, gain, corner)
-    factor = np.maximum(gain - edge_gain * _variance(incoming), MIN_EDGE_LIGHT * gain)
-    return (incoming * factor).astype(np.float32)
+def apply_edge_gain(
+    spread: Floats, darkest: Floats, gain: Floats, edge_gain: Floats, corner: Corner
+) -> tuple[Floats, Floats]:
+    """Return s (g - h v) and k^2 h v, with h v at most g, in the shape of `gain`."""
+    spread, darkest = (_part_under(image, gain, corner) for image in (spread, darkest))
+    inked = np.minimum(edge_gain * _variance(spread), gain)
+    backlight, spread_ink = spread * (gain - inked), np.minimum(darkest, spread) ** 2 * inked
+    return backlight.astype(np.float32), spread_ink.astype(np.float32)
 
 
-def multiply_images(image: Floats, factors: Floats, corner: Corner) -> Floats:
-    """Return `image` times the part of `factors` from `corner` on."""
-    return image * _part_under(factors, image, corner)
+def multiply_add(image: Floats, factors: Floats, corner: Corner, addend: Floats) -> Floats:
+    """Return `image` times the part of `factors` from `corner` on, plus `addend`."""
+    return image * _part_under(factors, image, corner) + addend

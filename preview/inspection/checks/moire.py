@@ -37,10 +37,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from preview.bitmaps import screen_peaks
 from preview.colorimetry import cie
 from preview.inspection.checks.findings import Finding, Outcome
 from preview.inspection.checks.limits import Limits
-from preview.inspection.survey import screen_peaks
 from preview.inspection.survey.grid import connected_parts
 from preview.inspection.survey.screen_areas import ScreenArea, periodic_screens
 from preview.inspection.survey.surveying import PlateSurvey, Survey

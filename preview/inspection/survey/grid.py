@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from preview.bitmaps import screen_peaks
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.chunks import Window
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.survey import screen_peaks
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Region
 from preview_kernels import cpu

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from preview import threads
+from preview.bitmaps import screen_peaks
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.survey import screen_peaks
 from preview.inspection.survey.bit_differences import BitDifference
 from preview.inspection.survey.grid import Grid, JobPlate
 from preview.rendering.planning.geometry import Progress

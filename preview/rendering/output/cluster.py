@@ -28,6 +28,8 @@ _STRIP_PLATE_ROWS, _MIN_STRIP_ROWS = 2048, 32
 _MAX_STRIP_PIXELS = 1 << 24  # this bounds a task's memory
 _CONNECT_SECONDS, _FIRST_WORKER_SECONDS = 10, 60
 
+RenderStrips = Callable[[Axis, Axis, int | None, bool], Strips]  # such as `Renderer.picture`
+
 
 def _dask(module: str) -> Any:
     """Import one of Dask's modules, or say how to install it."""
@@ -92,9 +94,9 @@ def _cut_into_strips(x: Axis, y: Axis) -> list[Axis]:
     return [y.with_pixels(rows) for rows in geometry.split_range(y.pixels, row_count)]
 
 
-def _render_strip(parcel: _Parcel, x: Axis, y: Axis, bits: int | None) -> Array:
+def _render_strip(parcel: _Parcel, x: Axis, y: Axis, bits: int | None, is_sharp: bool) -> Array:
     """Return one strip of `Renderer.picture`. This is a worker's task."""
-    return np.concatenate(list(parcel.opened().picture(x, y, bits)))
+    return np.concatenate(list(parcel.opened().picture(x, y, bits, is_sharp)))
 
 
 def lazy_array(renderer: Renderer, zoom: float, region: Region | None, bits: int) -> Any:
@@ -107,14 +109,12 @@ def lazy_array(renderer: Renderer, zoom: float, region: Region | None, bits: int
         # Without this, Dask would take a dataclass among the arguments apart.
         axes = (dask.delayed(axis, traverse=False) for axis in (x, strip_y))
         shape = len(strip_y.pixels), len(x.pixels), 3
-        strips.append(arrays.from_delayed(render_strip(parcel, *axes, bits), shape, dtype))
+        strips.append(arrays.from_delayed(render_strip(parcel, *axes, bits, True), shape, dtype))
     return arrays.concatenate(strips)
 
 
 @contextmanager
-def connected(
-    renderer: Renderer, scheduler: Any
-) -> Iterator[Callable[[Axis, Axis, int | None], Strips]]:
+def connected(renderer: Renderer, scheduler: Any) -> Iterator[RenderStrips]:
     """Give a function like `Renderer.picture` that runs on a cluster: an address or a client."""
     distributed = _dask("distributed")
     with ExitStack() as stack:
@@ -142,10 +142,12 @@ def connected(
                     f"{scheduler}: the cluster failed ({error}); see its logs"
                 ) from error
 
-        def strips(x: Axis, y: Axis, bits: int | None) -> Strips:
+        def strips(x: Axis, y: Axis, bits: int | None, is_sharp: bool) -> Strips:
             ahead, pending = 2 * sum(client.nthreads().values()) + 2, deque[Any]()
             for strip_y in _cut_into_strips(x, y):
-                pending.append(client.submit(_render_strip, parcel, x, strip_y, bits, pure=False))
+                pending.append(
+                    client.submit(_render_strip, parcel, x, strip_y, bits, is_sharp, pure=False)
+                )
                 if len(pending) > ahead:
                     yield collect(pending.popleft())
             while pending:

@@ -18,6 +18,7 @@ from preview import plate_kinds, threads
 from preview.bitmaps.plate_set import PlateSet
 from preview.bitmaps.rasters.plate import Placed
 from preview.errors import PreviewError
+from preview.rendering.pipelines.last_filter import last_filter
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.pipelines.scheduler import TileScheduler
 from preview.rendering.planning.filters import CellGrid
@@ -25,6 +26,7 @@ from preview.rendering.planning.geometry import Axis, Strips, split_range
 from preview.rendering.planning.ink_mapping import ink_index
 from preview.rendering.planning.plate_choice import place_plates
 from preview.rendering.planning.samplers import PlateSampler
+from preview.rendering.planning.sharp_filter import taps_from_cells
 from preview.rendering.planning.tables import RenderTables, build_draft_tables
 from preview_kernels import cpu
 from preview_kernels.contract import Array, Backend, DeviceError, Floats, Taps
@@ -38,8 +40,7 @@ _MAX_BYTES = 100 << 20  # and a quarter of that again for the coarser copy
 _MAX_PRIMARIES = 1024
 _MIN_PITCH_PX = 4
 _COARSE_COPY_DPI = 80  # NPacs that are finer than this get a copy at half their resolution
-_COARSE_CELL_PIXELS = 1.25  # that copy serves if its cells are at most so many output pixels long
-_MAX_ENLARGEMENT = 2  # over OVERVIEW_DPI; a closer view is not drafted
+_MIN_COARSE_CELLS = 1.5  # that copy serves if an output pixel is at least so many of its cells long
 _CPU_TILE_PX = (4096, 1024)  # halftone pixels, across and down
 _MIN_TILE_CELL_ROWS, _MIN_BAND_ROWS = 4, 8
 _FULL_SHARE = 0xFFFF  # the stored value of a primary that covers a whole cell
@@ -88,18 +89,35 @@ def _lookup(renderer: Renderer) -> NpacCache | None:
     return cache if cache and set(_ink_plates(renderer)) <= set(cache.placed) else None
 
 
-def allocate(renderer: Renderer) -> NpacCache | None:
-    """Return an empty cache for a proof, unless the job has one or there are too many primaries."""
-    job, placed = renderer.job, _ink_plates(renderer)
-    levels = tuple(job.levels[p.plate] for p in placed)
-    primary_count = math.prod(levels)
-    if _lookup(renderer) or not placed or primary_count > _MAX_PRIMARIES:
-        return None
+def _grids(renderer: Renderer) -> tuple[CellGrid, CellGrid]:
+    """Return the cells of a cache for a proof's plates, across and down."""
+    job = renderer.job
+    primary_count = min(
+        _MAX_PRIMARIES, math.prod(job.levels[p.plate] for p in _ink_plates(renderer))
+    )
     # The least power of two that gives OVERVIEW_DPI or less is under twice that pitch.
     max_pitches = (max(_MIN_PITCH_PX, 2 * dpi / OVERVIEW_DPI - 1) for dpi in job.dpi)
     across, down = map(CellGrid.up_to, (job.width, job.height), max_pitches)
     while 2 * len(across) * len(down) * primary_count > _MAX_BYTES:
         across, down = _coarser(across), _coarser(down)
+    return across, down
+
+
+def closest_zoom(renderer: Renderer) -> float:
+    """Return the zoom at which an output pixel is as large as a cell, which is never enlarged."""
+    cache, dpi = _lookup(renderer), renderer.job.dpi
+    across, down = (cache.across, cache.down) if cache else _grids(renderer)
+    return 1 / max(across.pitch, down.pitch * dpi[0] / dpi[1])
+
+
+def allocate(renderer: Renderer) -> NpacCache | None:
+    """Return an empty cache for a proof, unless the job has one or there are too many primaries."""
+    placed = _ink_plates(renderer)
+    levels = tuple(renderer.job.levels[p.plate] for p in placed)
+    primary_count = math.prod(levels)
+    if _lookup(renderer) or not placed or primary_count > _MAX_PRIMARIES:
+        return None
+    across, down = _grids(renderer)
     npacs = np.empty((len(down), len(across), primary_count), np.uint16)
     return NpacCache(placed, levels, across, down, npacs)
 
@@ -198,19 +216,19 @@ def _draft_tables(cache: NpacCache, renderer: Renderer) -> tuple[RenderTables, F
 def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
     """Return a rough picture (rows, columns, 3) of uint8, or None if the cache cannot serve it.
 
-    Each cell is coloured as one even tint, and the optical mode's last filter follows.
+    Each cell is coloured as one even tint, and the optical mode's sharp filter follows.
     """
     cache, settings = _lookup(renderer), renderer.settings
     if cache is None or settings.follow_screen or renderer.config.overlays:
         return None
-    if x.pitch < renderer.job.dpi[0] / OVERVIEW_DPI / _MAX_ENLARGEMENT:
+    if x.pitch * closest_zoom(renderer) < 1 - 1e-9:  # the zoom may have been rounded
         return None
     if (tables_and_lut := _draft_tables(cache, renderer)) is None:
         return None
-    if cache.coarse_copy and cache.coarse_copy.across.pitch <= _COARSE_CELL_PIXELS * x.pitch:
+    if cache.coarse_copy and x.pitch >= _MIN_COARSE_CELLS * cache.coarse_copy.across.pitch:
         cache = cache.coarse_copy
     (tables, lut), kernels = tables_and_lut, cpu.deferred()
-    across, down = cache.across.display_taps(x), cache.down.display_taps(y)
+    across, down = taps_from_cells(cache.across, x), taps_from_cells(cache.down, y)
 
     def draft_tile(columns: range, rows: range) -> Array:
         cell_columns = cache.across.reached_by(across.part(columns))
@@ -221,7 +239,7 @@ def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
         means: Any = mixing.mix(npacs, lut)  # a deferred image
         cell_xyz = tables.predict_xyz(kernels, means)
         taps = across.part(columns, cell_columns.start), down.part(rows, cell_rows.start)
-        return renderer.encode(kernels, 8, kernels.resample_image(cell_xyz, *taps))
+        return renderer.encode(kernels, 8, last_filter(kernels, cell_xyz, *taps))
 
     # Each thread gets two bands. They are as wide as the picture, so that the NPacs need no copy.
     band_count = 2 * (settings.threads or threads.cores())

@@ -1,7 +1,8 @@
-"""`Overview`: the XYZ of a whole view at a low zoom, from which all lower zooms are filtered.
+"""`Overview`: a smooth picture of a whole view at a low zoom, which gives all lower zooms.
 
-Where a pixel is larger than the optical neighbourhood, the optical mode only averages XYZ under a
-Gaussian, and a Gaussian of a Gaussian is a Gaussian. So lower zooms need not read the plates again.
+Far out, a direct render has two stages: a Gaussian mean of the cells' XYZ at twice the zoom, and
+then the sharp filter. A Gaussian of a Gaussian is a Gaussian, so the first stage of any lower zoom
+can be had from the overview, without reading the plates again.
 """
 
 import math
@@ -14,18 +15,23 @@ import numpy as np
 from preview.rendering.output import draft_cache
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning.filters import (
-    DISPLAY_SIGMA,
     GAUSSIAN_REACH,
+    SMOOTH_SIGMA,
     normalised_taps,
     rebased,
 )
 from preview.rendering.planning.geometry import Axis, Strips
+from preview.rendering.planning.sharp_filter import (
+    smooth_axis,
+    taps_from_smooth_picture,
+    windowed_sinc,
+)
 from preview_kernels import backends
-from preview_kernels.contract import Array, Floats, Taps
+from preview_kernels.contract import Floats, Taps
 
-# A zoom must be so many times lower than the overview's, or the Gaussian that is left to apply
-# would be narrower than the overview's pixels.
+# A zoom must be so many times lower than the overview's, so that its first stage is no enlargement.
 MIN_REDUCTION = 2
+_MIN_REACH_PX = 4  # of a reduction; the sinc's own reach, and a narrow Gaussian's
 _MAX_PIXELS = 12_000_000  # which take 192 MB
 
 
@@ -45,7 +51,7 @@ def level_for(renderer: Renderer, x: Axis, y: Axis) -> int | None:
 
 
 class Overview:
-    """The XYZ of a view, filled from the top down. A thread waits only for the rows it needs."""
+    """A view's smooth XYZ, filled from the top down. A thread waits only for the rows it needs."""
 
     def __init__(self, renderer: Renderer, x: Axis, y: Axis) -> None:
         self._renderer, self.x, self.y = renderer, x, y
@@ -63,19 +69,25 @@ class Overview:
         return self._rows_done / len(self._xyz)
 
     def at(self, x: Axis, y: Axis, wait: bool = True) -> Floats:
-        """Return XYZ (rows, columns, 4) at the overview's zoom, or MIN_REDUCTION or more below it.
+        """Return XYZ (rows, columns, 4) at a zoom MIN_REDUCTION or more below the overview's.
 
-        Without `wait`, rows that are not filled yet count as black.
+        At the overview's own zoom it is the smooth picture, which serves as a stand-in. Without
+        `wait`, rows that are not filled yet count as black.
         """
-        across, down = _reduction_taps(self.x, x), _reduction_taps(self.y, y)
+        kernels, is_reduced = backends.choose("cpu"), x.pitch != self.x.pitch
+        smooth_axes = (smooth_axis(x), smooth_axis(y)) if is_reduced else (x, y)
+        across, down = map(_reduction_taps, (self.x, self.y), smooth_axes)
         left, top = max(0, across.span.start), max(0, down.span.start)
         if wait:
             self._wait_for_rows(min(len(self._xyz), down.span.stop))
         xyz = self._xyz[top : down.span.stop, left : across.span.stop]
-        return backends.choose("cpu").resample_image(xyz, rebased(across, left), rebased(down, top))
+        xyz = kernels.resample_image(xyz, rebased(across, left), rebased(down, top))
+        if not is_reduced:
+            return xyz
+        return kernels.resample_clamped(xyz, *map(taps_from_smooth_picture, (x, y)))
 
     def recorded(self, strips: Strips) -> Strips:
-        """Pass on the view's strips of XYZ, and fill the overview from them."""
+        """Pass on the view's strips of smooth XYZ, and fill the overview from them."""
         for strip in strips:
             self._xyz[self._rows_done : self._rows_done + len(strip), :, :3] = strip
             with self._changed:
@@ -114,7 +126,7 @@ class Overview:
         """Render the rows that are missing. This is the background thread."""
         try:
             missing = self.y.with_pixels(self.y.pixels[self._rows_done :])
-            rendered = self._renderer.picture(self.x, missing, None)
+            rendered = self._renderer.picture(self.x, missing, None, is_sharp=False)
             with closing(self._with_npacs_counted(rendered)) as strips:
                 for _ in self.recorded(strips):
                     with self._changed:
@@ -146,22 +158,30 @@ class Overview:
 
 
 def _reduction_taps(source: Axis, target: Axis) -> Taps:
-    """Return the filter from an overview's pixels to those of the same or a lower zoom.
+    """Return the filter from one smooth picture to another, of the same or a lower zoom.
 
-    Variances add. In source pixels, the source has the sigma DISPLAY_SIGMA already, and the target
-    is to have `ratio` times that, so this Gaussian has DISPLAY_SIGMA * sqrt(ratio^2 - 1).
+    Variances add. In source pixels, the source has the sigma SMOOTH_SIGMA already, and the target
+    is to have `ratio` times that, so this Gaussian has SMOOTH_SIGMA * sqrt(ratio^2 - 1).
     """
     ratio, source_size = target.pitch / source.pitch, len(source.pixels)
-    centres: Array = (np.array(target.pixels) + 0.5) * ratio - source.pixels.start
+    centres = (np.array(target.pixels) + 0.5) * ratio - source.pixels.start
     if ratio == 1:
-        return Taps(centres.astype(np.int64), np.ones((len(centres), 1), np.float32))
-    sigma = DISPLAY_SIGMA * math.sqrt(ratio**2 - 1)
+        first = np.floor(centres).astype(np.int64).clip(0, source_size - 1)
+        return Taps(first, np.ones((len(first), 1), np.float32))
+    sigma = SMOOTH_SIGMA * math.sqrt(ratio**2 - 1)
     centres = centres.clip(0, source_size)
-    reach = min(math.ceil(GAUSSIAN_REACH * sigma), source_size)
+    reach = min(max(_MIN_REACH_PX, math.ceil(GAUSSIAN_REACH * sigma)), source_size)
     first = np.rint(centres).astype(np.int64) - reach
     inputs = first[:, None] + np.arange(2 * reach)
+    distances = inputs + 0.5 - centres[:, None]
+    if sigma >= SMOOTH_SIGMA:
+        weights = np.exp(-0.5 * (distances / sigma) ** 2)
+    else:
+        # So narrow a Gaussian would slip between the pixels. They are interpolated by the sinc, at
+        # the three points of Gauss and Hermite's rule for the mean under a Gaussian.
+        step = math.sqrt(3) * sigma
+        beside = windowed_sinc(distances - step) + windowed_sinc(distances + step)
+        weights = 4 * windowed_sinc(distances) + beside
     # The last pixel may hang over the page's edge, and then counts only in part.
     on_page = (source.extent / source.pitch - source.pixels.start - inputs).clip(0, 1)
-    on_page = on_page * ((inputs >= 0) & (inputs < source_size))
-    weights = np.exp(-0.5 * ((inputs + 0.5 - centres[:, None]) / sigma) ** 2) * on_page
-    return normalised_taps(first, weights)
+    return normalised_taps(first, weights * on_page * ((inputs >= 0) & (inputs < source_size)))

@@ -19,9 +19,6 @@ from preview.rendering.planning.geometry import Axis, Progress, Region, Strips
 from preview_kernels import backends
 from preview_kernels.contract import Array, padded
 
-# Yields the strips of a viewport: display values of so many bits, or XYZ for None.
-_RenderStrips = Callable[[Axis, Axis, int | None], Strips]
-
 
 @dataclass(frozen=True)
 class Options:
@@ -99,39 +96,38 @@ class _PictureSource:
         self._axes = [(x, y)]  # of each level; a level is half as large as the one before
         while options.pyramid and max(len(a.pixels) for a in self._axes[-1]) > writers.TILE:
             self._axes.append((halved(x, len(self._axes)), halved(y, len(self._axes))))
-        # One level is small enough to be kept in memory, and the smaller ones are shrunk from it.
+        # The smooth picture of one level is small enough to keep, and gives all the smaller levels.
         kept = level_for(view.renderer, x, y)
         self._kept_level = kept if kept is not None and kept < len(self._axes) - 1 else None
-        # Each level up to that one takes a pass over the plates, and all passes take about as long.
-        self._passes = len(self._axes) if self._kept_level is None else self._kept_level + 1
+        # It takes one pass over the plates, as does each level up to that one.
+        self._passes = len(self._axes) if self._kept_level is None else self._kept_level + 2
 
     @contextmanager
     def levels(self) -> Iterator[Iterator[tuple[writers.Picture, Strips]]]:
         """Give each level with its strips. Leaving the context stops whatever is under way."""
         with ExitStack() as stack:
-            render: _RenderStrips = self._renderer.picture
+            render: cluster.RenderStrips = self._renderer.picture
             if self._options.scheduler is not None:
                 connection = cluster.connected(self._renderer, self._options.scheduler)
                 render = stack.enter_context(connection)
             yield self._each_level(render, stack)
 
     def _each_level(
-        self, render: _RenderStrips, stack: ExitStack
+        self, render: cluster.RenderStrips, stack: ExitStack
     ) -> Iterator[tuple[writers.Picture, Strips]]:
         overview = None
         for level, (x, y) in enumerate(self._axes):
+            if level - 1 == self._kept_level:
+                overview = Overview(self._renderer, *self._axes[level - 1])
+                smooth = stack.enter_context(closing(render(overview.x, overview.y, None, False)))
+                for _ in overview.recorded(self._reported(smooth, overview.y, level)):
+                    pass
             if overview:
                 strips = self._encoded(strip for strip in [overview.at(x, y)[..., :3]])
             else:
-                in_xyz = self._convert_xyz is not None or level == self._kept_level
-                rendered = render(x, y, None if in_xyz else self._options.bits)
-                stack.enter_context(closing(rendered))
-                progress = self._progress and partial(self._report, level)
-                strips = geometry.reported(rendered, len(y.pixels), progress)
-                if level == self._kept_level:
-                    overview = Overview(self._renderer, x, y)
-                    strips = overview.recorded(strips)
-                strips = self._encoded(strips) if in_xyz else strips
+                rendered = render(x, y, None if self._convert_xyz else self._options.bits, True)
+                strips = self._reported(stack.enter_context(closing(rendered)), y, level)
+                strips = self._encoded(strips) if self._convert_xyz else strips
             dpi = self.picture.dpi / 2**level
             picture = replace(self.picture, width=len(x.pixels), height=len(y.pixels), dpi=dpi)
             yield picture, stack.enter_context(closing(strips))
@@ -146,9 +142,14 @@ class _PictureSource:
         cpu = backends.choose("cpu")
         return self._renderer.encode(cpu, self._options.bits, padded(xyz, lanes=4))
 
-    def _report(self, level: int, share_of_pass: float) -> None:
-        if self._progress:
-            self._progress((level + share_of_pass) / self._passes)
+    def _reported(self, strips: Strips, y: Axis, passes_done: int) -> Strips:
+        """Pass on the strips of one pass over the plates, and tell its progress."""
+
+        def report(share_of_pass: float) -> None:
+            if self._progress:
+                self._progress((passes_done + share_of_pass) / self._passes)
+
+        return geometry.reported(strips, len(y.pixels), report)
 
 
 def _colour_space(

@@ -12,7 +12,7 @@ from preview.rendering.planning.geometry import Axis, Region
 from preview_kernels import backends
 from preview_kernels.contract import Array
 
-_UNSETTLED_ROWS = 2  # above the unfilled part of an overview, which the filter darkens
+_UNSETTLED_ROWS = 3  # above the unfilled part of an overview, which the filter darkens
 
 
 class Tiler:
@@ -22,10 +22,10 @@ class Tiler:
     ----------
     views : list of (Axis, Axis)
         The output pixels of each level, across and down. Level 0 is one pixel.
-    last_small : int
-        The largest level that is filtered from the overview. It is -1 in box mode, which has none.
     overview : Overview or None
-        The XYZ of that level.
+        The smooth picture from which the small levels are filtered. Box mode has none.
+    overview_level : int
+        The level that has the overview's zoom, or -1. The small levels are those below it.
     """
 
     def __init__(self, renderer: Renderer, zoom: float) -> None:
@@ -33,10 +33,10 @@ class Tiler:
         x, y = geometry.axes(renderer.job, zoom, None)
         level_count = math.ceil(math.log2(max(len(x.pixels), len(y.pixels)))) + 1
         self.views = [(halved(x, k), halved(y, k)) for k in reversed(range(level_count))]
-        self.last_small, self.overview = -1, None
+        self.overview_level, self.overview = -1, None
         if (halvings := level_for(renderer, x, y)) is not None:
-            self.last_small = max(0, level_count - 1 - halvings)
-            self.overview = Overview(renderer, *self.views[self.last_small])
+            self.overview_level = max(0, level_count - 1 - halvings)
+            self.overview = Overview(renderer, *self.views[self.overview_level])
 
     @property
     def display_space(self) -> str:
@@ -48,11 +48,16 @@ class Tiler:
         """Whether small levels still wait for the overview, so that a draft is worth showing."""
         return self.overview is not None and self.overview.share_done < 1
 
+    @property
+    def closest_draft_zoom(self) -> float:
+        """The highest zoom at which `draft` can give a picture."""
+        return draft_cache.closest_zoom(self._renderer)
+
     def pixels(self, level: int, columns: range, rows: range) -> Array:
         """Return some columns and rows of a level."""
         level_x, level_y = self.views[level]
         x, y = level_x.with_pixels(columns), level_y.with_pixels(rows)
-        if self.overview and level <= self.last_small:
+        if self.overview and level < self.overview_level:
             return self._encode(self.overview.at(x, y))
         return np.concatenate(list(self._renderer.picture(x, y, 8)))
 
@@ -87,7 +92,7 @@ class Tiler:
         if self.overview is None:
             level = min(level, len(self.views) - 1)
             return 1.0, self.pixels(level, *(axis.pixels for axis in self.views[level]))
-        share, view = self.prepare(), self.views[min(level, self.last_small)]
+        share, view = self.prepare(), self.views[min(level, self.overview_level)]
         picture = self._encode(self.overview.at(*view, wait=False))
         known_rows = share * len(picture) - _UNSETTLED_ROWS if share < 1 else math.inf
         is_known = np.arange(len(picture)) < known_rows

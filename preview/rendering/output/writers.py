@@ -150,6 +150,6 @@ def _write_whole(file: BinaryIO, kind: str, picture: Picture, strips: Iterable[A
         image.paste(Image.fromarray(strip), (0, top))
         top += len(strip)
     # Chroma subsampling would smear the colour of single dots.
-    options = {"quality": 95, "subsampling": 0} if kind == "JPEG" else {"compress_level": 3}
+    options = {"quality": 96, "subsampling": 0} if kind == "JPEG" else {"compress_level": 3}
     dpi = min(picture.dpi, _MAX_JPEG_DPI) if kind == "JPEG" else picture.dpi
     image.save(file, kind, dpi=(dpi, dpi), icc_profile=picture.profile, **options)

@@ -1,62 +1,52 @@
 """The optical mode's equations: the XYZ of each cell of a tile.
 
-Images are (rows, columns, channels) on one of the three grids of `planning/tile_plan.py`. They may
-be deferred, so that the back end can fuse the steps below.
+They are one model of the print at every zoom. The zoom only decides how finely it is sampled, on
+the grids of `planning/tile_plan.py`. Images are (rows, columns, channels), and may be deferred, so
+that the back end can fuse the steps.
 
-The far view
-------------
-Optical dot gain comes from light that spreads between the dots, so it belongs to an area, and not
-to one dot. The model is therefore asked about a neighbourhood of fixed size on the paper: a
-Gaussian whose sigma is `Model.optical_sigma_um`. At each wavelength, a tone cell reflects
+The tone
+--------
+Dot gain comes from ink and light that spread between the dots, so a printer model knows it only for
+an area. The model is therefore asked about a neighbourhood of fixed size on the paper: a Gaussian
+whose sigma is `Model.optical_sigma_um`. With a for the NPac there,
 
-    R = model(a) * (b . Q) / (a . Q)
+    tone = XYZ of model(a)
 
-    a   the NPac of the neighbourhood around the cell
-    b   the NPac of the cell itself
-    Q   the primaries' reflectances to the power 1/n (or 1/2: see `RenderTables.detail_channel`)
-
-model(a) / (a . Q) is the light that comes up from the paper there, and b . Q is the share of it
-that leaves through the cell's ink. In a tint b averages to a, so R averages to model(a).
-
-The close-up view
------------------
-A neighbourhood is far wider than light really spreads, so close up that formula would make thin
-lines pale and put a halo around solids. There it gives only the target for each neighbourhood's
-mean. The detail comes from following the light, in X, Y and Z rather than at each wavelength:
+The detail
+----------
+A neighbourhood is far wider than a dot's edge, so the detail comes from following the light. That
+is done in X, Y and Z, each as if it were one wavelength:
 
     t = sqrt(XYZ of the primary)    one pass through the ink, with the paper shared between passes
     s = spread(t)                   the light that has entered, and spread in the paper
-    t * s                           the light that has left again; on a solid it is the solid's XYZ
+    t s                             the light that has left again; on a solid it is the solid's XYZ
 
-That lacks the press's own dot gain, which acts at the dots' edges. The edges are found by
+That lacks the press's own dot gain, which acts at the edges of the ink. There, the colour is drawn
+towards that of the ink:
 
     v = spread(|t|^2) - |s|^2       the variance of t under the spread: 0 away from any edge
+    k                               the darkest t at a cell and beside it: the ink, at an edge
 
-and the final colour is
+    XYZ = t s (g - h v) + k^2 h v
 
-    XYZ = t * s * (g - h * v)
+The gain g and the edge gain h vary slowly. They are solved for so that the mean of XYZ over each
+neighbourhood is its tone. The edges make up as much of the difference as they may. g makes up the
+rest in a screen, but stays 1 beside a lone edge, which would otherwise have a halo.
+`preview_kernels/reference/scattering.py` derives both.
 
-With <x> for the mean of x over a neighbourhood, the gain g and the edge gain h solve
-
-    g * <t s> - h * <t s v> = <XYZ of the far view>
-
-so that the tone is the same at every zoom. One equation leaves a choice. The edges make up as much
-of the difference as they may. g makes up the rest in a screen, but stays 1 beside a lone edge,
-which would otherwise have a halo. The kernel `solve_edge_gain` has the limits, and tells a screen
-from a lone edge by `ScatterPlan.edge_variance_ratio`.
-
-This model is the project's own. benchmarks/fidelity.py measures its tone across zooms, and
-benchmarks/screen_change.py its thin lines and halos. It has not been compared with a micrograph.
+This model is the project's own. tests/rendering/plain_optics.py is the same print computed slowly,
+pixel by pixel and at each wavelength. It has not been compared with a micrograph.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from preview.models.coverage import lattice
 from preview.rendering.pipelines.colouring import Colouring
 from preview.rendering.planning.samplers import Footprint, PlateSampler
-from preview.rendering.planning.tile_plan import ScatterPlan, TileAxisPlan
-from preview_kernels.contract import Array, Floats, Taps, padded
+from preview.rendering.planning.tile_plan import CountedCells, TileAxisPlan
+from preview_kernels.contract import Array, Backend, Floats, Taps, padded
 
 
 def _average_lut(sampler: PlateSampler, lut: Floats, samples: Footprint) -> Floats:
@@ -64,81 +54,98 @@ def _average_lut(sampler: PlateSampler, lut: Floats, samples: Footprint) -> Floa
     return sampler.kernels.deferred().average_lut(samples.cut_planes(), lut, samples.x, samples.y)
 
 
+def _resampled(kernels: Backend, images: Sequence[Floats], x: Taps, y: Taps) -> Sequence[Floats]:
+    """Return images of one shape filtered, or as they are where the filter would only copy them."""
+    is_copy = x.is_plain and y.is_plain and (x.first[0], y.first[0]) == (0, 0)
+    if is_copy and (len(y), len(x)) == images[0].shape[:2]:
+        return images
+    return kernels.resample_images(images, x, y)
+
+
 class OpticalColours(Colouring):
     """The XYZ of a tile's cells, by the equations at the top of this module."""
 
     def detail_cells(self, tone_samples: Footprint, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
-        """Return a tile's XYZ on the detail grid: (rows, columns, 4), the last channel unused."""
+        """Return XYZ on the detail grid: (rows, columns, 4), with the last channel unused."""
+        kernels = self.sampler.kernels.deferred()
         if self.watch:
             self.watch.sample_tile(x.to_tone_cells.span, y.to_tone_cells.span)
-        far_xyz = self._far_xyz(tone_samples, x, y)
-        if not (x.scatter and y.scatter):
-            return far_xyz  # the tone grid is the detail grid
-        return self._close_up_xyz(
-            far_xyz, x.scatter, y.scatter, x.to_detail_cells, y.to_detail_cells
-        )
+        tone_cells, counted = self._count_cells(tone_samples, x, y)
+        tone = self._tone(tone_cells, x, y)
 
-    def _far_xyz(self, tone_samples: Footprint, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
-        """Return the XYZ of model(a) * (b . Q) / (a . Q), on the tone grid."""
-        kernels, tables = self.sampler.kernels.deferred(), self.tables
-        cells = _average_lut(self.sampler, tables.lut, tone_samples)  # b . Q, and the coverages
-        neighbourhoods = kernels.resample_image(cells, x.to_neighbourhoods, y.to_neighbourhoods)
-        tints = neighbourhoods  # a . Q, and the coverages
-        if self.compensation:
-            tints = self.compensation.correct_neighbourhoods(tables, neighbourhoods, x, y)
-        # model(a) / (a . Q)
-        light = kernels.predict_spectra(
-            tints, tables.spectral, neighbourhoods, tables.detail_channel
-        )
-        # Times b . Q. `cells` has a margin around the cells that get a colour.
-        corner = y.margin_cells, x.margin_cells, tables.detail_channel
-        return kernels.integrate_xyz(light, tables.xyz_weights, cells, corner)
-
-    def _close_up_xyz(
-        self, far_xyz: Floats, x: ScatterPlan, y: ScatterPlan, detail_x: Taps, detail_y: Taps
-    ) -> Floats:
-        """Return t * s * (g - h * v) on the detail grid, to which the last two filters lead."""
-        kernels = self.sampler.kernels.deferred()
         # On the scatter grid. The fourth channels of t and s hold |t|^2, from which v follows.
-        transmittance = spread_light = self._transmittance(x.to_scatter_cells, y.to_scatter_cells)
-        if x.light_spread.weights.shape[1] > 1 or y.light_spread.weights.shape[1] > 1:
-            spread_light = kernels.resample_image(transmittance, x.light_spread, y.light_spread)
-        gain, edge_gain = self._solve_gains(far_xyz, transmittance, spread_light, x, y)
-        corner = y.margin_cells, x.margin_cells, 0
-        light = kernels.apply_edge_gain(spread_light, gain, edge_gain, corner)  # s * (g - h * v)
-        if x.has_finer_detail or y.has_finer_detail:
-            # The light is smooth enough to interpolate, but the ink that it leaves through is not.
-            light = kernels.resample_image(light, x.upsample_light, y.upsample_light)
-            transmittance, corner = self._transmittance(detail_x, detail_y), (0, 0, 0)
-        return kernels.multiply_images(light, transmittance, corner)
+        across, down = x.scatter_cells, y.scatter_cells
+        transmittance, darkest = kernels.sharpen_cells(counted, across.sharpening, down.sharpening)
+        # Where the cells are as wide as the light's spread, their own blur serves for it.
+        (spread,) = _resampled(kernels, [counted], x.light_spread, y.light_spread)
+        light = kernels.scatter_light(transmittance, spread, darkest)
+        gain, edge_gain = self._solve_gains(tone, (counted, *light), x, y)
+        corner = down.margin, across.margin
+        backlight, spread_ink = kernels.apply_edge_gain(spread, darkest, gain, edge_gain, corner)
 
-    def _transmittance(self, x: Taps, y: Taps) -> Floats:
+        if x.has_finer_detail or y.has_finer_detail:
+            # Those two are smooth enough to interpolate, but the ink that the light passes is not.
+            backlight, spread_ink = kernels.resample_images(
+                (backlight, spread_ink), x.upsample_light, y.upsample_light
+            )
+            across, down = x.detail_cells, y.detail_cells
+            transmittance, corner = (
+                self._count_transmittance(across, down),
+                (down.margin, across.margin),
+            )
+            if across.sharpening or down.sharpening:
+                transmittance, _ = kernels.sharpen_cells(
+                    transmittance, across.sharpening, down.sharpening
+                )
+        return kernels.multiply_add(backlight, transmittance, corner, spread_ink)
+
+    def _count_cells(
+        self, tone_samples: Footprint, x: TileAxisPlan, y: TileAxisPlan
+    ) -> Sequence[Floats]:
+        """Return the means of the model's table on the tone grid, and of t on the scatter grid."""
+        if x.has_finer_scatter or y.has_finer_scatter:
+            tone_cells = _average_lut(self.sampler, self.tables.lut, tone_samples)
+            return tone_cells, self._count_transmittance(x.scatter_cells, y.scatter_cells)
+        luts = self.tables.lut, self.tables.transmittance_lut
+        return self.sampler.kernels.deferred().average_luts(
+            tone_samples.cut_planes(), luts, tone_samples.x, tone_samples.y
+        )
+
+    def _tone(self, cells: Floats, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
+        """Return the XYZ of model(a) for each neighbourhood, from the table's means in `cells`."""
+        kernels, tables = self.sampler.kernels.deferred(), self.tables
+        means = kernels.resample_image(cells, x.to_neighbourhoods, y.to_neighbourhoods)
+        if self.compensation:
+            means = self.compensation.correct_neighbourhoods(tables, means, x, y)
+        return tables.predict_xyz(kernels, means)
+
+    def _count_transmittance(self, x: CountedCells, y: CountedCells) -> Floats:
         """Return the means of t and |t|^2 over some cells: (rows, columns, 4)."""
-        return _average_lut(self.sampler, self.tables.sqrt_xyz_lut, self.sampler.footprint(x, y))
+        samples = self.sampler.footprint(x.taps, y.taps)
+        return _average_lut(self.sampler, self.tables.transmittance_lut, samples)
 
     def _solve_gains(
-        self,
-        far_xyz: Floats,
-        transmittance: Floats,
-        spread_light: Floats,
-        x: ScatterPlan,
-        y: ScatterPlan,
-    ) -> list[Floats]:
-        """Return g and h for the scatter cells under the tile, by way of the tone grid."""
+        self, tone: Floats, images: Sequence[Floats], x: TileAxisPlan, y: TileAxisPlan
+    ) -> Sequence[Floats]:
+        """Return g and h for the scatter cells under the tile, by way of the neighbourhoods.
+
+        `images` are t as it was counted, and the two results of `scatter_light`.
+        """
         kernels = self.sampler.kernels.deferred()
-        returned_light, edge_light = kernels.scatter_light(transmittance, spread_light)  # ts, tsv
-        on_tone_grid = kernels.resample_images(
-            (transmittance, returned_light, edge_light), x.downsample, y.downsample
+        on_tone_grid = _resampled(kernels, images, x.downsample, y.downsample)
+        mean_transmittance, mean_returned, mean_edge_room = kernels.resample_images(
+            on_tone_grid, x.to_neighbourhoods, y.to_neighbourhoods
         )
-        mean_far_xyz, mean_transmittance, mean_light, mean_edge_light = kernels.resample_images(
-            (far_xyz, *on_tone_grid), x.local_mean, y.local_mean
-        )
-        edge_variance_ratio = (x.edge_variance_ratio + y.edge_variance_ratio) / 2
         gains = kernels.solve_edge_gain(
-            mean_far_xyz, mean_transmittance, mean_light, mean_edge_light, edge_variance_ratio
+            tone,
+            mean_transmittance,
+            mean_returned,
+            mean_edge_room,
+            (x.edge_variance_ratio + y.edge_variance_ratio) / 2,
+            (x.max_edge_share + y.max_edge_share) / 2,
         )
-        smooth_gains = kernels.resample_images(gains, x.smooth_gain, y.smooth_gain)
-        return kernels.resample_images(smooth_gains, x.upsample_gain, y.upsample_gain)
+        tone_cell_gains = kernels.resample_images(gains, x.spread_gain, y.spread_gain)
+        return _resampled(kernels, tone_cell_gains, x.upsample_gain, y.upsample_gain)
 
 
 @dataclass(frozen=True)
@@ -157,7 +164,9 @@ class OpticalCoverages:
         return int(self._lut.shape[1])
 
     def detail_cells(self, tone_samples: Footprint, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
-        samples = self.sampler.footprint(x.to_detail_cells, y.to_detail_cells)
+        # These cells are not sharpened, and so need no neighbours.
+        across, down = x.detail_cells.without_margins, y.detail_cells.without_margins
+        samples = self.sampler.footprint(across, down)
         return _average_lut(self.sampler, self._lut, samples)
 
     def finish(self, means: Floats) -> Array:

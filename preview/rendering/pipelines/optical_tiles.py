@@ -1,31 +1,34 @@
 """Optical mode: cuts a picture into tiles, and filters each tile's cells to output pixels.
 
 `optical_model.py` gives each cell of the detail grid its XYZ. Light adds linearly, so an output
-pixel is a Gaussian mean of those. How tiles meet depends on the width of that Gaussian:
+pixel is a weighted mean of those, under one of two last filters. The sharp one is for pictures that
+people see (`planning/sharp_filter.py`). The smooth one is a Gaussian, for measurements and as a
+first stage far out. How tiles meet depends on how many cells the filter spans:
 
-- If it spans few cells, tiles overlap by those, and each makes its output pixels alone.
-- If it spans many, tiles do not overlap. Each adds its part of the mean to all the pixels that it
-  reaches. No cell is then coloured twice, and memory does not depend on the zoom.
+- If it spans few, tiles are independent: each computes those cells too, and makes its pixels alone.
+- If it spans many, each tile adds its part of the mean to all the pixels that it reaches. No cell
+  is then coloured twice, and memory does not depend on the zoom. Only the smooth filter allows it.
 """
 
 from typing import Protocol
 
 from preview import threads
+from preview.rendering.pipelines.last_filter import last_filter
 from preview.rendering.pipelines.scheduler import TileScheduler, UniformTileCache
 from preview.rendering.planning.geometry import UM_PER_INCH, Axis, Strips
 from preview.rendering.planning.samplers import Footprint, PlateSampler
 from preview.rendering.planning.tile_plan import (
-    LIGHT_SPREAD_UM,
     AxisGrids,
     TileAxisPlan,
     TileExtent,
 )
 from preview_kernels.contract import Array, Floats
 
-# The largest tile on a CPU, across and then down, each as detail cells and as samples. They were
-# chosen for speed. With its margins, which are wider close up, a row of bits is then whole vectors.
-_FAR_TILE = (503, 4096), (131, 1048)
-_CLOSE_UP_TILE = (474, 4096), (512, 2048)
+# The largest tile on a CPU, in detail cells and in samples. These were chosen for speed. The width
+# includes the margins, up to a limit, so that a row of bits is whole vectors of 512.
+_TILE_WIDTH_CELLS, _MAX_MARGIN_CELLS, _MAX_TILE_WIDTH = 512, 128, 4096
+# Far out, a low tile keeps the plates' rows in the cache. Close up, margins weigh more than that.
+_FAR_TILE_HEIGHT, _CLOSE_UP_TILE_HEIGHT = (131, 1048), (512, 2048)
 # A small close-up gets lower tiles, down to this height, until there are at least so many.
 _MIN_TILE_ROW_CELLS, _MIN_TILE_COUNT = 128, 12
 
@@ -46,31 +49,42 @@ class OpticalQuantity(Protocol):
         """Return a tile's values on the detail grid. `tone_samples` lie under its tone cells."""
 
     def finish(self, means: Floats, /) -> Array:
-        """Return output pixels from their Gaussian means of those values."""
+        """Return output pixels from their filtered means of those values."""
 
 
 class OpticalTiles:
     """One picture in optical mode, cut into tiles."""
 
     def __init__(
-        self, quantity: OpticalQuantity, x: Axis, y: Axis, neighbourhood_sigma_um: float
+        self,
+        quantity: OpticalQuantity,
+        x: Axis,
+        y: Axis,
+        neighbourhood_sigma_um: float,
+        is_sharp: bool,
     ) -> None:
+        """The last filter is the sharp one if `is_sharp`, and otherwise the smooth one."""
         self._quantity = quantity
         self._sampler = sampler = quantity.sampler
         samples_per_um = (dpi * sampler.supersampling / UM_PER_INCH for dpi in sampler.job.dpi)
         self._across, self._down = (
             AxisGrids(
-                axis.supersampled(sampler.supersampling),
-                neighbourhood_sigma_um * per_um,
-                LIGHT_SPREAD_UM * per_um,
+                axis.supersampled(sampler.supersampling), per_um, neighbourhood_sigma_um, is_sharp
             )
             for axis, per_um in zip((x, y), samples_per_um, strict=True)
         )
-        self._close_up = self._across.is_close_up or self._down.is_close_up
-        self._overlapping = self._across.tiles_can_overlap and self._down.tiles_can_overlap
+        self._is_close_up = any(grids.detail != grids.tone for grids in (self._across, self._down))
+        self._independent = (
+            self._across.tiles_can_be_independent and self._down.tiles_can_be_independent
+        )
         # Uniform tiles may share their cells even if the output pixels lie differently on them.
         self._uniform_cells = UniformTileCache(sampler.kernels)
         self._uniform_tiles = UniformTileCache(sampler.kernels)
+
+    @property
+    def cells_in_a_pixel(self) -> float:
+        """The length of an output pixel in detail cells, along the axis where that is more."""
+        return max(self._across.cells_in_a_pixel, self._down.cells_in_a_pixel)
 
     def strips(self, workers: int | None) -> Strips:
         """Render the picture on so many threads."""
@@ -79,19 +93,19 @@ class OpticalTiles:
             self._sampler.kernels,
             workers,
             self._render_tile,
-            [self._across.plan_tile(column, self._close_up) for column in columns],
-            (self._down.plan_tile(row, self._close_up) for row in rows),
+            [self._across.plan_tile(column) for column in columns],
+            (self._down.plan_tile(row) for row in rows),
             len(rows),
         )
-        if self._overlapping:
+        if self._independent:
             return scheduler.joined_strips()
         return scheduler.summed_strips(self._quantity.finish)
 
     def _render_tile(self, x: TileAxisPlan, y: TileAxisPlan) -> Array:
-        """Return a tile's output pixels, or if tiles do not overlap, its part of their means."""
+        """Return a tile's output pixels, or if tiles are summed, its part of their means."""
         quantity, sampler = self._quantity, self._sampler
         tone_samples = all_samples = sampler.footprint(x.to_tone_cells, y.to_tone_cells)
-        if self._close_up and tone_samples.window.uniform is not None:
+        if tone_samples.window.uniform is not None:
             # Light may spread from further away, so the tile is uniform only if that is too.
             all_samples = sampler.footprint(x.footprint, y.footprint)
 
@@ -101,23 +115,24 @@ class OpticalTiles:
                 (x.cells_key, y.cells_key),
                 lambda: quantity.detail_cells(tone_samples, x, y),
             )
-            means = sampler.kernels.deferred().resample_image(cells, x.to_outputs, y.to_outputs)
-            return quantity.finish(means) if self._overlapping else means
+            means = last_filter(sampler.kernels.deferred(), cells, x.to_outputs, y.to_outputs)
+            return quantity.finish(means) if self._independent else means
 
         outputs_key = x.outputs_key, y.outputs_key
         return self._uniform_tiles.get_or_render(all_samples, outputs_key, render)
 
     def _cache_sized_tiles(self, workers: int | None) -> _ColumnsAndRows:
         """Return tiles that suit a processor's cache."""
-        max_across, (max_cells, max_samples) = _CLOSE_UP_TILE if self._close_up else _FAR_TILE
-        columns = self._across.fixed_tiles(self._overlapping, *max_across)
-        rows = self._down.fixed_tiles(self._overlapping, max_cells, max_samples)
-        # Overlapping tiles may have any height without changing a pixel, so threads need not idle.
+        width_cells = _TILE_WIDTH_CELLS - min(_MAX_MARGIN_CELLS, self._across.margin_cells)
+        max_cells, max_samples = _CLOSE_UP_TILE_HEIGHT if self._is_close_up else _FAR_TILE_HEIGHT
+        columns = self._across.fixed_tiles(self._independent, width_cells, _MAX_TILE_WIDTH)
+        rows = self._down.fixed_tiles(self._independent, max_cells, max_samples)
+        # Independent tiles may have any height without changing a pixel, so threads need not idle.
         enough = max(_MIN_TILE_COUNT, 2 * (workers or threads.cores()))
-        if self._close_up and self._overlapping:
+        if self._is_close_up and self._independent:
             while len(columns) * len(rows) < enough and max_cells > _MIN_TILE_ROW_CELLS:
                 max_cells, max_samples = max_cells // 2, max_samples // 2
-                rows = self._down.fixed_tiles(self._overlapping, max_cells, max_samples)
+                rows = self._down.fixed_tiles(self._independent, max_cells, max_samples)
         return columns, rows
 
     def _memory_sized_tiles(self) -> _ColumnsAndRows | None:
@@ -132,8 +147,8 @@ class OpticalTiles:
         if not largest:
             return None
         return (
-            across.even_tiles(self._overlapping, largest[0]),
-            down.even_tiles(self._overlapping, largest[1]),
+            across.even_tiles(self._independent, largest[0]),
+            down.even_tiles(self._independent, largest[1]),
         )
 
     def _bytes_per_detail_cell(self) -> float:
@@ -147,9 +162,9 @@ class OpticalTiles:
         xyz_bytes = 4 * 4  # four channels of float32
         bytes_per_sample = (
             self._sampler.bytes_per_sample  # the bits
-            + 3 * 4 * self._quantity.channels / tone  # cells, neighbourhoods and spectra
-            + 3 * xyz_bytes / detail  # the light, the ink that it leaves through, and XYZ
-            + 5 * xyz_bytes * self._close_up / scatter  # t, s, light, edge light, and lit cells
+            + 2 * 4 * self._quantity.channels / tone  # cells, and a pass of their blur
+            + 7 * xyz_bytes / scatter  # t twice, k, s, and the three images from which gains follow
+            + 4 * xyz_bytes / detail  # t, its factor, the spread ink, and XYZ
             + (xyz_bytes + 8) / output  # XYZ and display values
         )
         return detail * bytes_per_sample

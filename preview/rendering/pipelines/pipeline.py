@@ -5,7 +5,7 @@ Its strips lie on the back end's device. If that fails, `Renderer` makes another
 
 import threading
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from preview.models.dots import DotEquation
 from preview.models.model import Model
 from preview.rendering.pipelines.box import BoxColours, BoxShares, BoxTiles, shares_of_region
 from preview.rendering.pipelines.colouring import DisplayEncoding
+from preview.rendering.pipelines.last_filter import sharpened_strips
 from preview.rendering.pipelines.optical_model import OpticalColours, OpticalCoverages
 from preview.rendering.pipelines.optical_tiles import OpticalTiles
 from preview.rendering.pipelines.screen_compensation import ScreenCompensation
@@ -26,6 +27,7 @@ from preview.rendering.planning.geometry import Axis, CheckedRegion, Strips
 from preview.rendering.planning.plate_choice import ShownPlates
 from preview.rendering.planning.samplers import PatternSampler, PlateSampler
 from preview.rendering.planning.settings import ProofSettings
+from preview.rendering.planning.sharp_filter import MAX_CELLS_IN_A_PIXEL, smooth_axis
 from preview.rendering.planning.tables import RenderTables, build_tables
 from preview_kernels import cpu
 from preview_kernels.contract import Array, Backend, Floats, padded
@@ -62,30 +64,47 @@ class RenderPipeline:
         self._tables: dict[CountingScheme, RenderTables] = {}
         self._lock = threading.Lock()
 
-    def colour_strips(self, x: Axis, y: Axis, encoding: DisplayEncoding | None) -> Strips:
-        """Yield the picture in three channels: display values, or without an encoding, XYZ."""
+    def colour_strips(
+        self, x: Axis, y: Axis, encoding: DisplayEncoding | None, is_sharp: bool
+    ) -> Strips:
+        """Yield the picture in three channels: display values, or without an encoding, XYZ.
+
+        Unless it `is_sharp`, the optical mode's last filter is the smooth Gaussian.
+        """
         render = self._overlaid_strips if self.config.overlays else self._ink_strips
-        with closing(render(x, y, encoding)) as strips:
+        with closing(render(x, y, encoding, is_sharp)) as strips:
             yield from (strip if encoding else strip[..., :3] for strip in strips)
 
-    def _ink_strips(self, x: Axis, y: Axis, encoding: DisplayEncoding | None) -> Strips:
+    def _ink_strips(
+        self, x: Axis, y: Axis, encoding: DisplayEncoding | None, is_sharp: bool
+    ) -> Strips:
         """Yield the print without overlays. XYZ has four channels here."""
         scheme = self.schemes.for_zoom(1 / x.pitch)
         watch = self._watch
         parts = scheme.sampler, self._tables_for(scheme), self._compensation, watch, encoding
-        tiles: OpticalTiles | BoxTiles
         if self._settings.mode == "optical":
-            tiles = OpticalTiles(OpticalColours(*parts), x, y, self._model.optical_sigma_um)
+            yield from self._optical_strips(OpticalColours(*parts), x, y, is_sharp)
         else:
-            tiles = BoxTiles(BoxColours(*parts), x, y)
-        yield from tiles.strips(self._settings.threads)
+            yield from BoxTiles(BoxColours(*parts), x, y).strips(self._settings.threads)
         if watch:
             watch.note_far_screens()
 
-    def _overlaid_strips(self, x: Axis, y: Axis, encoding: DisplayEncoding | None) -> Strips:
+    def _optical_strips(self, colours: OpticalColours, x: Axis, y: Axis, is_sharp: bool) -> Strips:
+        """Return the optical picture's strips: from the cells, or far out from a smooth picture."""
+        sigma_um, workers = self._model.optical_sigma_um, self._settings.threads
+        tiles = OpticalTiles(colours, x, y, sigma_um, is_sharp)
+        if not is_sharp or tiles.cells_in_a_pixel < MAX_CELLS_IN_A_PIXEL:
+            return tiles.strips(workers)
+        in_xyz = replace(colours, encoding=None)
+        smooth = OpticalTiles(in_xyz, smooth_axis(x), smooth_axis(y), sigma_um, is_sharp=False)
+        return sharpened_strips(self.kernels, smooth.strips(workers), x, y, colours.finish)
+
+    def _overlaid_strips(
+        self, x: Axis, y: Axis, encoding: DisplayEncoding | None, is_sharp: bool
+    ) -> Strips:
         """Yield the print with the overlays drawn on each strip's XYZ."""
         kernels, top = self.kernels, 0
-        with closing(self._ink_strips(x, y, None)) as strips:
+        with closing(self._ink_strips(x, y, None, is_sharp)) as strips:
             for strip in strips:
                 strip_y = y.with_pixels(y.pixels[top : (top := top + len(strip))])
                 for overlay in self.config.overlays:
@@ -118,9 +137,11 @@ class RenderPipeline:
         return BoxTiles(BoxShares(sampler), x, y).strips(self._settings.threads)
 
     def coverage_strips(self, x: Axis, y: Axis) -> Strips:
-        """Yield each ink's coverage under the optical mode's filters, which draw no false moire."""
-        tiles = OpticalTiles(OpticalCoverages(self._sampler), x, y, self._model.optical_sigma_um)
-        return tiles.strips(self._settings.threads)
+        """Yield each ink's coverage under the smooth filter, which draws no false moire."""
+        coverages, sigma_um = OpticalCoverages(self._sampler), self._model.optical_sigma_um
+        return OpticalTiles(coverages, x, y, sigma_um, is_sharp=False).strips(
+            self._settings.threads
+        )
 
     def probe(self, region: CheckedRegion) -> tuple[Array, Array]:
         """Return a region's NPac (primaries,), and its spectrum (wavelengths,) as one tint."""
@@ -153,9 +174,7 @@ class RenderPipeline:
         """Return a scheme's tables, which are built on their first use."""
         with self._lock:
             if scheme not in self._tables:
-                optical = self._settings.mode == "optical"
-                weights = self.config.xyz_weights
-                self._tables[scheme] = build_tables(self._model, scheme, weights, optical)
+                self._tables[scheme] = build_tables(self._model, scheme, self.config.xyz_weights)
             return self._tables[scheme]
 
     @cached_property

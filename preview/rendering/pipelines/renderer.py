@@ -124,14 +124,17 @@ class Renderer:
 
     # Pictures and colours
 
-    def colour_source(self, bits: int | None) -> StripSource:
-        """Return the source of display values with so many `bits`, or for None, of XYZ."""
-        encoding = None if bits is None else self._display_encoding(bits)
-        return partial(RenderPipeline.colour_strips, encoding=encoding)
+    def colour_source(self, bits: int | None, is_sharp: bool = True) -> StripSource:
+        """Return the source of display values with so many `bits`, or for None, of XYZ.
 
-    def picture(self, x: Axis, y: Axis, bits: int | None) -> Strips:
-        """Yield the picture on the host: display values with so many `bits`, or for None, XYZ."""
-        return self._strips(self.colour_source(bits), x, y)
+        Unless it `is_sharp`, the optical mode's last filter is the smooth Gaussian.
+        """
+        encoding = None if bits is None else self._display_encoding(bits)
+        return partial(RenderPipeline.colour_strips, encoding=encoding, is_sharp=is_sharp)
+
+    def picture(self, x: Axis, y: Axis, bits: int | None, is_sharp: bool = True) -> Strips:
+        """Yield the strips of a `colour_source`, on the host."""
+        return self._strips(self.colour_source(bits, is_sharp), x, y)
 
     def encode(self, kernels: Backend, bits: int, xyz: Array) -> Array:
         """Return the display values (rows, columns, 3) of `xyz` (rows, columns, 4)."""
@@ -143,6 +146,11 @@ class Renderer:
         return DisplayEncoding(
             self._xyz_to_display, curve, warning if self.settings.gamut_warning else None
         )
+
+    def smooth_xyz(self, zoom: float, region: Region | None, progress: Progress | None) -> Array:
+        """Return XYZ (rows, columns, 3) for a measurement, which needs a linear last filter."""
+        source = self.colour_source(None, is_sharp=False)
+        return self.render_array(source, zoom, region, 3, "float32", progress)
 
     def coverages(self, zoom: float, region: Region | None, progress: Progress | None) -> Array:
         """Return each ink's coverage, (rows, columns, inks), without false moire."""
@@ -251,8 +259,10 @@ class Renderer:
         try:
             yield
         except backends.DeviceError as error:
+            if device is None:  # the plates themselves lie on a GPU, so no back end can help
+                raise PreviewError(str(error)) from error
             is_out_of_memory = isinstance(error, backends.DeviceMemoryError)
-            if device and is_out_of_memory and device.shrink_tiles(planned_bytes):
+            if is_out_of_memory and device.shrink_tiles(planned_bytes):
                 return
             if must_stay:
                 raise

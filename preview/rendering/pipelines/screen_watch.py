@@ -1,17 +1,24 @@
 """Notices, while a proof is rendered, that the plates' screen is far from the model's.
 
 To measure every tile would cost as much as following the screen. So a few tiles are sampled, each
-along a row of small patches. Only patches of an even middle tint count, which leaves type out.
+along a row of small patches. Only patches of an even middle tint count, which leaves most type out.
+
+A patch with more perimeter than the model's screen has is a finer screen, whatever its pattern. One
+with less may as well be hatching, very small type, or error diffusion whose real dots are larger
+than its pixels. None of those prints lighter, so such patches count only if their bits turn out to
+be a lattice of dots.
 """
 
 import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from preview.rendering.pipelines.screen_compensation import ScreenCompensation
 from preview.rendering.planning.geometry import UM_PER_INCH
 from preview.rendering.planning.wavelengths import approximate_delta_e_94
+from preview_kernels import cpu
 from preview_kernels.contract import Array
 from preview_kernels.reference.dot_gain import relative_perimeter
 
@@ -27,6 +34,18 @@ _FIRST_TILES, _TILE_STRIDE, _LAST_TILE = 4, 29, 3000
 _LARGE_TILE_STRIDE, _ROWS_PER_BAND = 3, 2048
 _FAR_COVERAGE = 0.03  # a screen is far from the model's if it moves a 50% tint by so much
 _MIN_FAR_PATCHES, _MIN_FAR_SHARE = 2, 0.1  # of an ink's tints, before the ink is named
+_MAX_LATTICE_PATCHES = 5  # of an ink, whose bits are looked at
+# A lattice with more than so many times the perimeter of round dots is one of crossed lines. A
+# chequerboard has 1.13 times as much, and lines that cover 30% have 1.7.
+_MAX_OF_ROUND_DOTS = 1.45
+
+
+class _Patches(NamedTuple):
+    """Some patches, with what was measured on each plate."""
+
+    centres: Array  # (patches, 2): across and down, in halftone pixels
+    coverages: Array  # (patches, inks), with NaN where the ink is no even middle tint
+    perimeters: Array  # (patches, inks), in 1/um
 
 
 class ScreenWatch:
@@ -43,7 +62,7 @@ class ScreenWatch:
         has_large_tiles = sampler.kernels.tiling().has_large_tiles
         self._stride = _LARGE_TILE_STRIDE if has_large_tiles else _TILE_STRIDE
         self._tile_numbers = itertools.count()
-        self._measurements: list[Callable[[], list[Array]]] = []  # each collects one tile's
+        self._measurements: list[Callable[[], _Patches]] = []  # each collects one tile's
         self._topic = f"the screen of {model_name}"
 
     def sample_tile(self, columns: range, rows: range) -> None:
@@ -66,40 +85,57 @@ class ScreenWatch:
         points_y = np.sort((band_centres + offsets).ravel())
         x = meter.across.gaussian_taps(points_x, sigma_x)
         y = meter.down.gaussian_taps(points_y, sigma_y)
-        self._measurements.append(meter.measure_for_host(x, y))
+        collect = meter.measure_for_host(x, y)
+        self._measurements.append(lambda: _patches(points_x, points_y, *collect()))
 
     def note_far_screens(self) -> None:
         """Tell the user if the patches that were sampled since the last call have a far screen."""
         measurements, self._measurements = self._measurements, []
         if not measurements:
             return
-        relative = np.concatenate([self._patch_perimeters(*collect()) for collect in measurements])
-        if not np.nan_to_num(relative).any():
+        by_field = zip(*(collect() for collect in measurements), strict=True)
+        patches = _Patches(*map(np.concatenate, by_field))
+        is_tint, compensation = np.isfinite(patches.coverages), self._compensation
+        relative = is_tint * relative_perimeter(
+            np.nan_to_num(patches.coverages), patches.perimeters, compensation.usual_perimeters
+        )
+        if not relative.any():
             return
-        half_tints = np.full(relative.shape, 0.5)
-        equivalent = self._compensation.equivalent_coverages(half_tints, np.nan_to_num(relative))
-        is_far = np.abs(equivalent - 0.5) >= _FAR_COVERAGE
+        equivalent = compensation.equivalent_coverages(np.full(relative.shape, 0.5), relative)
         typical = np.zeros(len(self._inks))  # the median among each ink's far patches
-        for ink, patches in enumerate(relative.T):
-            tint_count = np.isfinite(patches).sum()
-            if is_far[:, ink].sum() >= max(_MIN_FAR_PATCHES, _MIN_FAR_SHARE * tint_count):
-                typical[ink] = np.quantile(patches[is_far[:, ink]], 0.5, method="nearest")
+        for ink, gains in enumerate(equivalent.T - 0.5):
+            is_far, is_lighter = np.abs(gains) >= _FAR_COVERAGE, gains <= -_FAR_COVERAGE
+            enough = max(_MIN_FAR_PATCHES, _MIN_FAR_SHARE * is_tint[:, ink].sum())
+            if is_far.sum() >= enough and not self._are_dots(patches, is_lighter, ink):
+                is_far &= ~is_lighter
+            if is_far.sum() >= enough:
+                typical[ink] = np.quantile(relative[is_far, ink], 0.5, method="nearest")
         if typical.any():
             self._plate_set.note(self._message(typical), self._topic)
 
-    def _patch_perimeters(self, coverages: Array, perimeters: Array) -> Array:
-        """Return the relative perimeters (patches, inks) of one tile, with NaN for no tint.
+    def _are_dots(self, patches: _Patches, is_chosen: Array, ink: int) -> bool:
+        """Return whether an ink is a lattice of dots in most of a sample of the chosen patches."""
+        chosen = np.flatnonzero(is_chosen)
+        sample = chosen[:: max(1, -(-len(chosen) // _MAX_LATTICE_PATCHES))]
+        dot_count = 0
+        for centre, coverages, perimeters in zip(*(part[sample] for part in patches), strict=True):
+            # A round dot that covers the share a of a cell has the perimeter 2 sqrt(pi a) periods.
+            dot_area = min(coverages[ink], 1 - coverages[ink])
+            round_dots = 2 * np.sqrt(np.pi * dot_area) * self._ruling(centre, ink) / UM_PER_INCH
+            dot_count += bool(perimeters[ink] < _MAX_OF_ROUND_DOTS * round_dots)
+        return 2 * dot_count > len(sample)
 
-        The arguments are (rows of points, columns of points, inks).
-        """
-        point_rows, _, ink_count = coverages.shape
-        by_patch = point_rows // _PATCH_POINTS, _PATCH_POINTS, -1, _PATCH_POINTS, ink_count
-        coverage = coverages.reshape(by_patch).mean(axis=(1, 3)).reshape(-1, ink_count)
-        deviation = coverages.reshape(by_patch).std(axis=(1, 3)).reshape(-1, ink_count)
-        perimeter = perimeters.reshape(by_patch).mean(axis=(1, 3)).reshape(-1, ink_count)
-        is_tint = (deviation < _MAX_TINT_DEVIATION) & (np.abs(coverage - 0.5) < _MIDDLE_TONES)
-        relative = relative_perimeter(coverage, perimeter, self._compensation.usual_perimeters)
-        return np.where(is_tint, relative, np.nan)
+    def _ruling(self, centre: Array, ink: int) -> float:
+        """Return the ruling of an ink's screen around a point, in lpi, or NaN if it has none."""
+        from preview.bitmaps import screen_peaks  # which needs SciPy, and is seldom wanted
+
+        job, size = self._job, np.array(screen_peaks.square_px(self._job.dpi))
+        corner = np.minimum(centre - size / 2, (job.width, job.height) - size).clip(0)
+        (left, top), (width, height) = corner.astype(int).tolist(), size.tolist()
+        rows, byte_columns = range(top, top + height), range(left // 8, (left + width) // 8 + 2)
+        window = self._plate_set.window([self._meter.sampler.placed[ink]], rows, byte_columns, cpu)
+        _, (vector,) = screen_peaks.measure_squares(window.bits(), np.zeros(1, int), 2, job.dpi)
+        return float(abs(vector))
 
     def _message(self, relative_perimeters: Array) -> str:
         """Return the note for inks with these relative perimeters, which are 0 unless far."""
@@ -120,3 +156,18 @@ class ScreenWatch:
             f"{errors[worst]:.1f} dE {'darker' if equivalent > 0.5 else 'lighter'}; "
             "--follow-screen corrects for that"
         )
+
+
+def _patches(points_x: Array, points_y: Array, coverages: Array, perimeters: Array) -> _Patches:
+    """Group measurements at points, (len(points_y), len(points_x), inks), into square patches."""
+    ink_count = coverages.shape[2]
+    by_patch = len(points_y) // _PATCH_POINTS, _PATCH_POINTS, -1, _PATCH_POINTS, ink_count
+    coverage = coverages.reshape(by_patch).mean(axis=(1, 3)).reshape(-1, ink_count)
+    deviation = coverages.reshape(by_patch).std(axis=(1, 3)).reshape(-1, ink_count)
+    perimeter = perimeters.reshape(by_patch).mean(axis=(1, 3)).reshape(-1, ink_count)
+    is_tint = (deviation < _MAX_TINT_DEVIATION) & (np.abs(coverage - 0.5) < _MIDDLE_TONES)
+    across, down = (
+        points.reshape(-1, _PATCH_POINTS).mean(axis=1) for points in (points_x, points_y)
+    )
+    centres = np.stack(np.meshgrid(across, down), axis=-1).reshape(-1, 2)
+    return _Patches(centres, np.where(is_tint, coverage, np.nan), perimeter)

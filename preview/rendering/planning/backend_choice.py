@@ -1,4 +1,4 @@
-"""Chooses the back end on which a proof is computed. No other module does."""
+"""Chooses the back end on which a proof starts. `Renderer` leaves it if a GPU fails."""
 
 import functools
 import logging

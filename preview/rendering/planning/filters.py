@@ -13,9 +13,10 @@ import numpy as np
 from preview.rendering.planning.geometry import Axis
 from preview_kernels.contract import BINOMIAL_TAPS, Array, Taps
 
-# The sigma of the optical mode's last Gaussian, in output pixels. A narrower one is sharper, but
-# lets the screen beat against the pixels. benchmarks/fidelity.py measures that false moire.
-DISPLAY_SIGMA = 0.6
+# The sigma of the smooth filter, in output pixels. It is a Gaussian: linear, and so fit for
+# measurements and for pictures that are to be reduced further. A narrower one would let the screen
+# beat against the pixels. `sharp_filter.py` has the filter of the pictures that people see.
+SMOOTH_SIGMA = 0.6
 # Where a Gaussian is cut off, in sigmas. A thousandth of its weight lies further out.
 GAUSSIAN_REACH = 3.3
 # The narrowest Gaussian over cells, in cells. With a cell's own variance it makes 0.6 of a cell,
@@ -24,8 +25,10 @@ _MIN_SIGMA_CELLS = 0.39
 # The variance of a cell's weights, in cells squared. BINOMIAL_TAPS have a variance of 3/4 and each
 # tap is a box with 1/12, both in half cells squared, of which four make a cell squared.
 _CELL_VARIANCE = 0.75 / 4 + 1 / 48
+# The amount for `sharpen_cells`. Half of _CELL_VARIANCE would undo a cell's blur for slow waves.
+_SHARPENING = 1 / 6
 _EXPONENTIAL_CUTOFF = 0.02  # the share of its peak at which an exponential blur is cut off
-_MIN_BLUR_VARIANCE = 0.1  # in cells squared; a smaller blur is left out
+_MIN_BLUR_VARIANCE = 0.1  # in cells squared; a smaller blur is not worth its time
 _MAX_BIN_PX = 8  # the kernels count bits a byte at a time
 
 
@@ -36,9 +39,8 @@ def rebased(taps: Taps, origin: int) -> Taps:
 
 def taps_key(*filters: Taps) -> tuple[bytes, ...]:
     """Return a hashable key that is equal for filters that differ only in where they start."""
-    return tuple(
-        array.tobytes() for taps in filters for array in (taps.first - taps.first[:1], taps.weights)
-    )
+    parts = ((taps.first - taps.first[:1], taps.weights, taps.nearest) for taps in filters)
+    return tuple(array.tobytes() for arrays in parts for array in arrays if array is not None)
 
 
 def normalised_taps(first: Array, weights: Array) -> Taps:
@@ -92,6 +94,15 @@ class CellGrid:
         """The variance of the weights within one cell, in cells squared."""
         return _CELL_VARIANCE if self.pitch > 1 else 0.0
 
+    @property
+    def sharpening(self) -> float:
+        """The amount by which `sharpen_cells` undoes the blur of these cells."""
+        return _SHARPENING if self.pitch > 1 else 0.0
+
+    def with_neighbours(self, cells: range) -> range:
+        """Return some cells with one more on each side, as far as the page has them."""
+        return range(max(0, cells.start - 1), min(len(self), cells.stop + 1))
+
     def centres(self, cells: range) -> Array:
         """Return the centres of some cells, in samples from the page's edge."""
         return (np.arange(cells.start, cells.stop) + 0.5) * self.pitch
@@ -141,15 +152,25 @@ class CellGrid:
         weights *= (inputs >= 0) & (inputs < len(self))
         return normalised_taps(first, weights)
 
-    def exponential_taps(self, cells: range, length: float) -> Taps | None:
-        """Return a blur onto some cells that falls to 1/e in `length` samples, or None for none.
+    def added_variance(self, length: float) -> float:
+        """Return the variance of `exponential_taps`, in cells squared.
 
         The blur exp(-|x| / length) has the variance 2 length^2. Values are averaged into cells and
-        later drawn from them, which gives a cell's variance twice, so the taps add only the rest,
-        v. Weights q^|k| have the variance 2 q / (1 - q)^2, whence q = 1 + (1 - sqrt(1 + 2 v)) / v.
+        later drawn from them, which gives a cell's variance twice, so the taps add only the rest.
+        Samples have no blur of their own, and always get a little, by which edges are found.
         """
         variance = 2 * (length / self.pitch) ** 2 - 2 * self.cell_variance
-        if variance < _MIN_BLUR_VARIANCE:
+        if self.pitch == 1:
+            return max(variance, _MIN_BLUR_VARIANCE)
+        return variance if variance >= _MIN_BLUR_VARIANCE else 0.0
+
+    def exponential_taps(self, cells: range, length: float) -> Taps | None:
+        """Return a blur onto some cells that falls to 1/e in `length` samples.
+
+        It is None if the cells' own blur is wide enough. Weights q^|k| have the variance
+        v = 2 q / (1 - q)^2, whence q = 1 + (1 - sqrt(1 + 2 v)) / v.
+        """
+        if not (variance := self.added_variance(length)):
             return None
         q = 1 + (1 - math.sqrt(1 + 2 * variance)) / variance
         reach = math.ceil(math.log(_EXPONENTIAL_CUTOFF) / math.log(q))
@@ -168,10 +189,6 @@ class CellGrid:
     def identity_taps(self, cells: range) -> Taps:
         """Return the filter that leaves some cells as they are."""
         return CellGrid(len(self), 1).cell_taps(cells)
-
-    def display_taps(self, axis: Axis) -> Taps:
-        """Return the optical mode's last filter, from cells to the output pixels of `axis`."""
-        return self.gaussian_taps(axis.centres, DISPLAY_SIGMA * axis.pitch)
 
 
 def _normal_cdf(z: Array) -> Array:

@@ -49,11 +49,8 @@ class RenderTables:
     """All that the kernels need to take samples to XYZ."""
 
     # (entries, channels). An entry holds Q at each chosen wavelength, and then the coverage of each
-    # ink, padded to a whole vector. A second vector may follow: see `detail_channel`.
+    # ink, padded to a whole vector.
     lut: Floats
-    # The first channel of the Q with which the optical mode colours single cells. It is 0 where the
-    # model's Q serves. Otherwise the square roots of the reflectances start there.
-    detail_channel: int
     spectral: SpectralTables  # from a mean of `lut` to a spectrum
     xyz_weights: Floats  # (3, padded wavelengths): from that spectrum to XYZ
     wavelength_indices: Array  # (chosen wavelengths,): their places among the model's
@@ -64,24 +61,22 @@ class RenderTables:
         return int(self.lut.shape[1])
 
     @cached_property
-    def sqrt_xyz_lut(self) -> Floats:
-        """The close-up model's table, (entries, 4): sqrt X, sqrt Y, sqrt Z, and X + Y + Z."""
+    def transmittance_lut(self) -> Floats:
+        """The optical mode's t and |t|^2, (entries, 4): sqrt X, sqrt Y, sqrt Z, and X + Y + Z."""
 
         def xyz_of(entries: Array) -> Array:
-            return predict_spectra(entries, self.spectral, None, 0) @ self.xyz_weights.T
+            return predict_spectra(entries, self.spectral) @ self.xyz_weights.T
 
         xyz = in_batches(xyz_of, self.lut).clip(_MIN_XYZ)
         return padded(np.column_stack([np.sqrt(xyz), xyz.sum(axis=1)]), lanes=4)
 
     def predict_xyz(self, kernels: Backend, means: Floats) -> Floats:
         """Return XYZ (rows, columns, 4) for means of `lut`, each taken as one even tint."""
-        spectra = kernels.predict_spectra(means, self.spectral, None, 0)
-        return kernels.integrate_xyz(spectra, self.xyz_weights, None, (0, 0, 0))
+        spectra = kernels.predict_spectra(means, self.spectral)
+        return kernels.integrate_xyz(spectra, self.xyz_weights)
 
 
-def build_tables(
-    model: Model, scheme: CountingScheme, xyz_weights: Array, optical: bool
-) -> RenderTables:
+def build_tables(model: Model, scheme: CountingScheme, xyz_weights: Array) -> RenderTables:
     """Return the tables of a render. `xyz_weights` (wavelengths, 3) are the light and observer."""
     overlap, daylight_weights = scheme.overlap, cie.viewing(model.wavelengths).weights
     key = _cache_key(model, overlap)
@@ -90,7 +85,7 @@ def build_tables(
         (*key, choice.indices),
         lambda: _gain_arrays(gains.cheapest_form(overlap, daylight_weights), choice.indices),
     )
-    return _assemble(overlap, scheme.entries(), gain, choice, xyz_weights, optical)
+    return _assemble(overlap, scheme.entries(), gain, choice, xyz_weights)
 
 
 def build_draft_tables(
@@ -99,7 +94,7 @@ def build_draft_tables(
     """Return rough tables for some of a model's inks. They are quick to make, for any light."""
     overlap, gain, choice = _draft_parts(model, inks, levels)
     entries = Entries(overlap.primaries, lattice(levels))
-    return _assemble(overlap, entries, gain, choice, xyz_weights, optical=False)
+    return _assemble(overlap, entries, gain, choice, xyz_weights)
 
 
 @lru_cache(8)
@@ -140,18 +135,11 @@ def _assemble(
     gain: _GainArrays,
     choice: WavelengthChoice,
     xyz_weights: Array,
-    optical: bool,
 ) -> RenderTables:
     """Lay out the entries and the gain as the kernels read them."""
     indices, expansion = choice
     spectra, n = entries.spectra[:, indices], overlap.n[indices]
     lut = padded(np.hstack([spectra ** (1 / n), entries.coverages]))
-    detail_channel = 0
-    if optical and not ((n >= 1) & (n <= 2)).all():
-        # Light leaves through a dot once, whatever n a chart has asked for. A large n would wash
-        # the dots out, and a negative one would show them inverted.
-        detail_channel = lut.shape[1]
-        lut = padded(np.hstack([lut, np.sqrt(spectra)]))
     polynomial = overlap.polynomial and replace(
         overlap.polynomial,
         basis=expansion @ overlap.polynomial.basis,
@@ -168,7 +156,7 @@ def _assemble(
         polynomial=polynomial,
         spreading=_spreading_tables(gain["effective_coverages"], lut, len(indices), overlap.levels),
     )
-    return RenderTables(lut, detail_channel, spectral, padded((expansion @ xyz_weights).T), indices)
+    return RenderTables(lut, spectral, padded((expansion @ xyz_weights).T), indices)
 
 
 def _spreading_tables(

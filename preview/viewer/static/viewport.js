@@ -251,7 +251,7 @@ export class Viewport {
     return clamp(this.job.one_to_one + doublings, 0, this.job.levels - 1);
   }
 
-  // Whether the server makes pictures at this zoom from its overview, and not from the plates.
+  // Whether the server's overview has all the detail of this zoom, and so can stand in for it.
   get zoomUsesOverview() {
     return this.level <= this.job.small;
   }
@@ -277,8 +277,7 @@ export class Viewport {
     this.invalidateFrame();
 
     delete document.body.dataset.draft;
-    const overviewZoom = 2 ** (this.job.small - this.job.one_to_one); // the closest that drafts go
-    const zoom = Math.min(this.cameraFitting().zoom, overviewZoom);
+    const zoom = Math.min(this.cameraFitting().zoom, this.job.closest_draft_zoom);
     const draftResponse = await fetchRoute("draft.png", { ...query, zoom }, signal);
     const draft = draftResponse?.status === 200 && (await decodeImage(draftResponse));
     if (signal.aborted) return;

@@ -1,0 +1,54 @@
+"""Applies the filters of `planning/sharp_filter.py`: to a tile, or to a picture in strips."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+import numpy as np
+
+from preview.rendering.planning.geometry import Axis, Strips
+from preview.rendering.planning.sharp_filter import smooth_axis, taps_from_smooth_picture
+from preview_kernels.contract import Array, Backend, Floats, Taps
+
+
+def last_filter(kernels: Backend, image: Floats, x: Taps, y: Taps) -> Floats:
+    """Return output pixels from an image, by the sharp filter's taps or by the smooth one's."""
+    if x.nearest is None:
+        return kernels.resample_image(image, x, y)
+    if x.is_plain and y.is_plain:  # each pixel is one cell
+        return image
+    return kernels.resample_clamped(image, x, y)
+
+
+def sharpened_strips(
+    kernels: Backend, smooth_strips: Strips, x: Axis, y: Axis, finish: Callable[[Floats], Array]
+) -> Strips:
+    """Yield `finish` of the pixels `x` and `y`, from the smooth picture on their `smooth_axis`.
+
+    A row is filtered as soon as all the rows that it reads have come, and only those that later
+    rows read are kept.
+    """
+    across, down = taps_from_smooth_picture(x), taps_from_smooth_picture(y)
+    # The row of the smooth picture after the last that each output row reads.
+    stops = np.minimum(down.first + down.weights.shape[1], len(smooth_axis(y).pixels))
+    kept: Floats | None = None  # the smooth picture's rows from `kept_top` on
+    kept_top = rows_done = 0
+    with closing(smooth_strips):
+        for strip in smooth_strips:
+            with kernels.task():
+                kept = strip if kept is None else _stacked(kernels, kept, strip)
+                ready = range(rows_done, int(np.searchsorted(stops, kept_top + len(kept), "right")))
+                if not ready:
+                    continue
+                xyz = kernels.deferred().resample_clamped(kept, across, down.part(ready, kept_top))
+                pixels = kernels.evaluate(finish(xyz))
+            rows_done = ready.stop
+            next_top = max(kept_top, int(down.first[min(rows_done, len(down) - 1)]))
+            kept, kept_top = kept[next_top - kept_top :], next_top
+            yield pixels
+
+
+def _stacked(kernels: Backend, upper: Floats, lower: Floats) -> Floats:
+    """Return one image above another, on the back end's device."""
+    both = kernels.zeros((len(upper) + len(lower), *upper.shape[1:]), "float32")
+    both[: len(upper)], both[len(upper) :] = upper, lower
+    return both
