@@ -549,7 +549,7 @@ class Backend(Kernels, Protocol):
         """Return this back end, but free to put off computing its images, and so to fuse kernels.
 
         A deferred image has a shape, and can be handed to any kernel. `evaluate` makes it an array.
-        A deferred window is only for `average_lut`, `count_primaries` and `measure_perimeter`.
+        A deferred window is only for the kernels that count bits, such as `average_lut`.
         """
 
     def evaluate(self, image: Array) -> Array:

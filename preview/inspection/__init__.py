@@ -25,12 +25,12 @@ nothing, except for the pictures in a report.
 
 3. Run each check on those maps. A check is a function that returns an `Outcome`::
 
-       check     module of `checks`   reads                    finds
-       plates    plates               coverage, screens, bits  blank, negative or identical plates
-       changed   changed              difference               changes from the earlier job
-       moire     moire                tones, screens, model    visible beats between screens
-       ink       ink_limit            coverage                 too much ink
-       dots      minimum_dot          speck_coverage           dots too small to hold
+       check     module of `checks`   chiefly reads           finds
+       plates    plates               coverage, screens       blank, negative or identical plates
+       changed   changed              difference, coverage    changes from the earlier job
+       moire     moire                tones, screens, model   visible beats between screens
+       ink       ink_limit            coverage                too much ink
+       dots      minimum_dot          speck_coverage          dots too small to hold
 
    Most mark the cells or tiles that pass one of the shop's `Limits`, join the marks into
    connected parts (`survey.grid.connected_parts`), and word each part as a `Finding`. Only
@@ -39,20 +39,21 @@ nothing, except for the pictures in a report.
 4. Rank each check's findings by severity, and return them as a dictionary that JSON can hold.
    `html_report` turns that dictionary into a page.
 
-Plates that differ in size or resolution never become a job. The loader raises `MismatchError`, and
-`preflight.mismatched` words that as a finding of `plates`.
+Plates that differ in resolution, or in size without giving their positions, never become a job. The
+loader raises `MismatchError`, and `preflight.mismatched` words that as a finding of `plates`.
 
 A new check is a module of `checks`, a name in `checks.findings.CHECKS`, and a line in
 `preflight._run_checks`. If it needs a new map, that goes into `survey.surveying`. A limit of its
-own is a field of `checks.limits.Limits` and an option in `cli.check_options`. Its findings get
-close-ups of the proof, unless `html_report._close_ups` is told to show the plate's bits.
+own is a field of `checks.limits.Limits`, a range beside that class, and an option in
+`cli.check_options`. Its findings get close-ups of the proof, unless `html_report._close_ups` is
+told to show the plate's bits.
 
 The other tools
 ---------------
 Each takes a `Proof` and measures one thing. `ink.total_ink`, `small_dots.small_dots`,
 `differences.compare` and `differences.moire` return a `maps.Map`, a picture of the quantity where
-the check of that name gives a verdict. `screens`, `graininess`, `misregistration` and `probe_json`
-return numbers, and `pictures` draws maps and plots into files.
+the checks `ink`, `dots`, `changed` and `moire` give a verdict. `screens`, `graininess`,
+`misregistration` and `probe_json` return numbers, and `pictures` draws maps and plots into files.
 
 Conventions
 -----------

@@ -178,3 +178,12 @@ def test_a_pyramid_can_be_pickled(mode):
     )
     copy = pickle.loads(pickle.dumps(pyramid))
     np.testing.assert_array_equal(copy.tile(7, 1, 0), pyramid.tile(7, 1, 0))
+
+
+@pytest.mark.parametrize("shape", [(1, 10_000), (10_000, 1), (1, 1)])
+def test_a_thin_page_has_its_colour_at_any_low_zoom(shape):
+    proof = preview.Proof(preview.Job.from_arrays({"Cyan": np.ones(shape)}))
+    pyramid, cyan = preview.Pyramid(proof, 1 / 1000), proof.render(1)[0, 0].astype(int)
+    for zoom in (1 / 2000, 1 / 2300, 1 / 4000, 1e-9):
+        for picture in (proof.render(zoom), pyramid.render(zoom), pyramid.draft(zoom)):
+            assert np.abs(picture - cyan).max() <= 2

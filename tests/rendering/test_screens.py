@@ -140,10 +140,12 @@ def test_the_models_own_screen_type_and_a_followed_screen_are_not_told(caplog):
         lambda x, y: (x + 0.6 * y) % 40 < 12,
         lambda x, y: (x % 40 < 6) | (y % 40 < 6),
         lambda x, y: np.hypot(x - 500, y - 500) % 36 < 10,
+        lambda x, y: (x + 0 * y) % 4 < 2,
+        lambda x, y: (x + 0.6 * y) % 7 < 3,
     ],
-    ids=["hatching", "crossed lines", "rings"],
+    ids=["hatching", "crossed lines", "rings", "hairlines", "fine hatching"],
 )
-def test_line_art_is_no_coarse_screen(caplog, drawing):
+def test_line_art_is_no_screen(caplog, drawing):
     preview.Proof(preview.Job.from_arrays({"Black": drawing(*np.ogrid[:1000, :1000])})).render(0.1)
     assert "screen" not in caplog.text
 

@@ -86,7 +86,7 @@ def periodic_screens(plate: PlateSurvey) -> list[ScreenArea]:
 
 
 def _stochastic_tiles(plate: PlateSurvey, grid: Grid) -> Array:
-    """Return a boolean tile map of the even tints that have no periodic screen, and so are FM.
+    """Return a boolean tile map of the even tints with no lattice of dots, which count as FM.
 
     Only blocks of at least 2 x 2 such tiles count.
     """

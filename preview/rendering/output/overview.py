@@ -74,7 +74,8 @@ class Overview:
         At the overview's own zoom it is the smooth picture, which serves as a stand-in. Without
         `wait`, rows that are not filled yet count as black.
         """
-        kernels, is_reduced = backends.choose("cpu"), x.pitch != self.x.pitch
+        kernels = backends.choose("cpu")
+        is_reduced = (x.pitch, y.pitch) != (self.x.pitch, self.y.pitch)
         smooth_axes = (smooth_axis(x), smooth_axis(y)) if is_reduced else (x, y)
         across, down = map(_reduction_taps, (self.x, self.y), smooth_axes)
         left, top = max(0, across.span.start), max(0, down.span.start)
@@ -165,7 +166,7 @@ def _reduction_taps(source: Axis, target: Axis) -> Taps:
     """
     ratio, source_size = target.pitch / source.pitch, len(source.pixels)
     centres = (np.array(target.pixels) + 0.5) * ratio - source.pixels.start
-    if ratio == 1:
+    if ratio <= 1:  # under 1, the page is thinner than one pixel of either
         first = np.floor(centres).astype(np.int64).clip(0, source_size - 1)
         return Taps(first, np.ones((len(first), 1), np.float32))
     sigma = SMOOTH_SIGMA * math.sqrt(ratio**2 - 1)

@@ -3,14 +3,15 @@
 To measure every tile would cost as much as following the screen. So a few tiles are sampled, each
 along a row of small patches. Only patches of an even middle tint count, which leaves most type out.
 
-A patch with more perimeter than the model's screen has is a finer screen, whatever its pattern. One
-with less may as well be hatching, very small type, or error diffusion whose real dots are larger
-than its pixels. None of those prints lighter, so such patches count only if their bits turn out to
-be a lattice of dots.
+Line art can be an even tint too, so the bits of a few patches are looked at before the note is
+given. Those with more perimeter than the model's screen has count unless they are parallel lines.
+Those with less count only if they are a lattice of dots, which leaves out hatching, very small
+type, and error diffusion, whose real dots are larger than its pixels.
 """
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from preview.rendering.pipelines.screen_compensation import ScreenCompensation
 from preview.rendering.planning.geometry import UM_PER_INCH
 from preview.rendering.planning.wavelengths import approximate_delta_e_94
 from preview_kernels import cpu
-from preview_kernels.contract import Array
+from preview_kernels.contract import Array, Bytes
 from preview_kernels.reference.dot_gain import relative_perimeter
 
 # All these numbers are choices, not measurements. They decide only whether the note is given.
@@ -34,7 +35,8 @@ _FIRST_TILES, _TILE_STRIDE, _LAST_TILE = 4, 29, 3000
 _LARGE_TILE_STRIDE, _ROWS_PER_BAND = 3, 2048
 _FAR_COVERAGE = 0.03  # a screen is far from the model's if it moves a 50% tint by so much
 _MIN_FAR_PATCHES, _MIN_FAR_SHARE = 2, 0.1  # of an ink's tints, before the ink is named
-_MAX_LATTICE_PATCHES = 5  # of an ink, whose bits are looked at
+_MAX_EXAMINED_PATCHES = 5  # of an ink's finer or coarser ones, whose bits are looked at
+_MIN_LINE_COHERENCE = 0.7  # parallel lines have 1, and dots have 0
 # A lattice with more than so many times the perimeter of round dots is one of crossed lines. A
 # chequerboard has 1.13 times as much, and lines that cover 30% have 1.7.
 _MAX_OF_ROUND_DOTS = 1.45
@@ -59,6 +61,7 @@ class ScreenWatch:
         sampler = self._meter.sampler
         self._job, self._plate_set = sampler.job, sampler.job.plate_set
         self._inks = [self._job.inks[placed.plate] for placed in sampler.placed]
+        self._sigmas_px = (np.array(self._job.dpi) * _SIGMA_UM / UM_PER_INCH).clip(_MIN_SIGMA_PX)
         has_large_tiles = sampler.kernels.tiling().has_large_tiles
         self._stride = _LARGE_TILE_STRIDE if has_large_tiles else _TILE_STRIDE
         self._tile_numbers = itertools.count()
@@ -72,7 +75,7 @@ class ScreenWatch:
         if not is_due or self._plate_set.has_noted(self._topic):
             return
         job, meter = self._job, self._meter
-        sigma_x, sigma_y = (max(_MIN_SIGMA_PX, _SIGMA_UM * dpi / UM_PER_INCH) for dpi in job.dpi)
+        sigma_x, sigma_y = self._sigmas_px.tolist()
         left, right = max(0, columns.start), min(job.width, columns.stop)
         top, bottom = max(0, rows.start), min(job.height, rows.stop)
         patch_count = int((right - left) / sigma_x / _PATCH_POINTS)
@@ -104,38 +107,52 @@ class ScreenWatch:
         equivalent = compensation.equivalent_coverages(np.full(relative.shape, 0.5), relative)
         typical = np.zeros(len(self._inks))  # the median among each ink's far patches
         for ink, gains in enumerate(equivalent.T - 0.5):
-            is_far, is_lighter = np.abs(gains) >= _FAR_COVERAGE, gains <= -_FAR_COVERAGE
             enough = max(_MIN_FAR_PATCHES, _MIN_FAR_SHARE * is_tint[:, ink].sum())
-            if is_far.sum() >= enough and not self._are_dots(patches, is_lighter, ink):
-                is_far &= ~is_lighter
-            if is_far.sum() >= enough:
-                typical[ink] = np.quantile(relative[is_far, ink], 0.5, method="nearest")
+            finer, coarser = (np.flatnonzero(sign * gains >= _FAR_COVERAGE) for sign in (1, -1))
+            if len(finer) + len(coarser) < enough:
+                continue
+            far = [
+                *_if_most_pass(finer, partial(self._has_no_lines, patches, ink)),
+                *_if_most_pass(coarser, partial(self._has_dot_lattice, patches, ink)),
+            ]
+            if len(far) >= enough:
+                typical[ink] = np.quantile(relative[far, ink], 0.5, method="nearest")
         if typical.any():
             self._plate_set.note(self._message(typical), self._topic)
 
-    def _are_dots(self, patches: _Patches, is_chosen: Array, ink: int) -> bool:
-        """Return whether an ink is a lattice of dots in most of a sample of the chosen patches."""
-        chosen = np.flatnonzero(is_chosen)
-        sample = chosen[:: max(1, -(-len(chosen) // _MAX_LATTICE_PATCHES))]
-        dot_count = 0
-        for centre, coverages, perimeters in zip(*(part[sample] for part in patches), strict=True):
-            # A round dot that covers the share a of a cell has the perimeter 2 sqrt(pi a) periods.
-            dot_area = min(coverages[ink], 1 - coverages[ink])
-            round_dots = 2 * np.sqrt(np.pi * dot_area) * self._ruling(centre, ink) / UM_PER_INCH
-            dot_count += bool(perimeters[ink] < _MAX_OF_ROUND_DOTS * round_dots)
-        return 2 * dot_count > len(sample)
+    def _has_no_lines(self, patches: _Patches, ink: int, patch: int) -> bool:
+        """Return whether an ink's edges in a patch run in more than one direction.
 
-    def _ruling(self, centre: Array, ink: int) -> float:
-        """Return the ruling of an ink's screen around a point, in lpi, or NaN if it has none."""
+        With each gradient as a complex number z, the coherence is |sum of z^2| / sum of |z|^2.
+        """
+        size = np.ceil(self._sigmas_px * _PATCH_POINTS).astype(int)
+        bits = self._bits_around(patches.centres[patch], size, ink)[0]
+        dots = np.unpackbits(bits, axis=1)[:, : size[0]].astype(float)
+        across, down = np.diff(dots, axis=1), np.diff(dots, axis=0)
+        gradients = across[1:] + across[:-1] + 1j * (down[:, 1:] + down[:, :-1])
+        squares = gradients**2
+        return bool(abs(squares.sum()) <= _MIN_LINE_COHERENCE * np.abs(squares).sum())
+
+    def _has_dot_lattice(self, patches: _Patches, ink: int, patch: int) -> bool:
+        """Return whether an ink has a periodic screen in a patch, with the perimeter of dots."""
         from preview.bitmaps import screen_peaks  # which needs SciPy, and is seldom wanted
 
-        job, size = self._job, np.array(screen_peaks.square_px(self._job.dpi))
-        corner = np.minimum(centre - size / 2, (job.width, job.height) - size).clip(0)
+        dpi = self._job.dpi
+        bits = self._bits_around(patches.centres[patch], np.array(screen_peaks.square_px(dpi)), ink)
+        _, (screen_vector,) = screen_peaks.measure_squares(bits, np.zeros(1, int), 2, dpi)
+        periods_per_um = abs(screen_vector) / UM_PER_INCH  # NaN if there is no screen
+        # A round dot that covers the share a of a cell has the perimeter 2 sqrt(pi a) periods.
+        coverage = patches.coverages[patch, ink]
+        round_dots = 2 * np.sqrt(np.pi * min(coverage, 1 - coverage)) * periods_per_um
+        return bool(patches.perimeters[patch, ink] < _MAX_OF_ROUND_DOTS * round_dots)
+
+    def _bits_around(self, centre: Array, size: Array, ink: int) -> Bytes:
+        """Return an ink's bits (1, rows, bytes) in at least `size` pixels, across and down."""
+        corner = np.minimum(centre - size / 2, (self._job.width, self._job.height) - size).clip(0)
         (left, top), (width, height) = corner.astype(int).tolist(), size.tolist()
         rows, byte_columns = range(top, top + height), range(left // 8, (left + width) // 8 + 2)
-        window = self._plate_set.window([self._meter.sampler.placed[ink]], rows, byte_columns, cpu)
-        _, (vector,) = screen_peaks.measure_squares(window.bits(), np.zeros(1, int), 2, job.dpi)
-        return float(abs(vector))
+        placed = self._meter.sampler.placed[ink]
+        return self._plate_set.window([placed], rows, byte_columns, cpu).bits()
 
     def _message(self, relative_perimeters: Array) -> str:
         """Return the note for inks with these relative perimeters, which are 0 unless far."""
@@ -156,6 +173,12 @@ class ScreenWatch:
             f"{errors[worst]:.1f} dE {'darker' if equivalent > 0.5 else 'lighter'}; "
             "--follow-screen corrects for that"
         )
+
+
+def _if_most_pass(patch_numbers: Array, passes: Callable[[int], bool]) -> Array:
+    """Return all those patches if most of a small sample of them pass a test, or else none."""
+    sample = patch_numbers[:: max(1, -(-len(patch_numbers) // _MAX_EXAMINED_PATCHES))]
+    return patch_numbers if 2 * sum(map(passes, sample)) > len(sample) else patch_numbers[:0]
 
 
 def _patches(points_x: Array, points_y: Array, coverages: Array, perimeters: Array) -> _Patches:

@@ -26,6 +26,7 @@ _MIN_SIGMA_CELLS = 0.39
 # tap is a box with 1/12, both in half cells squared, of which four make a cell squared.
 _CELL_VARIANCE = 0.75 / 4 + 1 / 48
 # The amount for `sharpen_cells`. Half of _CELL_VARIANCE would undo a cell's blur for slow waves.
+# This much undoes it for a wave of four cells, of which a cell's weights keep about 3/4.
 _SHARPENING = 1 / 6
 _EXPONENTIAL_CUTOFF = 0.02  # the share of its peak at which an exponential blur is cut off
 _MIN_BLUR_VARIANCE = 0.1  # in cells squared; a smaller blur is not worth its time

@@ -25,9 +25,10 @@ MAX_CELLS_IN_A_PIXEL = 4
 # The window's reach in output pixels, and Kaiser's beta. With these, a wave of four pixels keeps
 # 0.98 of its contrast, and one of 1.25 pixels or less keeps under 0.01.
 _REACH_PX, _KAISER_BETA = 2.5, 4.5
-# The cells' own blur matters while a pixel is barely longer than a cell. It is undone up to the
-# first of these ratios, and not at all from the second on. To undo it everywhere would drive the
-# dots of a coarse screen into the clamp, and so lighten the tint by up to 1.5 L*.
+# `sharpen_cells` undoes the cells' blur in only one factor of their XYZ. The rest matters while a
+# pixel is barely longer than a cell, so this filter undoes it up to the first of these ratios, and
+# not at all from the second on. To undo it everywhere would drive the dots of a coarse screen into
+# the clamp, and lighten the tint by 1.5 L*. At exactly 1 the clamp would leave nothing of it.
 _UNBLURRED_RATIOS = (1.05, 1.3)
 _WINDOW_PLACES = np.linspace(0, _REACH_PX, 1025)  # the window is tabulated, since I0 is slow
 _WINDOW = np.i0(_KAISER_BETA * np.sqrt(1 - (_WINDOW_PLACES / _REACH_PX) ** 2)) / np.i0(_KAISER_BETA)
@@ -82,6 +83,7 @@ def _taps(input_pitch: float, target: Axis, blur_variance: float) -> Taps:
     centres = np.minimum(target.centres, target.extent) / input_pitch
     width = max(1.0, ratio)
     tap_count = math.ceil(2 * _REACH_PX * width) if ratio > 0.5 else 2
+    tap_count = min(tap_count, 2 * input_count + 2)  # which spans the page from anywhere on it
     first = np.floor(centres - tap_count / 2 + 0.5).astype(np.int64)
     inputs = first[:, None] + np.arange(tap_count)
     offsets = inputs + 0.5 - centres[:, None]

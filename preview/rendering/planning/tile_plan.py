@@ -170,7 +170,7 @@ class AxisGrids:
 
     @cached_property
     def detail(self) -> CellGrid:
-        """The grid from whose XYZ the output pixels are filtered. Only samples are enlarged."""
+        """The grid that output pixels are filtered from. Only a sample may exceed a pixel."""
         return CellGrid.up_to(self.axis.extent, min(self.tone.pitch, self.axis.pitch))
 
     @cached_property
@@ -217,8 +217,8 @@ class AxisGrids:
         if not independent:
             return self._tiles_of_cells(split_range(self.detail_cells, max(1, cell_count)))
         tap_count = self._to_outputs.weights.shape[1]
-        pixel_count = int((cell_count - tap_count) * detail.pitch / axis.pitch)
-        parts = split_range(axis.pixels, max(_MIN_TILE_PIXELS, pixel_count))
+        pixel_count = int(max(1, cell_count - tap_count) * detail.pitch / axis.pitch)
+        parts = split_range(axis.pixels, min(max(_MIN_TILE_PIXELS, pixel_count), 2 * max_cells))
         first = axis.pixels.start
         return self._tiles_of_pixels(range(part.start - first, part.stop - first) for part in parts)
 
@@ -309,7 +309,11 @@ class AxisGrids:
 
     @cached_property
     def _max_edge_share(self) -> float:
-        """`TileAxisPlan.max_edge_share`. A coarse plate has one grid, with no other to match."""
+        """`TileAxisPlan.max_edge_share`.
+
+        If even the tone cells are single samples, every zoom has that one grid. There is then no
+        other weight of type to match, and the largest share keeps the model's tone best.
+        """
         cell_um = self.scatter.pitch / self.samples_per_um if self.tone.pitch > 1 else 0
         return float(np.interp(cell_um, _CELL_LENGTHS_UM, _MAX_EDGE_SHARES))
 
