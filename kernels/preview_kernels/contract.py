@@ -51,6 +51,9 @@ COVERAGE_EPS = 1e-4
 # rounding does not flag a colour on the boundary.
 GAMUT_SLACK = 0.002
 
+# The blur of `clamp_keeping_mean`, and its reach. It evens out waves of up to about four pixels.
+CLAMP_BLUR, CLAMP_MARGIN = (1, 4, 6, 4, 1), 2
+
 # The limits of the optical mode's light, which `reference/scattering.py` derives, and of which
 # cuda/scattering.cu has a copy. The first two are tuning values, not properties of ink or paper.
 # The share of its light that a neighbourhood is taken to keep at least, so that no gain is huge.
@@ -201,8 +204,8 @@ class Taps:
     first: Integers  # (outputs,), never decreasing
     weights: Floats  # (outputs, taps)
     bin_px: int = 1  # where the input is bits, one input is the sum of so many pixels
-    # (outputs, 2), for `resample_clamped`: the start and stop of the k whose inputs are nearest to
-    # each output. There is at least one, and all of them lie within the input.
+    # (outputs, 2), for `resample_with_range`: the start and stop of the k whose inputs are nearest
+    # to each output. There is at least one, and all of them lie within the input.
     nearest: Integers | None = None
 
     def __len__(self) -> int:
@@ -416,10 +419,19 @@ class Kernels(Protocol):
     def resample_images(self, images: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
         """Return `resample_image` of several images of one shape, in one launch on a GPU."""
 
-    def resample_clamped(self, image: Floats, x: Taps, y: Taps) -> Floats:
-        """Return an image of four channels filtered by y and then by x, without overshoot.
+    def resample_with_range(self, image: Floats, x: Taps, y: Taps) -> tuple[Floats, Floats, Floats]:
+        """Return `resample_image`, and the least and the greatest of each pixel's `nearest` inputs.
 
-        After each of the two passes, every value is clamped to the range of its `nearest` inputs.
+        All have four channels.
+        """
+
+    def clamp_keeping_mean(self, filtered: Floats, least: Floats, greatest: Floats) -> Floats:
+        """Return the results of `resample_with_range` as one image that stays within that range.
+
+        To clamp alone would add light wherever a screen's dots undershoot, and so lighten the tint.
+        That light is taken from the pixels around. With c for the clamped image, and B for the blur
+        by CLAMP_BLUR along both axes, the result is c * B(filtered) / B(c), clamped again. It lacks
+        the CLAMP_MARGIN pixels along each edge, which only the blur reads.
         """
 
     def predict_spectra(self, means: Floats, tables: SpectralTables) -> Floats:

@@ -54,9 +54,8 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         np.array([-1, 1, 3]), np.tile(np.array(BINOMIAL_TAPS, np.float32) / 32, (3, 1)), 4
     )
     irregular = Taps(np.array([-1, 2, 3]), random.uniform(0, 0.2, (3, 5)).astype(np.float32))
-    with_lobes = Taps(
-        irregular.first, irregular.weights * 6 - 0.4, 1, np.array([[1, 4], [0, 3], [0, 2]])
-    )
+    lobes = np.tile(np.array([-0.2, 0.7, 0.7, -0.2], "f4"), (5, 1))
+    with_lobes = Taps(np.array([-1, -1, 0, 1, 2]), lobes, 1, np.tile([1, 3], (5, 1)))
     page = PatternLayout(4, range(90), range(20))
     polynomial = Polynomial(
         random.normal(0, 0.3, (12, 2)),
@@ -120,7 +119,9 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         "filters": lambda k: k.resample_image(
             k.resample_images([k.upload(image)], irregular, irregular)[0], irregular, irregular
         ),
-        "sharp filter": lambda k: k.resample_clamped(k.upload(xyz), with_lobes, with_lobes),
+        "sharp filter": lambda k: k.clamp_keeping_mean(
+            *k.resample_with_range(k.upload(xyz), with_lobes, with_lobes)
+        ),
         "sum of tiles": lambda k: k.sum_tiles(
             (6, 40, 4), [PlacedTile(k.upload(xyz), top, left) for top, left in ((-1, 0), (2, 3))]
         ),

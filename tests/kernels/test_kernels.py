@@ -158,16 +158,20 @@ def test_several_tables_are_averaged_as_each_alone(fast):
 
 
 @pytest.mark.parametrize("pitch", [0.3, 0.7, 1, 1.3, 2, 3.9])
-def test_resample_clamped(fast, pitch):
+def test_the_sharp_filter_and_its_clamp(fast, pitch):
     rng = np.random.default_rng(0)
     for shape in ((1, 1), (9, 5), (23, 70)):
         image = rng.choice([0.02, 0.9, *rng.random(2)], (*shape, 4)).astype(np.float32)
         y, x = (
-            taps_from_cells(CellGrid(size, 1), Axis(size, pitch, range(math.ceil(size / pitch))))
+            taps_from_cells(
+                CellGrid(size, 1), Axis(size, pitch, range(math.ceil(size / pitch))), False, True
+            )
             for size in shape
         )
-        actual = fast.resample_clamped(image, x, y)
-        np.testing.assert_allclose(actual, reference.resample_clamped(image, x, y), atol=1e-6)
+        with_range = reference.resample_with_range(image, x, y)
+        np.testing.assert_allclose(fast.resample_with_range(image, x, y), with_range, atol=1e-6)
+        actual = fast.clamp_keeping_mean(*with_range)
+        np.testing.assert_allclose(actual, reference.clamp_keeping_mean(*with_range), atol=1e-5)
         assert image.min() <= actual.min() <= actual.max() <= image.max()
 
 

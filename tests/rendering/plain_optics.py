@@ -70,15 +70,18 @@ def printed_xyz(plates, model, dpi):
 
 def filtered(xyz, pitch):
     """Return the whole output pixels of `pitch` halftone pixels each, for a pitch of 1 or more."""
+    sharp = least = greatest = xyz
     for axis in (0, 1):
         size = xyz.shape[axis]
         distances = (np.arange(size) + 0.5) / pitch - (np.arange(int(size / pitch))[:, None] + 0.5)
         window = np.i0(KAISER_BETA * np.sqrt((1 - (distances / SINC_REACH_PX) ** 2).clip(0)))
-        sharp = _along(axis, np.sinc(distances) * window * (abs(distances) < SINC_REACH_PX), xyz)
-        nearest = [xyz.compress(is_near, axis) for is_near in abs(distances) < 1]
-        least, greatest = (
-            np.stack([extreme(inputs, axis) for inputs in nearest], axis)
-            for extreme in (np.min, np.max)
-        )
-        xyz = sharp.clip(least, greatest)
-    return xyz
+        sharp = _along(axis, np.sinc(distances) * window * (abs(distances) < SINC_REACH_PX), sharp)
+        nearest = abs(distances) < 1
+        least = np.stack([least.compress(near, axis).min(axis) for near in nearest], axis)
+        greatest = np.stack([greatest.compress(near, axis).max(axis) for near in nearest], axis)
+    clamped = sharp.clip(least, greatest)
+    wanted_mean, clamped_mean = (
+        _blurred(image, lambda distance: np.interp(distance, range(4), [6, 4, 1, 0]))
+        for image in (sharp, clamped)
+    )
+    return (clamped * wanted_mean / clamped_mean).clip(least, greatest)

@@ -82,6 +82,15 @@ def test_small_type_has_one_weight_at_every_zoom(is_reversed):
     assert np.ptp([fidelity.mean_lab(proof, zoom, 0)[0] for zoom in zooms]) < 1.5
 
 
+@pytest.mark.parametrize(("model", "lpi"), [("coated", 133), slow("newsprint", 100)])
+def test_a_dark_tint_keeps_its_tone_between_the_powers_of_two(model, lpi):
+    """There the filter undershoots at every dot, and a plain clamp would add 2 L*."""
+    proof = preview.Proof(fidelity.tint([0.75], lpi, 768, angles={"Black": 45}), model)
+    pitches = 1.4, 3, 4.2, 5.5, 6.9, 7.87, 8, 8.14, 9.6, 12
+    lightness = [fidelity.mean_lab(proof, 1 / pitch)[0] for pitch in pitches]
+    assert lightness == pytest.approx([proof.probe().lab[0]] * len(pitches), abs=0.6)
+
+
 @pytest.mark.parametrize("dpi", [300, 600])
 def test_a_coarse_plate_keeps_the_models_tone(dpi):
     proof = preview.Proof(preview.Job.from_arrays({"K": fidelity.diffused(0.85, 200)}, dpi))

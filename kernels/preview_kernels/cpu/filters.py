@@ -10,12 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import LANES, Floats, Integers, PlacedTile, Taps, address, aligned
+from preview_kernels.contract import (
+    CLAMP_BLUR,
+    CLAMP_MARGIN,
+    EPS,
+    LANES,
+    Floats,
+    Integers,
+    PlacedTile,
+    Taps,
+    address,
+    aligned,
+)
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.stages import array_at, row_at, stage
 from preview_kernels.jit import inlined
 from preview_kernels.numba_internals.simd import (
-    fill4,
     fill16,
     fma,
     item,
@@ -30,6 +40,7 @@ from preview_kernels.numba_internals.simd import (
 )
 
 _NO_OFFSET = np.zeros(0, np.float32)
+_CLAMP_BLUR = np.array(CLAMP_BLUR, np.float32)
 _WIDE = 4 * LANES  # floats in flight: four independent sums hide the latency of an addition
 _ADDRESS, _ROWS, _COLUMNS, _TOP, _LEFT = range(5)  # the columns of `sum_tiles`' table of tiles
 
@@ -52,14 +63,23 @@ def resample_image(image: Any, x: Taps, y: Taps, offset: Floats = _NO_OFFSET) ->
     return Step("filter", _resample_row, operands, (len(y), len(x), channels)).image()
 
 
-def resample_clamped(image: Any, x: Taps, y: Taps) -> Pending:
-    """Return the deferred filtered image, with each pass clamped to its nearest inputs."""
-    rows, columns, _ = image.shape
-    taps = y.weights.shape[1]
-    scratch = aligned((4 * columns + LANES,)), np.empty(taps, np.int64)
-    filters = x.first, x.weights, x.nearest, y.first, y.weights, y.nearest
-    operands = Read(image, y.first, taps), rows, *filters, *scratch
-    return Step("filter", _resample_clamped_row, operands, (len(y), len(x), 4)).image()
+def resample_with_range(image: Any, x: Taps, y: Taps) -> tuple[Pending, Pending, Pending]:
+    """Return the deferred filtered image, and the range of each pixel's nearest inputs."""
+    lines = aligned((2, 4 * image.shape[1] + LANES))
+    filters = x.first, x.nearest, y.first, y.nearest
+    operands = Read(image, y.first, y.weights.shape[1]), *filters, lines[0], lines[1]
+    step = Step("filter", _range_row, operands, (len(y), len(x), 4), 2)
+    return resample_image(image, x, y), step.image(0), step.image(1)
+
+
+def clamp_keeping_mean(filtered: Any, least: Any, greatest: Any) -> Pending:
+    """Return the deferred image within its range, with the change of light made good nearby."""
+    rows, columns, _ = filtered.shape
+    lines = np.zeros((2, 4 * columns + LANES), np.float32)
+    images = (Read(image, 0, len(CLAMP_BLUR)) for image in (filtered, least, greatest))
+    operands = *images, lines[0], lines[1], np.empty((3, len(CLAMP_BLUR)), np.int64)
+    shape = rows - 2 * CLAMP_MARGIN, columns - 2 * CLAMP_MARGIN, 4
+    return Step("filter", _clamp_row, operands, shape).image()
 
 
 def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:
@@ -229,11 +249,11 @@ def _filter_down(
     weights: Floats,
     starts: Integers,
     line: Floats,
-) -> int:
+) -> None:
     """Fill `line` with row j of the image filtered down its columns, by `first` and `weights`.
 
-    `image` may be a ring buffer, so `rows` is its true height. `starts` gets where each row that
-    is read starts in it, and the result is the tap of the first of those rows.
+    `image` may be a ring buffer, so `rows` is its true height. `starts` is scratch for where each
+    row that is read starts in it.
     """
     ring_rows, columns, channels = image.shape
     length, taps = columns * channels, weights.shape[1]
@@ -250,43 +270,85 @@ def _filter_down(
             pixels = load_partial(image, starts[k] + at, length - at)
             total = fma(pixels, weights[j, low + k], total)
         store(line, at, total)
-    return low
 
 
 @stage
-def _resample_clamped_row(
+def _range_row(
     j: int,
     image: Floats,
-    rows: int,
     x_first: Integers,
-    x_weights: Floats,
     x_nearest: Integers,
     y_first: Integers,
-    y_weights: Floats,
     y_nearest: Integers,
-    line: Floats,
+    least_line: Floats,
+    greatest_line: Floats,
+    least: Floats,
+    greatest: Floats,
+) -> None:
+    """Compute row j of both extremes: down the columns into the scratch lines, then along them."""
+    length, top, target = 4 * image.shape[1], y_first[j] + y_nearest[j, 0], row_at(least, j)
+    for row in range(top, y_first[j] + y_nearest[j, 1]):
+        source = row_at(image, row)
+        for at in range(0, length, LANES):
+            low = high = load_partial(image, source + at, length - at)
+            if row > top:
+                low = minimum(low, load16(least_line, at))
+                high = maximum(high, load16(greatest_line, at))
+            store(least_line, at, low)
+            store(greatest_line, at, high)
+    for i in range(len(x_first)):
+        start = item(x_first, i) + item(x_nearest, 2 * i)
+        lowest, highest = load4(least_line, 4 * start), load4(greatest_line, 4 * start)
+        for k in range(start + 1, item(x_first, i) + item(x_nearest, 2 * i + 1)):
+            lowest = minimum(lowest, load4(least_line, 4 * k))
+            highest = maximum(highest, load4(greatest_line, 4 * k))
+        store(least, target + 4 * i, lowest)
+        store(greatest, target + 4 * i, highest)
+
+
+@stage
+def _clamp_row(
+    j: int,
+    filtered: Floats,
+    least: Floats,
+    greatest: Floats,
+    clamped_line: Floats,
+    excess_line: Floats,
     starts: Integers,
     out: Floats,
 ) -> None:
-    """Compute row j: down the columns into the scratch `line`, then along it, clamping each."""
-    columns, target = image.shape[1], row_at(out, j)
-    low = _filter_down(j, image, rows, y_first, y_weights, starts, line)
-    start, stop = y_nearest[j, 0] - low, y_nearest[j, 1] - low
-    for at in range(0, 4 * columns, LANES):
-        least = greatest = load_partial(image, item(starts, start) + at, 4 * columns - at)
-        for k in range(start + 1, stop):
-            pixels = load_partial(image, item(starts, k) + at, 4 * columns - at)
-            least, greatest = minimum(least, pixels), maximum(greatest, pixels)
-        store(line, at, minimum(maximum(load16(line, at), least), greatest))
+    """Compute row j of `clamp_keeping_mean`.
 
-    filter_row(line, 0, 4, columns, x_first, x_weights, fill4(np.float32(0)), out, target, 4)
-    for i in range(len(x_first)):
-        start = item(x_first, i) + item(x_nearest, 2 * i)
-        lowest = highest = load4(line, 4 * start)
-        for k in range(start + 1, item(x_first, i) + item(x_nearest, 2 * i + 1)):
-            pixel = load4(line, 4 * k)
-            lowest, highest = minimum(lowest, pixel), maximum(highest, pixel)
-        store(out, target + 4 * i, minimum(maximum(load4(out, target + 4 * i), lowest), highest))
+    The two lines are scratch for the clamped image and for what the clamp took off, both blurred
+    down the columns. `starts` is scratch for where the rows that are read start in each input.
+    """
+    length, taps = 4 * filtered.shape[1], len(_CLAMP_BLUR)
+    for k in range(taps):
+        starts[0, k], starts[1, k] = row_at(filtered, j + k), row_at(least, j + k)
+        starts[2, k] = row_at(greatest, j + k)
+    for at in range(0, length, LANES):
+        clamped = excess = fill16(np.float32(0))
+        for k in range(taps):
+            pixels = load_partial(filtered, starts[0, k] + at, length - at)
+            within = maximum(pixels, load_partial(least, starts[1, k] + at, length - at))
+            within = minimum(within, load_partial(greatest, starts[2, k] + at, length - at))
+            clamped = fma(within, _CLAMP_BLUR[k], clamped)
+            excess = fma(pixels - within, _CLAMP_BLUR[k], excess)
+        store(clamped_line, at, clamped)
+        store(excess_line, at, excess)
+
+    length, target, middle = 4 * out.shape[1], row_at(out, j), CLAMP_MARGIN
+    for at in range(0, length, LANES):
+        clamped = excess = fill16(np.float32(0))
+        for k in range(taps):
+            clamped = fma(load16(clamped_line, at + 4 * k), _CLAMP_BLUR[k], clamped)
+            excess = fma(load16(excess_line, at + 4 * k), _CLAMP_BLUR[k], excess)
+        inner_at, remaining = at + 4 * middle, length - at
+        low = load_partial(least, starts[1, middle] + inner_at, remaining)
+        high = load_partial(greatest, starts[2, middle] + inner_at, remaining)
+        pixels = load_partial(filtered, starts[0, middle] + inner_at, remaining)
+        pixels = minimum(maximum(pixels, low), high) * (excess / (clamped + EPS) + 1.0)
+        store_partial(out, target + at, minimum(maximum(pixels, low), high), remaining)
 
 
 @stage

@@ -3,7 +3,9 @@
 
 #include "common.cuh"
 
-constexpr float GAMUT_SLACK = 0.002f;  // as in contract.py
+// As in contract.py.
+constexpr float GAMUT_SLACK = 0.002f;
+constexpr int CLAMP_MARGIN = 2;
 
 // One axis of an image, and its taps. Without `first`, each output is its own input.
 struct Axis {
@@ -47,23 +49,65 @@ extern "C" __global__ void filter_images(const u64* addresses, int count, int qu
     }
 }
 
-// Filters an image of quads along one axis, and clamps each result to its `nearest` inputs. The
-// image is (outer, size, inner): (1, rows, columns) to filter down, and (rows, columns, 1) across.
-extern "C" __global__ void filter_clamped(const float* image, int outer, int size, int inner,
-                                          const int* first, const float* weights, int outputs,
-                                          int taps, const int* nearest, float* out) {
-    EACH(at, (long long)outer * outputs * inner) {
-        int i = at / inner % outputs;
-        long long start = (at / inner / outputs * size + first[i]) * inner + at % inner;
-        float4 sum = splat4(0.0f);
-        float4 least = load4(image, start + (long long)nearest[2 * i] * inner), greatest = least;
-        for (int k = max(0, -first[i]); k < min(taps, size - first[i]); k++) {
-            float4 input = load4(image, start + (long long)k * inner);
-            sum = add_scaled4(sum, input, weights[(long long)i * taps + k]);
-            if (k >= nearest[2 * i] && k < nearest[2 * i + 1])
-                least = min4(least, input), greatest = max4(greatest, input);
-        }
-        ((float4*)out)[at] = min4(max4(sum, least), greatest);
+// The start and stop of the inputs that are nearest to output i. Without `nearest`, it is input i.
+__device__ inline int2 nearest_inputs(Axis axis, const int* nearest, int i) {
+    int start = axis.start(i);
+    return nearest ? make_int2(start + nearest[2 * i], start + nearest[2 * i + 1])
+                   : make_int2(i, i + 1);
+}
+
+// Filters `image`, and takes the extremes of each pixel's nearest inputs from `lows` and `highs`.
+// All images have four channels.
+extern "C" __global__ void filter_with_range(int rows, int columns, const int* x_first,
+                                             const float* x_weights, int width, int x_taps,
+                                             const int* y_first, const float* y_weights, int height,
+                                             int y_taps, const int* x_nearest, const int* y_nearest,
+                                             const float* image, const float* lows,
+                                             const float* highs, float* out, float* least,
+                                             float* greatest) {
+    Axis x{columns, x_first, x_weights, width, x_taps}, y{rows, y_first, y_weights, height, y_taps};
+    EACH(at, (long long)width * height) {
+        int i = at % width, j = at / width;
+        int2 across = nearest_inputs(x, x_nearest, i), down = nearest_inputs(y, y_nearest, j);
+        float4 low = splat4(1e30f), high = splat4(-1e30f);
+        for (int row = down.x; row < down.y; row++)
+            for (int column = across.x; column < across.y; column++) {
+                long long input = (long long)row * columns + column;
+                low = min4(low, load4(lows, input)), high = max4(high, load4(highs, input));
+            }
+        ((float4*)out)[at] = filtered(image, 1, 0, x, i, y, j);
+        ((float4*)least)[at] = low;
+        ((float4*)greatest)[at] = high;
+    }
+}
+
+// A weight of CLAMP_BLUR in contract.py: 1, 4, 6, 4, 1.
+__device__ inline float clamp_blur(int k) { return k == 2 ? 6.0f : k % 2 ? 4.0f : 1.0f; }
+
+// `rows` and `columns` are those of `out`. The inputs have CLAMP_MARGIN more on each side.
+extern "C" __global__ void clamp_keeping_mean(int rows, int columns, const float* filtered,
+                                              const float* least, const float* greatest,
+                                              float* out) {
+    auto within = [&](float4 pixel, long long at) {
+        return min4(max4(pixel, load4(least, at)), load4(greatest, at));
+    };
+    int stride = columns + 2 * CLAMP_MARGIN;
+    EACH(at, (long long)rows * columns) {
+        long long corner = at / columns * stride + at % columns;
+        float4 clamped = splat4(EPS), excess = splat4(0.0f);
+#pragma unroll 1
+        for (int ky = 0; ky <= 2 * CLAMP_MARGIN; ky++)
+            for (int kx = 0; kx <= 2 * CLAMP_MARGIN; kx++) {
+                long long input = corner + (long long)ky * stride + kx;
+                float4 pixel = load4(filtered, input), kept = within(pixel, input);
+                float weight = clamp_blur(ky) * clamp_blur(kx);
+                clamped = add_scaled4(clamped, kept, weight);
+                excess = add_scaled4(excess, add_scaled4(pixel, kept, -1.0f), weight);
+            }
+        float4 gain = make_float4(1.0f + excess.x / clamped.x, 1.0f + excess.y / clamped.y,
+                                  1.0f + excess.z / clamped.z, 1.0f + excess.w / clamped.w);
+        long long middle = corner + CLAMP_MARGIN * (stride + 1);
+        ((float4*)out)[at] = within(mul4(within(load4(filtered, middle), middle), gain), middle);
     }
 }
 

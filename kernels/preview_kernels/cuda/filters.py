@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import Array, Floats, PlacedTile, Taps
+from preview_kernels.contract import CLAMP_MARGIN, Array, Floats, PlacedTile, Taps
 from preview_kernels.cuda.launching import launch
 from preview_kernels.cuda.steps import Pending, defer, defer_several
 from preview_kernels.cuda.transfers import device_table
@@ -76,15 +75,33 @@ def resample_image(image: Any, x: Taps, y: Taps) -> Pending:
     return resample_images([image], x, y)[0]
 
 
-def resample_clamped(image: Any, x: Taps, y: Taps) -> Pending:
-    """Return the deferred filtered image, with a launch for each axis."""
-    rows, columns, _ = image.shape
+def _range_pass(images: Sequence[Any], x: Taps | None, y: Taps | None) -> tuple[Pending, ...]:
+    """Return one launch's results from an image, and from the images of its lows and its highs."""
+    one_pass = _Pass(images[0], x, y)
+    rows, columns, _ = one_pass.shape
+    nearest = tuple(None if taps is None else taps.nearest for taps in (x, y))
 
-    def fill(layout: tuple[int, int, int], taps: Taps, image: Any, out: Any) -> None:
-        launch("filters", "filter_clamped", out.size // 4, image, layout, taps, taps.nearest, out)
+    def fill(*arrays: Any) -> None:
+        launch("filters", "filter_with_range", rows * columns, one_pass.arguments, nearest, arrays)
 
-    filtered_down = defer(partial(fill, (1, rows, columns), y), [image], (len(y), columns, 4))
-    return defer(partial(fill, (len(y), columns, 1), x), [filtered_down], (len(y), len(x), 4))
+    return defer_several(fill, images, *[one_pass.shape] * 3)
+
+
+def resample_with_range(image: Any, x: Taps, y: Taps) -> tuple[Pending, ...]:
+    """Return the deferred filtered image, and the range of each pixel's nearest inputs."""
+    if x.weights.shape[1] * y.weights.shape[1] <= _MAX_TAPS_IN_ONE_PASS:
+        return _range_pass([image] * 3, x, y)
+    return _range_pass(_range_pass([image] * 3, None, y), x, None)
+
+
+def clamp_keeping_mean(filtered: Any, least: Any, greatest: Any) -> Pending:
+    """Return the deferred image within its range, with the change of light made good nearby."""
+    rows, columns = (size - 2 * CLAMP_MARGIN for size in filtered.shape[:2])
+
+    def fill(*images: Any) -> None:
+        launch("filters", "clamp_keeping_mean", rows * columns, rows, columns, *images)
+
+    return defer(fill, [filtered, least, greatest], (rows, columns, 4))
 
 
 def sum_tiles(shape: tuple[int, int, int], parts: Sequence[PlacedTile]) -> Pending:

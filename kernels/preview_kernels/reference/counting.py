@@ -1,11 +1,11 @@
 """From bits to LUT means and NPacs, and separable filters."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from preview_kernels import patterns
-from preview_kernels.contract import Array, BitPlanes, Floats, Taps
+from preview_kernels.contract import CLAMP_BLUR, CLAMP_MARGIN, EPS, Array, BitPlanes, Floats, Taps
 
 
 def _matrix(taps: Taps, size: int) -> Array:
@@ -67,19 +67,31 @@ def resample_image(image: Floats, x: Taps, y: Taps) -> Floats:
     return _filtered(image, x, y).astype(np.float32)
 
 
-def resample_clamped(image: Floats, x: Taps, y: Taps) -> Floats:
-    """Return the image filtered by y and then by x, with each pass clamped to its inputs."""
-    filtered_down = _clamped_down(image.astype(np.float64), y)
-    return _clamped_down(filtered_down.swapaxes(0, 1), x).swapaxes(0, 1).astype(np.float32, "C")
+def resample_with_range(image: Floats, x: Taps, y: Taps) -> tuple[Floats, Floats, Floats]:
+    """Return the filtered image, and the least and the greatest of each pixel's nearest inputs."""
+    least, greatest = (
+        _nearest(extreme, _nearest(extreme, image, y, 0), x, 1) for extreme in (np.min, np.max)
+    )
+    return resample_image(image, x, y), least, greatest
 
 
-def _clamped_down(image: Array, taps: Taps) -> Array:
-    """Return the image filtered down its columns, and clamped to each output's nearest inputs."""
+def _nearest(extreme: Callable[..., Array], image: Floats, taps: Taps, axis: int) -> Floats:
+    """Return the `extreme` of each output's nearest inputs along one axis."""
     assert taps.nearest is not None
-    filtered = np.tensordot(_matrix(taps, len(image)), image, axes=1)
-    for row, (start, stop) in zip(filtered, taps.first[:, None] + taps.nearest, strict=True):
-        row[:] = row.clip(image[start:stop].min(axis=0), image[start:stop].max(axis=0))
-    return filtered
+    ranges = (range(*bounds) for bounds in taps.first[:, None] + taps.nearest)
+    return np.stack([extreme(image.take(inputs, axis), axis) for inputs in ranges], axis)
+
+
+def clamp_keeping_mean(filtered: Floats, least: Floats, greatest: Floats) -> Floats:
+    """Return the image within its range, with the change of light made good nearby."""
+    inner = (slice(CLAMP_MARGIN, -CLAMP_MARGIN),) * 2
+    y, x = (
+        Taps(np.arange(size), np.tile(np.array(CLAMP_BLUR, np.float32), (size, 1)))
+        for size in filtered[inner].shape[:2]
+    )
+    clamped = filtered.clip(least, greatest)
+    gain = 1 + _filtered(filtered - clamped, x, y) / (_filtered(clamped, x, y) + EPS)
+    return (clamped[inner] * gain).clip(least[inner], greatest[inner]).astype(np.float32)
 
 
 def mix(npac: Array, table: Floats) -> Floats:

@@ -26,7 +26,7 @@ from preview.rendering.planning.geometry import Axis, Strips, split_range
 from preview.rendering.planning.ink_mapping import ink_index
 from preview.rendering.planning.plate_choice import place_plates
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.sharp_filter import taps_from_cells
+from preview.rendering.planning.sharp_filter import for_pixels, taps_from_cells
 from preview.rendering.planning.tables import RenderTables, build_draft_tables
 from preview_kernels import cpu
 from preview_kernels.contract import Array, Backend, DeviceError, Floats, Taps
@@ -228,23 +228,29 @@ def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
     if cache.coarse_copy and x.pitch >= _MIN_COARSE_CELLS * cache.coarse_copy.across.pitch:
         cache = cache.coarse_copy
     (tables, lut), kernels = tables_and_lut, cpu.deferred()
-    across, down = taps_from_cells(cache.across, x), taps_from_cells(cache.down, y)
+    across, down = (
+        taps_from_cells(cells, axis, undo_blur=True, is_clamped=True)
+        for cells, axis in ((cache.across, x), (cache.down, y))
+    )
 
     def draft_tile(columns: range, rows: range) -> Array:
-        cell_columns = cache.across.reached_by(across.part(columns))
-        cell_rows = cache.down.reached_by(down.part(rows))
+        cell_columns = cache.across.reached_by(for_pixels(across, columns))
+        cell_rows = cache.down.reached_by(for_pixels(down, rows))
         npacs = cache.npacs[
             cell_rows.start : cell_rows.stop, cell_columns.start : cell_columns.stop
         ]
         means: Any = mixing.mix(npacs, lut)  # a deferred image
         cell_xyz = tables.predict_xyz(kernels, means)
-        taps = across.part(columns, cell_columns.start), down.part(rows, cell_rows.start)
+        taps = (
+            for_pixels(across, columns, cell_columns.start),
+            for_pixels(down, rows, cell_rows.start),
+        )
         return renderer.encode(kernels, 8, last_filter(kernels, cell_xyz, *taps))
 
     # Each thread gets two bands. They are as wide as the picture, so that the NPacs need no copy.
     band_count = 2 * (settings.threads or threads.cores())
-    bands = split_range(range(len(down)), max(_MIN_BAND_ROWS, -(-len(down) // band_count)))
+    bands = split_range(range(len(y.pixels)), max(_MIN_BAND_ROWS, -(-len(y.pixels) // band_count)))
     scheduler = TileScheduler(
-        cpu, settings.threads, draft_tile, [range(len(across))], bands, len(bands)
+        cpu, settings.threads, draft_tile, [range(len(x.pixels))], bands, len(bands)
     )
     return np.concatenate(list(scheduler.joined_strips()))

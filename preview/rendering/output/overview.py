@@ -13,6 +13,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from preview.rendering.output import draft_cache
+from preview.rendering.pipelines.last_filter import last_filter
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.planning.filters import (
     GAUSSIAN_REACH,
@@ -85,7 +86,9 @@ class Overview:
         xyz = kernels.resample_image(xyz, rebased(across, left), rebased(down, top))
         if not is_reduced:
             return xyz
-        return kernels.resample_clamped(xyz, *map(taps_from_smooth_picture, (x, y)))
+        return kernels.evaluate(
+            last_filter(kernels.deferred(), xyz, *map(taps_from_smooth_picture, (x, y)))
+        )
 
     def recorded(self, strips: Strips) -> Strips:
         """Pass on the view's strips of smooth XYZ, and fill the overview from them."""

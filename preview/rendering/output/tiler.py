@@ -12,7 +12,7 @@ from preview.rendering.planning.geometry import Axis, Region
 from preview_kernels import backends
 from preview_kernels.contract import Array
 
-_UNSETTLED_ROWS = 3  # above the unfilled part of an overview, which the filter darkens
+_UNSETTLED_ROWS = 4  # above the unfilled part of an overview, which the filter darkens
 
 
 class Tiler:

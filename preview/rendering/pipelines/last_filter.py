@@ -6,17 +6,21 @@ from contextlib import closing
 import numpy as np
 
 from preview.rendering.planning.geometry import Axis, Strips
-from preview.rendering.planning.sharp_filter import smooth_axis, taps_from_smooth_picture
-from preview_kernels.contract import Array, Backend, Floats, Taps
+from preview.rendering.planning.sharp_filter import (
+    for_pixels,
+    smooth_axis,
+    taps_from_smooth_picture,
+)
+from preview_kernels.contract import CLAMP_MARGIN, Array, Backend, Floats, Taps
 
 
 def last_filter(kernels: Backend, image: Floats, x: Taps, y: Taps) -> Floats:
     """Return output pixels from an image, by the sharp filter's taps or by the smooth one's."""
-    if x.nearest is None:
-        return kernels.resample_image(image, x, y)
-    if x.is_plain and y.is_plain:  # each pixel is one cell
+    if x.nearest is not None:
+        return kernels.clamp_keeping_mean(*kernels.resample_with_range(image, x, y))
+    if x.is_plain and y.is_plain and (len(y), len(x)) == image.shape[:2]:  # each pixel is its cell
         return image
-    return kernels.resample_clamped(image, x, y)
+    return kernels.resample_image(image, x, y)
 
 
 def sharpened_strips(
@@ -29,7 +33,8 @@ def sharpened_strips(
     """
     across, down = taps_from_smooth_picture(x), taps_from_smooth_picture(y)
     # The row of the smooth picture after the last that each output row reads.
-    stops = np.minimum(down.first + down.weights.shape[1], len(smooth_axis(y).pixels))
+    last_firsts = down.first[2 * CLAMP_MARGIN :]
+    stops = np.minimum(last_firsts + down.weights.shape[1], len(smooth_axis(y).pixels))
     kept: Floats | None = None  # the smooth picture's rows from `kept_top` on
     kept_top = rows_done = 0
     with closing(smooth_strips):
@@ -39,10 +44,12 @@ def sharpened_strips(
                 ready = range(rows_done, int(np.searchsorted(stops, kept_top + len(kept), "right")))
                 if not ready:
                     continue
-                xyz = kernels.deferred().resample_clamped(kept, across, down.part(ready, kept_top))
+                xyz = last_filter(
+                    kernels.deferred(), kept, across, for_pixels(down, ready, kept_top)
+                )
                 pixels = kernels.evaluate(finish(xyz))
             rows_done = ready.stop
-            next_top = max(kept_top, int(down.first[min(rows_done, len(down) - 1)]))
+            next_top = max(kept_top, int(down.first[rows_done]))
             kept, kept_top = kept[next_top - kept_top :], next_top
             yield pixels
 

@@ -10,6 +10,7 @@ first stage far out. How tiles meet depends on how many cells the filter spans:
   is then coloured twice, and memory does not depend on the zoom. Only the smooth filter allows it.
 """
 
+from dataclasses import replace
 from typing import Protocol
 
 from preview import threads
@@ -17,6 +18,7 @@ from preview.rendering.pipelines.last_filter import last_filter
 from preview.rendering.pipelines.scheduler import TileScheduler, UniformTileCache
 from preview.rendering.planning.geometry import UM_PER_INCH, Axis, Strips
 from preview.rendering.planning.samplers import Footprint, PlateSampler
+from preview.rendering.planning.sharp_filter import can_overshoot
 from preview.rendering.planning.tile_plan import (
     AxisGrids,
     TileAxisPlan,
@@ -67,12 +69,14 @@ class OpticalTiles:
         self._quantity = quantity
         self._sampler = sampler = quantity.sampler
         samples_per_um = (dpi * sampler.supersampling / UM_PER_INCH for dpi in sampler.job.dpi)
-        self._across, self._down = (
+        both_grids = [
             AxisGrids(
                 axis.supersampled(sampler.supersampling), per_um, neighbourhood_sigma_um, is_sharp
             )
             for axis, per_um in zip((x, y), samples_per_um, strict=True)
-        )
+        ]
+        is_clamped = is_sharp and any(can_overshoot(grids.cells_in_a_pixel) for grids in both_grids)
+        self._across, self._down = (replace(grids, is_clamped=is_clamped) for grids in both_grids)
         self._is_close_up = any(grids.detail != grids.tone for grids in (self._across, self._down))
         self._independent = (
             self._across.tiles_can_be_independent and self._down.tiles_can_be_independent
@@ -165,6 +169,6 @@ class OpticalTiles:
             + 2 * 4 * self._quantity.channels / tone  # cells, and a pass of their blur
             + 7 * xyz_bytes / scatter  # t twice, k, s, and the three images from which gains follow
             + 4 * xyz_bytes / detail  # t, its factor, the spread ink, and XYZ
-            + (xyz_bytes + 8) / output  # XYZ and display values
+            + (4 * xyz_bytes + 8) / output  # XYZ with its range and clamped, and display values
         )
         return detail * bytes_per_sample

@@ -24,8 +24,8 @@ import numpy as np
 
 from preview.rendering.planning.filters import SMOOTH_SIGMA, CellGrid, rebased, taps_key
 from preview.rendering.planning.geometry import Axis, split_evenly, split_range
-from preview.rendering.planning.sharp_filter import taps_from_cells
-from preview_kernels.contract import Array, Taps
+from preview.rendering.planning.sharp_filter import for_pixels, taps_from_cells
+from preview_kernels.contract import CLAMP_MARGIN, Array, Taps
 
 # The paper's line spread function is taken to be an exponential that falls to 1/e in this length.
 # It is one assumed value for all papers. It shapes the detail, and not the tone.
@@ -56,7 +56,7 @@ _EDGE_VARIANCE_FACTOR = 1.16
 # whole of the cell beside it, so a longer cell must go less far. The shares are empirical: on each
 # grid, they let a lone edge of black on coated paper grow by about 18 um, so that type has the same
 # weight at every zoom.
-_CELL_LENGTHS_UM, _MAX_EDGE_SHARES = (21, 42, 85), (0.5, 0.38, 0.16)
+_CELL_LENGTHS_UM, _MAX_EDGE_SHARES = (21, 42, 85), (0.5, 0.45, 0.15)
 
 
 class TileExtent(NamedTuple):
@@ -146,6 +146,7 @@ class AxisGrids:
     samples_per_um: float
     neighbourhood_sigma_um: float
     is_sharp: bool  # whether the last filter is the sharp one, or the smooth Gaussian
+    is_clamped: bool = False  # the sharp one is, if it can overshoot along either axis
 
     @property
     def neighbourhood_sigma(self) -> float:
@@ -198,7 +199,10 @@ class AxisGrids:
     def _to_outputs(self) -> Taps:
         """The filter from detail cells to all output pixels of the render."""
         if self.is_sharp:
-            return taps_from_cells(self.detail, self.axis)
+            # As long as the light spreads further than a cell blurs, that blur stands for it.
+            light_variance = 2 * (self.light_spread / self.detail.pitch) ** 2
+            is_too_blurred = self.detail.cell_variance > light_variance
+            return taps_from_cells(self.detail, self.axis, is_too_blurred, self.is_clamped)
         return self.detail.gaussian_taps(self.axis.centres, SMOOTH_SIGMA * self.axis.pitch)
 
     @property
@@ -216,8 +220,10 @@ class AxisGrids:
         )
         if not independent:
             return self._tiles_of_cells(split_range(self.detail_cells, max(1, cell_count)))
-        tap_count = self._to_outputs.weights.shape[1]
-        pixel_count = int(max(1, cell_count - tap_count) * detail.pitch / axis.pitch)
+        shared_cells = self._to_outputs.weights.shape[1]
+        if self.is_clamped:
+            shared_cells += math.ceil(2 * CLAMP_MARGIN * self.cells_in_a_pixel)
+        pixel_count = int(max(1, cell_count - shared_cells) * detail.pitch / axis.pitch)
         parts = split_range(axis.pixels, min(max(_MIN_TILE_PIXELS, pixel_count), 2 * max_cells))
         first = axis.pixels.start
         return self._tiles_of_pixels(range(part.start - first, part.stop - first) for part in parts)
@@ -233,7 +239,7 @@ class AxisGrids:
     def _tiles_of_pixels(self, parts: Iterable[range]) -> list[TileExtent]:
         """Return tiles that each have some output pixels to themselves, and overlap in cells."""
         return [
-            TileExtent(self.detail.reached_by(self._to_outputs.part(outputs)), outputs)
+            TileExtent(self.detail.reached_by(for_pixels(self._to_outputs, outputs)), outputs)
             for outputs in parts
         ]
 
@@ -303,7 +309,7 @@ class AxisGrids:
                 len(detail_cells),
                 detail.sharpening,
             ),
-            to_outputs=self._to_outputs.part(extent.outputs, detail_cells.start),
+            to_outputs=for_pixels(self._to_outputs, extent.outputs, detail_cells.start),
             outputs=extent.outputs,
         )
 
