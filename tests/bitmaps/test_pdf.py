@@ -82,7 +82,7 @@ def test_faults_leave_no_folder(pdf, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "spots"), [("GWG*", ("GWG Green", "PANTONE 265 C")), ("text*", ())]
+    ("name", "spots"), [("GWG080*", ("GWG Green", "PANTONE 265 C")), ("text*", ())]
 )
 def test_the_sample_documents(shared, tmp_path, run, name, spots):
     (pdf,) = (shared / "pages").glob(name)

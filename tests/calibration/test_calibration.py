@@ -2,6 +2,7 @@
 predict."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -117,7 +118,7 @@ def test_bad_readings_are_reported_and_left_out(printer, caplog):
     assert not caplog.text
     chart.spectra[[20, 100]] = chart.spectra[[100, 20]]
     model = preview.calibrate(chart, "yule-nielsen", spreading="basic")
-    assert [record.args[1] for record in caplog.records] == ["21", "101"]
+    assert re.findall(r"patch (\d+) .* is an outlier", caplog.text) == ["21", "101"]
     assert model.accuracy["dE00"]["max"] < 1
     kept = preview.calibrate(chart, "yule-nielsen", spreading="basic", keep_outliers=True)
     assert kept.accuracy["dE00"]["max"] > 3

@@ -89,7 +89,7 @@ def test_clashing_screens_and_the_good_set(rip, lpi):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["astronaut.png", "chelsea.png", "coffee.png", "GWG*", "text_graph*"]
+    "name", ["astronaut.png", "chelsea.png", "coffee.png", "GWG080*", "text_graph*"]
 )
 def test_sound_pages_have_no_moire_and_no_lost_dots(rip, shared, tmp_path, name):
     if name.endswith(".png"):

@@ -68,7 +68,7 @@ def test_each_file_compiles_alone_with_nvcc(source, tmp_path):
 @pytest.mark.slow
 def test_doctor_without_a_gpu_reports_the_cpu(run, tmp_path, monkeypatch):
     monkeypatch.setattr(backends, "_search", lambda: "there is none")
-    monkeypatch.setattr("preview.cli.backend_benchmark._BANDS", (1, 2))
+    monkeypatch.setattr("preview.cli.backend_benchmark._MAX_BANDS", 2)
     status, out, _ = run("doctor", "--report", tmp_path / "report.json")
     assert status == 0
     assert re.search(r"cuda: not usable: there is none\nauto: cpu.*2x2 patterns", out, re.DOTALL)

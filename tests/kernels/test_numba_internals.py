@@ -36,7 +36,7 @@ image = np.ones((1, 1, 4), "f4")
 print("imported")
 for attempt in (
     lambda: backends.choose("cpu"),
-    lambda: cpu.scatter_light(image, image),
+    lambda: cpu.scatter_light(image, image, image),
 ):
     try:
         attempt()

@@ -20,7 +20,7 @@ def lab(model, *coverages):
 
 
 def test_the_solid_is_the_colour_given_and_other_inks_stay(coated):
-    model = coated.with_ink("y", YELLOW).with_ink("Schwarz", BROWN)
+    model = coated.with_ink("y", YELLOW).with_ink("black", BROWN)
     assert (model.inks, model.spectra_estimated) == (CMYK, True)
     assert lab(model, 0, 0, 1, 0) == pytest.approx(YELLOW, abs=0.05)
     assert lab(model, 0, 0, 0, 1) == pytest.approx(BROWN, abs=0.05)
