@@ -10,6 +10,7 @@ from typing import Any
 
 from preview_kernels import host, kernel_list
 from preview_kernels.cpu import (
+    clamping,
     counting,
     display,
     dot_gain,
@@ -29,7 +30,16 @@ def deferred() -> Any:
 
 
 _KERNELS = kernel_list.collect(
-    counting, display, dot_gain, filters, perimeter, scattering, shading, stamping, windows
+    clamping,
+    counting,
+    display,
+    dot_gain,
+    filters,
+    perimeter,
+    scattering,
+    shading,
+    stamping,
+    windows,
 )
 _SERVICES = dict(
     host.functions(evaluate), deferred=deferred, evaluate=evaluate, evaluate_all=evaluate_all
