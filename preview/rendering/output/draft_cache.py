@@ -26,7 +26,7 @@ from preview.rendering.planning.geometry import Axis, Strips, split_range
 from preview.rendering.planning.ink_mapping import ink_index
 from preview.rendering.planning.plate_choice import place_plates
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.sharp_filter import for_pixels, taps_from_cells
+from preview.rendering.planning.sharp_filter import taps_for_pixels, taps_from_cells
 from preview.rendering.planning.tables import RenderTables, build_draft_tables
 from preview_kernels import cpu
 from preview_kernels.contract import Array, Backend, DeviceError, Floats, Taps
@@ -234,16 +234,16 @@ def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
     )
 
     def draft_tile(columns: range, rows: range) -> Array:
-        cell_columns = cache.across.reached_by(for_pixels(across, columns))
-        cell_rows = cache.down.reached_by(for_pixels(down, rows))
+        cell_columns = cache.across.reached_by(taps_for_pixels(across, columns))
+        cell_rows = cache.down.reached_by(taps_for_pixels(down, rows))
         npacs = cache.npacs[
             cell_rows.start : cell_rows.stop, cell_columns.start : cell_columns.stop
         ]
         means: Any = mixing.mix(npacs, lut)  # a deferred image
         cell_xyz = tables.predict_xyz(kernels, means)
         taps = (
-            for_pixels(across, columns, cell_columns.start),
-            for_pixels(down, rows, cell_rows.start),
+            taps_for_pixels(across, columns, cell_columns.start),
+            taps_for_pixels(down, rows, cell_rows.start),
         )
         return renderer.encode(kernels, 8, last_filter(kernels, cell_xyz, *taps))
 

@@ -115,6 +115,7 @@ class _PictureSource:
     def _each_level(
         self, render: cluster.RenderStrips, stack: ExitStack
     ) -> Iterator[tuple[writers.Picture, Strips]]:
+        """Yield each level with its strips: rendered up to the kept one, and then from that."""
         overview = None
         for level, (x, y) in enumerate(self._axes):
             if level - 1 == self._kept_level:

@@ -5,10 +5,11 @@ from contextlib import closing
 
 import numpy as np
 
+from preview.rendering.planning.filters import only_copies
 from preview.rendering.planning.geometry import Axis, Strips
 from preview.rendering.planning.sharp_filter import (
-    for_pixels,
     smooth_axis,
+    taps_for_pixels,
     taps_from_smooth_picture,
 )
 from preview_kernels.contract import CLAMP_MARGIN, Array, Backend, Floats, Taps
@@ -18,9 +19,7 @@ def last_filter(kernels: Backend, image: Floats, x: Taps, y: Taps) -> Floats:
     """Return output pixels from an image, by the sharp filter's taps or by the smooth one's."""
     if x.nearest is not None:
         return kernels.clamp_keeping_mean(*kernels.resample_with_range(image, x, y))
-    if x.is_plain and y.is_plain and (len(y), len(x)) == image.shape[:2]:  # each pixel is its cell
-        return image
-    return kernels.resample_image(image, x, y)
+    return image if only_copies(x, y, image.shape) else kernels.resample_image(image, x, y)
 
 
 def sharpened_strips(
@@ -32,9 +31,10 @@ def sharpened_strips(
     rows read are kept.
     """
     across, down = taps_from_smooth_picture(x), taps_from_smooth_picture(y)
-    # The row of the smooth picture after the last that each output row reads.
-    last_firsts = down.first[2 * CLAMP_MARGIN :]
-    stops = np.minimum(last_firsts + down.weights.shape[1], len(smooth_axis(y).pixels))
+    # The row of the smooth picture after the last that each output row reads. The clamp makes it
+    # wait for the rows of its lower margin too.
+    margin_starts = down.first[2 * CLAMP_MARGIN :]
+    stops = np.minimum(margin_starts + down.weights.shape[1], len(smooth_axis(y).pixels))
     kept: Floats | None = None  # the smooth picture's rows from `kept_top` on
     kept_top = rows_done = 0
     with closing(smooth_strips):
@@ -45,7 +45,7 @@ def sharpened_strips(
                 if not ready:
                     continue
                 xyz = last_filter(
-                    kernels.deferred(), kept, across, for_pixels(down, ready, kept_top)
+                    kernels.deferred(), kept, across, taps_for_pixels(down, ready, kept_top)
                 )
                 pixels = kernels.evaluate(finish(xyz))
             rows_done = ready.stop

@@ -44,6 +44,7 @@ from functools import cached_property
 
 from preview.models.coverage import lattice
 from preview.rendering.pipelines.colouring import Colouring
+from preview.rendering.planning.filters import only_copies
 from preview.rendering.planning.samplers import Footprint, PlateSampler
 from preview.rendering.planning.tile_plan import CountedCells, TileAxisPlan
 from preview_kernels.contract import Array, Backend, Floats, Taps, padded
@@ -56,10 +57,7 @@ def _average_lut(sampler: PlateSampler, lut: Floats, samples: Footprint) -> Floa
 
 def _resampled(kernels: Backend, images: Sequence[Floats], x: Taps, y: Taps) -> Sequence[Floats]:
     """Return images of one shape filtered, or as they are where the filter would only copy them."""
-    is_copy = x.is_plain and y.is_plain and (x.first[0], y.first[0]) == (0, 0)
-    if is_copy and (len(y), len(x)) == images[0].shape[:2]:
-        return images
-    return kernels.resample_images(images, x, y)
+    return images if only_copies(x, y, images[0].shape) else kernels.resample_images(images, x, y)
 
 
 class OpticalColours(Colouring):
@@ -78,8 +76,8 @@ class OpticalColours(Colouring):
         transmittance, darkest = kernels.sharpen_cells(counted, across.sharpening, down.sharpening)
         # Where the cells are as wide as the light's spread, their own blur serves for it.
         (spread,) = _resampled(kernels, [counted], x.light_spread, y.light_spread)
-        light = kernels.scatter_light(transmittance, spread, darkest)
-        gain, edge_gain = self._solve_gains(tone, (counted, *light), x, y)
+        returned, edge_room = kernels.scatter_light(transmittance, spread, darkest)
+        gain, edge_gain = self._solve_gains(tone, (counted, returned, edge_room), x, y)
         corner = down.margin, across.margin
         backlight, spread_ink = kernels.apply_edge_gain(spread, darkest, gain, edge_gain, corner)
 

@@ -38,6 +38,14 @@ def rebased(taps: Taps, origin: int) -> Taps:
     return taps.part(range(len(taps)), origin)
 
 
+def only_copies(x: Taps, y: Taps, shape: tuple[int, ...]) -> bool:
+    """Return whether two normalised filters would leave an image of that shape as it is."""
+    return all(
+        taps.is_plain and taps.first[0] == 0 and len(taps) == size
+        for taps, size in ((y, shape[0]), (x, shape[1]))
+    )
+
+
 def taps_key(*filters: Taps) -> tuple[bytes, ...]:
     """Return a hashable key that is equal for filters that differ only in where they start."""
     parts = ((taps.first - taps.first[:1], taps.weights, taps.nearest) for taps in filters)

@@ -55,8 +55,8 @@ def taps_from_cells(cells: CellGrid, target: Axis, undo_blur: bool, is_clamped: 
     return _taps(cells.pitch, target, share * _UNDONE_VARIANCE, is_clamped)
 
 
-def for_pixels(taps: Taps, pixels: range, origin: int = 0) -> Taps:
-    """Return `Taps.part` for some of a last filter's pixels, with any margin that they need."""
+def taps_for_pixels(taps: Taps, pixels: range, origin: int = 0) -> Taps:
+    """Return the part of a last filter that makes some pixels, with any margin for the clamp."""
     margins = 0 if taps.nearest is None else 2 * CLAMP_MARGIN
     return taps.part(range(pixels.start, pixels.stop + margins), origin)
 
@@ -98,7 +98,7 @@ def _taps(input_pitch: float, target: Axis, blur_variance: float, is_clamped: bo
     width = max(1.0, ratio)
     tap_count = math.ceil(2 * _REACH_PX * width) if ratio > _MAX_SQUARE_RATIO else 2
     tap_count = min(tap_count, 2 * input_count + 2)  # which spans the page from anywhere on it
-    if ratio == 1:  # every other input lies on a zero of the sinc
+    if ratio == 1:  # all inputs but the pixel's own lie on zeros of the sinc
         centres, tap_count = pixels + 0.5, 1
     first = np.floor(centres - tap_count / 2 + 0.5).astype(np.int64)
     inputs = first[:, None] + np.arange(tap_count)

@@ -24,7 +24,7 @@ import numpy as np
 
 from preview.rendering.planning.filters import SMOOTH_SIGMA, CellGrid, rebased, taps_key
 from preview.rendering.planning.geometry import Axis, split_evenly, split_range
-from preview.rendering.planning.sharp_filter import for_pixels, taps_from_cells
+from preview.rendering.planning.sharp_filter import taps_for_pixels, taps_from_cells
 from preview_kernels.contract import CLAMP_MARGIN, Array, Taps
 
 # The paper's line spread function is taken to be an exponential that falls to 1/e in this length.
@@ -40,7 +40,8 @@ _MAX_INDEPENDENT_SIGMA_CELLS = 1.3
 # A neighbourhood's Gaussian is cut off at so many sigmas. Its means are only compared with each
 # other, so the 0.5% of its weight that is lost does no harm.
 _NEIGHBOURHOOD_REACH = 2.8
-# On each side, two such Gaussians reach three tone cells, and the counting of cells two more.
+# A tile's margins on both sides together. Each has three tone cells for either of the two
+# Gaussians, to the neighbourhoods and back, and two for the counting of cells.
 _MARGIN_TONE_CELLS = 16
 # A tile has at least so many detail cells or output pixels a side, so that it is not all margin.
 _MIN_TILE_CELLS, _MIN_TILE_PIXELS = 32, 16
@@ -239,7 +240,7 @@ class AxisGrids:
     def _tiles_of_pixels(self, parts: Iterable[range]) -> list[TileExtent]:
         """Return tiles that each have some output pixels to themselves, and overlap in cells."""
         return [
-            TileExtent(self.detail.reached_by(for_pixels(self._to_outputs, outputs)), outputs)
+            TileExtent(self.detail.reached_by(taps_for_pixels(self._to_outputs, outputs)), outputs)
             for outputs in parts
         ]
 
@@ -309,7 +310,7 @@ class AxisGrids:
                 len(detail_cells),
                 detail.sharpening,
             ),
-            to_outputs=for_pixels(self._to_outputs, extent.outputs, detail_cells.start),
+            to_outputs=taps_for_pixels(self._to_outputs, extent.outputs, detail_cells.start),
             outputs=extent.outputs,
         )
 
