@@ -158,6 +158,12 @@ def library_key(name: str) -> str:
     return re.sub(r"(?<=.)cv([cu]?)$", lambda suffix: suffix[1] or "c", word)
 
 
+def split_list(text: str) -> list[str]:
+    """Return the names in a list that has commas between them, or in letters such as CMYK."""
+    names = list(text) if re.fullmatch("[CMYK]+", text) else text.split(",")
+    return [name.strip() for name in names]
+
+
 def rank(name: str) -> int:
     """Return a sort key that puts C, M, Y and K first, and leaves other inks as they come."""
     return PROCESS.index(name) if name in PROCESS else len(PROCESS)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import preview
+from preview import inks
 from preview.cli.terminal import progress_bar
 from preview.default_model import DEFAULT_MODEL, DefaultModel
 
@@ -54,8 +55,7 @@ def assignment(text: str) -> tuple[str, str]:
 
 
 def ink_list(text: str) -> list[str]:
-    names = list(text) if re.fullmatch("[CMYK]+", text) else text.split(",")
-    return [name.strip() for name in names]
+    return inks.split_list(text)
 
 
 def _stored_values(text: str) -> list[int]:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from preview.cli.arguments import positive
+from preview.cli.arguments import ink_list, positive
 
 if TYPE_CHECKING:
     from preview.inspection.checks.limits import Limits
@@ -25,6 +25,15 @@ def add(parser: argparse.ArgumentParser) -> None:
     ):
         group.add_argument(*flags, type=positive, metavar=unit, help=text)
     group.add_argument("--skip", action="append", metavar="CHECK", help="leave a check out")
+    group.add_argument(
+        "--strict", action="store_true", default=None, help="count advice as findings"
+    )
+    group.add_argument(
+        "--expect", type=ink_list, metavar="INK,...", help="the plates that the job must have"
+    )
+    group.add_argument(
+        "--margin", type=float, metavar="MM", help="along each edge, for marks; it is not judged"
+    )
 
 
 def limits(options: argparse.Namespace) -> "Limits":

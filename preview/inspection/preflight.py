@@ -27,7 +27,7 @@ from preview.inspection.survey.grid import Grid
 from preview.inspection.survey.screen_areas import describe_screens
 from preview.inspection.survey.surveying import MAX_SPECK_PX, Survey, speck_pixels, survey
 from preview.models.model import Model
-from preview.rendering.planning.geometry import Progress
+from preview.rendering.planning.geometry import Progress, Region, checked_region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import DeviceError
 
@@ -37,6 +37,7 @@ def check(
     against: Job | PathLike | Iterable[PathLike] | None = None,
     *,
     limits: PathLike | Mapping[str, Any] | None = None,
+    region: Region | None = None,
     report: PathLike | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
@@ -50,7 +51,10 @@ def check(
         An earlier version of the job, whose bits are compared with these.
     limits : str, path or mapping, optional
         A TOML file, or the same keys: "ink_limit" in percent, "ink_area" in square millimetres,
-        "smallest" in micrometres, "distance" in millimetres, "moire_limit", and "skip".
+        "smallest" in micrometres, "distance" in millimetres, "moire_limit", "skip", "strict",
+        the inks to "expect", and the "margin" for marks in millimetres.
+    region : (x, y, width, height), optional
+        The job without its marks, in halftone pixels. Versions are still compared everywhere.
     report : str or path, optional
         A file for the findings as one HTML page, with pictures.
     progress : callable, optional
@@ -63,7 +67,9 @@ def check(
         "message", and "region" in halftone pixels. "checks" gives each check's "status", with the
         "reason" why a part did not run and the number of findings that were "left_out". The status
         is "failed" if there is a finding, "passed" if all of the check ran, and else "not run".
-        "plates" gives each plate's kind, coverage and screens, and "limits" the limits used.
+        "advice" has the form of "findings", and lists what is true but would stop no job.
+        "plates" gives each plate's kind, coverage and screens, "region" the part of the page that
+        was judged, and "limits" the limits used.
 
     Examples
     --------
@@ -90,10 +96,7 @@ def check(
         inputs = [path for plate_set in plate_sets for path in plate_set.input_paths()]
         files.check_output(Path(report), inputs)
 
-    renderer = proof.renderer
-    job_survey = _survey_job(proof, earlier, shop_limits, progress)
-    outcomes = _run_checks(job_survey, renderer.kinds, proof.model, earlier, shop_limits)
-    verdict = _verdict(outcomes, _describe_plates(job_survey, renderer.kinds), shop_limits)
+    verdict = check_page(proof, earlier, shop_limits, region, progress)
     if report is not None:
         html_report.write(Path(report), verdict, proof, earlier)
     return verdict
@@ -101,14 +104,52 @@ def check(
 
 def mismatched(error: MismatchError, limits: Limits, report: PathLike | None) -> dict[str, Any]:
     """Return what `check` returns, and write its report, for plates too unlike to make a job."""
-    outcomes = {name: Outcome(not_run=["the plates do not fit each other"]) for name in CHECKS}
-    finding = Finding(error.inks, [0, 0, *error.size], str(error), 1, {"kind": error.kind})
-    outcomes["plates"] = Outcome([finding], not_run=["their other faults were not looked for"])
-    verdict = _verdict(outcomes, [], limits)
+    verdict = mismatch_verdict(error, limits)
     if report is not None:
         files.check_output(Path(report), error.paths)
         html_report.write(Path(report), verdict, None, None)
     return verdict
+
+
+def check_page(
+    proof: Proof,
+    earlier: Job | None,
+    limits: Limits,
+    region: Region | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Return the verdict on one page, with the keys that `preview.check` documents.
+
+    Every plate of the proof's job is checked, hidden or not. `region` is the job without its marks.
+    """
+    kinds, job_region = proof.renderer.kinds, _job_region(proof.job, limits, region)
+    page_survey = _survey_job(proof, earlier, limits, progress)
+    outcomes = _run_checks(page_survey, job_region, kinds, proof.model, earlier, limits)
+    return _verdict(outcomes, _describe_plates(page_survey, kinds), job_region, limits)
+
+
+def mismatch_verdict(error: MismatchError, limits: Limits) -> dict[str, Any]:
+    """Return the verdict on a page whose plates are too unlike to make a job."""
+    outcomes = {name: Outcome(not_run=["the plates do not fit each other"]) for name in CHECKS}
+    page = [0, 0, *error.size]
+    finding = Finding(error.inks, page, str(error), 1, {"kind": error.kind})
+    outcomes["plates"] = Outcome([finding], not_run=["their other faults were not looked for"])
+    return _verdict(outcomes, [], page, limits)
+
+
+def _job_region(job: Job, limits: Limits, region: Region | None) -> list[int]:
+    """Return the part of the page that is the job: `region`, or else the page less its margin."""
+    if region is None and limits.margin is not None:
+        across, down = (limits.margin / 25.4 * dpi for dpi in job.dpi)
+        region = across, down, job.width - 2 * across, job.height - 2 * down
+        if min(region[2:]) < 1:
+            raise PreviewError(
+                f"{job.plate_set.label}: a margin of {limits.margin:g} mm leaves nothing of the "
+                "page; give a smaller one"
+            )
+    x, y, width, height = checked_region(job, region)
+    left, top = round(x), round(y)
+    return [left, top, max(1, round(x + width) - left), max(1, round(y + height) - top)]
 
 
 def _survey_job(
@@ -139,17 +180,23 @@ def _survey_job(
 
 
 def _run_checks(
-    job_survey: Survey, kinds: tuple[str, ...], model: Model, earlier: Job | None, limits: Limits
+    page_survey: Survey,
+    job_region: list[int],
+    kinds: tuple[str, ...],
+    model: Model,
+    earlier: Job | None,
+    limits: Limits,
 ) -> dict[str, Outcome]:
     """Return the outcome of each check by its name, in the order of `CHECKS`.
 
     `kinds` says for each plate whether it is an ink, or something else such as a varnish.
     """
+    job_survey = page_survey.within(job_region)
     ink_plates = [plate for plate in job_survey.plates if kinds[plate.number] == plate_kinds.INK]
     checks: dict[str, Callable[[], Outcome]] = {
-        "plates": lambda: check_plates(job_survey, ink_plates, model),
+        "plates": lambda: check_plates(page_survey, ink_plates, model, limits),
         "changed": lambda: (
-            check_changes(job_survey, earlier)
+            check_changes(page_survey, earlier)
             if earlier
             else Outcome(not_run=["there is no other job"])
         ),
@@ -180,26 +227,39 @@ def _describe_plates(job_survey: Survey, kinds: tuple[str, ...]) -> list[dict[st
 
 
 def _verdict(
-    outcomes: dict[str, Outcome], plates: list[dict[str, Any]], limits: Limits
+    outcomes: dict[str, Outcome], plates: list[dict[str, Any]], region: list[int], limits: Limits
 ) -> dict[str, Any]:
     """Return the dictionary that `check` documents, with each check's worst findings first."""
-    findings, checks = [], {}
+    findings, advice, checks = [], [], {}
     for name, outcome in outcomes.items():
-        ranked = worst_first(outcome.findings)
-        findings += [
-            {
-                "check": name,
-                "inks": list(finding.inks),
-                "region": list(map(int, finding.region)),
-                "message": finding.message,
-            }
-            | finding.details
-            for finding in ranked[:MAX_FINDINGS]
-        ]
+        faults, remarks = worst_first(outcome.findings), worst_first(outcome.advice)
+        faults_left_out, remarks_left_out = outcome.left_out, outcome.advice_left_out
+        if limits.strict:
+            faults, faults_left_out = faults + remarks, faults_left_out + remarks_left_out
+            remarks, remarks_left_out = [], 0
+        findings += [_as_json(name, fault) for fault in faults[:MAX_FINDINGS]]
+        advice += [_as_json(name, remark) for remark in remarks[:MAX_FINDINGS]]
         checks[name] = {
-            "status": "failed" if ranked else "not run" if outcome.not_run else "passed",
+            "status": "failed" if faults else "not run" if outcome.not_run else "passed",
             "reason": "; ".join(outcome.not_run),
-            "left_out": outcome.left_out + len(ranked[MAX_FINDINGS:]),
+            "left_out": faults_left_out + len(faults[MAX_FINDINGS:]),
+            "advice_left_out": remarks_left_out + len(remarks[MAX_FINDINGS:]),
         }
-    limits_used = asdict(limits) | {"skip": list(limits.skip)}
-    return {"findings": findings, "checks": checks, "plates": plates, "limits": limits_used}
+    return {
+        "findings": findings,
+        "advice": advice,
+        "checks": checks,
+        "plates": plates,
+        "region": region,
+        "limits": asdict(limits) | {"skip": list(limits.skip), "expect": list(limits.expect)},
+    }
+
+
+def _as_json(check_name: str, finding: Finding) -> dict[str, Any]:
+    """Return a finding, or a piece of advice, as the verdict lists it."""
+    return {
+        "check": check_name,
+        "inks": list(finding.inks),
+        "region": list(map(int, finding.region)),
+        "message": finding.message,
+    } | finding.details

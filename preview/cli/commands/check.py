@@ -21,6 +21,12 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="for programs")
     parser.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="a page to send")
+    parser.add_argument(
+        "--region",
+        type=arguments.numbers(4),
+        metavar="X,Y,W,H",
+        help="the job without its marks, in halftone pixels",
+    )
     check_options.add(parser)
     proofing.add(parser)
     arguments.add_plates(parser)
@@ -56,7 +62,12 @@ def _result(options: argparse.Namespace) -> dict[str, Any]:
     proof = proofing.make(job, options, "all hidden")
     with progress_bar("checking") as progress:
         return preview.check(
-            proof, other, limits=asdict(limits), report=options.output, progress=progress
+            proof,
+            other,
+            limits=asdict(limits),
+            region=options.region,
+            report=options.output,
+            progress=progress,
         )
 
 

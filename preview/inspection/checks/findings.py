@@ -25,6 +25,8 @@ class Outcome:
 
     findings: list[Finding] = field(default_factory=list)
     left_out: int = 0  # the number of further faults, which were counted but not worded
+    advice: list[Finding] = field(default_factory=list)  # what is true, but would stop no job
+    advice_left_out: int = 0
     not_run: list[str] = field(default_factory=list)  # why the check, or a part of it, did not run
 
 

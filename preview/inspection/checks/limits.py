@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from preview import files
+from preview import files, inks
 from preview.charts.table import decoded
 from preview.errors import PreviewError
 from preview.inspection.checks.findings import CHECKS
@@ -22,8 +22,9 @@ _RANGES = {
     "smallest": (1, 200),
     "distance": (100, 100_000),
     "moire_limit": (0.05, 100),
+    "margin": (0, 1000),
 }
-_MAX_FILE_BYTES = 1 << 20  # far more than six settings need
+_MAX_FILE_BYTES = 1 << 20  # far more than these few settings need
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Limits:
     distance: float = 400  # from which the print is seen, in millimetres
     moire_limit: float = 1  # the visibility above which a beat counts; 1 is meant to be just seen
     skip: tuple[str, ...] = ()  # the names of the checks to leave out
+    strict: bool = False  # whether advice counts as findings
+    expect: tuple[str, ...] = ()  # the plates that the job must have, by their inks' names
+    # The width of the band along every edge that holds marks and is not the job, in millimetres.
+    # With None, the job is a PDF's bleed box, or else the whole page.
+    margin: float | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], source: object = "the limits") -> "Limits":
@@ -51,10 +57,15 @@ class Limits:
                 ):
                     raise PreviewError(f"{source}: skip lists some of {', '.join(CHECKS)}")
                 settings[key] = tuple(skipped)
+            elif key == "expect":
+                settings[key] = _ink_names(setting, source)
+            elif key == "strict":
+                if not isinstance(setting, bool):
+                    raise PreviewError(f"{source}: strict is true or false, not {setting!r}")
             elif key not in _RANGES:
                 names = ", ".join(field.name for field in fields(cls))
                 raise PreviewError(f"{source}: there is no limit {key!r}; the limits are {names}")
-            elif (key, setting) != ("smallest", None):
+            elif setting is not None or key not in ("smallest", "margin"):
                 low, high = _RANGES[key]
                 is_number = isinstance(setting, int | float) and not isinstance(setting, bool)
                 if not (is_number and low <= setting <= high):
@@ -72,3 +83,13 @@ class Limits:
             raise PreviewError(
                 f"{path}: not TOML ({error}); write lines like ink_limit = 280"
             ) from None
+
+
+def _ink_names(setting: object, source: object) -> tuple[str, ...]:
+    """Return the inks in a list of names, or in one text such as "CMYK" or "K, Gold"."""
+    names = inks.split_list(setting) if isinstance(setting, str) else setting
+    if not isinstance(names, list | tuple) or not all(
+        isinstance(name, str) and name.strip() for name in names
+    ):
+        raise PreviewError(f'{source}: expect lists inks, like ["Black", "Gold"], not {setting!r}')
+    return tuple(dict.fromkeys(map(inks.untranslated, names)))

@@ -5,17 +5,25 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from preview import plate_kinds
+from preview import inks, plate_kinds
 from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie
 from preview.inspection.checks.findings import Finding, Outcome
+from preview.inspection.checks.limits import Limits
 from preview.inspection.checks.moire import transmittances
 from preview.inspection.survey.grid import bounding_box
 from preview.inspection.survey.screen_areas import periodic_screens
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview.models.model import Model
 
-_SEVERITY = {"size": 5, "negative": 4, "identical": 3, "blank": 2, "angle": 1}  # only an order
+_SEVERITY = {
+    "missing": 6,
+    "size": 5,
+    "negative": 4,
+    "identical": 3,
+    "blank": 2,
+    "angle": 1,
+}  # only an order
 
 # The limits below are empirical.
 # A plate looks negative if its mean coverage is above the first of these, and if more than the
@@ -28,7 +36,9 @@ _SAME_ANGLE_DEGREES = 1.5
 _MIN_SHARED_TILES = 2  # in which two screens must meet, to count as overprinting
 
 
-def check_plates(survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model) -> Outcome:
+def check_plates(
+    survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model, limits: Limits
+) -> Outcome:
     """Return findings for plates that are blank, negative, identical, unequal or on one angle.
 
     `ink_plates` are those of the survey's plates that print an ink, unlike a varnish or a die line.
@@ -40,11 +50,14 @@ def check_plates(survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model
         page = [0, 0, job.width, job.height]
         findings.append(Finding(names, page, message, _SEVERITY[kind], {"kind": kind}))
 
+    for name in limits.expect:
+        if inks.find_translated(name, job.inks) is None:
+            add_for_page([name], "missing", f"The plate {name} is expected, but is not there.")
     for plate in survey.plates:
         if not plate.coverage.any():
             if not plate_set.plates[plate.number].unused:
                 add_for_page([plate.ink], "blank", f"The plate {plate.ink} is blank.")
-        elif plate in ink_plates and _looks_negative(plate):
+        elif plate.number in (ink.number for ink in ink_plates) and _looks_negative(plate):
             message = f"The plate {plate.ink} looks negative: it is mostly solid, up to its edges."
             add_for_page([plate.ink], "negative", message)
     for first, second in itertools.combinations(survey.plates, 2):

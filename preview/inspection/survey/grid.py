@@ -1,7 +1,7 @@
 """The grid of cells and tiles on which a page is surveyed, and the connected parts of its maps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -156,6 +156,32 @@ class Grid:
     def sum_drops(self, planes: Bytes) -> Array:
         """Sum the drop numbers in each cell: from `read_planes` to (cell rows, cell columns)."""
         return np.sum([self.count_bits(plane) << bit for bit, plane in enumerate(planes)], axis=0)
+
+    def cells_within(self, region: Sequence[int]) -> Array:
+        """Return a boolean cell map of the cells that lie wholly within a region.
+
+        Along a side that holds no whole cell, those that the region touches are taken.
+        """
+        picked = []
+        for axis, (grid_start, grid_side) in enumerate(
+            [(self.left, self.width), (self.top, self.height)]
+        ):
+            starts = grid_start + np.arange(0, grid_side, self.cell_px[axis])
+            stops = np.minimum(starts + self.cell_px[axis], grid_start + grid_side)
+            low, high = region[axis], region[axis] + region[axis + 2]
+            inside = (starts >= low) & (stops <= high)
+            picked.append(inside if inside.any() else (stops > low) & (starts < high))
+        return np.outer(picked[1], picked[0])
+
+    def by_tile(self, cell_map: Array) -> Array:
+        """Return a cell map as (tile rows, tile columns, the cells of a tile).
+
+        Tiles that reach past the page are filled up with copies of its last cells.
+        """
+        (tiles_down, tiles_across), side = self.tile_shape, self.tile_cells
+        padding = (0, tiles_down * side - self.shape[0]), (0, tiles_across * side - self.shape[1])
+        padded = np.pad(cell_map, padding, "edge").reshape(tiles_down, side, tiles_across, side)
+        return padded.swapaxes(1, 2).reshape(tiles_down, tiles_across, -1)
 
     def region_of_cells(self, box: Box) -> list[int]:
         """Return a box of a cell map as a region in halftone pixels, cut off at the grid's edge."""

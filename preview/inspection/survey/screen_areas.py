@@ -90,10 +90,8 @@ def _stochastic_tiles(plate: PlateSurvey, grid: Grid) -> Array:
 
     Only blocks of at least 2 x 2 such tiles count.
     """
-    (tiles_down, tiles_across), side = grid.tile_shape, grid.tile_cells
-    padding = (0, tiles_down * side - grid.shape[0]), (0, tiles_across * side - grid.shape[1])
-    by_tile = np.pad(plate.coverage, padding, "edge").reshape(tiles_down, side, tiles_across, side)
-    lightest, darkest = by_tile.min(axis=(1, 3)), by_tile.max(axis=(1, 3))
+    by_tile = grid.by_tile(plate.coverage)
+    lightest, darkest = by_tile.min(axis=2), by_tile.max(axis=2)
     is_tint = (lightest > _TINT_RANGE[0]) & (darkest < _TINT_RANGE[1])
     is_even, was_measured = darkest - lightest < _MAX_TINT_SPREAD, plate.tones > 0
     is_stochastic = is_tint & is_even & was_measured & np.isnan(plate.screens)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -51,6 +51,24 @@ class Survey:
     def mean_coverage(self, plate: PlateSurvey) -> float:
         """Return a plate's coverage over the whole grid, from 0 to 1."""
         return float(np.average(plate.coverage, weights=self.grid.pixels_per_cell.astype(float)))
+
+    def within(self, region: Sequence[int]) -> "Survey":
+        """Return the survey as it would be if the page were bare outside `region`."""
+        cells = self.grid.cells_within(region)
+        if cells.all():
+            return self
+        tiles = self.grid.by_tile(cells).all(axis=2)
+        plates = [
+            replace(
+                plate,
+                coverage=plate.coverage * cells,
+                speck_coverage=plate.speck_coverage * cells,
+                tones=plate.tones * tiles,
+                screens=np.where(tiles, plate.screens, np.nan),
+            )
+            for plate in self.plates
+        ]
+        return replace(self, plates=plates)
 
 
 def speck_pixels(job: Job, diameter_um: float) -> int:
