@@ -8,7 +8,7 @@ from typing import Any
 
 import preview
 from preview import files
-from preview.cli import arguments, proofing
+from preview.cli import arguments, lengths, proofing
 from preview.cli.terminal import print_table, progress_bar
 
 _CACHE_MB = 512  # several of these read the plates twice
@@ -17,9 +17,7 @@ _CACHE_MB = 512  # several of these read the plates twice
 def add(parser: argparse.ArgumentParser, output: str | None, colour: bool = True) -> None:
     """Add the options. `output` is the help for -o, and without `colour` a spot ink needs none."""
     parser.set_defaults(unknown_inks="refuse" if colour else "grey")
-    parser.add_argument(
-        "--region", type=arguments.numbers(4), metavar="X,Y,W,H", help="in halftone pixels"
-    )
+    lengths.add_region(parser)
     parser.add_argument("--json", action="store_true", help="for programs")
     if output:
         parser.add_argument("-o", "--output", type=Path, metavar="OUT", help=output)
@@ -54,7 +52,7 @@ def show_map(
     with progress_bar("measuring") as progress:
         measured_map = find(progress=progress)
     if options.output:
-        write_map(options.output, measured_map, proof, options.region)
+        write_map(options.output, measured_map, proof, lengths.region_on(proof.job, options))
     summary = measured_map.summary()
     if options.json:
         print(json.dumps(summary))

@@ -11,6 +11,7 @@ from typing import Literal
 import preview
 from preview import inks, plate_kinds
 from preview.cli.arguments import assignment, ink_list, positive
+from preview.cli.lengths import Lengths
 from preview.cli.terminal import progress_bar
 from preview.default_model import DEFAULT_MODEL
 from preview.errors import PreviewError
@@ -18,7 +19,6 @@ from preview.errors import PreviewError
 log = logging.getLogger("preview")
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))"
 _OPACITY = re.compile(rf"[\s,;:]+opacity\s*[=:]\s*{_NUMBER}(%?)$", re.IGNORECASE)
-_INCHES_PER_UNIT = {"um": 1 / 25400, "µm": 1 / 25400, "mm": 1 / 25.4}
 
 
 class _Backends(tuple[str, ...]):
@@ -220,12 +220,7 @@ def _colour(option: str, text: str) -> Path | str | list[float]:
 
 def _shift(ink: str, text: str, dpi: tuple[float, float]) -> tuple[float, float]:
     """Return a shift such as 50um,-0.1mm in halftone pixels."""
-    length = _NUMBER + r"\s*(px|um|µm|mm)?"
-    if not (match := re.fullmatch(rf"{length}\s*,\s*{length}", text)):
+    if (shift := Lengths.parse(text, 2)) is None:
         raise PreviewError(f"--shift {ink}: {text!r} is not like 8,0 or 50um,-0.1mm")
-    units = (match[2] or match[4], match[4] or match[2])  # one unit serves both numbers
-    dx, dy = (
-        float(value) * (_INCHES_PER_UNIT[unit] * per_inch if unit in _INCHES_PER_UNIT else 1)
-        for value, unit, per_inch in zip((match[1], match[3]), units, dpi, strict=True)
-    )
+    dx, dy = shift.in_pixels(dpi)
     return dx, dy

@@ -8,7 +8,7 @@ from typing import Any
 
 import preview
 from preview import files
-from preview.cli import arguments, check_options, proofing
+from preview.cli import arguments, check_options, lengths, proofing
 from preview.cli.terminal import print_table, progress_bar
 from preview.errors import printable
 
@@ -21,12 +21,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--json", action="store_true", help="for programs")
     parser.add_argument("-o", "--output", type=Path, metavar="REPORT.html", help="a page to send")
-    parser.add_argument(
-        "--region",
-        type=arguments.numbers(4),
-        metavar="X,Y,W,H",
-        help="the job without its marks, in halftone pixels",
-    )
+    lengths.add_region(parser, "the job without its marks")
     check_options.add(parser)
     proofing.add(parser)
     arguments.add_plates(parser)
@@ -65,7 +60,7 @@ def _result(options: argparse.Namespace) -> dict[str, Any]:
             proof,
             other,
             limits=asdict(limits),
-            region=options.region,
+            region=lengths.region_on(job, options),
             report=options.output,
             progress=progress,
         )

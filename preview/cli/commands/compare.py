@@ -7,7 +7,7 @@ from typing import Any
 
 import preview
 from preview import files
-from preview.cli import arguments, inspecting, proofing
+from preview.cli import arguments, inspecting, lengths, proofing
 from preview.errors import PreviewError, printable
 
 
@@ -47,7 +47,8 @@ def run(options: argparse.Namespace) -> None:
     second = inspecting.open_proof(other) if options.against else proofing.make(first.job, other)
     if options.output:
         files.check_output(Path(options.output), proofing.inputs(other))
+    region = lengths.region_on(first.job, options)
     find = partial(
-        preview.compare, first, second, options.region, threshold=options.threshold, dpi=options.dpi
+        preview.compare, first, second, region, threshold=options.threshold, dpi=options.dpi
     )
     inspecting.show_map(options, first, find, _describe)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import preview
-from preview.cli import arguments, inspecting
+from preview.cli import arguments, inspecting, lengths
 from preview.cli.terminal import print_table
 
 
@@ -29,5 +29,7 @@ def _describe(summary: dict[str, Any]) -> None:
 
 def run(options: argparse.Namespace) -> None:
     proof = inspecting.open_proof(options)
-    find = partial(preview.small_dots, proof, options.smallest, options.region)
+    find = partial(
+        preview.small_dots, proof, options.smallest, lengths.region_on(proof.job, options)
+    )
     inspecting.show_map(options, proof, find, _describe, "{:.0f}")

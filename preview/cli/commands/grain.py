@@ -4,7 +4,7 @@ import argparse
 import json
 
 import preview
-from preview.cli import inspecting
+from preview.cli import inspecting, lengths
 from preview.cli.terminal import print_table, progress_bar
 
 
@@ -13,10 +13,9 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    proof = inspecting.open_proof(options)
     with progress_bar("measuring") as progress:
-        percentages = preview.grain(
-            inspecting.open_proof(options), options.region, progress=progress
-        )
+        percentages = preview.grain(proof, lengths.region_on(proof.job, options), progress=progress)
     if options.json:
         print(json.dumps(percentages))
     else:

@@ -4,7 +4,7 @@ import argparse
 from functools import partial
 
 import preview
-from preview.cli import arguments, inspecting
+from preview.cli import arguments, inspecting, lengths
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -14,5 +14,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     proof = inspecting.open_proof(options)
-    find = partial(preview.moire, proof, options.region, threshold=options.threshold)
+    find = partial(
+        preview.moire, proof, lengths.region_on(proof.job, options), threshold=options.threshold
+    )
     inspecting.show_map(options, proof, find, lambda s: print(f"moire reaches dE {s['max']:.1f}"))

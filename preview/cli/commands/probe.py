@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from preview.cli import inspecting
+from preview.cli import inspecting, lengths
 from preview.cli.terminal import print_table
 
 
@@ -15,7 +15,7 @@ def run(options: argparse.Namespace) -> None:
     from preview.inspection import pictures, probe_json
 
     proof = inspecting.open_proof(options, plot=True)
-    report = probe_json.probe_report(proof, options.region)
+    report = probe_json.probe_report(proof, lengths.region_on(proof.job, options))
     if options.output:
         pictures.plot_spectrum(options.output, report)
     if options.json:

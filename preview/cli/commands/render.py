@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import preview
 from preview import files, inks
-from preview.cli import arguments, proofing
+from preview.cli import arguments, lengths, proofing
 from preview.cli.terminal import progress_bar
 from preview.errors import PreviewError, printable
 
@@ -41,9 +41,7 @@ def add(parser: argparse.ArgumentParser) -> None:
         help="pixels a halftone pixel: 2, 0.125, 1:8",
     )
     size.add_argument("--width", type=arguments.positive, metavar="PX", help="the proof's width")
-    parser.add_argument(
-        "--region", type=arguments.numbers(4), metavar="X,Y,W,H", help="in halftone pixels"
-    )
+    lengths.add_region(parser)
     parser.add_argument(
         "--bits", type=int, choices=(8, 16), default=8, help="a sample; 16 for TIFF (8)"
     )
@@ -176,7 +174,7 @@ class _Document:
                 inks_seen += job.inks
                 for_page = _for_plates(options, job.inks) if len(self._numbers) > 1 else options
                 proof = proofing.make(job, for_page, model=model)
-                yield View(proof.renderer, _zoom(job, options), options.region)
+                yield View(proof.renderer, _zoom(job, options), lengths.region_on(job, options))
         proofing.note_unused_inks(options, inks_seen)
         for name in _named_plates(options) - _named_plates(_for_plates(options, tuple(inks_seen))):
             raise PreviewError(f"{options.files[0]}: no page has a plate {name!r}; check the name")
@@ -218,7 +216,7 @@ def _zoom(job: "preview.Job", options: argparse.Namespace) -> float:
     """Return the zoom that the options ask for, or else one that gives a picture of handy size."""
     from preview.rendering.planning.geometry import checked_region
 
-    _, _, width, height = checked_region(job, options.region)
+    _, _, width, height = checked_region(job, lengths.region_on(job, options))
     if options.zoom or options.dpi or options.width:
         return options.zoom or (options.dpi / job.dpi[0] if options.dpi else options.width / width)
     longer_side = max(width, height * job.dpi[0] / job.dpi[1])

@@ -5,7 +5,7 @@ import json
 from dataclasses import asdict
 
 import preview
-from preview.cli import inspecting
+from preview.cli import inspecting, lengths
 from preview.cli.terminal import print_table, progress_bar
 
 
@@ -16,9 +16,10 @@ def add(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from preview.inspection.html_report import screens_in_words
 
+    proof = inspecting.open_proof(options)
     with progress_bar("measuring") as progress:
         screens = preview.measure_screens(
-            inspecting.open_proof(options), options.region, progress=progress
+            proof, lengths.region_on(proof.job, options), progress=progress
         )
     if options.json:
         print(json.dumps([asdict(screen) for screen in screens]))

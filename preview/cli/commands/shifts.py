@@ -4,7 +4,7 @@ import argparse
 import json
 
 import preview
-from preview.cli import arguments, inspecting
+from preview.cli import arguments, inspecting, lengths
 from preview.cli.terminal import print_table, progress_bar
 
 
@@ -22,9 +22,10 @@ def run(options: argparse.Namespace) -> None:
 
     proof = inspecting.open_proof(options, plot=True)
     ink = options.plate or (proof.inks or proof.job.inks)[:2][-1]
+    region = lengths.region_on(proof.job, options)
     with progress_bar("shifting") as progress:
         report = preview.shift_sensitivity(
-            proof, ink, options.reach, options.region, steps=options.steps, progress=progress
+            proof, ink, options.reach, region, steps=options.steps, progress=progress
         )
     if options.output:
         plot_shifts(options.output, report, proof.job.dpi[0])
