@@ -25,9 +25,9 @@ if TYPE_CHECKING:
     from preview.inspection.ink import total_ink
     from preview.inspection.maps import Map
     from preview.inspection.misregistration import shift_sensitivity
-    from preview.inspection.preflight import check
     from preview.inspection.screens import Screen, measure_screens
     from preview.inspection.small_dots import small_dots
+    from preview.inspection.whole_job import check
     from preview.models.model import Model
     from preview.models.storage import save_model
     from preview.rendering.proof import Probe, Proof, dask_array, pattern_classes
@@ -79,7 +79,7 @@ _HOMES = {
     "Screen": "inspection.screens",
     "analyse_blur": "calibration.blur_analysis",
     "calibrate": "calibration.calibrating",
-    "check": "inspection.preflight",
+    "check": "inspection.whole_job",
     "compare": "inspection.differences",
     "dask_array": "rendering.proof",
     "dot_model": "calibration.fitting.dot_fits",

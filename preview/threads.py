@@ -1,6 +1,7 @@
 """Work shared among the cores, with results in order and a bounded number of them in hand."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
+_THREAD_NAME = "halftone-preview"
 
 
 def cores() -> int:
@@ -32,11 +34,16 @@ def pool(threads: int | None = None) -> Iterator[ThreadPoolExecutor]:
 
     Leaving it, for whatever reason, drops the tasks that have not begun.
     """
-    executor = ThreadPoolExecutor(threads or cores(), "halftone-preview")
+    executor = ThreadPoolExecutor(threads or cores(), _THREAD_NAME)
     try:
         yield executor
     finally:
         executor.shutdown(cancel_futures=True)
+
+
+def is_in_a_pool() -> bool:
+    """Return whether the calling thread belongs to a `pool`."""
+    return threading.current_thread().name.startswith(_THREAD_NAME)
 
 
 def in_order(

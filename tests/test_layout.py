@@ -33,7 +33,7 @@ LAYERS = [
     {"charts"},
     {"colorimetry", "pdf"},
     {"cache", "plots"},
-    {"files", "inks", "plate_kinds"},
+    {"files", "inks", "notes", "plate_kinds"},
     {"default_model", "errors", "limits", "threads"},
 ]
 

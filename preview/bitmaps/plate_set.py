@@ -31,7 +31,6 @@ class Origin:
     files: tuple[InputFile, ...]
     set_aside: tuple[Path, ...]  # files that were given and are no plates of this page
     reopen: Callable[[Sequence[Fingerprint]], Any]  # makes the same job in another process
-    reload: Callable[[int | None], Any]  # opens the same paths anew, perhaps at another page
     arrivals: Callable[[], list[Path]]  # bitmaps that have come to its folders since
     page: int
     pages: int
@@ -101,10 +100,6 @@ class PlateSet:
             f"{requested}; --model gives your press's"
         )
         return requested
-
-    def reloaded(self, page: int | None) -> Any:
-        """The `Job` that is at the same paths now, or None if the plates came from arrays."""
-        return self.origin.reload(page) if self.origin else None
 
     def window(
         self, placed: Sequence[Placed], rows: range, byte_columns: range, kernels: Backend

@@ -14,7 +14,7 @@ from preview.cli.terminal import progress_bar
 from preview.default_model import DEFAULT_MODEL, DefaultModel
 
 if TYPE_CHECKING:
-    from preview.bitmaps.loader.request import Pages
+    from preview.bitmaps.loader.request import Pages, Request
 
 
 def numbers(*counts: int) -> Callable[[str], list[float]]:
@@ -99,14 +99,13 @@ def changed(options: argparse.Namespace, **changes: object) -> argparse.Namespac
     return argparse.Namespace(**vars(options) | changes)
 
 
-def open_pages(options: argparse.Namespace, cache_mb: float = 0) -> "Pages":
-    """Return the pages that the options of `add_plates` name."""
-    from preview.bitmaps.loader.assembly import pages_of
+def request_for(options: argparse.Namespace, cache_mb: float = 0) -> "Request":
+    """Return what the options of `add_plates` ask to be opened."""
     from preview.bitmaps.loader.request import Request
     from preview.models.storage import locate
 
     model = getattr(options, "model", DEFAULT_MODEL)  # `info` takes none
-    request = Request(
+    return Request(
         paths=list(map(Path, options.files)),
         inks=options.inks,
         page=options.page,
@@ -118,7 +117,13 @@ def open_pages(options: argparse.Namespace, cache_mb: float = 0) -> "Pages":
         cache_mb=cache_mb,
         press=None if isinstance(model, DefaultModel) else locate(model),
     )
-    return pages_of(request)
+
+
+def open_pages(options: argparse.Namespace, cache_mb: float = 0) -> "Pages":
+    """Return the pages that the options of `add_plates` name."""
+    from preview.bitmaps.loader.assembly import pages_of
+
+    return pages_of(request_for(options, cache_mb))
 
 
 def only_job(pages: "Pages") -> "preview.Job":

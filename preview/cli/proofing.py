@@ -10,7 +10,7 @@ from typing import Literal
 
 import preview
 from preview import inks, plate_kinds
-from preview.cli.arguments import assignment, ink_list, positive
+from preview.cli.arguments import assignment, changed, ink_list, positive
 from preview.cli.lengths import Lengths
 from preview.cli.terminal import progress_bar
 from preview.default_model import DEFAULT_MODEL
@@ -19,6 +19,7 @@ from preview.errors import PreviewError
 log = logging.getLogger("preview")
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+))"
 _OPACITY = re.compile(rf"[\s,;:]+opacity\s*[=:]\s*{_NUMBER}(%?)$", re.IGNORECASE)
+_Unknown = Literal["refuse", "grey", "hide", "all hidden"]  # as `make` explains
 
 
 class _Backends(tuple[str, ...]):
@@ -154,7 +155,7 @@ def model_for(job: "preview.Job", options: argparse.Namespace) -> "preview.Model
     return model
 
 
-def note_unused_inks(options: argparse.Namespace, plates: Sequence[str]) -> None:
+def _note_unused_inks(options: argparse.Namespace, plates: Sequence[str]) -> None:
     """Give a note for each --ink that names none of the plates."""
     plate_keys = set(map(inks.library_key, plates))
     for name in (name for name, _ in options.ink if inks.library_key(name) not in plate_keys):
@@ -165,7 +166,7 @@ def note_unused_inks(options: argparse.Namespace, plates: Sequence[str]) -> None
 def make(
     job: "preview.Job",
     options: argparse.Namespace,
-    unknown: Literal["refuse", "grey", "hide", "all hidden"] = "refuse",
+    unknown: _Unknown = "refuse",
     model: "preview.Model | None" = None,
 ) -> "preview.Proof":
     """Return the proof that the options describe.
@@ -178,7 +179,7 @@ def make(
 
     if model is None:
         model = model_for(job, options)
-        note_unused_inks(options, job.inks)
+        _note_unused_inks(options, job.inks)
     same_named = ("illuminant", "observer", "intent", "gamut_warning", "threads", "plate_curves")
     # With every plate hidden, a proof finds what colours it can, and needs none.
     all_hidden = preview.Proof(
@@ -204,6 +205,63 @@ def make(
         model = model.with_order([i for i in options.print_order if inks.find(i, absent) is None])
     shift = {ink: _shift(ink, value, job.dpi) for ink, value in options.shift}
     return all_hidden.changed(model=model, hide=hide, shift=shift, overlays=options.overlay)
+
+
+class PageProofs:
+    """Makes the proof of each page of a job. Pages differ in their spot inks, so with several of
+    them, an option that names a plate holds for those that have it."""
+
+    def __init__(
+        self, options: argparse.Namespace, has_several_pages: bool, unknown: _Unknown = "refuse"
+    ) -> None:
+        self._options, self._has_several_pages, self._unknown = options, has_several_pages, unknown
+        self._models: dict[object, preview.Model] = {}  # by their names or files
+        self._plates_seen: list[str] = []
+
+    def proof_of(self, job: "preview.Job") -> "preview.Proof":
+        """Return the proof of one page."""
+        options = self._options
+        model_name = job.plate_set.model_to_load(options.model)  # with any note, for each page
+        if model_name not in self._models:
+            self._models[model_name] = model_for(job, options)
+        is_only_page = not (self._has_several_pages or self._plates_seen)
+        self._plates_seen = list(dict.fromkeys([*self._plates_seen, *job.inks]))
+        for_page = options if is_only_page else _for_plates(options, job.inks)
+        return make(job, for_page, self._unknown, self._models[model_name])
+
+    def absent_plates(self) -> list[str]:
+        """Return the plates that the options name, and that no page so far has had."""
+        applied = _for_plates(self._options, self._plates_seen)
+        return sorted(_named_plates(self._options) - _named_plates(applied))
+
+    def note_unused_options(self) -> None:
+        """Give a note for each option whose plate no page so far has had."""
+        if self._plates_seen:
+            _note_unused_inks(self._options, self._plates_seen)
+        for name in self.absent_plates() if self._has_several_pages else ():
+            log.warning("no page that was opened has a plate %r; check the name", name)
+
+
+def _named_plates(options: argparse.Namespace) -> set[str]:
+    """Return the names of all the plates that the options speak of."""
+    paired_names = (name for name, _ in (*options.shift, *options.plate_kind))
+    return {*options.hide, *options.overlay, *paired_names}
+
+
+def _for_plates(options: argparse.Namespace, plates: Sequence[str]) -> argparse.Namespace:
+    """Return the options less those for other plates, since pages differ in their spot inks."""
+
+    def is_there(name: str) -> bool:
+        return inks.find_translated(name, plates) is not None
+
+    return changed(
+        options,
+        hide=list(filter(is_there, options.hide)),
+        overlay=[name for name in options.overlay if name == "all" or is_there(name)],
+        shift=[(name, by) for name, by in options.shift if is_there(name)],
+        plate_kind=[(name, kind) for name, kind in options.plate_kind if is_there(name)],
+        print_order=options.print_order and list(filter(is_there, options.print_order)),
+    )
 
 
 def _colour(option: str, text: str) -> Path | str | list[float]:

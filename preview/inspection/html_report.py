@@ -1,245 +1,356 @@
-"""The result of `check` as one HTML page, which needs no other file and runs no script."""
+"""The verdict of `check` as one HTML page, which needs no other file and runs no script.
 
-import base64
+It is written for the customer: the verdict and the pages come first, places are in millimetres, and
+it ends with a box to sign. report.css lays it out, for the screen and for A4.
+"""
+
 import hashlib
-import io
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from PIL import Image
-
 import preview
-from preview import files, inks
+from preview import files, plate_kinds
+from preview.bitmaps.formats.input_file import InputFile
 from preview.bitmaps.job import Job
 from preview.errors import printable
-from preview.inspection.checks.changed import earlier_plate_numbers
+from preview.inspection import report_pictures
+from preview.inspection.checks.limits import DEFAULT_SMALLEST_UM
+from preview.inspection.page_pairs import PagePair, Versions
+from preview.inspection.verdict_words import (
+    counted,
+    pages_in_words,
+    screens_in_words,
+    status_in_words,
+    tally_in_words,
+)
 from preview.rendering import placeholder_inks
 from preview.rendering.proof import Proof
-from preview_kernels.contract import Array
 
-# The pictures' sizes are chosen for the layout of `_STYLE`.
-_SHEET_PX = 1920  # along the longer side of the whole page: twice the 60rem that the body is wide
-_CLOSE_UP_PX = 480  # along the longer side of a close-up: twice the 15rem that it is shown at
-_MAX_CLOSE_UP_ZOOM = 8
-_HASH_CHUNK_BYTES = 1 << 23  # of a plate's file, read at a time
-_STYLE = """
-body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #1b1b1b;
-  font: 15px/1.45 system-ui, sans-serif; overflow-wrap: anywhere; }
-h1 { margin-bottom: 0; } h2 { margin-top: 2rem; border-bottom: 1px solid #ccc; }
-h3 { margin: 0; font-size: 1rem; } p { margin: .3rem 0; }
-.verdict { font-size: 1.2rem; font-weight: 600; }
-.dim, figcaption { color: #666; font-size: .85rem; }
-svg { display: block; width: 100%; max-height: 85vh; margin: 1rem 0; background: #8a8a8a; }
-svg rect { fill: none; stroke: #e6007e; stroke-width: 3; } svg circle { fill: #e6007e; }
-svg text { fill: #fff; font: 600 19px sans-serif; text-anchor: middle; }
-article { display: flex; flex-wrap: wrap; gap: .8rem; padding: .8rem 0; break-inside: avoid;
-  border-bottom: 1px solid #e5e5e5; }
-article > div { flex: 1 1 15rem; } figure { margin: 0; }
-figure img { display: block; width: 15rem; border: 1px solid #bbb; }
-table { width: 100%; border-collapse: collapse; }
-td, th { padding: .2rem .8rem .2rem 0; text-align: left; }
-"""
+_HASH_CHUNK_BYTES = 1 << 23  # of a file, read at a time
+# So many findings, and so many pieces of advice, have close-ups. That keeps a report small enough
+# to send; the rest are still listed and framed.
+_MAX_WITH_CLOSE_UPS = {"finding": 120, "advice": 24}
+_CHECK_TITLES = {
+    "plates": "Plates",
+    "changed": "Changes from the earlier version",
+    "moire": "Moiré",
+    "ink": "Total ink",
+    "dots": "Small dots",
+    "register": "Register",
+}
+_NOTE_ON_A_PAGE = re.compile(r"(.*?), page (\d+): (.*)")  # the file, the page, and the note
+
+
+class Report:
+    """A report that is put together while the pages are checked, since each is open only then."""
+
+    def __init__(self, path: Path, versions: Versions) -> None:
+        self._path, self._versions = path, versions
+        self._pages_by_role = {"Checked": versions.pages, "Earlier": versions.earlier}
+        given = (file for pages in self._pages_by_role.values() if pages for file in pages.files)
+        files.check_output(path, [file.path for file in given])
+        self._files: dict[tuple[str, Path], InputFile] = {}  # by their role and path
+        self._page_names: list[str] = []
+        self._thumbnails: list[str] = []  # as HTML, like the sections
+        self._sections: list[str] = []
+        self._counts = dict.fromkeys(_MAX_WITH_CLOSE_UPS, 0)  # of the findings and advice so far
+        self._proof_settings: dict[str, str] = {}
+        self._screening_notes: list[str] = []
+        self._grey_inks: list[str] = []
+
+    def add_page(self, pair: PagePair, proof: Proof | None, verdict: dict[str, Any]) -> None:
+        """Draw a page's part of the report. `proof` is None if the page has no picture."""
+        self._take_files(pair)
+        labelled = [
+            (self._next_label(style), style, finding)
+            for style, key in (("finding", "findings"), ("advice", "advice"))
+            for finding in verdict[key]
+        ]
+        title, picture = f"Page {pair.number}", "Missing" if pair.job is None else "No picture"
+        section = [f"<h2>{title}</h2>"]
+        if proof:
+            self._take_settings(proof)
+            proof, grey_inks = placeholder_inks.every_plate(proof)
+            self._grey_inks += grey_inks
+            sheet, thumbnail = report_pictures.sheet_and_thumbnail(proof)
+            picture = f'<img src="{report_pictures.data_url(thumbnail)}" alt="">'
+            section = [
+                f"<h2>{title} <small>{_escaped(self._page_facts(proof.job))}</small></h2>",
+                report_pictures.framed_sheet(sheet, proof.job, labelled),
+            ]
+        earlier = pair.earlier if isinstance(pair.earlier, Job) else None
+        for style, heading in (
+            ("finding", "Findings"),
+            ("advice", "Advice <small>which does not change the verdict</small>"),
+        ):
+            if articles := [_article(*one, proof, earlier) for one in labelled if one[1] == style]:
+                section += [f'<h3 class="{style}">{heading}</h3>', *articles]
+        has_section = bool(labelled) or self._versions.pages.count == 1
+        if has_section:
+            self._sections.append(f'<section id="p{pair.number}">{"".join(section)}</section>')
+        self._thumbnails.append(_thumbnail(verdict, picture, has_section))
+
+    def _next_label(self, style: str) -> str:
+        """Return the number of the next finding, or with "A" before it that of the next advice."""
+        self._counts[style] += 1
+        return "A" * (style == "advice") + str(self._counts[style])
+
+    def _take_files(self, pair: PagePair) -> None:
+        """Remember the files that a page came from, which the report must not replace."""
+        for (role, pages), job in zip(
+            self._pages_by_role.items(), (pair.job, pair.earlier), strict=True
+        ):
+            if isinstance(job, Job):
+                files.check_output(self._path, job.plate_set.input_paths())
+            if pages:
+                page_files = job.plate_set.files if isinstance(job, Job) else pages.files
+                self._files |= {(role, file.path): file for file in page_files}
+
+    def _take_settings(self, proof: Proof) -> None:
+        """Remember a page's name, how it is proofed, and how it was screened from a PDF."""
+        plate_set, renderer = proof.job.plate_set, proof.renderer
+        settings, origin = renderer.settings, plate_set.origin
+        self._page_names.append(plate_set.name)
+        self._screening_notes += origin.screening_notes if origin else ()
+        source = f" ({proof.model.source})" if proof.model.source else ""
+        self._proof_settings = {
+            "Press and paper": proof.model.name + source,
+            "Light": f"{settings.illuminant.upper()}, for the {settings.observer}° observer",
+            "Plate curves": settings.plate_curves.path.name if settings.plate_curves else "none",
+            "Dot gain corrected to follow the screen": "yes" if settings.follow_screen else "no",
+        }
+
+    def _page_facts(self, job: Job) -> str:
+        """Return a page's size and resolution, after its plates' name if it has files to itself."""
+        width_mm, height_mm = _in_mm([job.width, job.height], job.dpi)
+        dpi = " x ".join(f"{dpi:g}" for dpi in dict.fromkeys(job.dpi))
+        has_files_to_itself = len(job.plate_set.files) < len(self._versions.pages.files)
+        name = f"{job.plate_set.name} · " * has_files_to_itself
+        return f"{name}{width_mm:.1f} x {height_mm:.1f} mm at {dpi} dpi"
+
+    def write(self, verdict: dict[str, Any], notes: Sequence[str]) -> None:
+        """Write the file. `verdict` is what `check` returns, and `notes` are those it logged."""
+        name = _escaped(self._job_name())
+        note_lines = self._note_lines(notes)
+        statuses = ((_check_title(key), status_in_words(verdict, key)) for key in verdict["checks"])
+        settings = [*_limits_in_words(verdict), *self._proof_settings.items()]
+        checksums = (
+            (role, path.name, _sha256(file)) for (role, path), file in sorted(self._files.items())
+        )
+        body = [
+            f"<h1>Check of {name}</h1>",
+            f'<p class="dim">{datetime.now().astimezone():%Y-%m-%d at %H:%M %Z} · '
+            f"halftone-preview {preview.__version__}</p>",
+            self._banner(verdict, len(note_lines)),
+            f"<nav>{''.join(self._thumbnails)}</nav>",
+            _table(("Check", "Result"), statuses),
+            *self._sections,
+        ]
+        if note_lines:
+            items = "".join(f"<li>{_escaped(line)}</li>" for line in note_lines)
+            body.append(f'<h2 id="notes">Notes</h2><ul>{items}</ul>')
+        if verdict["plates"]:
+            body.append(f'<div class="plates"><h2>Plates</h2>{_plates_table(verdict)}</div>')
+        body += [
+            "<h2>Settings</h2>" + _table(("Setting", "Value"), settings),
+            '<h2>Files</h2><div class="files">',
+            _table(("Version", "File", "SHA-256"), checksums) + "</div>",
+            _approval_box(name, verdict),
+        ]
+        policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+        style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
+        head = (
+            f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Check of {name}</title>'
+            f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+            f'<meta name="viewport" content="width=device-width"><style>{style}</style>'
+        )
+        files.write_text(self._path, "\n".join([head, *body, "</html>\n"]))
+
+    def _job_name(self) -> str:
+        """Return the name of the job's only file, of its only page, or else of its folder."""
+        paths = [file.path for file in self._versions.pages.files]
+        if len(paths) == 1:
+            return paths[0].name
+        if len(set(self._page_names)) == 1:
+            return self._page_names[0]
+        return paths[0].resolve().parent.name if paths else "plates"
+
+    def _banner(self, verdict: dict[str, Any], note_count: int) -> str:
+        """Return the verdict as HTML, with all that limits it."""
+        status = "failed" if verdict["findings"] else "passed"
+        tally, caveats = tally_in_words(verdict), []
+        if len(verdict["pages"]) < (count := self._versions.pages.count):
+            caveats.append(f"Only page {verdict['pages'][0]['page']} of {count} was checked.")
+        checked = [page for page in verdict["pages"] if page["region"]]
+        if unchecked := [page["page"] for page in verdict["pages"] if not page["region"]]:
+            caveats.append(f"{pages_in_words(unchecked).capitalize()} could not be checked.")
+        if incomplete := [
+            _check_title(key).lower()
+            for key in verdict["checks"]
+            if any(page["checks"][key]["reason"] for page in checked)
+            and (key != "changed" or self._versions.earlier)
+        ]:
+            caveats.append(f"Not checked in full: {', '.join(incomplete)}.")
+        if note_count:
+            link = f'<a href="#notes">{counted(note_count, "note")}</a>'
+            caveats.append(f"Please also read the {link} below.")
+        return (
+            f'<div class="verdict {status}"><strong>{status.capitalize()}</strong>'
+            f'<p class="tally">{tally[0].upper()}{tally[1:]}.</p><p>{" ".join(caveats)}</p></div>'
+        )
+
+    def _note_lines(self, notes: Sequence[str]) -> list[str]:
+        """Return the notes to list. One that was given for several pages is listed once."""
+        # A page that was opened before the check began has logged its notes already.
+        earlier_notes = [
+            note
+            for note in dict.fromkeys(map(printable, self._screening_notes))
+            if not any(logged.endswith(note) for logged in notes)
+        ]
+        pages_by_note: dict[tuple[str, str], list[int]] = {}  # by the file and the note on it
+        for note in (*earlier_notes, *notes):
+            if match := _NOTE_ON_A_PAGE.fullmatch(note):
+                pages_by_note.setdefault((match[1], match[3]), []).append(int(match[2]))
+            else:
+                pages_by_note["", note] = []
+        lines = [
+            f"{file}, {pages_in_words(numbers)}: {note}" if numbers else note
+            for (file, note), numbers in pages_by_note.items()
+        ]
+        if grey_inks := ", ".join(dict.fromkeys(self._grey_inks)):
+            lines.append(f"these inks have no colour, and are grey in the pictures: {grey_inks}")
+        return lines
 
 
 def _escaped(content: object) -> str:
     """Return anything as HTML text, so that a file's or an ink's name can never be markup."""
-    return escape(printable(str(content)))
+    return escape(printable(str(content)), quote=False)
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return an HTML table. The cells of `rows` are escaped, and the headings are not."""
-    lines = ["".join(f"<th>{heading}</th>" for heading in headings)]
-    lines += ["".join(f"<td>{_escaped(cell)}</td>" for cell in row) for row in rows]
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    lines = ("".join(f"<td>{_escaped(cell)}</td>" for cell in row) for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead>{''.join(f'<tr>{x}</tr>' for x in lines)}</table>"
 
 
-def _data_url(pixels: Array, image_format: str) -> str:
-    """Return a uint8 picture, RGB or grey, as a data URL in the format "jpeg" or "png"."""
-    Image.fromarray(pixels).save(file := io.BytesIO(), image_format, quality=90, subsampling=0)
-    return f"data:image/{image_format};base64,{base64.b64encode(file.getvalue()).decode()}"
+def _check_title(check_name: str) -> str:
+    return _CHECK_TITLES.get(check_name, check_name.capitalize())
 
 
-def _sheet_svg(proof: Proof, findings: Sequence[dict[str, Any]]) -> str:
-    """Return the whole page as SVG, with a numbered, linked frame around each local finding."""
-    job = proof.job
-    pixel_aspect = job.dpi[0] / job.dpi[1]  # a halftone pixel's height over its width
-    zoom = _SHEET_PX / max(job.width, job.height * pixel_aspect)
-    picture, frames = proof.render(zoom), []
-    for number, finding in reversed(list(enumerate(findings, 1))):  # the worst is drawn on top
-        x, y, width, height = np.multiply(finding["region"], [zoom, zoom * pixel_aspect] * 2)
-        if finding["region"] != [0, 0, job.width, job.height]:
-            frames.append(
-                f'<a href="#f{number}"><rect x="{x - 4:.0f}" y="{y - 4:.0f}" '
-                f'width="{width + 8:.0f}" height="{height + 8:.0f}"/>'
-                f'<circle cx="{x - 14:.0f}" cy="{y - 14:.0f}" r="16"/>'
-                f'<text x="{x - 14:.0f}" y="{y - 7:.0f}">{number}</text></a>'
-            )
-    height, width = picture.shape[:2]
+def _in_mm(lengths_px: Sequence[float], dpi: Sequence[float]) -> list[float]:
+    """Return lengths that run across and down by turns, such as a region, in millimetres."""
+    return [px / dpi[position % 2] * 25.4 for position, px in enumerate(lengths_px)]
+
+
+def _region_in_words(region: Sequence[int], dpi: Sequence[float]) -> str:
+    """Return a region's size and place in millimetres."""
+    x, y, width, height = _in_mm(region, dpi)
+    size = " x ".join(f"{side:.{1 if side >= 1 else 2}f}" for side in (width, height))
+    return f"{size} mm, at {x:.1f} mm from the left and {y:.1f} mm from the top"
+
+
+def _thumbnail(verdict: dict[str, Any], picture: str, has_section: bool) -> str:
+    """Return a page's small `picture` as HTML, with the page's verdict under it."""
+    (page,) = verdict["pages"]
+    link = f' href="#p{page["page"]}"' * has_section
+    counts = [counted(len(verdict["findings"]), "finding")] * bool(verdict["findings"])
+    counts += ["with advice"] * bool(verdict["advice"])
     return (
-        f'<svg viewBox="-32 -32 {width + 64} {height + 64}" role="img" aria-label="The proof">'
-        f'<image width="{width}" height="{height}" href="{_data_url(picture, "jpeg")}"/>'
-        f"{''.join(frames)}</svg>"
+        f'<a class="{page["status"]}"{link}><span class="picture">{picture}</span>'
+        f"Page {page['page']}: <b>{page['status']}</b><br>{', '.join(counts)}</a>"
     )
 
 
-def _close_up_region(job: Job, finding: dict[str, Any]) -> list[float]:
-    """Return the region, around a finding's middle and on the page, that shows the finding best."""
-    x, y, width, height = finding["region"]
-    px_per_mm = np.array(job.dpi) / 25.4
-    if finding["check"] == "moire":
-        side_mm = max(8, 5 * finding["period_mm"])  # five beats
-    elif finding["check"] == "dots" or finding.get("kind") in ("angle", "rescreened"):
-        side_mm = 3  # near enough to see single dots
-    else:
-        side_mm = max(1.3 * width / px_per_mm[0], 1.3 * height / px_per_mm[1], 6)  # with a margin
-    page = np.array([job.width, job.height])
-    size = np.minimum(side_mm * px_per_mm * (1, 0.75), page)  # 4:3
-    size = np.maximum(size, np.minimum((width, height), side_mm * px_per_mm))  # or up to a square
-    return [*np.clip((x + width / 2, y + height / 2) - size / 2, 0, page - size), *size]
-
-
-def _close_ups(proof: Proof, earlier: Job | None, finding: dict[str, Any]) -> str:
-    """Return a finding's HTML figures: the proof, or a plate's bits, or those before and after."""
-    job, views = proof.job, {"Proof": proof}
-    if finding["check"] in ("changed", "dots") or finding.get("kind") in ("blank", "negative"):
-        ink = "Black" if "Black" in finding["inks"] else finding["inks"][0]
-        number = inks.find(ink, job.inks)  # None for a plate that only the earlier job has
-        plates = {"Plate": (job, number)}
-        if finding["check"] == "changed" and earlier:
-            old_number = (
-                inks.find(ink, earlier.inks)
-                if number is None
-                else earlier_plate_numbers(job, earlier)[number]
-            )
-            plates = {"Before": (earlier, old_number), "After": (job, number)}
-        views = {
-            caption: placeholder_inks.bits_of(version, plate_number)
-            for caption, (version, plate_number) in plates.items()
-            if plate_number is not None
-        }
-    figures = []
-    for caption, view in views.items():
-        page_size = view.job.width, view.job.height
-        # On an earlier page of another size, the finding's region means nothing.
-        is_same_size = page_size == (job.width, job.height)
-        region = _close_up_region(job, finding) if is_same_size else [0, 0, *page_size]
-        pixels = view.render(min(_MAX_CLOSE_UP_ZOOM, _CLOSE_UP_PX / max(region[2:])), region)
-        url = _data_url(pixels, "jpeg") if view is proof else _data_url(pixels[..., 0], "png")
-        figures.append(
-            f'<figure><img src="{url}" alt=""><figcaption>{caption}</figcaption></figure>'
-        )
-    return "".join(figures)
-
-
-def _finding_article(
-    number: int, finding: dict[str, Any], proof: Proof | None, earlier: Job | None
+def _article(
+    label: str, style: str, finding: dict[str, Any], proof: Proof | None, earlier: Job | None
 ) -> str:
-    """Return one finding as HTML: its message, its place and, given a proof, its close-ups."""
-    x, y, width, height = finding["region"]
-    place = f"--region {x},{y},{width},{height}"
-    if proof:
-        x_mm, y_mm = (px / dpi * 25.4 for px, dpi in zip((x, y), proof.job.dpi, strict=True))
-        place = f"{x_mm:.1f} mm from the left and {y_mm:.1f} mm from the top · {place}"
-    return (
-        f'<article id="f{number}"><div><h3>{number}. {finding["check"]}</h3>'
-        f'<p>{_escaped(finding["message"])}</p><p class="dim">{place}</p></div>'
-        f"{_close_ups(proof, earlier, finding) if proof else ''}</article>"
-    )
-
-
-def screens_in_words(screens: Sequence[dict[str, Any]]) -> str:
-    """Return the "screens" of a plate in `check`'s result as text, like "150.0 lpi at 45.0°"."""
-    names = (
-        "FM"
-        if screen["kind"] == "FM"
-        else f"{screen['lpi']:.1f} lpi at {round(screen['angle'], 1) % 90:.1f}°"
-        for screen in screens
-    )
-    return ", ".join(names) or "no tints"
-
-
-def status_in_words(check: dict[str, Any]) -> str:
-    """Return one of the "checks" in `check`'s result as text, like "not run; it is skipped"."""
-    left_out = f"{check['left_out']} more findings are left out" if check["left_out"] else ""
-    return "; ".join(filter(None, [check["status"], check["reason"], left_out]))
-
-
-def _checksums(role: str, job: Job | None) -> list[tuple[str, str, str]]:
-    """Return `role`, the name and the SHA-256 for each of a job's files."""
-    if job is None:
-        return []
-    plate_set, checksums = job.plate_set, []
-    for file in plate_set.files:
-        digest = hashlib.sha256()
-        for offset in range(0, file.size, _HASH_CHUNK_BYTES):
-            digest.update(file.read(offset, _HASH_CHUNK_BYTES))
-        checksums.append((role, file.path.name, digest.hexdigest()))
-    return checksums
-
-
-def write(path: Path, verdict: dict[str, Any], proof: Proof | None, earlier: Job | None) -> None:
-    """Write the report of `verdict`, which is what `check` returns, to `path`.
-
-    `proof` is None if the plates did not make a job, and the report then has no pictures. `earlier`
-    is the job that they were compared with.
-    """
-    findings, job = verdict["findings"], proof.job if proof else None
-    plate_set = job.plate_set if job else None
-    name = _escaped(plate_set.name if plate_set else "plates")
-    headline = f"{len(findings)} finding{'s' * (len(findings) != 1)}" if findings else "No findings"
-    settings = {key: limit for key, limit in verdict["limits"].items() if limit not in (None, [])}
-    statuses = ((key, status_in_words(check)) for key, check in verdict["checks"].items())
-    body = [
-        f'<h1>Check of {name}</h1><p class="dim">{datetime.now().astimezone():%Y-%m-%d %H:%M %z} · '
-        f'halftone-preview {preview.__version__}</p><p class="verdict">{headline}</p>',
-        _table(("Check", "Result"), statuses),
-    ]
-    if proof:
-        renderer = proof.renderer
-        curves = renderer.settings.plate_curves
-        settings |= {
-            "model": proof.model.name,
-            "follow the screen": "yes" if renderer.settings.follow_screen else "no",
-            "plate curves": curves.path.name if curves else "none",
-        }
-        proof, grey_inks = placeholder_inks.every_plate(proof)
-        body.append(_sheet_svg(proof, findings))
-        if grey_inks:
-            body.append(
-                f"<p>These inks have no colour, and are grey: {_escaped(', '.join(grey_inks))}.</p>"
-            )
-    if plate_set and plate_set.origin and (notes := plate_set.origin.screening_notes):
-        items = "".join(f"<li>{_escaped(note[0].upper() + note[1:])}.</li>" for note in notes)
-        body.append(f"<h2>Notes on the PDF</h2><ul>{items}</ul>")
-    if findings:
-        body.append("<h2>Findings</h2>")
-    for number, finding in enumerate(findings, 1):
-        body.append(_finding_article(number, finding, proof, earlier))
-    plates = (
-        (
-            plate["name"],
-            plate["kind"],
-            screens_in_words(plate["screens"]),
-            f"{plate['coverage']:.1%}",
-            f"{plate['area_cm2']:.1f} cm²",
+    """Return a finding or a piece of advice as HTML: its message, its place and its close-ups."""
+    place, figures = "", ""
+    if proof and not report_pictures.covers_page(finding, proof.job):
+        place = f"An area of {_region_in_words(finding['region'], proof.job.dpi)}."
+    if proof and int(label.removeprefix("A")) <= _MAX_WITH_CLOSE_UPS[style]:
+        figures = "".join(
+            f'<figure><img src="{report_pictures.data_url(picture)}" alt="">'
+            f"<figcaption>{_escaped(caption)}</figcaption></figure>"
+            for caption, picture in report_pictures.close_ups(proof, earlier, finding).items()
         )
-        for plate in verdict["plates"]
+    return (
+        f'<article id="f{label}" class="{style}"><div>'
+        f"<h4>{label}. {_check_title(finding['check'])}</h4><p>{_escaped(finding['message'])}</p>"
+        f'<p class="dim">Page {finding["page"]}. {place}</p></div>{figures}</article>'
     )
-    checksums = _checksums("checked", job) + _checksums("earlier", earlier)
-    body += [
-        "<h2>Plates</h2>" + _table(("Plate", "Kind", "Screen", "Coverage", "As a solid"), plates),
-        "<h2>Settings</h2>" + _table(("Setting", "Value"), settings.items()),
-        "<h2>Files</h2>",
-        _table(("Job", "File", "SHA-256"), checksums),
-    ]
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-    head = (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Check of {name}</title>'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>'
+
+
+def _plates_table(verdict: dict[str, Any]) -> str:
+    """Return a table with a line for each ink, which sums up its plates on all pages."""
+    plates_by_ink: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    for plate in verdict["plates"]:
+        plates_by_ink.setdefault((plate["name"], plate["kind"]), []).append(plate)
+    rows = []
+    for (name, kind), plates in plates_by_ink.items():
+        coverages = sorted(plate["coverage"] for plate in plates)
+        screens: dict[object, dict[str, Any]] = {}  # those of other pages differ in the decimals
+        for screen in (screen for plate in plates for screen in plate["screens"]):
+            rounded = (round(screen.get(key) or 0) for key in ("lpi", "angle"))
+            screens.setdefault((screen["kind"], *rounded), screen)
+        rows.append(
+            (
+                name if kind == plate_kinds.INK else f"{name} (no ink: {kind})",
+                pages_in_words(plate["page"] for plate in plates),
+                screens_in_words(list(screens.values())),
+                " to ".join(dict.fromkeys(f"{coverages[end]:.1%}" for end in (0, -1))),
+                f"{sum(plate['area_cm2'] for plate in plates):.1f} cm²",
+            )
+        )
+    return _table(("Plate", "On", "Screen", "Coverage", "As a solid"), rows)
+
+
+def _limits_in_words(verdict: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield a name and a value in plain words for each limit, and for the area that was judged."""
+    limits = verdict["limits"]
+    yield "Total ink", f"at most {limits['ink_limit']:g}%, over {limits['ink_area']:g} mm² or more"
+    if limits["smallest"]:
+        yield "Smallest dot", f"{limits['smallest']:g} µm; every smaller dot or hole counts"
+    else:
+        yield "Smallest dot", f"{DEFAULT_SMALLEST_UM:g} µm; only areas of smaller ones count"
+    strength = f"{limits['moire_limit']:g} times " * (limits["moire_limit"] != 1)
+    yield "Moiré", f"at most {strength}what is just visible from {limits['distance']:g} mm"
+    yield "Advice", "counts as findings" if limits["strict"] else "does not change the verdict"
+    if limits["expect"]:
+        yield "Plates expected", ", ".join(limits["expect"])
+    if limits["skip"]:
+        yield "Checks skipped", ", ".join(map(_check_title, limits["skip"]))
+    pages_by_area: dict[str, list[int]] = {}
+    for page in (page for page in verdict["pages"] if page["region"]):
+        is_whole = page["region"] == [0, 0, page["width"], page["height"]]
+        area = "the whole page" if is_whole else _region_in_words(page["region"], page["dpi"])
+        pages_by_area.setdefault(area, []).append(page["page"])
+    for area, numbers in pages_by_area.items():
+        yield "Area judged" + f" on {pages_in_words(numbers)}" * (len(pages_by_area) > 1), area
+
+
+def _sha256(file: InputFile) -> str:
+    """Return a file's SHA-256, or raise if the file is no longer the one that was checked."""
+    digest = hashlib.sha256()
+    for offset in range(0, file.size, _HASH_CHUNK_BYTES):
+        digest.update(file.read(offset, _HASH_CHUNK_BYTES))
+    return digest.hexdigest()
+
+
+def _approval_box(escaped_name: str, verdict: dict[str, Any]) -> str:
+    """Return the box to sign. It names the job and the verdict, in case it is sent back alone."""
+    choices = ("Print as it is", "Print after the corrections marked", "Correct, and check again")
+    status = "failed" if verdict["findings"] else "passed"
+    return (
+        f'<section class="approval"><h2>Approval</h2><p>For {escaped_name}, with the checksums '
+        f"above. It {status} the check, with {tally_in_words(verdict)}.</p><div>"
+        + "".join(f'<span class="choice">{choice}</span>' for choice in choices)
+        + "</div><div>"
+        + "".join(f'<span class="line">{line}</span>' for line in ("Name", "Date", "Signature"))
+        + "</div></section>"
     )
-    files.write_text(path, "\n".join([head, *body, "</html>\n"]))

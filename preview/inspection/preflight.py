@@ -1,21 +1,16 @@
-"""`check`: survey a job's plates, run every check on the survey, and list the findings.
+"""The check of one page: survey its plates, run every check on that, and list the findings.
 
 The docstring of `preview.inspection` follows the whole way from bits to findings.
 """
 
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from preview import files, plate_kinds
+from preview import plate_kinds
 from preview.bitmaps.job import Job, MismatchError
-from preview.bitmaps.loader.assembly import open as open_job
 from preview.errors import PreviewError
-from preview.files import PathLike
-from preview.inspection import html_report
 from preview.inspection.checks.changed import check_changes, comparable_plates
 from preview.inspection.checks.findings import CHECKS, MAX_FINDINGS, Finding, Outcome, worst_first
 from preview.inspection.checks.ink_limit import check_ink_limit
@@ -30,85 +25,6 @@ from preview.models.model import Model
 from preview.rendering.planning.geometry import Progress, Region, checked_region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import DeviceError
-
-
-def check(
-    job: Job | Proof | PathLike | Iterable[PathLike],
-    against: Job | PathLike | Iterable[PathLike] | None = None,
-    *,
-    limits: PathLike | Mapping[str, Any] | None = None,
-    region: Region | None = None,
-    report: PathLike | None = None,
-    progress: Progress | None = None,
-) -> dict[str, Any]:
-    """Look for what would spoil the print, on every plate. No ink needs a colour.
-
-    Parameters
-    ----------
-    job : Job, Proof, or what `open` takes
-        The plates. A proof also tells the inks' colours, by which moire is weighed.
-    against : Job, or what `open` takes, optional
-        An earlier version of the job, whose bits are compared with these.
-    limits : str, path or mapping, optional
-        A TOML file, or the same keys: "ink_limit" in percent, "ink_area" in square millimetres,
-        "smallest" in micrometres, "distance" in millimetres, "moire_limit", "skip", "strict",
-        the inks to "expect", and the "margin" for marks in millimetres.
-    region : (x, y, width, height), optional
-        The job without its marks, in halftone pixels. Versions are still compared everywhere.
-    report : str or path, optional
-        A file for the findings as one HTML page, with pictures.
-    progress : callable, optional
-        It is called with the share that is done, from 0 to 1, and may raise to cancel.
-
-    Returns
-    -------
-    dict
-        The "findings", check by check and the worst of each first, with their "check", "inks",
-        "message", and "region" in halftone pixels. "checks" gives each check's "status", with the
-        "reason" why a part did not run and the number of findings that were "left_out". The status
-        is "failed" if there is a finding, "passed" if all of the check ran, and else "not run".
-        "advice" has the form of "findings", and lists what is true but would stop no job.
-        "plates" gives each plate's kind, coverage and screens, "region" the part of the page that
-        was judged, and "limits" the limits used.
-
-    Examples
-    --------
-    >>> [(finding["check"], finding["inks"]) for finding in preview.check(proof)["findings"]]
-    [('moire', ['Cyan', 'Magenta'])]
-    """
-    shop_limits = (
-        Limits.read(Path(limits))
-        if isinstance(limits, str | os.PathLike)
-        else Limits.of(limits or {})
-    )
-    try:
-        opened = job if isinstance(job, Job | Proof) else open_job(job, cache_mb=0)
-    except MismatchError as error:
-        return mismatched(error, shop_limits, report)
-    if isinstance(opened, Proof):
-        proof = opened
-    else:
-        # With every plate hidden, no ink needs a colour. A GPU helps only to compare two jobs.
-        proof = Proof(opened, backend="cpu" if against is None else "auto", hide=opened.inks)
-    earlier = against if isinstance(against, Job | None) else open_job(against, cache_mb=0)
-    if report is not None:
-        plate_sets = [version.plate_set for version in (proof.job, earlier) if version]
-        inputs = [path for plate_set in plate_sets for path in plate_set.input_paths()]
-        files.check_output(Path(report), inputs)
-
-    verdict = check_page(proof, earlier, shop_limits, region, progress)
-    if report is not None:
-        html_report.write(Path(report), verdict, proof, earlier)
-    return verdict
-
-
-def mismatched(error: MismatchError, limits: Limits, report: PathLike | None) -> dict[str, Any]:
-    """Return what `check` returns, and write its report, for plates too unlike to make a job."""
-    verdict = mismatch_verdict(error, limits)
-    if report is not None:
-        files.check_output(Path(report), error.paths)
-        html_report.write(Path(report), verdict, None, None)
-    return verdict
 
 
 def check_page(
@@ -135,6 +51,11 @@ def mismatch_verdict(error: MismatchError, limits: Limits) -> dict[str, Any]:
     finding = Finding(error.inks, page, str(error), 1, {"kind": error.kind})
     outcomes["plates"] = Outcome([finding], not_run=["their other faults were not looked for"])
     return _verdict(outcomes, [], page, limits)
+
+
+def unchecked_verdict(reason: str, limits: Limits) -> dict[str, Any]:
+    """Return the verdict on a page that has no plates to check, in which no check has run."""
+    return _verdict({name: Outcome(not_run=[reason]) for name in CHECKS}, [], [0, 0, 0, 0], limits)
 
 
 def _job_region(job: Job, limits: Limits, region: Region | None) -> list[int]:

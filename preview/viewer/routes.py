@@ -62,6 +62,11 @@ def _png(pixels: Array, pyramid: "preview.Pyramid | None" = None) -> bytes:
     return file.getvalue()
 
 
+def _data_url(pixels: Array) -> str:
+    """Return uint8 sRGB pixels as a PNG in a data URL."""
+    return "data:image/png;base64," + base64.b64encode(_png(pixels)).decode()
+
+
 def _parse_numbers(text: str, count: int | None = None) -> list[float]:
     """Return the finite numbers between the commas of `text`, which must be `count` if given."""
     try:
@@ -215,9 +220,17 @@ def application(session: Session, port: int, check_progress: Progress | None = N
         generations.advance(lambda old: old.reloaded(number))
         return {}
 
+    @app.get("/thumbnail.json")
+    def draw_thumbnail(page: Annotated[int, Query(ge=1)]) -> Any:
+        """Return any page's small "picture" as a data URL, or the "error" that it gives."""
+        try:
+            return {"picture": _data_url(generations.session(None).thumbnail(page))}
+        except PreviewError as error:
+            return {"error": str(error)}
+
     @app.get("/check.json")
     def check_job(session: SessionParam) -> Any:
-        """Return what `preview.check` says of the job."""
+        """Return what `preview.check` says of the page."""
         return session.verdict(check_progress)
 
     @app.post("/colour")
@@ -334,7 +347,7 @@ def application(session: Session, port: int, check_progress: Progress | None = N
             else:
                 reference = session.reference_proof(settings, against)
                 page_map = preview.compare(proof, reference, region, threshold=value)
-            overlay = "data:image/png;base64," + base64.b64encode(_png(page_map.overlay())).decode()
+            overlay = _data_url(page_map.overlay())
             return page_map.summary() | {"region": page_map.region, "overlay": overlay}
 
     return app

@@ -1,19 +1,18 @@
-"""`Session`: the viewer's opened job, and the proofs and pyramids of its recent settings."""
+"""`Session`: the viewer's opened page, and the proofs and pyramids of its recent settings."""
 
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from preview import inks, plate_kinds
 from preview.bitmaps.job import Job
+from preview.default_model import DEFAULT_MODEL
 from preview.errors import PreviewError
-from preview.inspection.checks.limits import Limits
-from preview.inspection.preflight import check
 from preview.models.dots import DotEquation
 from preview.models.model import Model
 from preview.models.storage import built_in_names, read_model
@@ -24,6 +23,8 @@ from preview.rendering.planning.ink_mapping import ink_index
 from preview.rendering.planning.plate_choice import overlaid
 from preview.rendering.proof import Proof
 from preview.rendering.pyramid import Pyramid
+from preview.viewer.source import OpenedPage, Source
+from preview_kernels.contract import Array
 
 LEVELS_PAST_ONE_TO_ONE = 4  # of the pyramid, so that its tiles go up to a zoom of 16:1
 _MAX_PYRAMIDS = 4  # that are kept; bounds memory, since each has an overview of up to 200 MB
@@ -31,6 +32,9 @@ _MAX_PYRAMIDS = 4  # that are kept; bounds memory, since each has an overview of
 _FIRST_MODELS = ("coated", "newsprint", "uncoated", "coated-dots")
 # The CIE's daylights, a filament lamp, three fluorescent tubes and two LEDs.
 _ILLUMINANTS = ("D50", "D65", "D75", "A", "FL2", "FL7", "FL11", "LED-B3", "LED-B5")
+
+# For each ink by name, "#rrggbb" or Lab, or None if the plate is no ink.
+InkColours: TypeAlias = Mapping[str, str | Sequence[float] | None]
 
 
 @dataclass(frozen=True)
@@ -74,18 +78,35 @@ def _proof_of_job(proof: Proof, job: Job) -> Proof:
     return all_hidden.changed(hide=[*filter(job_has, settings.hide), *colourless])
 
 
-class Session:
-    """A job as the viewer has opened it. Its plates never change; a reload makes a new session.
+def _with_ink_colours(proof: Proof, ink_colours: InkColours) -> Proof:
+    """Return the proof with those of the colours that its inks lack, and with those inks shown."""
+    for name in placeholder_inks.unknown_inks(proof):
+        if (index := inks.find(name, ink_colours)) is None:
+            continue
+        renderer, colour = proof.renderer, list(ink_colours.values())[index]
+        settings = renderer.settings
+        if colour is None:
+            proof = proof.changed(kinds={**settings.kinds, name: "technical"})
+        else:
+            still_hidden = [ink for ink in settings.hide if inks.find(ink, [name]) is None]
+            proof = proof.changed(model=settings.model.with_ink(name, colour), hide=still_hidden)
+    return proof
 
-    `proof` gives the job and the first view's settings, which are kept as `initial_settings`.
-    `other_job` is one to compare with, and `limits` are those of the check.
+
+class Session:
+    """A page as the viewer has opened it. Its plates never change; a reload makes a new session.
+
+    The page's proof gives the first view's settings, which are kept as `initial_settings`.
+    `ink_colours` are those that the user has given in the viewer, on this page or on another.
     """
 
     def __init__(
-        self, proof: Proof, other_job: Job | None = None, limits: Limits | None = None
+        self, source: Source, page: OpenedPage, ink_colours: InkColours | None = None
     ) -> None:
-        self.job, self._other_job = proof.job, other_job
-        self._initial_proof, self._limits = proof, limits or Limits()
+        self._source, self._page, self._ink_colours = source, page, ink_colours or {}
+        self._initial_proof = proof = _with_ink_colours(page.proof, self._ink_colours)
+        self._versions, self.job = page.job_check.versions, proof.job
+        self._other_job = page.pair.earlier if isinstance(page.pair.earlier, Job) else None
         renderer = proof.renderer
         settings, self._plate_kinds = renderer.settings, renderer.kinds
         self._model_names = list(
@@ -165,6 +186,8 @@ class Session:
         if varied == "illuminant":
             return self.proof(replace(settings, illuminant_index=int(index)))
         if self._other_job is None:
+            if self._versions.earlier:
+                raise PreviewError("the other job has no such page that can be read")
             raise PreviewError("there is no other job; start the viewer with --against")
         if settings.raw_plate is None:
             return _proof_of_job(self.proof(settings), self._other_job).changed(shift=None)
@@ -173,10 +196,11 @@ class Session:
         return placeholder_inks.bits_of(self._other_job, plate)
 
     def verdict(self, progress: Progress | None) -> dict[str, Any]:
-        """Return what `check` says of the job. Only the first call does the work."""
+        """Return what `check` says of the page. Only the first call does the work."""
         with self._verdict_lock:
-            self._verdict = self._verdict or check(
-                self._initial_proof, self._other_job, limits=asdict(self._limits), progress=progress
+            page = self._page
+            self._verdict = self._verdict or page.job_check.page_verdict(
+                page.pair, self._initial_proof, progress
             )
             return self._verdict
 
@@ -198,35 +222,46 @@ class Session:
         """Return the names of either job's files that have changed on disk since it was opened."""
         plate_sets = (job.plate_set for job in (self.job, self._other_job) if job)
         origins = (plate_set.origin for plate_set in plate_sets)
-        return [path.name for origin in origins if origin for path in origin.changes()]
+        paths = [path for origin in origins if origin for path in origin.changes()]
+        if (other_pages := self._versions.earlier) and not self._other_job:
+            paths += [file.path for file in other_pages.files if file.has_changed()]
+        return [path.name for path in paths]
 
     def reloaded(self, page: int | None = None) -> "Session":
         """Return a session of the plates that are at the same paths now, or of another page."""
-
-        def reopened(job: Job) -> Job:
-            plate_set = job.plate_set
-            return plate_set.reloaded(page) or job  # a job of arrays has no files to read again
-
-        job = reopened(self.job)
-        other_job = reopened(self._other_job) if self._other_job else None
-        return Session(_proof_of_job(self._initial_proof, job), other_job, self._limits)
+        number = page or min(self._page.pair.number, self._source.page_count())
+        return Session(self._source, self._source.open(number), self._ink_colours)
 
     def with_ink_colour(self, plate: int, colour: str | Sequence[float] | None) -> "Session":
         """Return a session in which a plate that had no colour has one, as "#rrggbb" or as Lab.
 
         With None, the plate is declared to be no ink.
         """
-        proof, renderer = self._initial_proof, self._initial_proof.renderer
-        settings = renderer.settings
-        if plate >= len(self.job.inks) or ink_index(proof.model, self.job.inks[plate]) is not None:
+        colourless = placeholder_inks.unknown_inks(self._initial_proof)
+        if plate >= len(self.job.inks) or self.job.inks[plate] not in colourless:
             raise PreviewError("there is no such plate that lacks a colour")
-        name = self.job.inks[plate]
-        if colour is None:
-            proof = proof.changed(kinds={**settings.kinds, name: "technical"})
-        else:
-            still_hidden = [ink for ink in settings.hide if inks.find(ink, [name]) is None]
-            proof = proof.changed(model=settings.model.with_ink(name, colour), hide=still_hidden)
-        return Session(proof, self._other_job, self._limits)
+        ink_colours = {**self._ink_colours, self.job.inks[plate]: colour}
+        return Session(self._source, self._page, ink_colours)
+
+    def thumbnail(self, page: int) -> Array:
+        """Return a small picture of any page, with all its inks, as uint8 RGB."""
+
+        def proof_of(job: Job) -> Proof:
+            renderer = self._initial_proof.renderer
+            settings = renderer.settings
+            is_for_one_resolution = isinstance(settings.model.equation, DotEquation)
+            all_hidden = Proof(
+                job,
+                read_model(DEFAULT_MODEL) if is_for_one_resolution else settings.model,
+                "box",
+                "cpu",
+                hide=job.inks,
+                kinds=settings.kinds,
+                ink_library=settings.ink_library,
+            )
+            return placeholder_inks.every_plate(_with_ink_colours(all_hidden, self._ink_colours))[0]
+
+        return self._source.thumbnail(page, proof_of, self._ink_colours)
 
     def close(self) -> None:
         """Stop every pyramid's work in the background. The session can still be used."""
@@ -237,11 +272,12 @@ class Session:
         """Return what the web page needs to know of the job, which it fetches as /job.json."""
         job, initial = self.job, self.initial_settings
         plate_set, pyramid = job.plate_set, self.pyramid(initial)
-        origin = plate_set.origin
         return {
             "name": plate_set.name,
-            "page": origin.page if origin else 1,
-            "pages": origin.pages if origin else 1,
+            "page": self._page.pair.number,
+            "pages": self._versions.pages.count,
+            "thumbnails": self._source.thumbnails_at_hand(),  # the pages that have one already
+            "notes": self._page.notes,
             "width": job.width,
             "height": job.height,
             "dpi": job.dpi,

@@ -105,7 +105,7 @@ def test_info_lists_the_pages_without_screening_them(book, run, drawn):
 def test_a_page_is_screened_when_it_is_wanted_and_only_once(book, tmp_path, drawn):
     job = preview.open(book, page=1, dpi=600)
     assert (drawn, job.plate_set.origin.pages) == ({1}, 3)
-    assert job.plate_set.reloaded(2).inks[-1] == "Logo"
+    assert preview.open(book, page=2, dpi=600).inks[-1] == "Logo"
     assert drawn == {1, 2}
     drawn.clear()
     assert pickle.loads(pickle.dumps(job)).coverages() == job.coverages()
@@ -120,7 +120,7 @@ def test_another_content_or_setting_is_screened_anew(book, drawn):
     book.write_bytes(book.read_bytes().replace(b"1 0 0 0 k", b"0 0 1 0 k"))
     os.utime(book, ns=(status.st_atime_ns, status.st_mtime_ns))
     assert job.plate_set.origin.changes() == [book]
-    assert job.plate_set.reloaded(None).coverages()["Yellow"] == 1
+    assert preview.open(book, page=1, dpi=600).coverages()["Yellow"] == 1
 
 
 def test_notes_are_given_again_for_a_cached_page(tmp_path, run, drawn):

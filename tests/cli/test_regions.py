@@ -37,7 +37,7 @@ def test_no_command_with_a_region_is_left_out():
     with_region = {
         name for name, command in commands.items() if "--region" in command.format_usage()
     }
-    assert with_region == {*FURTHER_OPTIONS, "render"}
+    assert with_region == {*FURTHER_OPTIONS, "render", "view"}
 
 
 @pytest.mark.slow

@@ -139,10 +139,13 @@ def json_facts(plates, chart):
 
 
 def route_facts(plates):
+    from preview.bitmaps.loader.request import Request
     from preview.viewer.routes import application
     from preview.viewer.session import Session
+    from preview.viewer.source import Source
 
-    app = application(Session(preview.Proof(preview.open(plates))), 0)
+    source = Source(Request([plates]))
+    app = application(Session(source, source.open(1)), 0)
     for path, methods in app.openapi()["paths"].items():
         if path.endswith((".js", ".css", ".svg")):  # parts of the page, which no program asks for
             continue

@@ -23,6 +23,8 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import preview
 from helpers import needs, save_plate
+from pdf_files import FILL, OVERPRINT, spot, write_pdf
+from pdf_files import page as pdf_page
 from preview.bitmaps.screening.clustered_dot import screened
 
 NAME = "<i>Gold</i>"
@@ -175,6 +177,18 @@ class Page:
         self.until(lambda: self["#page"].get_attribute("data-state") == "exact")
         shot = pixels(self["#page"].screenshot_as_png)[..., :3]
         return shot[len(shot) // 2 - 100 :, shot.shape[1] // 2 - 100 :][:200, :200].astype(int)
+
+    def wait_for_page(self, number):
+        """Wait until the web page has been loaded anew for that page of the job, and is drawn."""
+        self.until(lambda: f'aria-label="Page {number} of' in self.driver.page_source)
+        return self.picture()
+
+    def press(self, *keys):
+        ActionChains(self.driver).send_keys(*keys).perform()
+
+    def shown_plates(self):
+        lines = self.driver.find_elements("css selector", "#plates label")
+        return [line.text for line in lines if line.find_element("tag name", "input").is_selected()]
 
     def check(self, tool):
         self[f"[data-tool={tool}]"].click()
@@ -392,6 +406,9 @@ def test_a_finding_is_blinked_wiped_and_shown_as_a_difference(changed):
         changed.until(lambda paper=paper: (changed.picture()[100, 100].min() > 250) == paper)
     changed["[data-mode=wipe]"].click()
     changed.until(lambda: changed.picture()[100, 80].max() < 80 < changed.picture()[100, 120].min())
+    ActionChains(changed.driver).drag_and_drop_by_offset(changed["#wipe-edge"], 50, 0).perform()
+    changed.until(lambda: changed.picture()[100, 130].max() < 80)
+    assert changed.picture()[100, 158].min() > 80
     changed["[data-mode=difference]"].click()
     changed.until(lambda: changed.picture()[100, 80].min() > 180 > changed.picture()[1, 1].max())
 
@@ -414,8 +431,7 @@ def test_bits_the_ruler_and_the_address(changed):
 def test_pages_are_stepped_through(changed):
     for button, page in (("#next", 2), ("#previous", 1)):
         changed[button].click()
-        changed.until(lambda page=page: f"Page {page} of 2" in changed.driver.page_source)
-        middle = changed.picture()[100, 100]
+        middle = changed.wait_for_page(page)[100, 100]
         assert (middle[0] > 200, middle[1] < 90) == (page == 2, True)
 
 
@@ -432,3 +448,117 @@ def test_display_p3_pictures_carry_a_profile_that_gives_the_same_colour(versions
     back = ImageCms.profileToProfile(wide, profile, ImageCms.createProfile("sRGB"))
     assert back.getpixel((4, 4)) == pytest.approx(narrow.getpixel((4, 4)), abs=3)
     assert wide.getpixel((4, 4)) != narrow.getpixel((4, 4))
+
+
+BAD_PAGE = pdf_page("", size=(1e7, 9))
+SPOTS = f"/ColorSpace << /L {spot('Logo')} /D {spot('Die')} >> {OVERPRINT}"
+
+
+def die_line(left):
+    """A page of solid magenta, with a strip of the plate Die from `left` on."""
+    return pdf_page(f"0 1 0 0 k {FILL} /Over gs /D cs 1 scn {left} 14 1 8 re f", SPOTS)
+
+
+@pytest.fixture(scope="module")
+def book_server(tmp_path_factory):
+    """Six pages, of which 1 and 4 cannot be screened. The earlier version ends at page 5."""
+    folder = tmp_path_factory.mktemp("book")
+    logo = pdf_page(f"1 0 0 0 k {FILL} /Over gs /L cs 1 scn {FILL}", SPOTS)
+    pages = [BAD_PAGE, logo, pdf_page(f"0 0 1 0 k {FILL}"), BAD_PAGE]
+    book = write_pdf(
+        folder / "book.pdf", *pages, die_line(17), pdf_page(f"0 0 1 rg {FILL}", size=(144, 72))
+    )
+    old = write_pdf(folder / "old.pdf", *pages, die_line(18))
+    options = "--input-dpi", 1200, "--no-browser", "--shift", "Die=0,0"
+    with serving("view", book, "--against", old, *options) as server:
+        yield server
+
+
+@pytest.fixture
+def book(browser, book_server):
+    """The viewer at page 2, with none of another test's settings."""
+    browser.driver.get("about:blank")
+    browser.driver.get(f"http://127.0.0.1:{book_server.port}/#page=2")
+    browser.wait_for_page(2)
+    yield browser
+    browser.driver.get("about:blank")
+    assert [
+        line for line in browser.driver.get_log("browser") if "/page?" not in line["message"]
+    ] == []
+
+
+@pytest.mark.slow
+def test_the_keys_and_arrows_pass_over_a_bad_page_and_say_so(book):
+    book.press(Keys.PAGE_DOWN)
+    book.wait_for_page(3)
+    assert not book["#page-notice"].is_displayed()
+    book["#next"].click()
+    book.wait_for_page(5)
+    assert re.match(r"Page 4 cannot be shown: .*book.pdf: page 4 is", book["#page-notice"].text)
+    book.press(Keys.PAGE_UP)
+    book.wait_for_page(3)
+    book.press(Keys.END)
+    book.wait_for_page(6)
+    book.press(Keys.HOME)
+    book.wait_for_page(2)
+    book["#previous"].click()
+    book.until(lambda: re.fullmatch("Page 1 cannot[^…]*", book["#page-notice span"].text))
+    assert book["#page-number"].get_attribute("value") == "2"
+
+
+@pytest.mark.slow
+def test_thumbnails_and_a_typed_number_turn_the_page(book):
+    book.until(lambda: book["[data-page='6']"].get_attribute("data-state") == "drawn")
+    buttons = book.driver.find_elements("css selector", "#thumbnails button")
+    assert ["Cannot be read" in b.text for b in buttons] == [True, False, False, True, False, False]
+    red, green, blue = pixels(book["[data-page='3'] img"].screenshot_as_png)[40, 40, :3]
+    assert min(red, green) > 200 > 80 > blue
+    buttons[2].click()
+    assert book.wait_for_page(3)[9, 9] == pytest.approx([red, green, blue], abs=6)
+    for typed in ("9", "5"):
+        book["#page-number"].click()
+        book.press(typed, Keys.ENTER)
+        assert typed == "5" or "There is no page 9" in book["#page-notice"].text
+    book.wait_for_page(5)
+    assert book["[aria-current=page]"].get_attribute("data-page") == "5"
+
+
+@pytest.mark.slow
+def test_settings_outlast_pages_that_lack_the_plate_and_another_size_is_fitted(book):
+    for line in (2, 5):
+        book[f"#plates li:nth-child({line}) input"].click()
+    Select(book["#illuminant"]).select_by_visible_text("A")
+    Select(book["#slipping"]).select_by_visible_text("Logo")
+    book["#dx"].send_keys(Keys.ARROW_RIGHT * 2)
+    book["#pixels"].click()
+    book.until(lambda: book["#zoom"].text == "1:1")
+    before = book.picture()
+    for number in (5, 2):
+        book[f"[data-page='{number}']"].click()
+        after = book.wait_for_page(number)
+        assert (book.shown_plates(), book["#zoom"].text) == (["Cyan", "Yellow", "Black"], "1:1")
+    np.testing.assert_array_equal(after, before)
+    Select(book["#slipping"]).select_by_visible_text("Logo")
+    assert book["output[for=dx]"].text == "42 µm"
+    book.press(Keys.END)
+    book.wait_for_page(6)
+    arrived = book["#zoom"].text
+    book["#fit"].click()
+    book.picture()
+    assert book["#zoom"].text == arrived != "1:1"
+
+
+@pytest.mark.slow
+def test_a_finding_shows_its_die_line_and_a_new_page_its_notes(book):
+    book["[data-page='5']"].click()
+    book.wait_for_page(5)
+    book.until(lambda: "Die" in book["#found"].text)
+    assert "Die (overlay)" not in book.shown_plates()
+    book.driver.find_element("xpath", "//*[@id='found']//button[contains(., 'Die')]").click()
+    assert "Die (overlay)" in book.shown_plates()
+    book.until(lambda: (np.abs(book.picture() - [0, 70, 255]).max(axis=-1) < 9).any())
+    assert "RGB" not in book["#notes"].text
+    book["#next"].click()
+    book.wait_for_page(6)
+    book.until(lambda: "This page is new: the job has 6 pages, and had 5." in book["#found"].text)
+    assert "page 6: the page has RGB" in book["#notes"].get_attribute("textContent")

@@ -36,6 +36,14 @@ class PdfFile:
         self._source = PdfSource.read(self._path, settings, request.press)
 
     @property
+    def count(self) -> int:
+        return self._source.page_count
+
+    @property
+    def files(self) -> Sequence[InputFile]:
+        return [self._source.file]
+
+    @property
     def numbers(self) -> Sequence[int]:
         page = self._request.page
         return self._source.checked_pages(None if page is None else [page])
@@ -46,8 +54,11 @@ class PdfFile:
         (job,) = self.jobs(progress)
         return job
 
-    def jobs(self, progress: Progress | None = None) -> Generator[Job, None, None]:
-        source, numbers = self._source, self.numbers
+    def jobs(
+        self, progress: Progress | None = None, numbers: Sequence[int] | None = None
+    ) -> Generator[Job, None, None]:
+        source = self._source
+        numbers = self.numbers if numbers is None else source.checked_pages(numbers)
         log.warning("%s: %s", self._path, self._note_on_dots)
         pages = page_cache.screened_pages(source.file, numbers, source.settings, progress)
         with closing(pages):
@@ -88,7 +99,6 @@ class PdfFile:
             files=(self._source.file,),
             set_aside=(),
             reopen=partial(_same_job, anew),
-            reload=partial(_page_of, anew),
             arrivals=partial(_if_evicted, self._path, page.folder),
             page=page.number,
             pages=self._source.page_count,
@@ -96,10 +106,6 @@ class PdfFile:
             screening_notes=(self._note_on_dots, *page.notes),
         )
         return Job(plates, screened.dpi, request.cache_mb, origin=origin)
-
-
-def _page_of(request: Request, page: int | None) -> Job:
-    return PdfFile(replace(request, page=page) if page else request).job()
 
 
 def _same_job(request: Request, fingerprints: Sequence[Fingerprint]) -> Job:

@@ -32,25 +32,36 @@ class PlateFiles:
         self._contents = sorting.read(listing, request.drops is None, request.inks)
 
     @property
+    def count(self) -> int:
+        contents, names = self._contents, self._request.inks
+        if contents.as_named(names, None):
+            return 1
+        if contents.as_named(names, 1):  # each file holds its ink's plate of every page
+            return max(len(document.pages) for document in contents.documents)
+        return len(contents.sheets)
+
+    @property
+    def files(self) -> Sequence[InputFile]:
+        return [document.file for document in self._contents.documents]
+
+    @property
     def numbers(self) -> Sequence[int]:
-        if self._request.page is not None:
-            return [self._request.page]
-        if self._contents.as_named(self._request.inks, None):
-            return [1]
-        return range(1, len(self._contents.sheets) + 1)
+        return range(1, self.count + 1) if self._request.page is None else [self._request.page]
 
     def job(self, progress: Progress | None = None) -> Job:
         return _job(self._request, self._contents, note_other_pages=True)
 
-    def jobs(self, progress: Progress | None = None) -> Generator[Job, None, None]:
-        if len(self.numbers) == 1:
+    def jobs(
+        self, progress: Progress | None = None, numbers: Sequence[int] | None = None
+    ) -> Generator[Job, None, None]:
+        numbers = self.numbers if numbers is None else numbers
+        if len(numbers) == 1 and list(numbers) == list(self.numbers):
             yield self.job()
             return
-        log.warning("%s; each is taken in turn, and --page picks one", self._contents.summary())
-        # A fault in any page shows before the first has taken its time.
-        waiting = [_job(replace(self._request, page=n), self._contents) for n in self.numbers]
-        while waiting:  # a job's decoded rows go when the caller is done with it
-            yield waiting.pop(0)
+        if len(numbers) > 1:
+            log.warning("%s; each is taken in turn, and --page picks one", self._contents.summary())
+        for number in numbers:
+            yield _job(replace(self._request, page=number), self._contents)
 
     def listed(self) -> list[ListedPage]:
         return [
@@ -106,22 +117,17 @@ def _given(sheet: Sheet, names: Sequence[str]) -> list[str]:
 def _origin(request: Request, contents: Contents, sheet: Sheet, settled: Request) -> Origin:
     """Return how a job came from files. `settled` has the inks and resolution that were found."""
     sheet_paths = [path.absolute() for path in sheet.paths]
-    anew = replace(request, paths=[path.absolute() for path in request.paths])
+    asked_paths = [path.absolute() for path in request.paths]
     given = [*(document.path for document in contents.documents), *contents.set_aside]
     proofs = [path for path in contents.set_aside if finding.is_proof(path)]
     return Origin(
         files=tuple(part.file for part in sheet.parts),
         set_aside=tuple(path for path in given if path not in sheet.paths and path not in proofs),
         reopen=partial(_same_job, replace(settled, paths=sheet_paths, page=sheet.page_in_files)),
-        reload=partial(_page_of, anew),
-        arrivals=partial(_arrivals, anew.paths, frozenset(path.absolute() for path in given)),
+        arrivals=partial(_arrivals, asked_paths, frozenset(path.absolute() for path in given)),
         page=request.page or 1,
         pages=len(contents.sheets) if sheet.parts[0].reading else 1,
     )
-
-
-def _page_of(request: Request, page: int | None) -> Job:
-    return PlateFiles(replace(request, page=page) if page else request).job()
 
 
 def _same_job(request: Request, fingerprints: Sequence[Fingerprint]) -> Job:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from preview.bitmaps.formats.input_file import InputFile
 from preview.bitmaps.job import CACHE_MB, Job
 
 Progress = Callable[[float], object]
@@ -43,14 +44,24 @@ class Pages(Protocol):
     needs_screening: bool  # whether opening a page takes long
 
     @property
+    def count(self) -> int:
+        """The number of pages, whichever the request names."""
+
+    @property
+    def files(self) -> Sequence[InputFile]:
+        """The PDF, or the plate files of all pages."""
+
+    @property
     def numbers(self) -> Sequence[int]:
         """The page that the request names, or else all, counted from 1."""
 
     def job(self, progress: Progress | None = None) -> Job:
         """Open the page that the request names. With several pages, it must name one."""
 
-    def jobs(self, progress: Progress | None = None) -> Generator[Job, None, None]:
-        """Open each of `numbers` in turn. Be done with one before asking for the next."""
+    def jobs(
+        self, progress: Progress | None = None, numbers: Sequence[int] | None = None
+    ) -> Generator[Job, None, None]:
+        """Open those pages in turn, or else `self.numbers`. Be done with one before the next."""
 
     def listed(self) -> list[ListedPage]:
         """List all pages."""

@@ -57,6 +57,7 @@ def screened_pages(
                 page = _stored(next(new_pages), entry)
             elif (cached := _loaded(number, entry)) is not None:
                 page = cached
+                _mark_as_used(entry)  # again, or another PDF's page could evict it while in use
             else:  # it is damaged, or has had to make room meanwhile
                 with closing(screen([number])) as again:
                     page = _stored(next(again), entry)

@@ -1,13 +1,12 @@
-"""Find what would spoil the print. Exits with 0 if nothing is found, and with 3 otherwise."""
+"""Find what would spoil the print, on every page. Exits with 3 if there is a finding, or else 0."""
 
 import argparse
 import json
-from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import preview
-from preview import files
+from preview import files, notes
 from preview.cli import arguments, check_options, lengths, proofing
 from preview.cli.terminal import print_table, progress_bar
 from preview.errors import printable
@@ -28,51 +27,59 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    result = _result(options)
+    verdict = _verdict(options)
     if options.json:
-        print(json.dumps(result))
+        print(json.dumps(verdict))
     else:
-        _show(result)
+        _show(verdict)
     if options.output and not options.json:
         print(printable(f"{options.output}: the report"))
-    return _STATUS_WITH_FINDINGS if result["findings"] else 0
+    return _STATUS_WITH_FINDINGS if verdict["findings"] else 0
 
 
-def _result(options: argparse.Namespace) -> dict[str, Any]:
-    from preview.bitmaps.job import MismatchError
-    from preview.inspection.preflight import mismatched
+def _verdict(options: argparse.Namespace) -> dict[str, Any]:
+    """Check the job, and write the report if one is asked for."""
+    from preview.inspection.html_report import Report
+    from preview.inspection.page_pairs import Versions
+    from preview.inspection.whole_job import JobCheck
 
     limits = check_options.limits(options)
     if options.output:
         files.check_output(
             options.output, [*proofing.inputs(options), *filter(None, [options.limits])]
         )
-    try:
-        job = arguments.open_job(options)
-    except MismatchError as error:
-        return mismatched(error, limits, options.output)
-    other = None
-    if options.against:
-        other = arguments.open_job(arguments.changed(options, files=options.against))
-    proof = proofing.make(job, options, "all hidden")
-    with progress_bar("checking") as progress:
-        return preview.check(
-            proof,
-            other,
-            limits=asdict(limits),
-            region=lengths.region_on(job, options),
-            report=options.output,
-            progress=progress,
+    with notes.recorded() as notes_given:
+        pages, earlier = arguments.open_pages(options), None
+        if options.against:
+            earlier = arguments.open_pages(arguments.changed(options, files=options.against))
+        versions = Versions(pages, earlier)
+        has_several_pages = options.page is None and pages.count > 1
+        proofs = proofing.PageProofs(options, has_several_pages, "all hidden")
+        report = Report(options.output, versions) if options.output else None
+        job_check = JobCheck(
+            versions, limits, proofs.proof_of, partial(lengths.region_on, options=options)
         )
+        with progress_bar("checking") as progress:
+            verdict = job_check.run(options.page, report, progress)
+        proofs.note_unused_options()
+    if report:
+        report.write(verdict, notes_given)
+    return verdict
 
 
-def _show(result: dict[str, Any]) -> None:
-    from preview.inspection.html_report import status_in_words
+def _show(verdict: dict[str, Any]) -> None:
+    """Print each check's status, the findings, the advice, and last the verdict in a line."""
+    from preview.inspection.verdict_words import status_in_words, tally_in_words
 
-    print_table([(name, status_in_words(check)) for name, check in result["checks"].items()])
-    if rows := [
-        (number, finding["check"], ",".join(map(str, finding["region"])), finding["message"])
-        for number, finding in enumerate(result["findings"], 1)
-    ]:
-        print()
-        print_table([("", "check", "region", "finding"), *rows])
+    print_table([(name, status_in_words(verdict, name)) for name in verdict["checks"]])
+    for key, heading, prefix in (("findings", "finding", ""), ("advice", "advice", "A")):
+        rows = [["", "page", "check", "region", heading]]
+        for number, finding in enumerate(verdict[key], 1):
+            region = ",".join(map(str, finding["region"])) if any(finding["region"]) else ""
+            rows.append(
+                [f"{prefix}{number}", finding["page"], finding["check"], region, finding["message"]]
+            )
+        if verdict[key]:
+            print()
+            print_table(rows if len(verdict["pages"]) > 1 else [[r[0], *r[2:]] for r in rows])
+    print(f"\n{'FAILED' if verdict['findings'] else 'PASSED'}: {tally_in_words(verdict)}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import preview
-from preview import files, inks
+from preview import files
 from preview.cli import arguments, lengths, proofing
 from preview.cli.terminal import progress_bar
 from preview.errors import PreviewError, printable
@@ -164,20 +164,18 @@ class _Document:
     def _new_views(self) -> Generator["View", None, None]:
         from preview.rendering.output.saving import View
 
-        options, model, inks_seen = self._options, None, list[str]()
+        options = self._options
+        proofs = proofing.PageProofs(options, has_several_pages=len(self._numbers) > 1)
         with closing(self._pages.jobs(self._screened)) as jobs:
             for job in jobs:
                 # Only the files that were taken as plates: a pattern may also have caught the
                 # proof of the last run, which is no input and may be replaced.
                 self.inputs += job.plate_set.input_paths()
-                model = model or proofing.model_for(job, options)
-                inks_seen += job.inks
-                for_page = _for_plates(options, job.inks) if len(self._numbers) > 1 else options
-                proof = proofing.make(job, for_page, model=model)
-                yield View(proof.renderer, _zoom(job, options), lengths.region_on(job, options))
-        proofing.note_unused_inks(options, inks_seen)
-        for name in _named_plates(options) - _named_plates(_for_plates(options, tuple(inks_seen))):
+                renderer = proofs.proof_of(job).renderer
+                yield View(renderer, _zoom(job, options), lengths.region_on(job, options))
+        for name in proofs.absent_plates():
             raise PreviewError(f"{options.files[0]}: no page has a plate {name!r}; check the name")
+        proofs.note_unused_options()
 
     def _screened(self, share: float) -> None:
         self._report(self._screening_share * share)
@@ -188,28 +186,6 @@ class _Document:
     def _report(self, share_of_page: float) -> None:
         if self._progress:
             self._progress((self._pages_done + share_of_page) / len(self._numbers))
-
-
-def _named_plates(options: argparse.Namespace) -> set[str]:
-    """Return the names of all the plates that the options speak of."""
-    paired_names = (name for name, _ in (*options.shift, *options.plate_kind))
-    return {*options.hide, *options.overlay, *paired_names}
-
-
-def _for_plates(options: argparse.Namespace, plates: tuple[str, ...]) -> argparse.Namespace:
-    """Return the options less those for other plates, since pages differ in their spot inks."""
-
-    def is_there(name: str) -> bool:
-        return inks.find_translated(name, plates) is not None
-
-    return arguments.changed(
-        options,
-        hide=list(filter(is_there, options.hide)),
-        overlay=[name for name in options.overlay if name == "all" or is_there(name)],
-        shift=[(name, by) for name, by in options.shift if is_there(name)],
-        plate_kind=[(name, kind) for name, kind in options.plate_kind if is_there(name)],
-        print_order=options.print_order and list(filter(is_there, options.print_order)),
-    )
 
 
 def _zoom(job: "preview.Job", options: argparse.Namespace) -> float:

@@ -14,7 +14,7 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.inspection.html_report import screens_in_words
+    from preview.inspection.verdict_words import screens_in_words
 
     proof = inspecting.open_proof(options)
     with progress_bar("measuring") as progress:

@@ -6,6 +6,10 @@ const WRITE_DELAY_MS = 150;
 const fields = new URLSearchParams(location.hash.slice(1));
 let writeTimer;
 
+// What outlasts a page turn but has no place in the address. Each module keeps its own keys in this
+// object, which is stored with the browser's entry in its history whenever the address is written.
+export const carried = history.state ?? {};
+
 // Returns the text of a field of the address, or null if it has no such field.
 export const addressText = (name) => fields.get(name);
 
@@ -30,5 +34,5 @@ export function updateAddress(changes) {
 
 // Puts the fields into the browser's address bar, without a new entry in its history.
 export function writeAddressNow() {
-  history.replaceState(null, "", `#${fields.toString().replaceAll("%2C", ",")}`);
+  history.replaceState(carried, "", `#${fields.toString().replaceAll("%2C", ",")}`);
 }

@@ -4,7 +4,8 @@
 //   input.js        mouse, touch and keyboard, which move the camera, probe and measure
 //   settings.js     the plates, press, light and register, which make the query of every picture
 //   navigator.js    the small map of the sheet, the scale bar and the zoom
-//   findings.js     the list of what `check` finds
+//   pages.js        the thumbnails, and the turning of pages
+//   findings.js     the lists of what `check` finds and advises
 //   tools.js        the probe, and the measurements of what is in view
 //   compare.js      the other job over this one
 //   reload.js       the notice that plates have changed on disk
@@ -13,15 +14,16 @@
 // `job` is the answer of /job.json, whose keys `Session.description` in session.py explains. Its
 // `edition` goes with each request, so that the server can refuse a page that is out of date.
 
-import { addressNumbers, addressText, updateAddress } from "./address.js";
+import { addressNumbers, carried, updateAddress } from "./address.js";
 import { JobComparison } from "./compare.js";
-import { byId, element, showMessage } from "./dom.js";
+import { byId, element } from "./dom.js";
 import { listFindings } from "./findings.js";
 import { askForInkColours } from "./ink_colours.js";
 import { listenForInput } from "./input.js";
 import { drawNavigator, drawScale } from "./navigator.js";
+import { followAddressToPage, Pages } from "./pages.js";
 import { watchForChangedPlates } from "./reload.js";
-import { fetchJson, fetchRoute, reopenJob } from "./server.js";
+import { fetchJson, fetchRoute } from "./server.js";
 import { SettingsPanel } from "./settings.js";
 import { Tools } from "./tools.js";
 import { pixelsToMm } from "./units.js";
@@ -41,38 +43,25 @@ function showHeading(job) {
   } dpi`;
 }
 
-// Sets up the buttons that turn the pages, and goes to the page that the address names.
-async function setUpPages(job) {
-  const [addressPage] = addressNumbers("page", 1, 1, job.pages) ?? [job.page];
-  if (addressPage !== job.page) {
-    // The address's settings for plates were meant for that page, so they stay.
-    const plateFields = Object.fromEntries(
-      ["hidden", "shifts", "bits"].map((name) => [name, addressText(name)]),
-    );
-    showMessage(await reopenJob("page", { number: addressPage }, plateFields));
-  }
-  const turnTo = async (number) =>
-    showMessage(await reopenJob("page", { number }, { page: number }));
-  byId("pages").hidden = job.pages < 2;
-  byId("page-number").value = `Page ${job.page} of ${job.pages}`;
-  Object.assign(byId("previous"), {
-    disabled: job.page === 1,
-    onclick: () => turnTo(job.page - 1),
-  });
-  Object.assign(byId("next"), {
-    disabled: job.page === job.pages,
-    onclick: () => turnTo(job.page + 1),
-  });
-  if (job.pages > 1) updateAddress({ page: job.page });
+// Lists the notes that opening the page gave, such as those on a PDF.
+function showNotes({ notes }) {
+  byId("notes").append(...notes.map((note) => element("li", {}, note)));
+  byId("notes-section").hidden = !notes.length;
+  byId("note-count").textContent = notes.length;
 }
 
 // Starts the camera where the address says, and from then on writes its moves to the address.
+// After a turn to a page of another size, the camera stays fitted to that page.
 function keepCameraInAddress(viewport) {
   viewport.onCameraChange = ({ x, y, zoom }) => {
     updateAddress({ view: [x, y, zoom].map((number) => Number(number.toPrecision(7))).join() });
   };
+  const { width, height, dpi } = viewport.job;
+  const pageSize = [width, height, ...dpi].join();
+  const isSameSize = (carried.pageSize ?? pageSize) === pageSize;
+  carried.pageSize = pageSize;
   const [x, y, zoom] = addressNumbers("view", 3) ?? [];
-  if (zoom > 0) viewport.camera = viewport.clampedCamera({ x, y, zoom });
+  if (zoom > 0 && isSameSize) viewport.camera = viewport.clampedCamera({ x, y, zoom });
 }
 
 // Downloads what is in view as a TIFF file, at the present zoom.
@@ -88,20 +77,14 @@ async function saveView(viewport) {
 
 async function start() {
   const job = await fetchJson("job.json", {});
+  if (await followAddressToPage(job)) return;
   const hasDisplayP3 = matchMedia("(color-gamut: p3)").matches &&
     "colorSpace" in ImageData.prototype;
 
+  // These two take room from the canvas, so they come before the page is fitted to it.
+  showHeading(job);
+  const pages = new Pages(job);
   const viewport = new Viewport(job, hasDisplayP3);
-  let checkHasStarted = false;
-  viewport.onDraw = () => {
-    drawNavigator(viewport);
-    drawScale(viewport);
-    // The check waits until the sheet is on screen, so as not to compete with it for the cores.
-    if (viewport.overviewIsWhole && !checkHasStarted) {
-      checkHasStarted = true;
-      listFindings(viewport);
-    }
-  };
   keepCameraInAddress(viewport);
   viewport.layers.push(new JobComparison(viewport));
   const tools = new Tools(viewport);
@@ -110,11 +93,21 @@ async function start() {
     tools.refresh();
   });
 
-  await setUpPages(job);
+  let checkHasStarted = false;
+  viewport.onDraw = () => {
+    drawNavigator(viewport);
+    drawScale(viewport);
+    // The check waits until the sheet is on screen, so as not to compete with it for the cores.
+    if ((viewport.overviewIsWhole || viewport.overviewHasFailed) && !checkHasStarted) {
+      checkHasStarted = true;
+      listFindings(viewport, (names) => settingsPanel.showPlates(names));
+      pages.allowNewThumbnails();
+    }
+  };
   listenForInput(viewport, (region) => tools.probe(region));
   watchForChangedPlates(job);
   askForInkColours(job);
-  showHeading(job);
+  showNotes(job);
   byId("save").onclick = () => saveView(viewport);
   settingsPanel.apply();
 }

@@ -1,9 +1,8 @@
 // The other job over this one: blinking, wiped in from the right, or as their difference.
 
-import { addressText, updateAddress } from "./address.js";
+import { addressText, carried, updateAddress } from "./address.js";
 import { byId } from "./dom.js";
 import { fetchImage } from "./server.js";
-import { HIGHLIGHT_COLOUR } from "./viewport.js";
 
 const BLINK_MS = 500; // for which each job is shown in turn
 
@@ -22,10 +21,29 @@ export class JobComparison {
     }
     const hasOtherJob = viewport.job.other;
     byId("versions-section").hidden = !hasOtherJob;
-    byId("wipe").oninput = () => viewport.requestDraw();
+    this.setUpWipe();
     const addressMode = addressText("versions");
     const isKnownMode = this.buttons.some((button) => button.dataset.mode === addressMode);
     if (hasOtherJob && isKnownMode) this.setMode(addressMode);
+  }
+
+  // The wipe's edge is dragged over the proof, or moved by the slider in the side panel.
+  setUpWipe() {
+    const [edge, slider] = [byId("wipe-edge"), byId("wipe")];
+    const moveEdge = (share) => { // of the canvas's width; the slider keeps it from 0 to 1
+      slider.value = share;
+      carried.wipe = slider.value;
+      edge.style.left = `${100 * slider.value}%`;
+      this.viewport.requestDraw();
+    };
+    slider.oninput = () => moveEdge(slider.value);
+    edge.onpointerdown = (event) => edge.setPointerCapture(event.pointerId);
+    edge.onpointermove = (event) => {
+      if (!edge.hasPointerCapture(event.pointerId)) return;
+      const { left, width } = this.viewport.canvas.getBoundingClientRect();
+      moveEdge((event.clientX - left) / width);
+    };
+    moveEdge(carried.wipe ?? slider.value);
   }
 
   // Starts one way of comparing, or with null shows this job alone.
@@ -33,7 +51,7 @@ export class JobComparison {
     this.mode = mode;
     updateAddress({ versions: mode });
     for (const button of this.buttons) button.ariaPressed = button.dataset.mode === mode;
-    byId("wipe-row").hidden = mode !== "wipe";
+    byId("wipe-row").hidden = byId("wipe-edge").hidden = mode !== "wipe";
     clearInterval(this.blinkTimer);
     if (mode === "blink") {
       this.blinkTimer = setInterval(() => {
@@ -74,9 +92,5 @@ export class JobComparison {
     if (mode === "difference") context.globalCompositeOperation = "difference";
     viewport.drawFrame(frame);
     context.restore();
-    if (mode === "wipe") {
-      context.fillStyle = HIGHLIGHT_COLOUR;
-      context.fillRect(wipeX - 1, 0, 2, height);
-    }
   }
 }

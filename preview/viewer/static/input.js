@@ -1,6 +1,7 @@
 // Mouse, touch and keyboard: moving and zooming the view, the probe's rectangle, and the ruler.
 // A point is [x, y] in canvas pixels, unless it is said to be on the page.
 
+import { carried } from "./address.js";
 import { byId } from "./dom.js";
 import { CSS_PX_PER_INCH, mmToPixels, pixelsToMm } from "./units.js";
 
@@ -141,7 +142,7 @@ function listenForZooming(viewport) {
 function listenToButtonsAndKeys(viewport, pointer) {
   const { canvas, job } = viewport;
   function setPointerMode(mode) {
-    pointer.mode = mode;
+    pointer.mode = carried.pointerMode = mode;
     canvas.classList.toggle("picking", mode !== "pan");
     for (const id of POINTER_MODES) byId(id).ariaPressed = id === mode;
     viewport.marks.ruler = null;
@@ -158,6 +159,7 @@ function listenToButtonsAndKeys(viewport, pointer) {
   };
   for (const mode of POINTER_MODES) actions[mode] = () => setPointerMode(mode);
   for (const [id, action] of Object.entries(actions)) byId(id).onclick = action;
+  if (carried.pointerMode) setPointerMode(carried.pointerMode);
 
   document.onkeydown = (event) => {
     const isTyping = event.target.matches("select, input:not([type=checkbox])");

@@ -38,14 +38,27 @@ export async function decodeImage(response) {
   }
 }
 
-// Posts to a route that makes the server open the job anew, and then loads this page again.
-// Returns the server's message if it refuses. The new job may have other plates, so settings that
-// go by plate number are dropped from the address, except as `addressFields` gives them.
-export async function reopenJob(route, query, addressFields = {}) {
-  const response = await fetch(`${route}?${new URLSearchParams(query)}`, { method: "POST" });
-  if (!response.ok) return (await response.json()).error;
+// Posts to a route. Returns null, or the reason why the server did not do as it was asked.
+export async function post(route, query) {
+  const url = `${route}?${new URLSearchParams(query)}`;
+  const response = await fetch(url, { method: "POST" }).catch(() => null);
+  if (!response) return "the viewer has stopped";
+  return response.ok ? null : (await response.json()).error;
+}
+
+// Loads this web page again, once the server has opened the job anew. That may have other plates,
+// so the address's fields that go by plate number are dropped, except as `addressFields` gives
+// them. settings.js remembers those settings by the plates' names.
+export function loadPageAgain(addressFields = {}) {
   updateAddress({ hidden: null, shifts: null, bits: null, ...addressFields });
   writeAddressNow();
   location.reload();
-  return null;
+}
+
+// Posts to a route that makes the server open the job anew, and then loads this web page again.
+// Returns the server's message if it refuses.
+export async function reopenJob(route, query, addressFields = {}) {
+  const refusal = await post(route, query);
+  if (!refusal) loadPageAgain(addressFields);
+  return refusal;
 }

@@ -1,19 +1,36 @@
 // The side panel's settings: the plates that are shown, the press and the light, and the register.
 // They start from the page's address, and become the query of every request for a picture.
+// The address numbers the plates, and pages differ in their plates. So what the user chooses for a
+// plate is also remembered by its name, in `carried.plates`.
 
-import { addressNumbers, updateAddress } from "./address.js";
+import { addressNumbers, carried, updateAddress } from "./address.js";
 import { byId, element, showMessage } from "./dom.js";
 import { pixelsToMm } from "./units.js";
 
 const SHIFT_SLIDERS = ["dx", "dy"]; // the elements' ids, across and down
 
-// Returns the settings in the page's address, and the server's first ones where it has none.
+// Returns what the user has chosen for plates on any page so far:
+//   hidden, shifts  Maps from a plate's name to whether it is hidden, and to its [dx, dy]
+//   bits, alone     the name of the plate that is shown in that way, or null
+function chosenByName() {
+  carried.plates ??= { hidden: new Map(), shifts: new Map(), bits: null, alone: null };
+  return carried.plates;
+}
+
+// Returns the settings in the page's address, or else those that were chosen on other pages, or
+// else the server's first ones.
 // The keys are the routes' parameters, which `requested_settings` in routes.py reads.
 function initialSettings(job, hasDisplayP3) {
   const plateCount = job.inks.length;
   const wholeNumber = (name, max) =>
     addressNumbers(name, 1, 0, max)?.map(Math.floor)[0] ?? job.start[name] ?? null;
-  const hiddenPlates = addressNumbers("hidden", null, 0, plateCount - 1) ?? job.start.hidden;
+  const chosen = chosenByName();
+  const names = job.inks.map((ink) => ink.name);
+  const isHidden = (name, plate) =>
+    chosen.hidden.get(name) ?? (chosen.alone !== null || job.start.hidden.includes(plate));
+  const hiddenPlates = addressNumbers("hidden", null, 0, plateCount - 1) ??
+    [...names.keys()].filter((plate) => isHidden(names[plate], plate));
+  const chosenBits = names.includes(chosen.bits) ? names.indexOf(chosen.bits) : null;
   const colourlessPlates = job.inks.flatMap((ink, plate) => (ink.colour ? [] : [plate]));
   const offsets = addressNumbers("shifts", 2 * plateCount);
   return {
@@ -24,12 +41,13 @@ function initialSettings(job, hasDisplayP3) {
     paper: Boolean(wholeNumber("paper", 1)), // simulate the paper
     follow: Boolean(wholeNumber("follow", 1)), // follow the screen
     gamut: Boolean(wholeNumber("gamut", 1)), // mark colours that the display lacks
-    bits: wholeNumber("bits", plateCount - 1), // the plate whose raw bits are shown, or null
+    // the plate whose raw bits are shown, or null
+    bits: wholeNumber("bits", plateCount - 1) ?? chosenBits,
     hidden: new Set([...hiddenPlates, ...colourlessPlates]),
     // [dx, dy] for each plate, in halftone pixels
     shifts: offsets
       ? job.inks.map((_, plate) => offsets.slice(2 * plate, 2 * plate + 2))
-      : job.start.shifts,
+      : names.map((name, plate) => [...chosen.shifts.get(name) ?? job.start.shifts[plate]]),
   };
 }
 
@@ -56,13 +74,14 @@ export class SettingsPanel {
     this.setUpRegister();
   }
 
-  // Adds a plate's line to the list of plates, and returns its three controls.
+  // Adds a plate's line to the list of plates, and returns it with its three controls.
   addPlateControls(ink, plate) {
     const { job, settings } = this;
     const shownBox = element("input", { type: "checkbox", disabled: !ink.colour });
     shownBox.onchange = () => {
       if (shownBox.checked) settings.hidden.delete(plate);
       else settings.hidden.add(plate);
+      chosenByName().alone = null;
       this.apply();
     };
     const aloneButton = element("button", { className: "quiet", disabled: !ink.colour }, "Alone");
@@ -72,7 +91,9 @@ export class SettingsPanel {
         { colour, kind },
         index,
       ) => (colour && kind === "ink" ? [index] : []));
-      const shown = this.isShownAlone(plate) ? inkPlates : [plate];
+      const wasAlone = this.isShownAlone(plate);
+      const shown = wasAlone ? inkPlates : [plate];
+      Object.assign(chosenByName(), { hidden: new Map(), alone: wasAlone ? null : ink.name });
       settings.hidden = new Set([...job.inks.keys()].filter((index) => !shown.includes(index)));
       this.apply();
     };
@@ -81,15 +102,41 @@ export class SettingsPanel {
       title: "Its raw bits, in black and white",
     }, "Bits");
     bitsButton.onclick = () => {
-      settings.bits = settings.bits === plate ? null : plate;
+      this.setBits(settings.bits === plate ? null : plate);
       this.apply();
     };
     const swatch = element("span", { className: "swatch" });
     swatch.style.background = ink.colour ?? "none";
     const name = ink.kind === "ink" ? ink.name : `${ink.name} (overlay)`;
     const label = element("label", {}, shownBox, swatch, name);
-    byId("plates").append(element("li", {}, label, aloneButton, bitsButton));
-    return { shownBox, aloneButton, bitsButton };
+    const line = element("li", {}, label, aloneButton, bitsButton);
+    byId("plates").append(line);
+    return { line, shownBox, aloneButton, bitsButton };
+  }
+
+  // Chooses the plate whose raw bits are shown, or with null the proof.
+  setBits(plate) {
+    this.settings.bits = plate;
+    chosenByName().bits = this.job.inks[plate]?.name ?? null;
+  }
+
+  // Brings the plates of those names into view, and marks them in the list. A die line or a varnish
+  // is drawn over the proof. Inks that have no colour can only be shown as bits.
+  showPlates(names) {
+    const { job, settings } = this;
+    const plates = [...job.inks.keys()].filter((plate) => names.includes(job.inks[plate].name));
+    const coloured = plates.filter((plate) => job.inks[plate].colour);
+    this.plateControls.forEach(({ line }, plate) => {
+      line.classList.toggle("concerned", plates.includes(plate));
+    });
+    if (!plates.length || plates.includes(settings.bits)) return;
+    const bits = coloured.length ? null : plates[0];
+    const revealed = coloured.filter((plate) => settings.hidden.has(plate));
+    if (bits === settings.bits && !revealed.length) return;
+    for (const plate of revealed) settings.hidden.delete(plate);
+    if (revealed.length) chosenByName().alone = null;
+    this.setBits(bits);
+    this.apply();
   }
 
   isShownAlone(plate) {
@@ -132,6 +179,7 @@ export class SettingsPanel {
     });
     byId("reset").onclick = () => {
       settings.shifts = job.inks.map(() => [0, 0]);
+      chosenByName().shifts.clear();
       this.apply();
     };
   }
@@ -159,6 +207,12 @@ export class SettingsPanel {
       shownBox.checked = !settings.hidden.has(plate);
       aloneButton.ariaPressed = this.isShownAlone(plate);
       bitsButton.ariaPressed = settings.bits === plate;
+    });
+    const chosen = chosenByName();
+    this.job.inks.forEach(({ name, colour }, plate) => {
+      // An ink that lacks a colour is hidden by no choice of the user's.
+      if (colour) chosen.hidden.set(name, settings.hidden.has(plate));
+      chosen.shifts.set(name, settings.shifts[plate]);
     });
     const query = {
       ...settings,

@@ -1,5 +1,6 @@
 // The probe, and the tools that measure what is in view: screens, ink, dots, moire and compare.
 
+import { carried } from "./address.js";
 import { byId, element, percent, showMessage, svgElement, table } from "./dom.js";
 import { fetchJson } from "./server.js";
 
@@ -110,19 +111,33 @@ export class Tools {
       ...job.illuminants.map((name, index) => option(`illuminant:${index}`, `light ${name}`)),
     );
     byId("against").value = job.other ? "job" : "model:1";
-    byId("against").onchange = () => this.runTool();
+    if (carried.against && (job.other || carried.against !== "job")) {
+      byId("against").value = carried.against;
+    }
+    byId("against").onchange = () => {
+      carried.against = byId("against").value;
+      this.runTool();
+    };
     for (const button of byId("tools").children) {
-      button.onclick = () => this.toggleTool(button.dataset.tool);
+      button.onclick = () => {
+        this.chooseTool(button.dataset.tool === this.toolName ? null : button.dataset.tool);
+        this.runTool();
+      };
     }
     byId("value").onchange = () => {
       MAP_TOOLS[this.toolName].threshold = byId("value").value;
+      carried.thresholds = { ...carried.thresholds, [this.toolName]: byId("value").value };
       this.runTool();
     };
+    for (const [name, threshold] of Object.entries(carried.thresholds ?? {})) {
+      MAP_TOOLS[name].threshold = threshold;
+    }
+    if (carried.tool) this.chooseTool(carried.tool); // which the first `refresh` runs
   }
 
-  // Chooses a tool and runs it, or puts it away if it was the chosen one.
-  toggleTool(name) {
-    this.toolName = name === this.toolName ? null : name;
+  // Chooses a tool and shows its controls, or with null puts the chosen one away.
+  chooseTool(name) {
+    this.toolName = carried.tool = name;
     for (const button of byId("tools").children) {
       button.ariaPressed = button.dataset.tool === this.toolName;
     }
@@ -133,7 +148,6 @@ export class Tools {
       byId("value-row").firstChild.textContent = mapTool.label;
       byId("value").value = mapTool.threshold;
     }
-    this.runTool();
   }
 
   // Runs the chosen tool and the probe again, as is needed after the settings have changed.

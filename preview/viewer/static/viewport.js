@@ -25,7 +25,7 @@ import { byId } from "./dom.js";
 import { decodeImage, fetchImage, fetchRoute } from "./server.js";
 import { CSS_PX_PER_INCH } from "./units.js";
 
-export const HIGHLIGHT_COLOUR = "#e6007e"; // as in the HTML report of `check`
+const HIGHLIGHT_COLOUR = "#e6007e"; // as in style.css
 const EMPTY_SHEET_COLOUR = "#6a6a6a"; // where no picture has arrived yet
 
 const MAX_ZOOM = 32; // twice that of the pyramid's last level
@@ -56,6 +56,7 @@ export class Viewport {
     this.backdrop = null;
     this.overview = null;
     this.overviewShare = 0; // that is rendered, from 0 to 1
+    this.overviewHasFailed = false; // as it does if a plate is damaged
     this.tiles = new Map(); // images by "level/column_row", the oldest first; null if one failed
     this.loadingTiles = new Set(); // their names
     this.frame = null; // { image, zoom, query, corner }; its corner is in sheet units * zoom
@@ -78,7 +79,8 @@ export class Viewport {
     this.camera = this.cameraFitting();
     this.glideTarget = null; // the camera that a glide is on its way to; null stops the glide
     new ResizeObserver(() => {
-      const wasFitted = this.camera.zoom === this.cameraFitting().zoom;
+      // The address gives a zoom to seven digits.
+      const wasFitted = Math.abs(this.camera.zoom / this.cameraFitting().zoom - 1) < 1e-6;
       this.resizeCanvas();
       this.jumpTo(wasFitted ? this.cameraFitting() : this.camera);
       this.draw();
@@ -290,12 +292,14 @@ export class Viewport {
     while (!this.overviewIsWhole) {
       const response = await fetchRoute("overview.png", query, signal);
       const image = await decodeImage(response);
-      if (!image || signal.aborted) return;
+      if (signal.aborted) return;
+      this.overviewHasFailed = !image;
+      this.requestDraw();
+      if (!image) return;
       this.overview = image;
       this.overviewShare = Number(response.headers.get("X-Done"));
       Object.assign(byId("progress"), { value: this.overviewShare, hidden: this.overviewIsWhole });
       document.body.dataset.done = this.overviewShare;
-      this.requestDraw();
       if (!this.overviewIsWhole) {
         await new Promise((resume) => setTimeout(resume, OVERVIEW_POLL_MS));
       }

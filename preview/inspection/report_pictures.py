@@ -1,0 +1,139 @@
+"""The pictures in the report of `check`: whole pages, their thumbnails, and close-ups."""
+
+import base64
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from preview import inks
+from preview.bitmaps.job import Job
+from preview.inspection.checks.changed import earlier_plate_numbers
+from preview.rendering import placeholder_inks
+from preview.rendering.proof import Proof
+
+# Along a picture's longer side. Each is about twice the size at which report.css shows it.
+_SHEET_PX, _THUMBNAIL_PX, _CLOSE_UP_PX = 1600, 320, 400
+_MAX_CLOSE_UP_ZOOM = 8
+# A small page is drawn with fewer pixels, so that a screen of 120 lpi or more does not show. Scaled
+# by a browser or a printer, it would make a moire that the print does not have.
+_MAX_SHEET_DPI, _MIN_SHEET_PX = 180, 400
+
+
+def data_url(picture: Image.Image) -> str:
+    """Return a picture as a data URL: a PNG if it is grey, which suits bits, and else a JPEG."""
+    image_format = "png" if picture.mode == "L" else "jpeg"
+    picture.save(file := io.BytesIO(), image_format, quality=90, subsampling=0)
+    return f"data:image/{image_format};base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def zoom_to_fit(job: Job, side_px: float) -> float:
+    """Return the zoom at which the longer side of a page has so many pixels."""
+    return side_px / max(job.width, job.height * job.dpi[0] / job.dpi[1])
+
+
+def sheet_and_thumbnail(proof: Proof) -> tuple[Image.Image, Image.Image]:
+    """Return the whole page, large and small."""
+    job = proof.job
+    zoom = min(zoom_to_fit(job, _SHEET_PX), _MAX_SHEET_DPI / job.dpi[0])
+    sheet = Image.fromarray(proof.render(max(zoom, zoom_to_fit(job, _MIN_SHEET_PX))))
+    thumbnail = sheet.copy()
+    thumbnail.thumbnail((_THUMBNAIL_PX, _THUMBNAIL_PX))
+    return sheet, thumbnail
+
+
+def covers_page(finding: dict[str, Any], job: Job) -> bool:
+    """Return whether a finding, or a piece of advice, concerns the page as a whole."""
+    return bool(finding["region"] == [0, 0, job.width, job.height])
+
+
+def framed_sheet(
+    sheet: Image.Image, job: Job, labelled: Sequence[tuple[str, str, dict[str, Any]]]
+) -> str:
+    """Return the whole page as SVG, with a labelled, linked frame around each local finding.
+
+    `labelled` has the label, the class in report.css, and the finding or piece of advice.
+    """
+    # In the drawing's units, which are those of the sizes below, the longer side is `_SHEET_PX`.
+    page_width, page_height = (round(side * _SHEET_PX / max(sheet.size)) for side in sheet.size)
+    scale = [page_width / job.width, page_height / job.height] * 2
+    frames = []
+    for label, style, finding in reversed(labelled):  # the worst is drawn on top
+        if covers_page(finding, job):
+            continue
+        x, y, width, height = np.multiply(finding["region"], scale)
+        tag_width = 20 + 17 * len(label)  # of the tag that stands on the frame's top left corner
+        tag_x = min(x - 8, page_width + 40 - tag_width)
+        frames.append(
+            f'<a href="#f{label}" class="{style}"><rect x="{x - 6:.0f}" y="{y - 6:.0f}" '
+            f'width="{width + 12:.0f}" height="{height + 12:.0f}"/><rect class="tag" '
+            f'x="{tag_x:.0f}" y="{y - 42:.0f}" width="{tag_width}" height="36"/>'
+            f'<text x="{tag_x + tag_width / 2:.0f}" y="{y - 14:.0f}">{label}</text></a>'
+        )
+    page_size = f'width="{page_width}" height="{page_height}"'
+    return (
+        f'<svg viewBox="-48 -48 {page_width + 96} {page_height + 96}" role="img" '
+        f'aria-label="The proof" style="max-width: {1.2 * sheet.width:.0f}px">'
+        f'<image {page_size} href="{data_url(sheet)}"/><rect class="edge" {page_size}/>'
+        f"{''.join(frames)}</svg>"
+    )
+
+
+def close_ups(proof: Proof, earlier: Job | None, finding: dict[str, Any]) -> dict[str, Image.Image]:
+    """Return a finding's pictures by their captions: the proof, or a plate now and before."""
+    job, views = proof.job, {"Proof": proof}
+    if not finding["inks"]:
+        return {}
+    if finding["check"] in ("changed", "dots") or finding.get("kind") in ("blank", "negative"):
+        ink = "Black" if "Black" in finding["inks"] else finding["inks"][0]
+        number = inks.find(ink, job.inks)  # None for a plate that only the earlier job has
+        plates = {f"The plate {ink}": (job, number)}
+        if finding["check"] == "changed" and earlier:
+            old_number = (
+                inks.find(ink, earlier.inks)
+                if number is None
+                else earlier_plate_numbers(job, earlier)[number]
+            )
+            plates = {f"Before: {ink}": (earlier, old_number), f"After: {ink}": (job, number)}
+        views = {
+            caption: placeholder_inks.bits_of(version, plate_number)
+            for caption, (version, plate_number) in plates.items()
+            if plate_number is not None
+        }
+    elif covers_page(finding, job):
+        return {}  # the proof of the whole page stands above it already
+    pictures = {}
+    for caption, view in views.items():
+        region = _same_place(_close_up_region(job, finding), job, view.job)
+        longer_side = max(region[2], region[3] * view.job.dpi[0] / view.job.dpi[1])
+        pixels = view.render(min(_MAX_CLOSE_UP_ZOOM, _CLOSE_UP_PX / longer_side), region)
+        width_mm = region[2] / view.job.dpi[0] * 25.4
+        pictures[f"{caption}, {width_mm:.0f} mm across"] = Image.fromarray(
+            pixels if view is proof else pixels[..., 0]
+        )
+    return pictures
+
+
+def _close_up_region(job: Job, finding: dict[str, Any]) -> list[float]:
+    """Return the region, around a finding's middle and on the page, that shows the finding best."""
+    x, y, width, height = finding["region"]
+    px_per_mm = np.array(job.dpi) / 25.4
+    if "period_mm" in finding:
+        side_mm = max(8, 5 * finding["period_mm"])  # five beats
+    elif finding["check"] == "dots" or finding.get("kind") in ("angle", "rescreened"):
+        side_mm = 3  # near enough to see single dots
+    else:
+        side_mm = max(1.3 * width / px_per_mm[0], 1.3 * height / px_per_mm[1], 6)  # with a margin
+    page = np.array([job.width, job.height])
+    size = np.minimum(side_mm * px_per_mm * (1, 0.75), page)  # 4:3
+    size = np.maximum(size, np.minimum((width, height), side_mm * px_per_mm))  # or up to a square
+    return [*np.clip((x + width / 2, y + height / 2) - size / 2, 0, page - size), *size]
+
+
+def _same_place(region: Sequence[float], job: Job, other: Job) -> list[float]:
+    """Return a region of `job` in the pixels of `other`, moved and cut to fit on that page."""
+    scale, page = np.divide(other.dpi, job.dpi), np.array([other.width, other.height])
+    size = np.minimum(scale * region[2:], page)
+    return [*np.clip(scale * region[:2], 0, page - size), *size]
