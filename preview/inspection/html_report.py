@@ -34,6 +34,7 @@ _HASH_CHUNK_BYTES = 1 << 23  # of a file, read at a time
 # So many findings, and so many pieces of advice, have close-ups. That keeps a report small enough
 # to send; the rest are still listed and framed.
 _MAX_WITH_CLOSE_UPS = {"finding": 120, "advice": 24}
+_MAX_IN_OVERVIEW = 8  # findings, which then fit on the first sheet with a few rows of thumbnails
 _CHECK_TITLES = {
     "plates": "Plates",
     "changed": "Changes from the earlier version",
@@ -148,11 +149,12 @@ class Report:
             self._banner(verdict, len(note_lines)),
             f"<nav>{''.join(self._thumbnails)}</nav>",
             _table(("Check", "Result"), statuses),
-            *self._sections,
+            _overview(verdict),
         ]
         if note_lines:
             items = "".join(f"<li>{_escaped(line)}</li>" for line in note_lines)
             body.append(f'<h2 id="notes">Notes</h2><ul>{items}</ul>')
+        body += self._sections
         if verdict["plates"]:
             body.append(f'<div class="plates"><h2>Plates</h2>{_plates_table(verdict)}</div>')
         body += [
@@ -264,6 +266,18 @@ def _thumbnail(verdict: dict[str, Any], picture: str, has_section: bool) -> str:
         f'<a class="{page["status"]}"{link}><span class="picture">{picture}</span>'
         f"Page {page['page']}: <b>{page['status']}</b><br>{', '.join(counts)}</a>"
     )
+
+
+def _overview(verdict: dict[str, Any]) -> str:
+    """Return the first few findings as a list of links, or nothing if there are none."""
+    findings = verdict["findings"]
+    items = "".join(
+        f'<li><a href="#f{number}">Page {finding["page"]}: {_escaped(finding["message"])}</a></li>'
+        for number, finding in enumerate(findings[:_MAX_IN_OVERVIEW], 1)
+    )
+    more = len(findings) - _MAX_IN_OVERVIEW
+    rest = f"<p>With {more} more, under their pages below.</p>" * (more > 0)
+    return f"<h2>Findings in short</h2><ol>{items}</ol>{rest}" if findings else ""
 
 
 def _article(

@@ -1,7 +1,7 @@
 """`check`: the verdict on every page of a job, joined into one.
 
 `preflight` judges one page. This module opens the pages, words what concerns a page as a whole
-(it cannot be read, or only one version has it), and hands each page to the report.
+(it is damaged, or only one version has it), and hands each page to the report.
 """
 
 import os
@@ -16,6 +16,7 @@ from preview.bitmaps.job import Job, MismatchError
 from preview.bitmaps.loader.assembly import pages_of
 from preview.bitmaps.loader.finding import as_paths
 from preview.bitmaps.loader.request import Pages, Request
+from preview.bitmaps.screening.pdf_notes import tells_of_loss
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.inspection import preflight
@@ -211,6 +212,12 @@ class JobCheck:
                 message = f"The earlier version of this page cannot be read: {pair.earlier}."
             _add_finding(verdict, "changed", kind, message, proof.job)
             verdict["checks"]["changed"]["reason"] = "there is no earlier page to compare with"
+        plate_set = proof.job.plate_set
+        if plate_set.origin and "plates" not in self.limits.skip:
+            for note in filter(tells_of_loss, plate_set.origin.screening_notes):
+                _add_finding(
+                    verdict, "plates", "damaged", f"The PDF is damaged: {note}.", proof.job
+                )
         return _paged(verdict, pair.number, proof.job)
 
     def _unreadable(self, number: int, error: PreviewError) -> dict[str, Any]:
@@ -295,8 +302,10 @@ def _joined_check(name: str, pages: Sequence[dict[str, Any]]) -> dict[str, Any]:
     for number, page_check in page_checks.items():
         if page_check["reason"]:
             pages_by_reason.setdefault(page_check["reason"], []).append(number)
+    # A reason that holds wherever there were plates to check needs no pages.
+    everywhere = [page["page"] for page in pages if page["region"] or len(pages) == 1]
     reasons = (
-        reason if len(numbers) == len(pages) else f"{pages_in_words(numbers)}: {reason}"
+        reason if numbers == everywhere else f"{pages_in_words(numbers)}: {reason}"
         for reason, numbers in pages_by_reason.items()
     )
     return {

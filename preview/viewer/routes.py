@@ -231,7 +231,14 @@ def application(session: Session, port: int, check_progress: Progress | None = N
     @app.get("/check.json")
     def check_job(session: SessionParam) -> Any:
         """Return what `preview.check` says of the page."""
-        return session.verdict(check_progress)
+
+        def stop_if_unwanted(share_done: float) -> None:
+            if generations.session(None) is not session:
+                raise PreviewError("the page has been turned or reloaded")
+            if check_progress:
+                check_progress(share_done)
+
+        return session.verdict(stop_if_unwanted)
 
     @app.post("/colour")
     def set_ink_colour(

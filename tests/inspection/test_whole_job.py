@@ -13,7 +13,7 @@ import tifffile
 
 import preview
 from helpers import save_plate
-from pdf_files import page, spot, write_pdf
+from pdf_files import page, spot, stream, write_pdf
 from preview import PreviewError, notes
 from preview.inspection.verdict_words import pages_in_words
 
@@ -124,6 +124,19 @@ def test_a_bad_page_is_a_finding_and_the_rest_are_checked(tmp_path, checked, run
     assert run("check", book, *LOW, "--page", position)[0] == 1
 
 
+def test_a_picture_that_is_cut_off_fails_its_page_and_a_harmless_warning_does_not(
+    tmp_path, checked
+):
+    keys = "/Subtype /Image /Width 64 /Height 64 /ColorSpace /DeviceGray /BitsPerComponent 8"
+    book = write_pdf(
+        tmp_path / "book.pdf",
+        page(f"Q Q 0 0 0 1 k {PATCH}"),
+        page("18 0 0 18 8 8 cm /I Do", "/XObject << /I 3 0 R >>"),
+        objects=[stream(b"\x80" * 2000, keys)],
+    )
+    assert places(checked(book, *LOW)[1]) == [(2, "plates", "damaged")]
+
+
 def test_a_bad_page_of_the_earlier_version_is_a_finding_too(tmp_path, checked):
     new = write_pdf(tmp_path / "new.pdf", GOOD, GOOD)
     old = write_pdf(tmp_path / "old.pdf", BAD_PAGES["too large"], GOOD)
@@ -175,6 +188,7 @@ def test_an_option_for_a_plate_holds_for_the_pages_that_have_it(tmp_path, checke
     assert "has a plate 'Lego'" in run("check", book, *LOW, "--plate-kind", "Lego=varnish")[2]
 
 
+@pytest.mark.slow
 def test_the_report_of_a_pdf(tmp_path, run):
     rgb = page(f"0.2 0.5 0.8 rg {PATCH}")
     patch = page("1 .9 .8 .7 k 72 18 36 18 re f", size=(144, 72))

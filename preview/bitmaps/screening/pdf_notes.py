@@ -4,6 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from preview.pdf.page_contents import PageContents
 
+_CUT_JPEG = "a JPEG picture is cut off, so a part of it is missing or wrong"
+_CUT_DRAWING = "the page's drawing is cut off in the file, so a part of it is missing or wrong"
+_BROKEN_PICTURE = "Ghostscript warns: recoverable image error"  # its others are mostly harmless
+
+
+def tells_of_loss(note: str) -> bool:
+    """Return whether a note on a page says that some of it could not be drawn."""
+    return note.startswith((_CUT_JPEG, _CUT_DRAWING, _BROKEN_PICTURE))
+
 
 def of_contents(contents: PageContents, has_press_profile: bool) -> Iterator[str]:
     """Yield a note for each thing on a page that another RIP might treat in another way."""
@@ -16,9 +25,9 @@ def of_contents(contents: PageContents, has_press_profile: bool) -> Iterator[str
     elif contents.blends_in_rgb:
         yield f"the page blends its transparency in RGB, so its CMYK values may be {separated}"
     if contents.has_cut_jpeg:
-        yield "a JPEG picture is cut off, so a part of it is missing or wrong"
+        yield _CUT_JPEG
     if contents.has_cut_stream:
-        yield "the page's drawing is cut off in the file, so a part of it is missing or wrong"
+        yield _CUT_DRAWING
     if contents.is_cropped:
         yield "the page has a CropBox, and whatever lies outside it, such as bleed, is left blank"
     if contents.has_printed_annotation:

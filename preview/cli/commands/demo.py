@@ -1,4 +1,4 @@
-"""Screen a test page, and render it whole and close up."""
+"""Screen a test page, render it whole and close up, and write a PDF to practise on."""
 
 import argparse
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ def write_plates(folder: Path) -> Iterator[Path]:
 
 
 def run(options: argparse.Namespace) -> None:
-    from preview.bitmaps.screening import demo_page
+    from preview.bitmaps.screening import demo_booklet, demo_page
 
     folder, paths = options.folder, []
     for path in write_plates(folder / "plates"):
@@ -46,4 +46,12 @@ def run(options: argparse.Namespace) -> None:
         ("close-up.png", 1, demo_page.DETAIL, "rosettes and type, a pixel to a pixel"),
     ):
         proof.save(folder / name, zoom, region)
+        print(printable(f"{folder / name}: {what}"))
+
+    for name, is_corrected, what in (
+        ("booklet.pdf", False, "four pages, to check"),
+        ("booklet-2.pdf", True, "the same, corrected"),
+    ):
+        with files.atomic_write(folder / name) as file:
+            file.write(demo_booklet.booklet(is_corrected))
         print(printable(f"{folder / name}: {what}"))

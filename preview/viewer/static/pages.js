@@ -89,6 +89,8 @@ export class Pages {
     this.wanted = { number, step };
     if (isTurning) return; // the loop below is at work already, and will see the new wish
 
+    // Once the server has turned, it calls this web page out of date, which the user need not see.
+    document.body.classList.add("turning");
     const refusals = [];
     let serversPage = null; // that it has turned to
     while (this.wanted) {
@@ -109,6 +111,7 @@ export class Pages {
       carried.refusals = refusals;
       loadPageAgain({ page: serversPage });
     } else {
+      document.body.classList.remove("turning");
       byId("page-number").value = job.page;
       showPageNotice(refusals);
     }

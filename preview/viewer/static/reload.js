@@ -15,9 +15,9 @@ export function watchForChangedPlates(job) {
     const fileNames = files.length > MAX_NAMED_FILES ? `${files.length} files` : files.join(", ");
     const notice = byId("changed");
     notice.hidden = !(reloaded || files.length);
-    notice.firstChild.textContent = `${
-      reloaded ? "The plates" : fileNames
-    } changed on disk. This is the old proof.`;
+    notice.firstChild.textContent = reloaded
+      ? "Another tab has turned the page or reloaded the plates. This is the old proof."
+      : `${fileNames} changed on disk. This is the old proof.`;
     if (response) setTimeout(poll, POLL_MS);
   }
   byId("reload").onclick = async () => showMessage(await reopenJob("reload", {}));

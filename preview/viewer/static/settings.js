@@ -9,7 +9,7 @@ import { pixelsToMm } from "./units.js";
 
 const SHIFT_SLIDERS = ["dx", "dy"]; // the elements' ids, across and down
 
-// Returns what the user has chosen for plates on any page so far:
+// Returns what the user has chosen for plates on any page so far, unlike the server's settings:
 //   hidden, shifts  Maps from a plate's name to whether it is hidden, and to its [dx, dy]
 //   bits, alone     the name of the plate that is shown in that way, or null
 function chosenByName() {
@@ -27,7 +27,8 @@ function initialSettings(job, hasDisplayP3) {
   const chosen = chosenByName();
   const names = job.inks.map((ink) => ink.name);
   const isHidden = (name, plate) =>
-    chosen.hidden.get(name) ?? (chosen.alone !== null || job.start.hidden.includes(plate));
+    chosen.hidden.get(name) ??
+      (chosen.alone === null ? job.start.hidden.includes(plate) : name !== chosen.alone);
   const hiddenPlates = addressNumbers("hidden", null, 0, plateCount - 1) ??
     [...names.keys()].filter((plate) => isHidden(names[plate], plate));
   const chosenBits = names.includes(chosen.bits) ? names.indexOf(chosen.bits) : null;
@@ -198,6 +199,19 @@ export class SettingsPanel {
     });
   }
 
+  // Brings `chosenByName` in line with the settings of this page's plates.
+  rememberByName() {
+    const { job: { inks, start }, settings } = this;
+    const { hidden, shifts } = chosenByName();
+    inks.forEach(({ name }, plate) => {
+      const isHidden = settings.hidden.has(plate);
+      if (isHidden === start.hidden.includes(plate)) hidden.delete(name);
+      else hidden.set(name, isHidden);
+      if (`${settings.shifts[plate]}` === `${start.shifts[plate]}`) shifts.delete(name);
+      else shifts.set(name, settings.shifts[plate]);
+    });
+  }
+
   // Brings the controls, the address and the proof in line with the settings.
   apply() {
     const { settings } = this;
@@ -208,12 +222,7 @@ export class SettingsPanel {
       aloneButton.ariaPressed = this.isShownAlone(plate);
       bitsButton.ariaPressed = settings.bits === plate;
     });
-    const chosen = chosenByName();
-    this.job.inks.forEach(({ name, colour }, plate) => {
-      // An ink that lacks a colour is hidden by no choice of the user's.
-      if (colour) chosen.hidden.set(name, settings.hidden.has(plate));
-      chosen.shifts.set(name, settings.shifts[plate]);
-    });
+    this.rememberByName();
     const query = {
       ...settings,
       hidden: [...settings.hidden].sort().join(),
