@@ -208,8 +208,11 @@ def make(
 
 
 class PageProofs:
-    """Makes the proof of each page of a job. Pages differ in their spot inks, so with several of
-    them, an option that names a plate holds for those that have it."""
+    """Makes the proof of each page of a job.
+
+    Pages differ in their spot inks, so an option that names a plate holds for those that have it.
+    Only a job's sole page, when it is first opened, must have every plate that is named.
+    """
 
     def __init__(
         self, options: argparse.Namespace, has_several_pages: bool, unknown: _Unknown = "refuse"

@@ -20,6 +20,7 @@ from preview.errors import printable
 from preview.inspection import report_pictures
 from preview.inspection.checks.limits import DEFAULT_SMALLEST_UM
 from preview.inspection.page_pairs import PagePair, Versions
+from preview.inspection.report_pictures import Entry
 from preview.inspection.verdict_words import (
     counted,
     pages_in_words,
@@ -66,11 +67,11 @@ class Report:
     def add_page(self, pair: PagePair, proof: Proof | None, verdict: dict[str, Any]) -> None:
         """Draw a page's part of the report. `proof` is None if the page has no picture."""
         self._take_files(pair)
-        labelled = [
-            (self._next_label(style), style, finding)
-            for style, key in (("finding", "findings"), ("advice", "advice"))
-            for finding in verdict[key]
-        ]
+        entries = []
+        for style, key in (("finding", "findings"), ("advice", "advice")):
+            for finding in verdict[key]:
+                self._counts[style] += 1
+                entries.append(Entry(style, self._counts[style], finding))
         title, picture = f"Page {pair.number}", "Missing" if pair.job is None else "No picture"
         section = [f"<h2>{title}</h2>"]
         if proof:
@@ -81,24 +82,20 @@ class Report:
             picture = f'<img src="{report_pictures.data_url(thumbnail)}" alt="">'
             section = [
                 f"<h2>{title} <small>{_escaped(self._page_facts(proof.job))}</small></h2>",
-                report_pictures.framed_sheet(sheet, proof.job, labelled),
+                report_pictures.framed_sheet(sheet, proof.job, entries),
             ]
         earlier = pair.earlier if isinstance(pair.earlier, Job) else None
         for style, heading in (
             ("finding", "Findings"),
             ("advice", "Advice <small>which does not change the verdict</small>"),
         ):
-            if articles := [_article(*one, proof, earlier) for one in labelled if one[1] == style]:
-                section += [f'<h3 class="{style}">{heading}</h3>', *articles]
-        has_section = bool(labelled) or self._versions.pages.count == 1
+            if listed := [entry for entry in entries if entry.style == style]:
+                section.append(f'<h3 class="{style}">{heading}</h3>')
+                section += [_article(entry, proof, earlier) for entry in listed]
+        has_section = bool(entries) or self._versions.pages.count == 1
         if has_section:
             self._sections.append(f'<section id="p{pair.number}">{"".join(section)}</section>')
         self._thumbnails.append(_thumbnail(verdict, picture, has_section))
-
-    def _next_label(self, style: str) -> str:
-        """Return the number of the next finding, or with "A" before it that of the next advice."""
-        self._counts[style] += 1
-        return "A" * (style == "advice") + str(self._counts[style])
 
     def _take_files(self, pair: PagePair) -> None:
         """Remember the files that a page came from, which the report must not replace."""
@@ -237,7 +234,8 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return an HTML table. The cells of `rows` are escaped, and the headings are not."""
     head = "".join(f"<th>{heading}</th>" for heading in headings)
     lines = ("".join(f"<td>{_escaped(cell)}</td>" for cell in row) for row in rows)
-    return f"<table><thead><tr>{head}</tr></thead>{''.join(f'<tr>{x}</tr>' for x in lines)}</table>"
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f"<table><thead><tr>{head}</tr></thead>{body}</table>"
 
 
 def _check_title(check_name: str) -> str:
@@ -280,14 +278,13 @@ def _overview(verdict: dict[str, Any]) -> str:
     return f"<h2>Findings in short</h2><ol>{items}</ol>{rest}" if findings else ""
 
 
-def _article(
-    label: str, style: str, finding: dict[str, Any], proof: Proof | None, earlier: Job | None
-) -> str:
+def _article(entry: Entry, proof: Proof | None, earlier: Job | None) -> str:
     """Return a finding or a piece of advice as HTML: its message, its place and its close-ups."""
+    label, style, finding = entry.label, entry.style, entry.finding
     place, figures = "", ""
     if proof and not report_pictures.covers_page(finding, proof.job):
         place = f"An area of {_region_in_words(finding['region'], proof.job.dpi)}."
-    if proof and int(label.removeprefix("A")) <= _MAX_WITH_CLOSE_UPS[style]:
+    if proof and entry.number <= _MAX_WITH_CLOSE_UPS[style]:
         figures = "".join(
             f'<figure><img src="{report_pictures.data_url(picture)}" alt="">'
             f"<figcaption>{_escaped(caption)}</figcaption></figure>"

@@ -3,7 +3,7 @@
 import base64
 import io
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -20,6 +20,19 @@ _MAX_CLOSE_UP_ZOOM = 8
 # A small page is drawn with fewer pixels, so that a screen of 120 lpi or more does not show. Scaled
 # by a browser or a printer, it would make a moire that the print does not have.
 _MAX_SHEET_DPI, _MIN_SHEET_PX = 180, 400
+
+
+class Entry(NamedTuple):
+    """A finding or a piece of advice, as the report lists it."""
+
+    style: str  # "finding" or "advice", which is also its class in report.css
+    number: int  # from 1, among all of that style in the job
+    finding: dict[str, Any]  # as the verdict has it
+
+    @property
+    def label(self) -> str:
+        """What the report and the terminal call it, like "3" or "A1"."""
+        return f"{'A' * (self.style == 'advice')}{self.number}"
 
 
 def data_url(picture: Image.Image) -> str:
@@ -49,18 +62,14 @@ def covers_page(finding: dict[str, Any], job: Job) -> bool:
     return bool(finding["region"] == [0, 0, job.width, job.height])
 
 
-def framed_sheet(
-    sheet: Image.Image, job: Job, labelled: Sequence[tuple[str, str, dict[str, Any]]]
-) -> str:
-    """Return the whole page as SVG, with a labelled, linked frame around each local finding.
-
-    `labelled` has the label, the class in report.css, and the finding or piece of advice.
-    """
+def framed_sheet(sheet: Image.Image, job: Job, entries: Sequence[Entry]) -> str:
+    """Return the whole page as SVG, with a labelled, linked frame around each local entry."""
     # In the drawing's units, which are those of the sizes below, the longer side is `_SHEET_PX`.
     page_width, page_height = (round(side * _SHEET_PX / max(sheet.size)) for side in sheet.size)
     scale = [page_width / job.width, page_height / job.height] * 2
     frames = []
-    for label, style, finding in reversed(labelled):  # the worst is drawn on top
+    for entry in reversed(entries):  # the worst is drawn on top
+        label, style, finding = entry.label, entry.style, entry.finding
         if covers_page(finding, job):
             continue
         x, y, width, height = np.multiply(finding["region"], scale)

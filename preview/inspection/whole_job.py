@@ -232,8 +232,9 @@ class _ProgressMeter:
 
     def __init__(self, progress: Progress | None, page_count: int, versions: Versions) -> None:
         self._progress, self._page_count = progress, page_count
-        screens = any(v and v.needs_screening for v in (versions.pages, versions.earlier))
-        self._screening_share = _SCREENING_SHARE if screens else 0
+        both = versions.pages, versions.earlier
+        has_pdf = any(pages and pages.needs_screening for pages in both)
+        self._screening_share = _SCREENING_SHARE if has_pdf else 0
         self._pages_done, self._share_of_page = 0, 0.0
 
     def screened(self, share: float) -> None:

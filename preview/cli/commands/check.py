@@ -81,5 +81,6 @@ def _show(verdict: dict[str, Any]) -> None:
             )
         if verdict[key]:
             print()
-            print_table(rows if len(verdict["pages"]) > 1 else [[r[0], *r[2:]] for r in rows])
+            without_pages = [[row[0], *row[2:]] for row in rows]
+            print_table(rows if len(verdict["pages"]) > 1 else without_pages)
     print(f"\n{'FAILED' if verdict['findings'] else 'PASSED'}: {tally_in_words(verdict)}")
