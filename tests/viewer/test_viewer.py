@@ -562,3 +562,13 @@ def test_a_finding_shows_its_die_line_and_a_new_page_its_notes(book):
     book.wait_for_page(6)
     book.until(lambda: "This page is new: the job has 6 pages, and had 5." in book["#found"].text)
     assert "page 6: the page has RGB" in book["#notes"].get_attribute("textContent")
+
+
+@pytest.mark.slow
+def test_a_plate_that_is_shown_alone_stays_alone_beside_new_inks(book):
+    book["[data-page='3']"].click()
+    book.wait_for_page(3)
+    book["#plates li:nth-child(1) button"].click()
+    book["#previous"].click()
+    book.wait_for_page(2)
+    assert book.shown_plates() == ["Cyan"]
