@@ -481,10 +481,11 @@ def book(browser, book_server):
     browser.driver.get(f"http://127.0.0.1:{book_server.port}/#page=2")
     browser.wait_for_page(2)
     yield browser
+    assert not browser["#message"].is_displayed()
     browser.driver.get("about:blank")
-    assert [
-        line for line in browser.driver.get_log("browser") if "/page?" not in line["message"]
-    ] == []
+    # The server refuses a bad page, and any request that is under way when the page is turned.
+    errors = [line["message"] for line in browser.driver.get_log("browser")]
+    assert [error for error in errors if "a status of 400" not in error] == []
 
 
 @pytest.mark.slow
