@@ -91,3 +91,12 @@ def test_the_sample_documents(shared, tmp_path, run, name, spots):
     assert tuple(plate["name"] for plate in plates) == CMYK + spots
     for plate, angle in zip(plates, (15, 75, 0, 45), strict=False):
         assert spots or (plate["screens"][0]["angle"] + 5) % 90 - 5 == pytest.approx(angle, abs=1)
+
+
+@pytest.mark.parametrize(("screen", "levels"), [("fm", 3), ("diffusion", 4), ("round", 6)])
+def test_plates_for_an_inkjet(pdf, tmp_path, run, screen, levels):
+    options = ["--levels", levels, "--pages", 1, *(["--screen", screen] * (screen != "fm"))]
+    status, _, err = run("plates", pdf, "-o", tmp_path / "drops", *options)
+    job = preview.open(tmp_path / "drops")
+    assert (status, err, job.dpi, job.levels) == (0, "", (600, 600), (levels,) * 4)
+    assert list(job.coverages().values()) == pytest.approx([0.5, 0.4, 0.3, 0.2], abs=0.005)

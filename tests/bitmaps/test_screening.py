@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from pdf_files import function
+from preview.bitmaps.screening.error_diffusion import Diffuser, diffuse
 from preview.bitmaps.screening.ghostscript import read_messages
 from preview.bitmaps.screening.spot_angles import choose_angles
 from preview.bitmaps.screening.thresholds import InkScreen, screen_rows, threshold_tile
+from preview.bitmaps.screening.writing import sample_bits
 from preview.pdf.functions import evaluate
 
 SCREENS = [
@@ -167,3 +169,29 @@ def test_the_process_screens_overlap_as_a_profile_assumes(amount):
     tiles = (threshold_tile(screen) for screen in SCREENS[1:4])
     cyan, black, magenta = (255 - amount < tile for tile in tiles)
     assert (cyan & magenta & black).mean() == pytest.approx((amount / 255) ** 3, abs=0.002)
+
+
+@pytest.mark.parametrize("levels", [2, 3, 4, 6])
+def test_several_drop_sizes_give_the_tint_from_the_two_nearest(levels):
+    lightness = np.repeat(np.array([255, 250, 200, 127, 60, 0], np.uint8), 127 * 127).reshape(
+        -1, 127
+    )
+    rows = screen_rows(lightness, 0, InkScreen("fm", 600, levels=levels))
+    bits = sample_bits(levels)
+    masked = np.unpackbits(rows, axis=1).reshape(len(rows), -1, bits) @ 2 ** np.arange(bits)[::-1]
+    for drops in (masked[:, :127], Diffuser(levels, 0).drops(lightness, 0)):
+        by_tint, wanted = drops.reshape(6, -1), (1 - lightness[::127, 0] / 255) * (levels - 1)
+        assert by_tint.mean(axis=1) == pytest.approx(wanted, abs=0.01)
+        assert (by_tint.min(axis=1) == np.floor(wanted + 1e-9)).all()
+        assert (by_tint.max(axis=1) == np.ceil(wanted - 1e-9)).all()
+
+
+def test_error_diffusion_is_its_plain_python_and_carries_its_error_between_strips():
+    rng = np.random.default_rng(0)
+    lightness, noise = rng.integers(0, 256, (8, 30), np.uint8), np.zeros((8, 30), np.float32)
+    whole, in_strips = np.empty((2, 8, 30), np.uint8)
+    diffuse.py_func(lightness, noise, 3, np.zeros((2, 32), np.float32), whole)
+    errors = np.zeros((2, 32), np.float32)
+    for rows in (slice(4), slice(4, 8)):
+        diffuse(lightness[rows], noise[rows], 3, errors, in_strips[rows])
+    assert np.array_equal(whole, in_strips)

@@ -14,6 +14,7 @@ from preview_kernels.contract import Bytes, Integers
 CHUNK_ROWS = 512
 # The Software tag of a blank plate that the project made for an ink which a PDF's page lacks.
 UNUSED_PLATE_MARK = "halftone-preview: the page does not use this ink"
+DROPS_PLATE_MARK = "halftone-preview: a plate of drops"  # likewise, with several drop sizes
 
 
 class NotScreenedError(PreviewError):

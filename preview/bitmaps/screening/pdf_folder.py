@@ -27,6 +27,7 @@ def write_plates(
     pages: Iterable[int] | None = None,
     model: PathLike | None = None,
     progress: Callable[[float], object] | None = None,
+    levels: int = 2,
 ) -> list[Path]:
     """Screen a PDF at the usual angles, keeping its spot inks and overprints.
 
@@ -43,8 +44,9 @@ def write_plates(
     lpi : float, optional
         The ruling, in lines an inch. A screen cell must be 4 to 100 pixels wide. The default is
         150, or less at a low resolution.
-    screen : {"round", "elliptical", "fm"}
-        The shape of the dots, or a stochastic screen of dots of about 21 micrometres.
+    screen : {"round", "elliptical", "fm", "diffusion"}
+        The shape of the dots; or a blue-noise mask, with dots of one pixel or about 21
+        micrometres; or error diffusion.
     pages : iterable of int, optional
         The pages to screen, counted from 1. The default is all.
     model : str or path, optional
@@ -52,6 +54,8 @@ def write_plates(
         the PDF's output intent, or else Ghostscript's own profile.
     progress : callable, optional
         It is called with the share that is done, from 0 to 1, and may raise to cancel.
+    levels : int
+        The number of drop sizes plus one, from 2 to 16. A tint gets the two nearest sizes.
 
     Returns
     -------
@@ -63,7 +67,7 @@ def write_plates(
     >>> len(preview.write_plates("page.pdf", "page-plates", dpi=600))
     4
     """
-    folder, settings = Path(folder), ScreeningSettings.checked(dpi, lpi, screen)
+    folder, settings = Path(folder), ScreeningSettings.checked(dpi, lpi, screen, levels)
     if model is not None and icc.profile_at(Path(model)) is None:
         raise PreviewError(f"{model}: not an ICC profile; give the press's CMYK output profile")
     source = PdfSource.read(Path(pdf), settings, None if model is None else Path(model))

@@ -27,10 +27,11 @@ from preview import inks, limits, threads
 from preview.bitmaps.formats.input_file import InputFile
 from preview.bitmaps.formats.stored import decoded
 from preview.bitmaps.screening import ghostscript, pdf_notes, spot_angles, writing
+from preview.bitmaps.screening.error_diffusion import Diffuser
 from preview.bitmaps.screening.ghostscript import Band, Ghostscript
 from preview.bitmaps.screening.pdf_settings import ScreeningSettings
 from preview.bitmaps.screening.separations import PAPER, Separations
-from preview.bitmaps.screening.thresholds import InkScreen, screen_rows
+from preview.bitmaps.screening.thresholds import STOCHASTIC_SHAPES, InkScreen, screen_rows
 from preview.errors import PreviewError, printable
 from preview.inks import Swatch
 from preview.pdf import document, page_contents
@@ -217,17 +218,19 @@ class _Screener:
             if name != _spelled(colorant)
         ]
         angles: dict[str, int | None] = dict(spot_angles.PROCESS_ANGLES)
-        if spots and self.settings.dot_shape != "fm":
+        shape, levels = self.settings.dot_shape, self.settings.levels
+        if spots and shape not in STOCHASTIC_SHAPES:
             angles |= self._spot_angles(page, names)
             notes += pdf_notes.of_spot_screens(angles)
         page_inks = []
         for colorant, name in names.items():
             angle = angles.get(name, spot_angles.PROCESS_ANGLES["Black"])
-            if angle is None or self.settings.dot_shape == "fm":
+            if angle is None or shape in STOCHASTIC_SHAPES:
                 # By name, so that a plate keeps its dots when the page gains another ink.
-                screen = InkScreen("fm", page.dpi, seed=zlib.crc32(colorant))
+                stochastic = shape if shape in STOCHASTIC_SHAPES else "fm"
+                screen = InkScreen(stochastic, page.dpi, seed=zlib.crc32(colorant), levels=levels)
             else:
-                screen = InkScreen(self.settings.dot_shape, page.dpi, self.settings.lpi, angle)
+                screen = InkScreen(shape, page.dpi, self.settings.lpi, angle, levels=levels)
             page_inks.append(_Ink(colorant, name, spots.get(colorant), screen))
         return page_inks
 
@@ -278,14 +281,18 @@ class _Screener:
     ) -> Iterator[tuple[bytes, bool]]:
         """Yield each compressed strip of one ink in a band, and whether it has any tone."""
         blank_strips: dict[int, bytes] = {}  # by their number of rows
-        planes = separations.lightness(ink.colorant, writing.STRIP_ROWS)
+        planes, screen = separations.lightness(ink.colorant, writing.STRIP_ROWS), ink.screen
+        diffuser = Diffuser(screen.levels, screen.seed) if screen.shape == "diffusion" else None
         for top, lightness in zip(band.rows[:: writing.STRIP_ROWS], planes, strict=True):
             if lightness.min() < PAPER:
-                bits = screen_rows(lightness, top, ink.screen)
+                if diffuser:
+                    bits = writing.packed(diffuser.drops(lightness, top), screen.levels)
+                else:
+                    bits = screen_rows(lightness, top, screen)
                 yield writing.compress_strip(bits, self.compression), True
                 continue
             if len(lightness) not in blank_strips:
-                bits = np.zeros((len(lightness), -(-band.width // 8)), np.uint8)
+                bits = writing.packed(np.zeros_like(lightness), screen.levels)
                 blank_strips[len(lightness)] = writing.compress_strip(bits, self.compression)
             yield blank_strips[len(lightness)], False
 
@@ -306,10 +313,11 @@ class _Screener:
                 itertools.chain(*(band.strips(ink_number) for band in bands)),
                 self.compression,
                 page.size,
-                self.settings.dpi,
+                (self.settings.dpi, self.settings.dpi),
                 ink.name,
                 ink.swatch,
                 unused=not any(band.has_ink[ink_number] for band in bands),
+                levels=ink.screen.levels,
             )
         notes = dict.fromkeys(itertools.chain(page.notes, *(band.notes for band in bands)))
         return ScreenedPage(page.number, folder, tuple(plate_names), tuple(notes))

@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
+from preview import limits
 from preview.bitmaps.screening.thresholds import DOT_SHAPES
 from preview.charts import icc
 from preview.errors import PreviewError
@@ -23,19 +24,26 @@ class ScreeningSettings:
     lpi: float
     dot_shape: str
     profile: bytes | None = None  # the CMYK profile that other colours are separated through
+    levels: int = 2  # the number of drop sizes plus one
 
     @classmethod
-    def checked(cls, dpi: float, lpi: float | None, dot_shape: str) -> "ScreeningSettings":
+    def checked(
+        cls, dpi: float, lpi: float | None, dot_shape: str, levels: int = 2
+    ) -> "ScreeningSettings":
         """Return the settings with the default ruling filled in, or refuse impossible ones."""
         lpi = lpi or min(_USUAL_LPI, dpi / _USUAL_MIN_CELL_PX)
         if dot_shape not in DOT_SHAPES:
-            raise PreviewError(f"there is no screen {dot_shape!r}; choose round, elliptical or fm")
+            raise PreviewError(
+                f"there is no screen {dot_shape!r}; choose from {', '.join(DOT_SHAPES)}"
+            )
+        if not 2 <= levels <= limits.LEVELS:
+            raise PreviewError(f"the levels are from 2 to {limits.LEVELS}, not {levels}")
         if not (150 <= dpi <= 10_000 and 4 <= dpi / lpi <= 100):
             raise PreviewError(
                 f"{lpi:g} lpi at {dpi:g} dpi cannot be screened; the resolution is from 150 to "
                 "10000 dpi, and is 4 to 100 times the ruling"
             )
-        return cls(float(dpi), float(lpi), dot_shape)
+        return cls(float(dpi), float(lpi), dot_shape, levels=levels)
 
 
 def separation_profile(pdf: Path, intent: OutputIntent | None, press: Path | None) -> bytes | None:

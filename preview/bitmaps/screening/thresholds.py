@@ -11,9 +11,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from preview.bitmaps.screening.writing import packed
 from preview_kernels.contract import Array, Bytes
 
-DOT_SHAPES = ("round", "elliptical", "fm")
+STOCHASTIC_SHAPES = ("fm", "diffusion")  # the second has no thresholds: see `error_diffusion.py`
+DOT_SHAPES = ("round", "elliptical", *STOCHASTIC_SHAPES)
 # For each angle in degrees, the screen's frequency vector in cycles a tile, across and down.
 # The first three are equally long to 0.2%, and (15, 4) - (4, 15) is exactly (11, -11). The three
 # strong inks therefore make a rosette that stays the same all over the page, with no slow beat.
@@ -41,21 +43,31 @@ class InkScreen:
     lpi: float = 0  # of a clustered screen
     angle: int = 0  # of a clustered screen, in degrees: 0, 15, 45 or 75
     seed: int = 0  # of a stochastic screen; inks that overprint need different ones
+    levels: int = 2  # the number of drop sizes plus one
 
 
 def screen_rows(lightness: Bytes, top: int, screen: InkScreen) -> Bytes:
-    """Return packed rows of dots, (rows, bytes), for lightness of shape (rows, columns).
+    """Return `packed` rows of dots, (rows, bytes), for lightness of shape (rows, columns).
 
     `top` is the first row's place on the page. A set bit is ink. Both steps are vector loops in
     NumPy that release the GIL, and a few dozen rows stay in the processor's cache between them.
+    With several drop sizes, the thresholds choose between the two that are nearest to the tint.
     """
+    if screen.levels > 2:
+        smaller, rest = np.divmod((255 - lightness).astype(np.uint16) * (screen.levels - 1), 255)
+        is_larger = _below_thresholds((255 - rest).astype(np.uint8), top, screen)
+        return packed(smaller + is_larger, screen.levels)
+    return np.packbits(_below_thresholds(lightness, top, screen), axis=1)
+
+
+def _below_thresholds(lightness: Bytes, top: int, screen: InkScreen) -> Array:
     tile = _widened_tile(screen)
     thresholds = tile.take(range(top, top + len(lightness)), axis=0, mode="wrap")
     dots = np.empty(lightness.shape, bool)
     for left in range(0, lightness.shape[1], tile.shape[1]):
         block = lightness[:, left : left + tile.shape[1]]
         np.less(block, thresholds[:, : block.shape[1]], out=dots[:, left : left + tile.shape[1]])
-    return np.packbits(dots, axis=1)
+    return dots
 
 
 @lru_cache(32)

@@ -1,18 +1,20 @@
 """Plates that the project screens itself, as files that a platesetter or a RIP takes."""
 
+import io
 import struct
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import tifffile
 
 from preview import files
-from preview.bitmaps.formats.stored import UNUSED_PLATE_MARK
+from preview.bitmaps.formats.stored import DROPS_PLATE_MARK, UNUSED_PLATE_MARK
 from preview.inks import Swatch
-from preview_kernels.contract import Bytes
+from preview_kernels.contract import Array, Bytes
 
 STRIP_ROWS = 64  # of a plate that `write_plate_strips` writes
-_PHOTOSHOP_TAG = 34377
+_MAX_SAMPLE_TAG, _PHOTOSHOP_TAG = 281, 34377
 _UNICODE_NAMES, _DISPLAY_INFO = 1045, 1077  # numbers of Photoshop's image resources
 _COLOUR_SPACES = {"rgb": 0, "cmyk": 2, "lab": 7}  # Photoshop's codes
 _SPOT_CHANNEL = 2
@@ -40,6 +42,37 @@ def write_plate(
         plate.save(file, "TIFF", compression=compression, dpi=dpi, tiffinfo=tags)
 
 
+def packed(drops: Array, levels: int) -> Bytes:
+    """Return drop numbers, (rows, columns), as a TIFF's rows: in 1, 2 or 4 bits each."""
+    if levels == 2:
+        return np.packbits(drops, axis=1)
+    bits = sample_bits(levels)
+    samples = np.pad(
+        drops.astype(np.uint8, copy=False), ((0, 0), (0, -drops.shape[1] % (8 // bits)))
+    )
+    rows: Array = samples[:, :: 8 // bits]
+    for place in range(1, 8 // bits):
+        rows = rows << bits | samples[:, place :: 8 // bits]
+    return rows
+
+
+def sample_bits(levels: int) -> int:
+    """Return the bits in which a TIFF holds a pixel of so many levels."""
+    return 1 if levels == 2 else 2 if levels <= 4 else 4
+
+
+def write_drops(
+    path: Path, rows: Bytes, width: int, dpi: tuple[float, float], ink: str, levels: int
+) -> None:
+    """Write a TIFF with several drop sizes, from `packed` rows."""
+    tops = range(0, len(rows), STRIP_ROWS)
+    strips = (compress_strip(rows[top : top + STRIP_ROWS], "lzw") for top in tops)
+    content = io.BytesIO()
+    write_plate_strips(content, strips, "lzw", (width, len(rows)), dpi, ink, None, False, levels)
+    with files.atomic_write(path) as file:
+        file.write(content.getbuffer())
+
+
 def compress_strip(bits: Bytes, compression: str) -> bytes:
     """Return packed rows as one TIFF strip in "lzw" or "zstd". The GIL is released meanwhile."""
     import imagecodecs
@@ -50,36 +83,41 @@ def compress_strip(bits: Bytes, compression: str) -> bytes:
 
 
 def write_plate_strips(
-    path: Path,
+    path: Path | io.BytesIO,
     strips: Iterable[bytes],
     compression: str,
     size: tuple[int, int],
-    dpi: float,
+    dpi: tuple[float, float],
     ink: str,
     swatch: Swatch | None,
     unused: bool,
+    levels: int,
 ) -> None:
     """Write a TIFF from strips of STRIP_ROWS rows that `compress_strip` made, one at a time.
 
     `size` is the width and height in pixels. The ink's name and colour go into the tags as
     Photoshop writes them, and `unused` marks a plate that is blank on purpose.
     """
-    resources = _photoshop_resources(ink, swatch)
+    resources, bits = _photoshop_resources(ink, swatch), sample_bits(levels)
+    tags = [(_PHOTOSHOP_TAG, "B", len(resources), resources, True)]
     tifffile.imwrite(
         path,
         iter(strips),
         shape=size[::-1],
-        dtype=bool,
+        dtype=bool if levels == 2 else np.uint8,
         photometric="miniswhite",
         compression=compression,
         rowsperstrip=STRIP_ROWS,
-        resolution=(dpi, dpi),
+        resolution=dpi,
         resolutionunit="inch",
-        bigtiff=size[0] * size[1] // 8 > 2**31,  # LZW can make noise half as large again
-        software=UNUSED_PLATE_MARK if unused else False,
+        bigtiff=size[0] * size[1] * bits // 8 > 2**31,  # LZW can make noise half as large again
+        software=UNUSED_PLATE_MARK if unused else DROPS_PLATE_MARK if levels > 2 else False,
         metadata=None,
-        extratags=[(_PHOTOSHOP_TAG, "B", len(resources), resources, True)],
+        extratags=tags + [(_MAX_SAMPLE_TAG, "H", 1, levels - 1, True)] * (levels > 2),
     )
+    if levels > 2:  # tifffile takes no compressed strips of 2 or 4 bits, but it has not read them
+        with tifffile.TiffFile(path, mode="r+", offset=0) as written:
+            written.pages.first.tags["BitsPerSample"].overwrite(bits)
 
 
 def _photoshop_resources(ink: str, swatch: Swatch | None) -> bytes:

@@ -24,10 +24,17 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder"
     )
-    parser.add_argument("--dpi", type=arguments.positive, default=2400, metavar="N", help="(2400)")
+    parser.add_argument(
+        "--dpi", type=arguments.positive, metavar="N", help="(2400, or 600 with --levels)"
+    )
     parser.add_argument("--lpi", type=arguments.positive, metavar="N", help="the ruling (150)")
     parser.add_argument(
-        "--screen", choices=("round", "elliptical", "fm"), default="round", help="(round)"
+        "--screen",
+        choices=("round", "elliptical", "fm", "diffusion"),
+        help="(round, or fm with --levels)",
+    )
+    parser.add_argument(
+        "--levels", type=int, default=2, metavar="N", help="for an inkjet: drop sizes plus one (2)"
     )
     parser.add_argument("--pages", "--page", type=_pages, metavar="1-3,7", help="(all)")
     parser.add_argument(
@@ -39,13 +46,15 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    usual_dpi, usual_screen = (600, "fm") if options.levels > 2 else (2400, "round")
     with progress_bar("screening") as progress:
         written = preview.write_plates(
             options.pdf,
             options.output,
-            dpi=options.dpi,
+            dpi=options.dpi or usual_dpi,
             lpi=options.lpi,
-            screen=options.screen,
+            screen=options.screen or usual_screen,
+            levels=options.levels,
             pages=options.pages and itertools.chain(*options.pages),
             model=options.model,
             progress=progress,

@@ -186,9 +186,11 @@ class Samples:
             )
         if not 0 < top < max_value:
             return replace(channel, amounts=stored.amounts(bits, high_is_ink))
-        self.notes.append(
-            f"by its MaxSampleValue, its levels run from 0 to {top}; --drops overrides that"
-        )
+        # Other programs may mean the highest value that happens to occur.
+        if self._page.software not in (stored.DROPS_PLATE_MARK, stored.UNUSED_PLATE_MARK):
+            self.notes.append(
+                f"by its MaxSampleValue, its levels run from 0 to {top}; --drops overrides that"
+            )
         return replace(channel, amounts=stored.amounts(bits, high_is_ink, top), stated_levels=True)
 
     def _check_tone_curves(self) -> None:
