@@ -1,6 +1,7 @@
 """Maps of colour difference: between two proofs (`compare`), and within one proof (`moire`)."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +15,7 @@ from preview.inspection.checks.changed import check_changes, comparable_plates
 from preview.inspection.checks.findings import MAX_FINDINGS, worst_first
 from preview.inspection.checks.limits import Limits
 from preview.inspection.checks.moire import predict_beats
+from preview.inspection.colour_and_grain import colour_and_grain
 from preview.inspection.maps import Map
 from preview.inspection.survey.grid import Grid
 from preview.inspection.survey.surveying import survey
@@ -79,8 +81,10 @@ def compare(
     Returns
     -------
     Map
-        Its values are dE00. If the proofs are of two jobs, their bits are compared too. Its
-        `details` then list the "changes" as `check` finds them, and each of those is marked.
+        Its values are dE00. Its `details` split them in two: "mean_colour" is the mean dE00 between
+        squares of 8 millimetres, and "grain" that within them. "grain_of_each" is the deviation of
+        L* that each proof has and the other lacks. If the proofs are of two jobs, their bits are
+        compared too. `details` then lists the "changes" as `check` finds them, and each is marked.
 
     Examples
     --------
@@ -113,7 +117,9 @@ def compare(
             for rows in batches
         ]
     ).astype(np.float32)
-    colour_map = Map(delta_e, threshold, zoom, maps.covered_region(first, zoom, region))
+    to_labs = [partial(_displayed_lab, proof) for proof in (first, second)]
+    details = colour_and_grain((first_xyz, second_xyz), to_labs, dpi)
+    colour_map = Map(delta_e, threshold, zoom, maps.covered_region(first, zoom, region), details)
     if first.job is second.job:
         return colour_map
     return _with_bit_changes(colour_map, first, second.job, region)
@@ -158,7 +164,7 @@ def _with_bit_changes(colour_map: Map, proof: Proof, earlier: Job, region: Regio
         | finding.details
         for finding in worst_first(findings)[:MAX_FINDINGS]
     ]
-    return replace(colour_map, details={"changes": changes}, flagged=flagged)
+    return replace(colour_map, details=colour_map.details | {"changes": changes}, flagged=flagged)
 
 
 def moire(

@@ -11,6 +11,8 @@ import fidelity
 import preview
 from helpers import needs, save_plate
 from preview.bitmaps.screening.clustered_dot import ANGLES, screened
+from preview.bitmaps.screening.thresholds import blue_noise
+from preview.colorimetry import cie
 
 SCREEN = """<< /PageSize [40 40] >> setpagedevice
 << /HalftoneType 1 /Frequency {} /Angle {}
@@ -161,3 +163,17 @@ def test_the_commands(run, tmp_path):
         if s["direction"] == "across"
     ]
     assert across[0] == 0 and across[1] > 3 and across[2] < 0.3
+
+
+def test_compare_tells_mean_colour_from_grain():
+    noise = np.random.default_rng(0).random((800, 800))
+    smooth, grainy, darker = (
+        preview.Proof(preview.Job.from_arrays({"Black": mask < tint}, 600))
+        for mask, tint in ((np.tile(blue_noise(0, 40), (20, 20)), 0.3), (noise, 0.3), (noise, 0.33))
+    )
+    in_grain, in_colour = preview.compare(smooth, grainy), preview.compare(grainy, darker)
+    assert in_grain.details["mean_colour"] < in_grain.details["grain"] / 2
+    assert in_grain.details["grain_of_each"][1] > 3 * in_grain.details["grain_of_each"][0]
+    probed = cie.delta_e_2000(grainy.probe().lab, darker.probe().lab)
+    assert in_colour.details["mean_colour"] == pytest.approx(probed, abs=0.25)
+    assert in_colour.details["grain"] < probed / 2

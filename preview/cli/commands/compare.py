@@ -26,6 +26,10 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def _describe(summary: dict[str, Any]) -> None:
     print("dE00: mean {mean:.2f}, 95th percentile {p95:.2f}, largest {max:.2f}".format(**summary))
+    print("in mean colour: {mean_colour:.2f}; in grain: {grain:.2f}".format(**summary))
+    print(
+        "grain that the other lacks, in L*: {:.2f} against {:.2f}".format(*summary["grain_of_each"])
+    )
     for change in summary.get("changes", ())[:20]:
         print(printable(f"{','.join(map(str, change['region']))}: {change['message']}"))
 
