@@ -26,7 +26,7 @@ from preview import threads
 from preview.bitmaps.screening.clustered_dot import screened
 from preview.bitmaps.screening.demo_page import dusk
 from preview.calibration.fitting.pattern_table import angle_of
-from preview.calibration.target import tint_patches
+from preview.calibration.targets.tint_patches import tint_patches
 from preview.inks import PROCESS
 from preview.models.coverage import lattice
 from preview.models.spreading import Spreading

@@ -3,7 +3,7 @@
     python benchmarks/screen_change.py FOGRA39L.txt FOGRA43L.txt [--fit]
 
 The charts are of one paper and one set of inks, with a 152 lpi screen and with a stochastic one;
-accuracy.py says where they are published. --fit tries other values of the two fitted constants.
+accuracy.py says where they are published. --fit tries other values of the fitted constants.
 The tests hold the same measurements to their limits. Nothing here is timed.
 """
 
@@ -21,6 +21,7 @@ from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 from preview.bitmaps.screening.thresholds import blue_noise
 from preview.colorimetry import cie
 from preview.models import screen as physics
+from preview.models import screen_response
 from preview_kernels.contract import Array
 
 Screening = Callable[[str, Array], Array]  # from an ink and a tone for each pixel, to dots
@@ -66,6 +67,30 @@ def change_by_following(proof: preview.Proof) -> Array:
     return cie.delta_e_2000(patch_labs(proof), patch_labs(proof.changed(follow_screen=True)))
 
 
+def _followed_lightness(dots: Array, dpi: float, model: str) -> float:
+    proof = preview.Proof(preview.Job.from_arrays({"Black": dots}, dpi), model, follow_screen=True)
+    return float(proof.probe().lab[0])
+
+
+def darkening_with_ruling(model: str, angle: float = 45) -> float:
+    """In L*: 50% black at 165 lpi below that at 133, or as far around another chart's ruling."""
+    screen = preview.load_model(model).screen
+    assert screen
+    rulings = np.array([133, 165]) * screen.lpi / 152
+    coarse, fine = (
+        _followed_lightness(screened(0.5, (1024, 1024), 2400, lpi, angle), 2400, model)
+        for lpi in rulings
+    )
+    return coarse - fine
+
+
+def spread_over_resolutions(model: str, screening: Screening) -> float:
+    """In L*: the range of one pattern of 40% black, on plates of 1200, 2400 and 4800 dpi."""
+    dots = screening("Black", np.full((512, 512), 0.4))[::2, ::2]
+    copies = ((dots.repeat(times, 0).repeat(times, 1), 1200 * times) for times in (1, 2, 4))
+    return float(np.ptp([_followed_lightness(*copy, model) for copy in copies]))
+
+
 def fine_detail(
     zoom: float = 1, dpi: float = 2400, ink: str = "Black", **settings: object
 ) -> tuple[float, float]:
@@ -100,11 +125,20 @@ def main() -> None:
         ("what following changes at 150 lpi", change_by_following(on_chart_screen)),
     ):
         print(f"{what}: mean dE00 {errors.mean():.2f}, largest {errors.max():.2f}")
+    for name in ("coated", "uncoated", "newsprint"):
+        print(
+            f"{name}: {darkening_with_ruling(name):.2f} L* darker at a ruling 24% finer;", end=" "
+        )
+        print(f"{spread_over_resolutions(name, stochastic):.2f} L* between resolutions")
     print("an 85 um line: {:.1f} L* lighter; paper at 100 um: {:.1f} darker".format(*fine_detail()))
-    tried = itertools.product((2.0, 3.0, 4.0, 5.0), (0.6, 0.7, 0.8)) if options.fit else ()
-    for physics.GROWTH_UM, physics.SHADOW in tried:
+    tried = itertools.product((0.1, 0.14, 0.2), (0.6, 0.7, 0.8), (14.0, 17.0, 20.0), (1.0, 1.2))
+    for constants in tried if options.fit else ():
+        physics.THINNING, physics.SHADOW, physics.USUAL_SPREAD_UM = constants[:3]
+        screen_response.CROSSING_FOR_COVERAGE = constants[3]
         mean = chart_errors(proof.changed(follow_screen=True), chart.lab).mean()
-        print(f"growth {physics.GROWTH_UM} um, shadow {physics.SHADOW}: {mean:.2f}")
+        print(
+            "thinning {}, shadow {}, spread {} um, crossing {}:".format(*constants), f"{mean:.2f}"
+        )
 
 
 if __name__ == "__main__":

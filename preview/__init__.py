@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from preview.calibration.evaluating import evaluate, predict
     from preview.calibration.fitting.dot_fits import dot_model
     from preview.calibration.loading import load_model
-    from preview.calibration.target import write_target
+    from preview.calibration.targets.writing import write_target
     from preview.charts.chart import Chart
     from preview.charts.reading import read_chart
     from preview.errors import PreviewError
@@ -97,7 +97,7 @@ _HOMES = {
     "small_dots": "inspection.small_dots",
     "total_ink": "inspection.ink",
     "write_plates": "bitmaps.screening.pdf_folder",
-    "write_target": "calibration.target",
+    "write_target": "calibration.targets.writing",
 }
 
 

@@ -11,7 +11,7 @@ ROOT = TESTS.parent
 STEPS = {
     "rendering": ["output", "pipelines", "planning"],
     "inspection": ["checks", "survey"],
-    "calibration": ["scoring", "fitting", "preparing"],
+    "calibration": ["targets", "scoring", "fitting", "preparing"],
     "bitmaps": [
         "loader",
         "screening",

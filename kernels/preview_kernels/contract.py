@@ -11,6 +11,7 @@ The words used throughout:
 - A coverage is the share of an area that one ink covers, from 0 to 1.
 - A cell is a pixel of a coarser grid, which stands for a weighted area of halftone pixels.
 - A LUT (look-up table) has one entry for each primary, and each entry is a vector of channels.
+- A cross is one ink's drop numbers on a pixel and on the four beside it (see `patterns.py`).
 - A node is a point at which a curve or a grid is tabulated.
 
 Images are C-contiguous float32, (rows, columns, channels). Spectral images have a multiple of
@@ -62,6 +63,9 @@ MIN_EDGE_LIGHT = 0.1
 SCREEN_VARIANCE_RATIO = 1.25
 # A variance below this is rounding: it is a difference of float32 numbers of up to about 3.
 VARIANCE_EPS = 1e-5
+MIN_XYZ = 1e-6  # keeps the square root of a very dark colour real and above zero
+
+MAX_LAG = 7  # of `PerimeterWeights`: its pixels then lie in a byte and the next
 
 CACHE_LINE_BYTES = 64
 
@@ -169,6 +173,8 @@ class BitPlanes:
     bits: Bytes  # (planes, rows, bytes)
     plane_weights: tuple[int, ...]
     patterns: PatternLayout | None = None
+    # For `average_with_neighbours`: the page's columns and rows, from the corner of the bits.
+    page: tuple[range, range] | None = None
 
     @property
     def bilevel(self) -> bool:
@@ -176,6 +182,25 @@ class BitPlanes:
         return not self.patterns and all(
             weight == 1 << i for i, weight in enumerate(self.plane_weights)
         )
+
+
+@dataclass(frozen=True)
+class NeighbourFactors:
+    """The factors by which the drops beside a pixel change its LUT entry, ink by ink."""
+
+    levels: tuple[int, ...]  # of every ink, bare paper included
+    inks: tuple[int, ...]  # those that have factors
+    # (crosses, channels): the factor for each cross of the first of `inks`, then of the second, and
+    # so on. An ink's cross 0 holds no drop, and its factor is 1.
+    table: Floats
+
+    @cached_property
+    def layout(self) -> Integers:
+        """For every ink: its levels, its first plane, and its start in `table` or else -1."""
+        levels, starts = np.array(self.levels), np.full(len(self.levels), -1)
+        starts[list(self.inks)] = np.cumsum([0, *levels[list(self.inks)] ** 5])[:-1]
+        first_planes = np.cumsum([0, *((count - 1).bit_length() for count in self.levels)])[:-1]
+        return np.column_stack([levels, first_planes, starts]).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -296,7 +321,7 @@ class DotGainTables:
 class SpectralTables:
     """A printer model as tables, from which `predict_spectra` gives the reflectance R.
 
-        R = polynomial(u ** n) * product over the inks of curves[ink](c[ink]) * grid(c)
+        R = (polynomial(u ** n) + surface) * product over the inks of curves[ink](c[ink]) * grid(c)
 
     This holds at each wavelength. u is the NPac times the primaries' spectra to the power 1/n, so u
     ** n is the Yule-Nielsen equation. It is in the first `wavelengths` channels of a LUT mean, and
@@ -315,6 +340,7 @@ class SpectralTables:
     grid_shape: tuple[int, ...]  # the number of nodes along each axis
     polynomial: Polynomial | None = None
     spreading: DotGainTables | None = None
+    surface: float = 0.0  # the reflectance that no ink absorbs, which u then lacks
 
     @cached_property
     def is_squared(self) -> bool:
@@ -324,18 +350,19 @@ class SpectralTables:
 
 @dataclass(frozen=True)
 class PerimeterWeights:
-    """The weights by which changes between neighbouring pixels add up to the dots' perimeter.
+    """The weights by which changes between pixels add up to the dots' perimeter.
 
-    This is Crofton's formula over four directions, and the weights are in 1/um: a length of edge
-    for a unit of area. A pixel in `columns` and `rows`, counted from the corner of the bits, adds
-    `across` if it differs from its right neighbour, `down` if it differs from the one below, and
-    `diagonal` for each of the two diagonals of its 2x2 block whose ends differ. Other pixels add
-    nothing.
+    They are in 1/um: a length of edge for a unit of area. A pixel in `columns` and `rows`, counted
+    from the corner of the bits, adds `across` if it differs from its right neighbour, and `down` if
+    it differs from the one below. That would measure a slanting edge as a staircase. So it also
+    takes off `corner` if one or three of these four are inked: itself, the pixel `lag` to its
+    right, the one `lag` below, and the one that is both. Other pixels add nothing.
     """
 
     across: float
     down: float
-    diagonal: float
+    corner: float
+    lag: tuple[int, int]  # in pixels across and down, each from 1 to MAX_LAG
     columns: range
     rows: range
 
@@ -396,6 +423,17 @@ class Kernels(Protocol):
         self, planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps
     ) -> list[Floats]:
         """Return `average_lut` for each of several tables. The bits may be counted only once."""
+
+    def average_with_neighbours(
+        self, planes: BitPlanes, table: Floats, factors: NeighbourFactors, x: Taps, y: Taps
+    ) -> Floats:
+        """Return `average_lut`, with each pixel's entry times the factor of each ink's cross.
+
+        Both tables have the same multiple of `LANES` channels. `planes.page` must be given: pixels
+        off it are paper, and at its edge a pixel's missing neighbour is taken to be like the
+        opposite one, so that a tint keeps its colour there. The bits must hold the neighbours of
+        all the pixels of the page that the taps reach.
+        """
 
     def count_primaries(self, planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:
         """Return each cell's NPac, or its shares of the pattern classes, without padding.
@@ -473,6 +511,9 @@ class Kernels(Protocol):
         Each ink's gain is its rate times c * (1 - c), which leaves paper and solids alone. Without
         `rates`, which have a channel for each ink, it is read from `tables.curves`.
         """
+
+    def find_transmittance(self, xyz: Floats) -> Floats:
+        """Return t = (sqrt X, sqrt Y, sqrt Z) and then |t|^2, with each of XYZ at least MIN_XYZ."""
 
     def sharpen_cells(
         self, transmittance: Floats, across: float, down: float

@@ -1,7 +1,11 @@
-"""2x2 patterns, and their classes under mirroring.
+"""How small groups of pixels are numbered: 2x2 patterns with their classes, and crosses.
 
 A pattern of N primaries is numbered a + N * b + N ** 2 * c + N ** 3 * d, for the pixels
-a b above c d. A class is named by its lowest pattern, and classes stand in that order.
+a b above c d. A class is named by its lowest pattern, and classes stand in that order. Mirror
+images are one class.
+
+A cross is a pixel and its four neighbours, on a plate of L levels. Its number has their drop
+numbers for digits in base L, from the lowest: the pixel's own, then left, right, above and below.
 """
 
 import functools
@@ -9,8 +13,6 @@ import functools
 import numpy as np
 
 from preview_kernels.contract import Array
-
-MAX_PRIMARIES = 16  # so that the 16 ** 4 patterns can be numbered in a uint16
 
 
 def corners(patterns: Array, primaries: int) -> Array:
@@ -26,3 +28,20 @@ def classes(primaries: int) -> tuple[Array, Array]:
     mirrored = corners(np.arange(primaries**4), primaries)[:, mirrors] @ primaries ** np.arange(4)
     lowest, class_of_pattern = np.unique(mirrored.min(axis=1), return_inverse=True)
     return class_of_pattern.astype(np.uint16), lowest
+
+
+def cross_digits(levels: int) -> Array:
+    """Return the drop numbers in each cross, (levels ** 5, 5)."""
+    return np.arange(levels**5)[:, None] // levels ** np.arange(5) % levels
+
+
+def crosses(drops: Array, levels: int) -> Array:
+    """Return the number of the cross at each pixel, for drop numbers of shape (rows, columns).
+
+    At an edge, the missing neighbour is taken to be like the opposite one.
+    """
+    around = np.pad(drops.astype(np.uint16), 1, "reflect")
+    number = around[2:, 1:-1]
+    for digit in (around[:-2, 1:-1], around[1:-1, 2:], around[1:-1, :-2], around[1:-1, 1:-1]):
+        number = number * np.uint16(levels) + digit
+    return number

@@ -14,6 +14,7 @@ from preview_kernels.contract import (
     BitPlanes,
     DotGainTables,
     DotStamps,
+    NeighbourFactors,
     PatternLayout,
     PerimeterWeights,
     PlacedTile,
@@ -57,6 +58,9 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     lobes = np.tile(np.array([-0.2, 0.7, 0.7, -0.2], "f4"), (5, 1))
     with_lobes = Taps(np.array([-1, -1, 0, 1, 2]), lobes, 1, np.tile([1, 3], (5, 1)))
     page = PatternLayout(4, range(90), range(20))
+    factor_table = padded(random.uniform(0.5, 1.5, (2 * 2**5, 16)))
+    factor_table[:: 2**5] = 1
+    factors = NeighbourFactors((2, 2), (0, 1), factor_table)
     polynomial = Polynomial(
         random.normal(0, 0.3, (12, 2)),
         np.zeros(2),
@@ -67,7 +71,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
     )
     curves, grid = (padded(random.uniform(0.5, 1, shape)) for shape in ((2, 5, 16), (12, 16)))
     spectral_tables = SpectralTables(
-        12, padded(np.full(12, 2.5), 2), curves, grid, (0, 1), (3, 4), polynomial
+        12, padded(np.full(12, 2.5), 2), curves, grid, (0, 1), (3, 4), polynomial, surface=0.01
     )
     without_polynomial = replace(spectral_tables, polynomial=None)
     blur = np.array([1, 2, 1]) * BLUR_SUM // 4
@@ -78,7 +82,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         blur,
     )
     tone_curve = np.arange(4, dtype=np.uint8)
-    perimeter_weights = PerimeterWeights(0.4, 0.3, 0.2, range(3, 90), range(20))
+    perimeter_weights = PerimeterWeights(0.4, 0.3, 0.1, (2, 3), range(3, 90), range(20))
     blocks = Taps(np.array([-1, 0, 1]), np.full((3, 2), 1 / 16, np.float32), 8)
     bounds = np.sort(random.random((5, 2), np.float32))
     rate_table = random.uniform(-0.1, 0.1, (2, 5, 3)).astype(np.float32)
@@ -114,6 +118,13 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
         ],
         "table rows": lambda k: k.average_lut(planes(k), table[:4], irregular, irregular),
         "2x2 patterns": lambda k: k.average_lut(planes(k, page), table, irregular, binomial),
+        "drops and their neighbours": lambda k: k.average_with_neighbours(
+            replace(planes(k), page=(page.columns, page.rows)),
+            table[:4],
+            factors,
+            irregular,
+            binomial,
+        ),
         "histogram": lambda k: k.count_primaries(planes(k), 4, irregular, binomial),
         "dot grid": lambda k: k.stamp_dots(k.upload(bits[:, :4, :4]), stamps),
         "filters": lambda k: k.resample_image(
@@ -135,6 +146,7 @@ def _cases() -> dict[str, Callable[[Backend], Array]]:
             k.upload(image), k.upload(xyz - 0.5), dot_gain_tables
         ),
         "ink spreading": lambda k: k.apply_dot_gain(k.upload(image * 0.8), None, dot_gain_tables),
+        "transmittance": lambda k: k.find_transmittance(k.upload(xyz - 0.2)),
         "light spread": light_spread,
         "XYZ": lambda k: k.integrate_xyz(k.upload(image), table[:3]),
         "spectra to XYZ": lambda k: k.integrate_xyz(

@@ -14,12 +14,13 @@ from preview import inks, limits, threads
 from preview.bitmaps.formats.input_file import Fingerprint, InputFile
 from preview.bitmaps.rasters.chunks import Chunks, Window
 from preview.bitmaps.rasters.plate import Placed, Plate
-from preview.bitmaps.rasters.raster import holds_drop
+from preview.bitmaps.rasters.raster import holds_drop, unpacked
 from preview.default_model import DefaultModel
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.pdf.document import OutputIntent
-from preview_kernels.contract import Backend
+from preview_kernels import cpu
+from preview_kernels.contract import Backend, Bytes
 
 log = logging.getLogger("preview")
 
@@ -106,6 +107,13 @@ class PlateSet:
     ) -> Window:
         """A rectangle of the packed bits of some plates, on the device of `kernels`."""
         return self.chunks.window(placed, rows, byte_columns, kernels)
+
+    def drops(self, placed: Sequence[Placed], rows: range, columns: range) -> Bytes:
+        """Return the drop numbers in a small rectangle of some plates: (plates, rows, columns)."""
+        byte_columns = range(columns.start // 8, -(-columns.stop // 8))
+        bits = self.window(placed, rows, byte_columns, cpu).bits()
+        levels = [plate.levels or self.plates[plate.plate].levels for plate in placed]
+        return unpacked(bits, levels)[..., columns.start % 8 :][..., : len(columns)]
 
     def note(self, message: str, topic: str | None = None) -> None:
         """Tell the user once, however many proofs are made of the job. A topic gets one note."""

@@ -67,8 +67,10 @@ def _fit_blend(weights: dict[str, float], patches: Patches) -> Model:
 def choose(patches: Patches, step: Callable[[], object]) -> tuple[Recipe, str]:
     """Return the best recipe for a chart, and its description for `Model.method`.
 
-    `step` is called STEPS times, to report progress.
+    `step` is called up to STEPS times, to report progress.
     """
+    if patches.counted_patches:
+        return recipes.of_drops, "drops and their neighbours, and a smooth residual"
     if patches.npacs is not None:  # a residual over coverages cannot tell two NPacs apart
         errors = _cross_validated_errors(_NPAC_CANDIDATES, patches, step)
         best = min(errors, key=lambda name: np.linalg.norm(errors[name], axis=1).mean())

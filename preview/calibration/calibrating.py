@@ -15,6 +15,8 @@ from preview.bitmaps.job import checked_dpi
 from preview.calibration import auto
 from preview.calibration.fitting import control_strip, dot_fits, recipes
 from preview.calibration.fitting.recipes import Recipe
+from preview.calibration.fitting.second_ramp import SecondRamp
+from preview.calibration.preparing.counting import counted
 from preview.calibration.preparing.options import (
     CURVES,
     DOT_KINDS,
@@ -36,6 +38,7 @@ from preview.charts.icc import SPARE_SAMPLES
 from preview.charts.reading import read_chart
 from preview.errors import PreviewError, printable
 from preview.files import PathLike
+from preview.models.chart_range import OF_CLUSTERED_PERCENTAGES, OF_PERCENTAGES, ChartRange
 from preview.models.clapper_yule import GEOMETRIES
 from preview.models.dots import OnDotGrid
 from preview.models.model import Model
@@ -87,6 +90,8 @@ def calibrate(
     report: PathLike | None = None,
     progress: Callable[[float], object] | None = None,
     plate_curves: PathLike | None = None,
+    second_ramp: Chart | PathLike | None = None,
+    second_lpi: float | None = None,
 ) -> Model:
     """Fit a printer model to a measured chart.
 
@@ -96,7 +101,8 @@ def calibrate(
     Parameters
     ----------
     chart : Chart, str or path
-        The measurements or the ICC profile, of 1 to 8 inks.
+        The measurements or the ICC profile, of 1 to 8 inks. If the chart has `places`, its patches
+        are counted on the plates, and "auto" then predicts any halftone from its drops.
     kind : str
         The kind of model. "auto" blends several, and is the most accurate.
     spreading : {"none", "basic", "superposition"}, optional
@@ -139,6 +145,11 @@ def calibrate(
     plate_curves : str or path, optional
         The file of the curves that the chart was printed through. The model is then one of the
         plates' dot areas, and is right for plates that were made with any curves.
+    second_ramp : Chart, str or path, optional
+        Tints of the same inks on the same paper, printed with another screen. They tell how much of
+        the dot gain is ink growth, and so how a proof should follow other screens.
+    second_lpi : float, optional
+        The ruling of `second_ramp`, unless it has that or `places` itself.
 
     Returns
     -------
@@ -151,8 +162,12 @@ def calibrate(
     >>> press.accuracy["dE00"]["mean"] < 2
     True
     """
-    chart = chart if isinstance(chart, Chart) else read_chart(chart)
-    chart = chart if plate_curves is None else read_curves(Path(plate_curves)).applied(chart)
+    chart = _read(chart, plate_curves)
+    counts = None
+    if chart.places is not None and (kind in _NPAC_KINDS or chart.coverages is None):
+        chart, counts = counted(chart, levels, dpi)
+    if counts:  # the plates have settled these
+        levels, dpi = None, None
     given = {
         "spreading": spreading,
         "curves": curves,
@@ -171,6 +186,15 @@ def calibrate(
         chart, kind, levels, {key: value for key, value in given.items() if value is not None}
     )
     screen = _chart_screen(chart, dpi, lpi)
+    if second_lpi and not second_ramp:
+        raise PreviewError("--second-lpi is the ruling of --second-ramp; give that too")
+    ramp = (
+        SecondRamp.of(_read(second_ramp, plate_curves), second_lpi, chart, screen)
+        if second_ramp
+        else None
+    )
+    if ramp and (kind in DOT_KINDS or chart.npacs is not None or (levels or 2) > 2):
+        raise PreviewError(f"{chart.path}: only a model of screened tints takes a second ramp")
     if report is not None:
         plots.check_output(Path(report), [chart.path])
     step_numbers, total_steps = itertools.count(1), FOLDS + 2
@@ -181,7 +205,7 @@ def calibrate(
             progress(next(step_numbers) / total_steps)
 
     with threads.single_threaded_blas():
-        patches = prepared(chart, levels)
+        patches = prepared(chart, levels, counts)
         _check_size(patches, kind, options)
         if kind == "auto" and chart.sampled:
             total_steps = 3
@@ -190,7 +214,7 @@ def calibrate(
             check_strip(patches.distinct())
             fit = _fit_control_strip(_without_outliers(patches, keep_outliers).distinct(), step)
         else:
-            total_steps += auto.STEPS * (kind == "auto")
+            total_steps += auto.STEPS * (kind == "auto" and not patches.counted_patches)
             tints_needed = options.spreading != "none" or (
                 kind != "neugebauer" and "clapper" not in kind and not n
             )
@@ -214,10 +238,18 @@ def calibrate(
         else {},
         plate_areas=chart.plate_areas,
         screen=screen,
+        chart_range=_chart_range(patches, screen),
     )
+    model = ramp.fitted(model) if ramp else model
     if report is not None:
         reports.write_report(Path(report), model, test_patches, predicted)
     return model
+
+
+def _read(chart: Chart | PathLike, plate_curves: PathLike | None) -> Chart:
+    """Return a chart, from its file if need be, with the dot areas that any curves gave it."""
+    chart = chart if isinstance(chart, Chart) else read_chart(chart)
+    return chart if plate_curves is None else read_curves(Path(plate_curves)).applied(chart)
 
 
 @dataclass(frozen=True)
@@ -331,6 +363,18 @@ def _chart_screen(
         return ChartScreen(lpi, checked_dpi((chart.dpi or 2400) if dpi is None else dpi))
     if dpi is not None:
         raise PreviewError(f"{chart.path}: --dpi needs the chart's screen ruling too; give --lpi")
+    return None
+
+
+def _chart_range(patches: Patches, screen: ChartScreen | None) -> ChartRange | None:
+    """Return the arrangements of drops that a chart had, or None for one of an ordinary press.
+
+    There the solid overprints tell what any overlap gives, and the `screen` tells the clustering.
+    """
+    if patches.npacs is not None:
+        return ChartRange.of(patches.npacs, patches.steps, patches.levels)
+    if max(patches.levels) > 2:
+        return OF_CLUSTERED_PERCENTAGES if screen else OF_PERCENTAGES
     return None
 
 

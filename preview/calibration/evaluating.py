@@ -1,6 +1,7 @@
 """`predict` and `evaluate`: a model's spectra for a chart's patches, and their errors."""
 
 import logging
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,15 +11,18 @@ import numpy as np
 from preview import files, inks
 from preview.calibration.fitting import pattern_table
 from preview.calibration.loading import load_model
+from preview.calibration.preparing.counting import counted
 from preview.calibration.scoring.scores import scores
+from preview.charts import notes
 from preview.charts.chart import Chart
 from preview.charts.reading import read_chart
 from preview.charts.writing import write_chart
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.files import PathLike
-from preview.models.coverage import lattice
-from preview.models.model import Model
+from preview.models.coverage import drop_numbers
+from preview.models.model import Model, check_resolution, overlap_of
+from preview.models.overlap import in_batches
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
@@ -32,14 +36,8 @@ def _load_model_and_chart(model: Model | PathLike, chart: Chart | PathLike) -> t
     )
 
 
-def _predict_spectra(model: Model, chart: Chart) -> Array:
-    """Return the model's reflectance for each patch of the chart, (patches, wavelengths).
-
-    The chart's inks are matched to the model's by name, and the model's other inks are left at 0.
-    The patches may be coverages, 2x2 patterns or NPacs.
-    """
-    if chart.coverages is None:
-        raise PreviewError(f"{chart.path}: the patches have no ink values (fields such as CMYK_C)")
+def _ink_indices(model: Model, chart: Chart) -> list[int]:
+    """Return the model's number for each of the chart's inks, which are matched by name."""
     ink_indices: list[Any] = [inks.find(ink, model.inks) for ink in chart.inks]
     nameless = any(
         all(ink == f"Ink {i}" for i, ink in enumerate(names, 1))
@@ -49,33 +47,47 @@ def _predict_spectra(model: Model, chart: Chart) -> Array:
         log.warning(
             "%s: its inks are taken to be %s, in that order", chart.path, ", ".join(model.inks)
         )
-        ink_indices = list(range(len(ink_indices)))
+        return list(range(len(ink_indices)))
     if None in ink_indices:
         raise PreviewError(
             f"{chart.path}: its inks are {', '.join(chart.inks)}, but the model {model.name} has "
             f"{', '.join(model.inks)}; use another model, or name the chart's inks with --inks"
         )
-    # For a chart of NPacs these are the coverages of its primaries, and not of its patches.
-    chart_coverages = chart.coverages if chart.levels is None else lattice(chart.levels)
-    coverages = np.zeros((len(chart_coverages), len(model.inks)))
-    coverages[:, ink_indices] = chart_coverages
-    if chart.patterns is not None:
+    return ink_indices
+
+
+def _predict_spectra(model: Model, chart: Chart) -> tuple[Chart, Array]:
+    """Return the chart, counted if it has plates, and the model's spectra, (patches, wavelengths).
+
+    The model's other inks are left at 0. The patches may be coverages, 2x2 patterns or NPacs.
+    """
+    pairs = zip(model.inks, model.levels, strict=True)
+    chart, counts = counted(chart, {ink: levels for ink, levels in pairs if levels > 2})
+    if chart.coverages is None:
+        raise PreviewError(f"{chart.path}: the patches have no ink values (fields such as CMYK_C)")
+    ink_indices = _ink_indices(model, chart)
+    if chart.npacs is None or chart.levels is None:
+        coverages = np.zeros((len(chart.coverages), len(model.inks)))
+        coverages[:, ink_indices] = chart.coverages
+        if chart.patterns is None:
+            return chart, model.reflectance(coverages)
         ink_patterns = np.where(chart.patterns[:, :1] < 0, -1, np.zeros(coverages.shape, int))
         ink_patterns[:, ink_indices] = chart.patterns
-        return pattern_table.predicted(model, ink_patterns, coverages)
-    if chart.npacs is None or chart.levels is None:
-        return model.reflectance(coverages)
-    levels = np.array(model.levels)[ink_indices]
-    if (chart.levels > levels).any():
+        return chart, pattern_table.predicted(model, ink_patterns, coverages)
+    levels = tuple(model.levels[ink] for ink in ink_indices)
+    if (np.array(chart.levels) > levels).any():
         raise PreviewError(f"{chart.path}: it uses more drop sizes than the model {model.name} has")
-    # A drop keeps its number.
-    coverages[:, ink_indices] *= (np.array(chart.levels) - 1) / (levels - 1)
-    primary_indices = np.rint(coverages * (np.array(model.levels) - 1)) @ np.cumprod(
-        [1, *model.levels[:-1]]
-    )
-    npacs = np.zeros((len(chart.npacs), np.prod(model.levels)))
-    npacs[:, primary_indices.astype(int)] = chart.npacs
-    return model.npac_reflectance(npacs)
+    overlap = overlap_of(model, ink_indices, levels)
+    if overlap.drops and counts and counts.patches and chart.dpi and chart.levels == levels:
+        check_resolution(chart.path, chart.dpi, model)
+        return chart, overlap.of_counted(counts.patches, chart.coverages)
+    if overlap.drops:
+        notes.give(
+            chart.path, "without its plates, the drops of its patches are taken as scattered"
+        )
+    npacs = np.zeros((len(chart.npacs), math.prod(levels)))  # a drop keeps its number
+    npacs[:, drop_numbers(chart.levels) @ np.cumprod([1, *levels[:-1]])] = chart.npacs
+    return chart, in_batches(overlap.reflectance, npacs)
 
 
 def predict(
@@ -103,7 +115,7 @@ def predict(
     (60, 36)
     """
     model, chart = _load_model_and_chart(model, chart)
-    spectra = _predict_spectra(model, chart)
+    chart, spectra = _predict_spectra(model, chart)
     predicted_chart = replace(
         chart,
         wavelengths=model.wavelengths,
@@ -129,7 +141,7 @@ def evaluate(model: Model | PathLike, chart: Chart | PathLike) -> dict[str, Any]
     model : Model, str or path
         The printer model, the name of a built-in one, or a model file.
     chart : Chart, str or path
-        The measurements.
+        The measurements. If they have `places`, each patch is counted on the plates.
 
     Returns
     -------
@@ -143,7 +155,7 @@ def evaluate(model: Model | PathLike, chart: Chart | PathLike) -> dict[str, Any]
     True
     """
     model, chart = _load_model_and_chart(model, chart)
-    spectra, spectral_errors = _predict_spectra(model, chart), None
+    (chart, spectra), spectral_errors = _predict_spectra(model, chart), None
     if chart.spectra is not None and chart.wavelengths is not None:
         measured_lab = cie.viewing(chart.wavelengths).lab(chart.spectra)
         in_model_range = (chart.wavelengths >= model.wavelengths[0]) & (

@@ -49,6 +49,11 @@ class Chart:
     applied_curves : ndarray or None
         The plate curves that `coverages` have been taken through, as each ink's dot area for the
         tints 0%, 1% and so on, of shape (inks, 101).
+    places : ndarray or None
+        Where each patch lies on the plates, of shape (patches, 5): its sheet, counted from 1, and
+        its left, top, width and height in halftone pixels.
+    places_file : Path or None
+        The file that gave `places`. The plates lie in the same folder.
 
     Examples
     --------
@@ -73,6 +78,8 @@ class Chart:
     plate_areas: bool = False
     sampled: bool = False
     applied_curves: Array | None = None
+    places: Array | None = None
+    places_file: Path | None = None
 
     def __repr__(self) -> str:
         return f"<Chart {self.path.name}: {len(self.ids)} patches of {', '.join(self.inks)}>"

@@ -35,6 +35,8 @@ _SETTINGS = {
     "ROW_OBSERVER": r"OBS(ERVER)?\.?(_ANGLE)?",
     "SPECULAR": r"SPECULAR(_COMPONENT)?|SCI/SCE|GROUP_TRAITS",
 }
+# The columns that say where a patch lies on the plates, in the order of `Chart.places`.
+PLACE_FIELDS = ("PATCH_PAGE", "PATCH_X", "PATCH_Y", "PATCH_WIDTH", "PATCH_HEIGHT")
 _TINT = r"TINT(_?LEVEL|_VALUE)?|PERCENT(AGE)?|TONE(_VALUE)?|COVERAGE"
 # Values that follow from the colour, and the instrument's book-keeping.
 _HARMLESS = re.compile(
@@ -63,6 +65,7 @@ class Fields:
     tint: int | None = None  # of a spot ink's percentage
     backing: int | None = None  # of what a patch is printed over
     pattern: int | None = None  # of a patch's 2x2 patterns
+    places: dict[str, int] = field(default_factory=dict)  # by their names in PLACE_FIELDS
     unknown: list[int] = field(default_factory=list)
 
     @property
@@ -112,10 +115,12 @@ def recognise(headings: list[str]) -> Fields:
         tint=first_column(_TINT),
         backing=first_column("(SAMPLE_)?BACKING|BACKGROUND"),
         pattern=first_column("PATTERN"),
+        places={name: names.index(name) for name in PLACE_FIELDS if name in names},
     )
     lights = (LIGHT_IN_HEADING.search(headings[i]) for i in fields.lab or fields.xyz)
     fields.light = next((light[1] for light in lights if light), None)
     taken = {*fields.lab, *fields.xyz, *fields.labels.values(), *fields.settings.values()}
+    taken |= set(fields.places.values())
     taken |= {i for i in (fields.pattern, fields.tint, fields.backing) if i is not None}
     bare_inks: dict[int, str | int] = {}  # headed by no more than a name, such as C or Orange
     # "Sort" is Danish for black, but only beside other process inks.

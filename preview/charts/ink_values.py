@@ -1,4 +1,4 @@
-"""Reads what a table's patches were printed with: the inks' names, and coverages or NPacs."""
+"""Reads what a table's patches were printed with: the inks, and coverages, NPacs or places."""
 
 import math
 import re
@@ -10,7 +10,7 @@ import numpy as np
 from preview import inks as ink_names
 from preview import limits
 from preview.charts import notes
-from preview.charts.fields import INK_OF_LETTER, Fields, is_harmless
+from preview.charts.fields import INK_OF_LETTER, PLACE_FIELDS, Fields, is_harmless
 from preview.charts.table import Table, number
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
@@ -143,3 +143,24 @@ def patterns_in(table: Table, column: int, ink_count: int) -> Array:
         is_tint = label == "TINT"
         patterns.append([-1] * ink_count if is_tint else [int(digit, 16) for digit in label[1:]])
     return np.array(patterns)
+
+
+def places_in(table: Table, fields: Fields) -> Array:
+    """Return `Chart.places`, (patches, 5). Without a column of pages, all are on the first."""
+    if missing := [name for name in PLACE_FIELDS[1:] if name not in fields.places]:
+        raise PreviewError(
+            f"{table.path}: it has {', '.join(fields.places)} but lacks {', '.join(missing)}; a "
+            "patch's place needs them all"
+        )
+    places = np.ones((len(table.rows), len(PLACE_FIELDS)))
+    for name, least in zip(PLACE_FIELDS, (1, 0, 0, 2, 2), strict=True):
+        if name in fields.places:
+            values = table.numbers([fields.places[name]])
+            table.refuse_outside(values, least, limits.PLATE_SIDE, f"a {name}")
+            places[:, PLACE_FIELDS.index(name)] = values[:, 0]
+    if (fractions := np.flatnonzero((places % 1).any(axis=1))).size:
+        raise PreviewError(
+            f"{table.path}: {table.places[fractions[0]]} places its patch at a fraction; give "
+            "whole numbers of halftone pixels"
+        )
+    return places.astype(int)

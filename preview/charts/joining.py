@@ -50,7 +50,6 @@ def _misfit(measured: Chart, coverages: Array) -> float:
 
 def _best_join(measured: Chart, reference: Chart, joins: dict[Join, str]) -> list[int]:
     """Return the join that suits the colours, or the patches in order if there is none."""
-    assert reference.coverages is not None
     if not joins:
         if len(measured.ids) == len(reference.ids):
             notes.give(
@@ -58,7 +57,10 @@ def _best_join(measured: Chart, reference: Chart, joins: dict[Join, str]) -> lis
                 f"its patches have no names that {reference.path} has, so they are joined in order",
             )
         return list(range(len(reference.ids)))
-    misfits = {join: _misfit(measured, reference.coverages[list(join)]) for join in joins}
+    coverages = reference.coverages  # without them, no join can be told from another
+    misfits = {
+        join: 0 if coverages is None else _misfit(measured, coverages[list(join)]) for join in joins
+    }
     best, *others = sorted(joins, key=misfits.__getitem__)
     for runner_up in others[:1]:
         if misfits[runner_up] < misfits[best] + _CLEAR_LEAD:
@@ -79,13 +81,15 @@ def joined(
 ) -> Chart:
     """Return the measured chart with the reference's ink values, joined by name or in order."""
     coverages, stated = reference.coverages, measured.coverages
-    if coverages is None:
+    if coverages is None and reference.places is None:
         raise PreviewError(
-            f"{reference.path}: a reference file needs ink values, and this has none"
+            f"{reference.path}: a reference file needs ink values or PATCH_ fields, and this "
+            "has none"
         )
     join = _best_join(measured, reference, _possible_joins(measured_labels, reference_labels))
     if len(join) != len(measured.ids) or (
         stated is not None
+        and coverages is not None
         and stated.shape[1] == coverages.shape[1]
         and np.abs(stated - coverages[join]).max() > 0.01
     ):
@@ -93,15 +97,17 @@ def joined(
             f"{measured.path}: its {len(measured.ids)} patches are not the {len(reference.ids)} of "
             f"{reference.path}; give the reference file of the chart that was measured"
         )
-    if (count := len(set(join))) < len(coverages):
-        notes.give(measured.path, f"only {count} of the {len(coverages)} patches are measured")
+    if (count := len(set(join))) < len(reference.ids):
+        notes.give(measured.path, f"only {count} of the {len(reference.ids)} patches are measured")
     return replace(
         measured,
         inks=reference.inks,
-        coverages=coverages[join],
+        coverages=None if coverages is None else coverages[join],
         npacs=None if reference.npacs is None else reference.npacs[join],
         levels=reference.levels,
         patterns=None if reference.patterns is None else reference.patterns[join],
         dpi=reference.dpi,
         lpi=reference.lpi,
+        places=None if reference.places is None else reference.places[join],
+        places_file=reference.places_file,
     )

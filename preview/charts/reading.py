@@ -45,7 +45,8 @@ def read_chart(
     observer : {2, 10}, optional
         The observer that the file's Lab or XYZ is for, in degrees.
     reference : str or path, optional
-        The file with the patches' ink values, if the measurements lack them.
+        The file with the patches' ink values, or their places on the plates beside it, if the
+        measurements lack them.
     plate_curves : str or path, optional
         The file of the curves that the chart was printed through. The chart then has dot areas.
 
@@ -222,6 +223,8 @@ def chart_of(
         patterns=patterns,
         dpi=(dpi[0], dpi[-1]) if dpi else None,
         lpi=lpi[0] if lpi else None,
+        places=ink_values.places_in(table, fields) if fields.places else None,
+        places_file=table.path if fields.places else None,
     )
 
 

@@ -25,10 +25,10 @@ HeadingTest = Callable[[list[str], list[list[str]]], bool]
 
 
 def heads_a_chart(cells: list[str], _next_rows: list[list[str]]) -> bool:
-    """Return whether these cells are the headings of colours or of ink values."""
+    """Return whether these cells are the headings of colours, ink values or places."""
     fields = recognise(cells)
     has_colour = fields.lab or fields.xyz or len(fields.wavelengths) > 3 or fields.pairs
-    return bool(has_colour or len(fields.inks) > 2 or fields.primaries)
+    return bool(has_colour or len(fields.inks) > 2 or fields.primaries or len(fields.places) > 2)
 
 
 def tables(

@@ -7,6 +7,7 @@ import numpy as np
 
 from preview import files, inks
 from preview.charts.chart import Chart
+from preview.charts.fields import PLACE_FIELDS
 from preview.errors import printable
 from preview_kernels.contract import Array
 
@@ -22,18 +23,20 @@ def write_chart(
     path: Path,
     description: str,
     lab: Array | None = None,
-    places: Sequence[str] = (),
+    labels: Sequence[str] = (),
     more: Sequence[str] = (),
 ) -> None:
     """Write a chart's ink values and spectra to a CGATS file.
 
-    `lab`, (patches, 3), adds columns of Lab for the chart's light. `places` say where the patches
+    `lab`, (patches, 3), adds columns of Lab for the chart's light. `labels` say where the patches
     are on the sheet, and `more` are further lines for the header.
     """
     count = len(chart.inks)
     head = ["CGATS.17", 'ORIGINATOR\t"halftone-preview"', f"FILE_DESCRIPTOR\t{quoted(description)}"]
     head += more
     columns: list[tuple[list[str], Array]] = []  # headings, and numbers (patches, headings)
+    if chart.places is not None and chart.places_file == path:  # elsewhere they would mislead
+        columns.append((list(PLACE_FIELDS), chart.places))
     if chart.npacs is not None and chart.levels:
         used = np.flatnonzero(chart.npacs.any(axis=0))
         drops = np.array(np.unravel_index(used, chart.levels, order="F")).T
@@ -57,10 +60,10 @@ def write_chart(
     if chart.spectra is not None and chart.wavelengths is not None:
         columns.append(([f"SPECTRAL_NM{nm:g}" for nm in chart.wavelengths], chart.spectra))
 
-    text_columns = {"SAMPLE_ID": chart.ids, **({"SAMPLE_NAME": places} if places else {})}
+    text_columns = {"SAMPLE_ID": chart.ids, **({"SAMPLE_NAME": labels} if labels else {})}
     if chart.patterns is not None:
-        labels = ("P" + "".join(f"{pattern:X}" for pattern in patch) for patch in chart.patterns)
-        text_columns["PATTERN"] = ["TINT" if "-" in label else label for label in labels]
+        codes = ("P" + "".join(f"{pattern:X}" for pattern in patch) for patch in chart.patterns)
+        text_columns["PATTERN"] = ["TINT" if "-" in code else code for code in codes]
     if chart.dpi and chart.lpi:
         head += ['KEYWORD\t"PRINT_DPI"', f'PRINT_DPI\t"{chart.dpi[0]:g} {chart.dpi[1]:g}"']
         head += ['KEYWORD\t"SCREEN_LPI"', f'SCREEN_LPI\t"{chart.lpi:g}"']

@@ -11,11 +11,15 @@ import numpy as np
 from preview_kernels.contract import Array
 
 
+def drop_numbers(levels: Sequence[int]) -> Array:
+    """Return each ink's drop number in each primary, (primaries, inks)."""
+    strides = np.cumprod([1, *levels])
+    return np.arange(strides[-1])[:, None] // strides[:-1] % np.array(levels, int)
+
+
 def lattice(levels: Sequence[int]) -> Array:
     """Return the ink coverages of each primary, (primaries, inks)."""
-    count = int(np.prod(levels))
-    strides = np.cumprod([1, *levels])[:-1]
-    return np.arange(count)[:, None] // strides % np.array(levels, int) / (np.array(levels) - 1)
+    return drop_numbers(levels) / (np.array(levels) - 1)
 
 
 def shares(coverage: Array, levels: int) -> Array:
@@ -24,6 +28,12 @@ def shares(coverage: Array, levels: int) -> Array:
     The screen is taken to mix only the two levels that are nearest to a coverage.
     """
     return np.maximum(0, 1 - np.abs(coverage[..., None] * (levels - 1) - np.arange(levels)))
+
+
+def level_shares(npacs: Array, levels: Sequence[int]) -> list[Array]:
+    """Return, for each ink, the share of pixels at each of its levels, (..., levels), in NPacs."""
+    pairs = zip(levels, drop_numbers(levels).T, strict=True)
+    return [npacs @ np.eye(count)[drops] for count, drops in pairs]
 
 
 def product(parts: Sequence[Array], patches: int = 1) -> Array:

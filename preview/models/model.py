@@ -15,8 +15,10 @@ from preview.charts.curves import Curve
 from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models import ink_colours
+from preview.models.chart_range import ChartRange
 from preview.models.coverage import lattice
 from preview.models.dots import DotEquation
+from preview.models.drops import Drops
 from preview.models.ink_colours import SpotInk
 from preview.models.layer_fit import Press
 from preview.models.overlap import Overlap, in_batches
@@ -24,6 +26,7 @@ from preview.models.replacement import Replacement
 from preview.models.residual import Residual
 from preview.models.screen import ChartScreen
 from preview.models.spot import under_process_inks
+from preview.models.two_by_two import TwoByTwo
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
 
@@ -85,6 +88,11 @@ class Model:
     replacements : tuple
         For each ink that it was fitted to, the ink that `with_ink` has put in its place, or None.
         It is empty if no ink is replaced.
+    chart_range : object or None
+        The least and the greatest `drop_mix`, `overlap` and `clustering` that its chart had, for a
+        chart of NPacs or of several drop sizes.
+    ink_growth_um : float or None
+        How far ink grows from the dots' edges, if a ramp at a second screen has told that.
 
     Examples
     --------
@@ -111,6 +119,8 @@ class Model:
     plate_areas: bool = False
     screen: ChartScreen | None = None
     replacements: tuple[Replacement | None, ...] = ()
+    chart_range: ChartRange | None = None
+    ink_growth_um: float | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self.kind}, {', '.join(self.inks)}>"
@@ -138,6 +148,8 @@ class Model:
 
     def npac_reflectance(self, npac: ArrayLike) -> Array:
         """Predict the spectra of areas whose dots overlap in any way.
+
+        A model that knows how drops lie beside each other takes them to be scattered.
 
         Parameters
         ----------
@@ -449,14 +461,37 @@ def _press(model: Model) -> Press:
     )
 
 
+def check_resolution(source: object, dpi: Sequence[float], model: Model) -> None:
+    """Refuse plates of another resolution, for a model of measured patterns or of drops.
+
+    `source` names the plates in the message.
+    """
+    equation = model.equation
+    if isinstance(equation, TwoByTwo | Drops) and not np.allclose(equation.dpi, dpi, rtol=0.01):
+        raise PreviewError(
+            f"{source}: the plates are at {dpi[0]:g} x {dpi[1]:g} dpi, but the patterns of the "
+            f"model {model.name} were printed at {equation.dpi[0]:g} x {equation.dpi[1]:g}; use a "
+            "model of this resolution, or --input-dpi"
+        )
+
+
 def overlap_of(model: Model, inks: Sequence[int], levels: Sequence[int]) -> Overlap:
     """Return the model for plates of the inks with these indices, and so many levels each."""
     to_model_inks = np.eye(len(model.inks))[list(inks)]
+    equation = model.equation
     # The polynomial can be applied last, to any overlap, only if nothing is printed on top of it.
     polynomial = model.polynomial if _is_as_fitted(model) else None
     corners = lattice(levels) @ to_model_inks
-    primaries = in_batches(lambda c: tint_spectra(model, c, polynomial is None), corners)
-    n = np.broadcast_to(model.equation.n, model.wavelengths.shape)
-    return Overlap(
+    # An equation of drops was fitted without the residual, which is all part of the gain.
+    solids = replace(model, residual=None) if isinstance(equation, Drops) else model
+    primaries = in_batches(lambda c: tint_spectra(solids, c, polynomial is None), corners)
+    n = np.broadcast_to(equation.n, model.wavelengths.shape)
+    overlap = Overlap(
         lambda c: tint_spectra(model, c @ to_model_inks), tuple(levels), primaries, n, polynomial
     )
+    if not isinstance(equation, Drops) or not len(inks):
+        return overlap
+    no_factors = np.ones((0, len(n)))
+    factors = tuple(equation.factors[ink] if ink < own_inks(model) else no_factors for ink in inks)
+    drops = replace(equation, levels=tuple(levels), primaries=primaries, factors=factors)
+    return replace(overlap, drops=drops, plain_tints=partial(drops.reflectance, levels=levels))

@@ -1,13 +1,14 @@
 """Any model on real dots, which need not overlap as the chart's independent screens did."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from preview import threads
 from preview.models.coverage import demichel, lattice
+from preview.models.drops import CountedPatch, Drops
 from preview.models.yule_nielsen import yule_nielsen
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
@@ -33,14 +34,22 @@ class Overlap:
     polynomial: Polynomial | None = None
     # The plain prediction for a tint, where the model's dots are not the plates' square pixels.
     plain_tints: Callable[[Array], Array] | None = None
+    # For a model of drops: its equation for these plates, which then stands for `plain`.
+    drops: Drops | None = None
 
     @cached_property
     def n(self) -> Array:
         """The Yule-Nielsen n at each wavelength, within what float32 can carry."""
         return self.model_n.clip(-_MAX_N, _MAX_N)
 
+    def without_neighbours(self) -> "Overlap":
+        """Return the model with plain Yule-Nielsen in place of any equation of drops."""
+        return replace(self, drops=None, plain_tints=None) if self.drops else self
+
     def plain(self, npac: Array) -> Array:
         """Return the Yule-Nielsen spectra of NPacs, (..., primaries), with any polynomial."""
+        if self.drops:
+            return in_batches(self.drops.of_npacs, npac)
         spectra = yule_nielsen(npac, self.primaries, self.n)
         return corrected(spectra, self.polynomial) if self.polynomial else spectra
 
@@ -52,6 +61,11 @@ class Overlap:
     def reflectance(self, npac: Array) -> Array:
         """Return the spectra of NPacs, (..., primaries)."""
         return self.gain((npac @ lattice(self.levels)).clip(0, 1)) * self.plain(npac)
+
+    def of_counted(self, patches: Sequence[CountedPatch], coverages: Array) -> Array:
+        """Return the spectra of counted patches, given their `coverages`, (patches, inks)."""
+        assert self.drops
+        return self.gain(coverages) * [*map(self.drops.of_patch, patches)]
 
 
 def in_batches(function: Callable[[Array], Array], values: Array) -> Array:

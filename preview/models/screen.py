@@ -1,10 +1,11 @@
-"""The screen that a chart was printed with, and what another screen would do to its tints.
+"""The screen that a chart was printed with, and how dot gain depends on a screen.
 
 Dot gain has two causes, and both act along the dots' edges. Ink grows outwards from them. Light
-spreads in the paper, so that some of it enters beside a dot and leaves through it.
+spreads in the paper, so that some of it enters beside a dot and leaves through it. A chart tells
+only their sum. A ramp at a second screen tells each (`calibration/fitting/second_ramp.py`), and
+without one they are shared out as usual.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
@@ -13,15 +14,19 @@ import numpy as np
 from preview.errors import PreviewError
 from preview_kernels.contract import Array
 
-# These two were fitted to FOGRA39 and FOGRA43, by benchmarks/screen_change.py.
-GROWTH_UM = 4.0  # how far ink grows outwards from a dot's edge
+# These were fitted to FOGRA39 and FOGRA43, by benchmarks/screen_change.py.
+THINNING = 0.14  # growing ink darkens at half the rate once it is on so much of the bare paper
 SHADOW = 0.7  # the area of ink that darkens as much as one unit of light that crosses an edge
+# Light usually spreads so far where ink grows so far, as on coated paper. That the spread rises as
+# the cube root of the growth on rougher papers is a choice.
+USUAL_SPREAD_UM, _AT_GROWTH_UM = 17.0, 5.0
 
-_SPREADS_UM = np.geomspace(5, 100, 200)  # how far light spreads; each ink's is one of these
-_USUAL_SPREAD_UM = 25.0  # for an ink that is too pale to show its own
-# (r - 1) / (r + 1), where r is a plate's length of edge over that in the chart's screen.
-_RELATIVE_PERIMETERS = np.linspace(-1, 1, 65)
-_TYPICAL_TINT = 0.6  # the effective coverage at which the change of hue is worked out
+GROWTHS_UM = np.geomspace(0.25, 150, 200)  # how far ink grows; a model's lies among these
+_SPREADS_UM = np.geomspace(2, 200, 200)  # how far light spreads; each ink's lies among these
+_USUAL_AREA = 0.65  # of a 50% tint, for inks that are too pale to show their own
+_MIN_CONTRAST = 0.1  # of a solid against the paper, below which an ink is too pale
+
+_Numbers = float | Array
 
 
 @dataclass(frozen=True)
@@ -40,69 +45,40 @@ class ChartScreen:
             )
 
 
-@dataclass(frozen=True)
-class Response:
-    """How a model's tints change when they are printed with another screen than its chart's."""
+def effective_area(
+    coverage: _Numbers, edge: _Numbers, growth_um: _Numbers, spread_um: _Numbers
+) -> Array:
+    """Return the share of the paper that a tint seems to cover, by Murray and Davies.
 
-    changes: Array  # (inks, coverages, relative perimeters): a tint c's gain, over c * (1 - c)
-    hues: Array  # (inks, wavelengths): the share by which reflectance rises with coverage gained
-
-
-def _inked_and_crossing(coverage: Array, edge: Array, spread_um: Array) -> tuple[Array, Array]:
-    """Return the inked share of the paper, and the share of the light that crosses into the ink.
-
-    `edge` is the length of edge in a unit of area, in 1/um. Ink that grows darkens only where it
-    lands on bare paper. The crossing light rises with the edge, until dots are so small that it
-    forgets where it came in. A tint's effective area is inked + SHADOW * crossing.
+    `edge` is the length of edge in a unit of area, in 1/um. At first, growing ink adds that length
+    times its growth, and then ever less, as it gets thinner. The light that crosses into the ink
+    rises with the edge too, until dots are so small that it forgets where it came in.
     """
-    inked = 1 - (1 - coverage) * np.exp(-GROWTH_UM * edge)
+    room = THINNING * (1 - coverage) + 1e-9
+    inked = np.minimum(1, coverage + room * np.log1p(growth_um * edge / room))
     reach = edge * spread_um / (2 * coverage * (1 - coverage) + 1e-9)
-    return inked, inked * (1 - inked) * reach / np.hypot(1, reach)
+    return np.asarray(inked + SHADOW * inked * (1 - inked) * reach / np.hypot(1, reach))
 
 
-def _fit_spread_um(paper: Array, half: Array, solid: Array, edge: Array) -> Array:
-    """Return how far light must spread to give an ink's 50% tint its gain. The colours are XYZ."""
-    channel = np.abs(1 - solid / paper).argmax()
-    if abs(1 - solid[channel] / paper[channel]) < 0.1:
-        return np.array(_USUAL_SPREAD_UM)
-    inked, crossing = _inked_and_crossing(np.array(0.5), edge, _SPREADS_UM)
-    area = (paper - half)[channel] / (paper - solid)[channel]
-    return np.array(np.interp(area, inked + SHADOW * crossing, _SPREADS_UM))
+def half_tint_areas(paper: Array, halves: Array, solids: Array) -> Array:
+    """Return the effective area of each ink's 50% tint, from XYZ of shape (inks, 3).
 
-
-def _dot_gain_changes(bounds: Array, spread_um: Array) -> Array:
-    """Return one ink's table of `Response.changes`, (coverages, relative perimeters).
-
-    The gain is the tint of the chart's screen that has the same effective area, less the coverage.
+    It is taken in whichever of X, Y and Z the ink absorbs most. A pale ink gets the others' mean.
     """
-    coverages, chart_edge = np.linspace(0, 1, len(bounds)), bounds.mean(axis=1)
-    ratios = ((1 + _RELATIVE_PERIMETERS) / np.maximum(1 - _RELATIVE_PERIMETERS, 1e-3))[:, None]
-    edges = ratios * np.where(ratios > 1, bounds[:, 1], bounds[:, 0])
-    edges[_RELATIVE_PERIMETERS == 0] = chart_edge
-    inked, crossing = _inked_and_crossing(coverages, edges, spread_um)
-    chart_inked, chart_crossing = _inked_and_crossing(coverages, chart_edge, spread_um)
-    chart_areas = np.maximum.accumulate(chart_inked + SHADOW * chart_crossing)
-    tints = np.interp(inked + SHADOW * crossing, chart_areas, coverages)
-    changes = np.where(_RELATIVE_PERIMETERS[:, None] == 0, 0, tints - coverages)
-    relative_changes = changes[:, 1:-1] / (coverages * (1 - coverages))[1:-1]
-    return np.pad(relative_changes.clip(-1, 1), ((0, 0), (1, 1)), "edge").T
+    strongest = np.arange(len(solids)), np.abs(1 - solids / paper).argmax(axis=1)
+    contrast = (1 - solids / paper)[strongest]
+    is_clear = np.abs(contrast) >= _MIN_CONTRAST
+    areas = (1 - halves / paper)[strongest] / np.where(is_clear, contrast, 1)
+    return np.where(is_clear, areas, areas[is_clear].mean() if is_clear.any() else _USUAL_AREA)
 
 
-def response(tints: Callable[[Array], Array], inks: int, weights: Array, bounds: Array) -> Response:
-    """Return how a model responds to a change of screen.
+def usual_growth_um(area: float, edge: float) -> float:
+    """Return the growth that gives a 50% tint with this `edge` its `area`, at the usual spread."""
+    spreads = USUAL_SPREAD_UM * np.cbrt(GROWTHS_UM / _AT_GROWTH_UM)
+    areas = np.maximum.accumulate(effective_area(0.5, edge, GROWTHS_UM, spreads))
+    return float(np.interp(area, areas, GROWTHS_UM))
 
-    `tints` is the model, from (patches, inks) to spectra, and `weights`, (wavelengths, 3), give
-    XYZ. `bounds`, (coverages, 2), are the least and the greatest length of edge, in 1/um, that the
-    chart's screen has at evenly spaced coverages.
-    """
-    paper, halves, solids = (tints(np.eye(inks) * tint) for tint in (0, 0.5, 1))
-    edge = bounds[len(bounds) // 2].mean()
-    colours = zip(paper @ weights, halves @ weights, solids @ weights, strict=True)
-    changes = np.stack([_dot_gain_changes(bounds, _fit_spread_um(*xyz, edge)) for xyz in colours])
-    # Light that crosses an edge passes the ink once, and so loses less of the wavelengths that
-    # the ink half lets through. A fine screen is therefore purer than a coarse one as dark.
-    # The extra light that crosses is taken to equal the coverage that the tint gains.
-    transmittance = np.sqrt(solids / paper).clip(0, 1)
-    absorbed = 1 - transmittance**2
-    hues = (SHADOW * absorbed - (1 - transmittance) ** 2) / (1 - _TYPICAL_TINT * absorbed)
-    return Response(np.ascontiguousarray(changes, np.float32), hues)
+
+def spreads_um(areas: Array, edge: float, growth_um: float) -> Array:
+    """Return how far light must spread to give 50% tints with this `edge` their `areas`."""
+    return np.interp(areas, effective_area(0.5, edge, growth_um, _SPREADS_UM), _SPREADS_UM)

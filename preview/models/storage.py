@@ -7,7 +7,7 @@ Each part of a model is an object with a "type" and that dataclass's fields. So 
 import json
 import types
 import typing
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,11 @@ from preview.errors import PreviewError
 from preview.files import PathLike
 from preview.models.blend import Blend
 from preview.models.cellular import Cellular
+from preview.models.chart_range import OF_PERCENTAGES, ChartRange
 from preview.models.clapper_yule import ClapperYule
 from preview.models.dot_grid import DotGrid
 from preview.models.dots import Dots
+from preview.models.drops import Drops
 from preview.models.emmel import Emmel
 from preview.models.ink_colours import SpotInk
 from preview.models.layer import Layer
@@ -48,6 +50,7 @@ _EQUATIONS: dict[str, type] = {
     "dot-grid": DotGrid,
     "emmel": Emmel,
     "two-by-two": TwoByTwo,
+    "drops": Drops,
 }
 _SPOTS: dict[str, type] = {"spot": Spot, "layer": Layer}
 _TYPES_OF_PROTOCOL: dict[object, dict[str, type]] = {Equation: _EQUATIONS, SpotInk: _SPOTS}
@@ -62,6 +65,7 @@ PARTS: dict[str, type] = (
         "dots": Dots,
         "screen": ChartScreen,
         "replacement": Replacement,
+        "chart-range": ChartRange,
     }
 )
 _NAME_OF_PART = {part: name for name, part in PARTS.items()}
@@ -108,8 +112,10 @@ def from_json(content: bytes, path: Path) -> Model:
         if version == 1:
             document |= {"order": [], "substrate": None, "plate_areas": False, "screen": None}
         if version <= 2:
-            document |= {"replacements": []}
+            document |= {"replacements": [], "chart_range": None, "ink_growth_um": None}
         model: Model = _decoded(document, Model)
+        if version <= 2 and _is_of_percentages_with_drop_sizes(model):
+            model = replace(model, chart_range=OF_PERCENTAGES)
         _check(model)
     except (
         ValueError,
@@ -121,6 +127,15 @@ def from_json(content: bytes, path: Path) -> Model:
     ) as error:
         raise _damaged(path, error) from None
     return model
+
+
+def _is_of_percentages_with_drop_sizes(model: Model) -> bool:
+    """Return whether a model that lacks its chart's range was made with --levels.
+
+    Only a chart of percentages gave a residual or ink spreading, and a chart of NPacs never did.
+    """
+    is_of_percentages = model.residual or getattr(model.equation, "spreading", None)
+    return max(model.levels) > 2 and bool(is_of_percentages)
 
 
 def save_model(model: Model, path: PathLike) -> None:
@@ -224,12 +239,19 @@ def _check(model: Model) -> None:
         raise ValueError("the wavelengths must rise through the visible range, in nanometres")
     if not 0 < model.optical_sigma_um <= 1000:
         raise ValueError("optical_sigma_um is out of range")
+    if model.ink_growth_um is not None and not 0 < model.ink_growth_um <= 1000:
+        raise ValueError("ink_growth_um is out of range")
     if model.polynomial and len(model.polynomial.centre) > LANES:
         raise ValueError(f"the polynomial has more than {LANES} components")
     if not all(0 <= spot.opacity <= 1 for spot in model.spots) or len(model.spots) >= count:
         raise ValueError("the spot inks are out of range")
     if len(model.replacements) not in (0, count - len(model.spots)):
         raise ValueError("the replacements do not match the inks")
+    if getattr(model.equation, "levels", None) not in (
+        None,
+        model.levels[: count - len(model.spots)],
+    ):
+        raise ValueError("the levels do not match the equation")
     if model.order and sorted(model.order) != list(range(count)):
         raise ValueError("the print order does not match the inks")
     if model.substrate is not None and not (model.substrate > 0).all():

@@ -18,7 +18,7 @@ from preview import PreviewError
 from preview.calibration.fitting import recipes
 from preview.calibration.preparing.options import DOT_KINDS, KINDS, Options
 from preview.calibration.preparing.patches import prepared
-from preview.calibration.target import tint_patches
+from preview.calibration.targets.tint_patches import tint_patches
 from preview.charts.writing import write_chart
 from preview.colorimetry import cie
 from preview.models.cellular import Cellular

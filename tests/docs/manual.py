@@ -2,13 +2,15 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 from PIL import Image
 
 import preview
 from helpers import TESTS, chart_of
-from preview.calibration.target import tint_patches
+from preview.calibration.targets.tint_patches import tint_patches
 from preview.charts.writing import write_chart
 from preview.cli import main
 
@@ -23,7 +25,10 @@ def blocks(page, language):
 
 
 def commands(page):
-    """The arguments of each halftone-preview command on a page, and the output shown after it."""
+    """The arguments of each halftone-preview command on a page, and the output shown after it.
+
+    A walkthrough's Python commands are run in their turn.
+    """
     pattern = r"```sh\n(.*?)```(?:\s*```text\n(.*?)```)?"
     for script, shown in re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL):
         lines = script.replace("\\\n", " ").splitlines()
@@ -31,6 +36,9 @@ def commands(page):
             program, *arguments = shlex.split(line, comments=True)
             if program == "halftone-preview":
                 yield arguments, shown if number == len(lines) else ""
+            elif program == "python" and page.parent.name == "walkthroughs":
+                words = [ROOT / word if word.endswith(".py") else word for word in arguments]
+                subprocess.run([sys.executable, *words], check=True)
 
 
 def save_tables(page):

@@ -16,6 +16,7 @@ from preview_kernels.contract import (
     BitPlanes,
     DotGainTables,
     DotStamps,
+    NeighbourFactors,
     PatternLayout,
     PerimeterWeights,
     PlacedTile,
@@ -118,6 +119,32 @@ def test_average_lut_and_count_primaries(fast, levels, bin_px):
         np.testing.assert_allclose(fast.average_lut(planes, table, x, y), expected, atol=2e-5)
     expected = reference.count_primaries(planes, primaries, x, y)
     np.testing.assert_allclose(fast.count_primaries(planes, primaries, x, y), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("levels", "inks"), [((2,), (0,)), ((3,) * 4, (0, 1, 2, 3)), ((4, 16, 2, 3), (0, 2, 3))]
+)
+@pytest.mark.parametrize("bin_px", [(1, 1), (2, 3), (4, 4), (16, 24)])
+def test_average_with_neighbours(fast, levels, inks, bin_px):
+    rng = np.random.default_rng([*levels, *bin_px])
+    for trial in range(6):
+        planes, primaries, (rows, columns) = random_planes(rng, levels)
+        x, y = random_taps(rng, columns, bin_px[0]), random_taps(rng, rows, bin_px[1])
+        # The page lies anywhere on the bits, and is sometimes a single pixel wide or tall.
+        starts = [rng.integers(-3, 4), rng.integers(-3, 4)]
+        sizes = [
+            1 if trial == axis else rng.integers(2, 9 + size)
+            for axis, size in enumerate((columns, rows))
+        ]
+        page = tuple(range(start, start + size) for start, size in zip(starts, sizes, strict=True))
+        table = random_table(rng, primaries, channels := rng.choice([16, 32]))
+        by_ink = [rng.uniform(0.5, 1.2, (levels[ink] ** 5, channels)) for ink in inks]
+        for ink_factors in by_ink:
+            ink_factors[0] = 1
+        factors = NeighbourFactors(levels, inks, padded(np.concatenate(by_ink)))
+        arguments = replace(planes, page=page), table, factors, x, y
+        expected = reference.average_with_neighbours(*arguments)
+        np.testing.assert_allclose(fast.average_with_neighbours(*arguments), expected, atol=2e-5)
 
 
 @pytest.mark.parametrize("inks", [1, 2, 4, 6])
@@ -233,6 +260,7 @@ def test_predict_spectra(fast, n, wavelengths, inks, grid_shape, curves, polynom
         tuple(range(inks - len(grid_shape), inks)),
         grid_shape,
         correction if polynomial else None,
+        surface=0.01 * (inks % 2),
     )
     expected = reference.predict_spectra(means, spectral_tables)[..., :wavelengths]
     actual = fast.predict_spectra(means, spectral_tables)
@@ -326,7 +354,9 @@ def test_measure_perimeter_and_look_up_dot_gain(fast, inks):
         planes, _, (rows, columns) = random_planes(rng, (2,) * inks)
         x, y = random_taps(rng, columns, 8), random_taps(rng, rows, 8)
         page = (range(rng.integers(-9, 9), size + rng.integers(-9, 9)) for size in (columns, rows))
-        edges = PerimeterWeights(*rng.random(3), *page)
+        edges = PerimeterWeights(
+            *rng.random(2), 0.1 * rng.random(), tuple(rng.integers(1, 8, 2).tolist()), *page
+        )
         expected = reference.measure_perimeter(planes.bits, edges, x, y)
         np.testing.assert_allclose(
             fast.measure_perimeter(planes.bits, edges, x, y), expected, atol=1e-5
@@ -378,6 +408,7 @@ def test_light_spread(fast, shape):
     means = tone, counted, returned, edge_room
     gains = reference.solve_edge_gain(*means, 0.8, 0.5)
     for name, arguments in {
+        "find_transmittance": (counted - np.float32(0.3),),
         "sharpen_cells": (counted, 0.1, 0.2),
         "scatter_light": (sharp, spread, darkest),
         "solve_edge_gain": (*means, 0.8, 0.5),

@@ -11,7 +11,7 @@ from preview.bitmaps.screening.clustered_dot import screened
 from preview.calibration.fitting import recipes
 from preview.calibration.preparing.options import Options
 from preview.calibration.preparing.patches import prepared
-from preview.calibration.target import tint_patches
+from preview.calibration.targets.tint_patches import tint_patches
 from preview.colorimetry import cie
 from preview.models.emmel import ink_and_surround, mixed
 from preview.models.yule_nielsen import YuleNielsen

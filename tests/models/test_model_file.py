@@ -19,6 +19,16 @@ def test_stored_files_of_every_version_still_give_their_spectra(path):
     )
 
 
+def test_an_old_model_of_percentages_with_drop_sizes_knows_what_its_chart_covered(tmp_path):
+    document = json.loads((STORED_MODELS / "version3/levels.json").read_text())
+    chart_range = preview.load_model(STORED_MODELS / "version3/levels.json").chart_range
+    for key in ("replacements", "chart_range", "ink_growth_um"):
+        del document[key]
+    (tmp_path / "old.json").write_text(json.dumps(document | {"version": 2}))
+    assert preview.load_model(tmp_path / "old.json").chart_range == chart_range
+    assert (chart_range.drop_mix, preview.load_model("coated").chart_range) == ((0, 0), None)
+
+
 def test_the_stored_files_hold_every_part_of_the_format():
     text = "".join(path.read_text() for path in STORED_MODELS.glob("version*/*.json"))
     assert f'"version": {storage.VERSION}' in text

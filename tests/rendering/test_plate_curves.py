@@ -11,7 +11,7 @@ from chart_files import calibration, cgats, jdf
 from helpers import CMYK, D50, chart_of, de00, save_job
 from preview import PreviewError
 from preview.bitmaps.screening.clustered_dot import screened
-from preview.calibration.target import tint_patches
+from preview.calibration.targets.tint_patches import tint_patches
 from preview.charts.curves import read_curves
 from preview.colorimetry import cie
 

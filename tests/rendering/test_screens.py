@@ -8,10 +8,13 @@ import pytest
 
 import fidelity
 import preview
-from helpers import CMYK, D50, chart_of, save_plate
+from helpers import CMYK, D50, chart_of, drops, save_plate
+from preview.bitmaps.screening.clustered_dot import screened
+from preview.charts.writing import write_chart
 from preview.colorimetry import cie
+from preview.models.perimeter import perimeter_weights
+from preview.models.screen_response import ScreenResponse
 from preview.rendering.planning.geometry import Axis
-from preview.rendering.planning.screen_perimeter import crofton_weights
 from preview.rendering.planning.tile_plan import AxisGrids
 from preview_kernels import reference
 from preview_kernels.contract import PerimeterWeights, Taps
@@ -19,9 +22,11 @@ from screen_change import (
     change_by_following,
     chart_errors,
     clustered,
+    darkening_with_ruling,
     fine_detail,
     patch_labs,
     patches,
+    spread_over_resolutions,
     stochastic,
 )
 
@@ -38,7 +43,7 @@ def test_a_disc_has_its_circumference_for_an_edge(dpi):
     y, x = np.ogrid[-64:64, -64:64]
     disc = np.hypot(x * 25400 / dpi[0], y * 25400 / dpi[1]) < 500
     whole = Taps(np.zeros(1, int), np.ones((1, 16), np.float32), 8)
-    edges = PerimeterWeights(*crofton_weights(dpi), range(128), range(128))
+    edges = PerimeterWeights(*perimeter_weights(dpi), range(128), range(128))
     area_and_perimeter = np.array(
         reference.measure_perimeter(np.packbits(disc, axis=1)[None], edges, whole, whole)
     )[:, 0, 0, 0]
@@ -52,13 +57,36 @@ def test_the_stochastic_chart_is_predicted_from_the_clustered_one(shared):
     chart = preview.read_chart(shared / "measurements/charts/FOGRA43L.txt")
     proof = preview.Proof(patches(chart.coverages[::5], stochastic), "fogra39")
     assert chart_errors(proof, chart.lab[::5]).mean() > 5
-    assert chart_errors(proof.changed(follow_screen=True), chart.lab[::5]).mean() <= 2.0
+    assert chart_errors(proof.changed(follow_screen=True), chart.lab[::5]).mean() <= 1.5
 
 
 @pytest.mark.parametrize(("model", "lpi", "dpi"), [("coated", 150, 2400), ("newsprint", 100, 1200)])
 def test_on_the_charts_own_screen_the_colour_stays(model, lpi, dpi):
     job = patches(TINTS, clustered(lpi, dpi), dpi=dpi)
     assert change_by_following(preview.Proof(job, model)).max() <= 0.3
+
+
+@pytest.mark.parametrize("angle", [0, 15, 45])
+def test_the_charts_own_ruling_changes_no_tint_at_any_angle(angle):
+    tints = np.linspace(0.05, 0.95, 19)[:, None]
+    job = patches(tints, lambda _, tones: screened(tones, tones.shape, 2400, 150, angle), ("K",))
+    assert change_by_following(preview.Proof(job)).max() <= 0.3
+
+
+@pytest.mark.parametrize("model", ["coated", "uncoated"])
+def test_a_pattern_is_the_same_at_any_resolution_and_a_small_change_of_ruling_shows(model):
+    assert spread_over_resolutions(model, stochastic) <= 0.1
+    assert spread_over_resolutions(model, clustered(133)) <= 0.1
+    assert min(darkening_with_ruling(model, angle) for angle in (0, 15, 45)) >= 0.5
+
+
+def test_rougher_papers_gain_more_from_a_finer_screen():
+    half, finer = np.array([0.5]), np.array([0.1])
+    coated, uncoated, newsprint = (
+        ScreenResponse(preview.load_model(name), [3]).equivalent_coverages(half, finer)[0]
+        for name in ("coated", "uncoated", "newsprint")
+    )
+    assert 0.5 < coated < min(uncoated, newsprint)
 
 
 def test_finer_screens_print_darker_each_where_it_lies():
@@ -159,9 +187,9 @@ def test_error_diffusion_is_never_said_to_print_lighter(caplog, dpi):
 def test_what_cannot_be_followed_is_refused(coated):
     with pytest.raises(preview.PreviewError, match="--model-lpi"):
         grey(stochastic, model=replace(coated, screen=None), follow_screen=True)
-    drops = preview.Job.from_arrays({"Cyan": np.full((20, 20), 1)}, 600, levels=4)
+    inkjet = preview.Job.from_arrays({"Cyan": np.full((20, 20), 1)}, 600, levels=4)
     with pytest.raises(preview.PreviewError, match="one drop size"):
-        preview.Proof(drops, follow_screen=True)
+        preview.Proof(inkjet, follow_screen=True)
     with pytest.raises(preview.PreviewError, match="2 to 100 pixels"):
         coated.with_screen(2000)
 
@@ -230,3 +258,34 @@ def test_cells_are_never_enlarged(coated, dpi):
     for pitch in np.geomspace(0.3, 60, 50):
         grids = AxisGrids(Axis(10_000, pitch, range(1)), dpi / 25400, coated.optical_sigma_um, True)
         assert grids.detail.pitch <= max(1, pitch)
+
+
+@pytest.mark.parametrize("growth_um", [2.0, 12.0])
+@pytest.mark.parametrize("has_plates", [False, True])
+def test_a_second_ramp_tells_the_inks_growth(run, tmp_path, growth_um, has_plates):
+    """The ramp is simulated by the same equations, so this tests the fit and not the physics."""
+    uncoated, tints = preview.load_model("uncoated"), np.linspace(0, 1, 11)[:, None]
+    press = replace(uncoated, ink_growth_um=growth_um)
+    job = patches(tints, stochastic if has_plates else clustered(225), ("Black",))
+    proof = preview.Proof(job, press, follow_screen=True)
+    spectra = np.array([proof.probe((256 * i + 32, 32, 192, 192)).reflectance for i in range(11)])
+    on_chart = chart_of(uncoated, tints * [0, 0, 0, 1])
+    chart = replace(on_chart, inks=("Black",), coverages=tints)
+    ramp = replace(chart, path=tmp_path / "ramp.txt", spectra=spectra)
+    if has_plates:
+        save_plate(tmp_path / "ramp(Black).tif", drops(job))
+        places = np.array([[1, 256 * i, 0, 256, 256] for i in range(11)])
+        ramp = replace(ramp, places=places, places_file=ramp.path)
+    write_chart(ramp, ramp.path, "simulated")
+    write_chart(chart, tmp_path / "chart.txt", "simulated")
+    command = ["calibrate", tmp_path / "chart.txt", "-o", tmp_path / "m.json", "--lpi", 152]
+    command += ["--kind", "yule-nielsen", "--second-ramp", ramp.path]
+    if not has_plates:
+        assert "--second-lpi" in run(*command)[2]
+        assert "differs enough" in run(*command, "--second-lpi", 155)[2]
+        command += ["--second-lpi", 225]
+    status, out, err = run(*command)
+    assert (status, err, "ink growth" in out) == (0, "", True)
+    assert preview.load_model(tmp_path / "m.json").ink_growth_um == pytest.approx(
+        growth_um, rel=0.35
+    )

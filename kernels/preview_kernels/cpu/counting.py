@@ -76,7 +76,7 @@ def _index_source(planes: BitPlanes, bin_px: int) -> tuple[Array, Array, Array, 
     return words, np.array(planes.plane_weights, np.uint16), classes, bounds, indices
 
 
-def _split_bins(taps: Taps) -> Taps:
+def split_bins(taps: Taps) -> Taps:
     """Return the same filter with bins of 8 pixels, if its bins are a multiple of that."""
     parts = taps.bin_px // 8 if taps.bin_px % 8 == 0 else 1
     return Taps(taps.first * parts, np.repeat(taps.weights, parts, 1), 8) if parts > 1 else taps
@@ -107,7 +107,7 @@ def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
 
 def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Pending]:
     """Return the deferred means of each LUT, from one set of population counts if those serve."""
-    x, y = _split_bins(x), _split_bins(y)
+    x, y = split_bins(x), split_bins(y)
     if popcounts.supports(planes, x, y):
         return popcounts.average_luts(planes, tables, x, y)
     return [_average_entries(planes, table, x, y) for table in tables]
@@ -167,7 +167,7 @@ def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floa
 
 
 @inlined
-def _read_primaries(words: Array, plane_weights: Array, y: int, indices: Array, slot: int) -> None:
+def read_primaries(words: Array, plane_weights: Array, y: int, indices: Array, slot: int) -> None:
     """Write the primary of each pixel of row y to indices[slot], 64 pixels at a time."""
     planes, rows, row_words = words.shape
     masks, at = load16(_PIXEL_BITS, 0), slot * indices.shape[1]
@@ -200,13 +200,13 @@ def _read_indices(
     For patterns, the primaries of this row and the next go to the two slots after the slab.
     """
     if not len(classes):
-        _read_primaries(words, plane_weights, y, indices, slot)
+        read_primaries(words, plane_weights, y, indices, slot)
         return
     primaries, stride, width = page[0], indices.shape[1], words.shape[2] * 16
     left, right = max(0, page[1]), min(width, page[2])
     on_page = max(0, page[3]) <= y < min(words.shape[1], page[4]) and left < right
     for k in range(2 if on_page else 0):
-        _read_primaries(words, plane_weights, min(y + k, page[4] - 1), indices, _SLAB_ROWS + k)
+        read_primaries(words, plane_weights, min(y + k, page[4] - 1), indices, _SLAB_ROWS + k)
         if right == page[2]:
             indices[_SLAB_ROWS + k, right] = indices[_SLAB_ROWS + k, right - 1]
     row = indices[slot]

@@ -20,6 +20,7 @@ from preview_kernels.numba_internals.simd import (
     all_equal,
     bit_and,
     bit_xor,
+    fill16,
     fill64,
     float_bits,
     fma,
@@ -40,6 +41,8 @@ from preview_kernels.numba_internals.simd import (
     widen,
 )
 
+_COUNTS = 4  # of a block: its inked pixels, its crossings across and down, and its corners
+
 
 def measure_perimeter(
     bits: Bytes, weights: PerimeterWeights, x: Taps, y: Taps
@@ -48,7 +51,7 @@ def measure_perimeter(
     left, top, block_rows = x.span.start, y.span.start, len(y.span) // 8
     row_bytes = -(-len(x.span) // (8 * VECTOR_BYTES)) * VECTOR_BYTES
     channels = bits.shape[0] + -bits.shape[0] % 4
-    # The neighbours need one more row and one more byte.
+    # The neighbours need one more band of rows and one more byte.
     banded = bands(
         bits, range(top, y.span.stop + 8), range(left // 8, left // 8 + row_bytes + 1), 8
     )
@@ -57,32 +60,27 @@ def measure_perimeter(
         (pixels >= max(0, weights.columns.start)) & (pixels < weights.columns.stop)
     )
     row_span = max(0, weights.rows.start) - top, weights.rows.stop - top
-    crossing_weights = np.array([weights.across, weights.down, weights.diagonal], np.float32)
-    scratch = np.zeros((channels, 4, VECTOR_BYTES), np.uint8), np.zeros(8 * LANES, np.float32)
-    operands = Read(banded, 0, 2), column_mask, *row_span, crossing_weights, *scratch
+    crossing_weights = np.array([weights.across, weights.down, -weights.corner], np.float32)
+    scratch = np.zeros((channels, _COUNTS, VECTOR_BYTES), np.uint8), np.zeros(8 * LANES, np.float32)
+    operands = Read(banded, 0, 2), column_mask, *row_span, *weights.lag, crossing_weights, *scratch
     step = Step("count", _measure_blocks_row, operands, (block_rows, row_bytes, channels), 2)
     x, y = (Taps(taps.first - taps.first[0], taps.weights) for taps in (x, y))
     return resample_image(step.image(0), x, y), resample_image(step.image(1), x, y)
 
 
 @inlined
-def _load_with_right(bits: Bytes, at: int) -> Any:
-    """Return 512 pixels, and the same moved left by one, which is each one's right neighbour."""
-    pixels = load64(bits, at)
-    return pixels, pixels + pixels + (load64(bits, at + 1) >> 7)
+def _moved_left(bits: Bytes, at: int, pixels: int) -> Any:
+    """Return 512 pixels from the byte `at` on, but for the first 1 to 7 `pixels`."""
+    return (load64(bits, at) << pixels) + (load64(bits, at + 1) >> (8 - pixels))
 
 
 @inlined
 def _area_and_perimeter(counts: Bytes, plane: int, i: int, crossing_weights: Floats) -> Any:
     """Return the inked pixels and the weighted crossings of 16 blocks of a plane, from `counts`."""
-    at = plane * 4 * VECTOR_BYTES + i
-    perimeter = to_float(widen(load16(counts, at + VECTOR_BYTES))) * item(crossing_weights, 0)
-    perimeter = fma(
-        to_float(widen(load16(counts, at + 2 * VECTOR_BYTES))), item(crossing_weights, 1), perimeter
-    )
-    perimeter = fma(
-        to_float(widen(load16(counts, at + 3 * VECTOR_BYTES))), item(crossing_weights, 2), perimeter
-    )
+    at, perimeter = plane * _COUNTS * VECTOR_BYTES + i, fill16(np.float32(0))
+    for k in range(1, _COUNTS):
+        crossings = to_float(widen(load16(counts, at + k * VECTOR_BYTES)))
+        perimeter = fma(crossings, item(crossing_weights, k - 1), perimeter)
     return to_float(widen(load16(counts, at))), perimeter
 
 
@@ -93,6 +91,8 @@ def _measure_blocks_row(
     column_mask: Bytes,
     top: int,
     bottom: int,
+    lag_x: int,
+    lag_y: int,
     crossing_weights: Floats,
     counts: Bytes,
     spare: Floats,
@@ -102,40 +102,45 @@ def _measure_blocks_row(
     """Compute row j of the inked pixels and the weighted crossings in each block of 8 x 8.
 
     Crossings count only in `column_mask` and in the rows from `top` to `bottom`. The scratch
-    `counts` is (padded planes, 4, VECTOR_BYTES): the pixels, and the crossings across, down and
-    diagonally. `spare` is scratch for moving four planes to their channels when there are more.
+    `counts` is (padded planes, _COUNTS, VECTOR_BYTES). `spare` is scratch for moving four planes to
+    their channels when there are more.
     """
     (_, rows, row_bytes), (_, width, channels) = bits.shape, areas.shape
     band, next_band, target = row_at(bits, j), row_at(bits, j + 1), row_at(areas, j)
     for at in range(0, width, VECTOR_BYTES):
         for plane in range(rows // 8):
             source = plane * 8 * row_bytes + at
-            here, right = _load_with_right(bits, band + source)
-            area = across = down = diagonal = fill64(np.uint8(0))
+            this_band, lower_band = band + source, next_band + source - 8 * row_bytes
+            area = across = down = corners = fill64(np.uint8(0))
             for r in range(8):
-                below, below_right = _load_with_right(
-                    bits, source + (band + (r + 1) * row_bytes if r < 7 else next_band)
-                )
-                area += popcount(here)
+                row = this_band + r * row_bytes
+                here = load64(bits, row)
+                area = area + popcount(here)
                 if top <= 8 * j + r < bottom:
                     mask = load64(column_mask, at)
-                    across += popcount(bit_and(bit_xor(here, right), mask))
-                    down += popcount(bit_and(bit_xor(here, below), mask))
-                    diagonal += popcount(bit_and(bit_xor(here, below_right), mask))
-                    diagonal += popcount(bit_and(bit_xor(right, below), mask))
-                here, right = below, below_right
-            store(counts, plane * 4 * VECTOR_BYTES, area)
-            store(counts, (plane * 4 + 1) * VECTOR_BYTES, across)
-            store(counts, (plane * 4 + 2) * VECTOR_BYTES, down)
-            store(counts, (plane * 4 + 3) * VECTOR_BYTES, diagonal)
+                    below = (this_band if r < 7 else lower_band) + (r + 1) * row_bytes
+                    lagged = (this_band if r + lag_y < 8 else lower_band) + (r + lag_y) * row_bytes
+                    across += popcount(bit_and(bit_xor(here, _moved_left(bits, row, 1)), mask))
+                    down += popcount(bit_and(bit_xor(here, load64(bits, below)), mask))
+                    upper_step = bit_xor(here, _moved_left(bits, row, lag_x))
+                    lower_step = bit_xor(load64(bits, lagged), _moved_left(bits, lagged, lag_x))
+                    corners += popcount(bit_and(bit_xor(upper_step, lower_step), mask))
+            store(counts, plane * _COUNTS * VECTOR_BYTES, area)
+            store(counts, (plane * _COUNTS + 1) * VECTOR_BYTES, across)
+            store(counts, (plane * _COUNTS + 2) * VECTOR_BYTES, down)
+            store(counts, (plane * _COUNTS + 3) * VECTOR_BYTES, corners)
         for plane in range(0, channels, 4):
             for i in range(0, VECTOR_BYTES, LANES):
-                a = _area_and_perimeter(counts, plane, i, crossing_weights)
-                b = _area_and_perimeter(counts, plane + 1, i, crossing_weights)
-                c = _area_and_perimeter(counts, plane + 2, i, crossing_weights)
-                d = _area_and_perimeter(counts, plane + 3, i, crossing_weights)
-                pixels = interleave(interleave(a[0], c[0]), interleave(b[0], d[0]))
-                crossings = interleave(interleave(a[1], c[1]), interleave(b[1], d[1]))
+                first = _area_and_perimeter(counts, plane, i, crossing_weights)
+                second = _area_and_perimeter(counts, plane + 1, i, crossing_weights)
+                third = _area_and_perimeter(counts, plane + 2, i, crossing_weights)
+                fourth = _area_and_perimeter(counts, plane + 3, i, crossing_weights)
+                pixels = interleave(
+                    interleave(first[0], third[0]), interleave(second[0], fourth[0])
+                )
+                crossings = interleave(
+                    interleave(first[1], third[1]), interleave(second[1], fourth[1])
+                )
                 out_at = target + (at + i) * channels + plane
                 if channels == 4:
                     store(areas, out_at, pixels)

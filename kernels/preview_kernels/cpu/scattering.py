@@ -11,6 +11,7 @@ from preview_kernels.contract import (
     EPS,
     LANES,
     MIN_EDGE_LIGHT,
+    MIN_XYZ,
     SCREEN_VARIANCE_RATIO,
     VARIANCE_EPS,
     Corner,
@@ -27,11 +28,17 @@ from preview_kernels.numba_internals.simd import (
     load_partial,
     maximum,
     minimum,
+    square_root,
     store,
     store_partial,
 )
 
 _XYZ_MASK = np.tile(np.array([1, 1, 1, 0], np.float32), 4)  # 0 in each cell's fourth channel
+
+
+def find_transmittance(xyz: Any) -> Pending:
+    """Return the deferred image of t and |t|^2."""
+    return Step("spectra", _transmittance_row, (Read(xyz),), xyz.shape).image()
 
 
 def sharpen_cells(transmittance: Any, across: float, down: float) -> tuple[Pending, Pending]:
@@ -83,21 +90,33 @@ def multiply_add(image: Any, factors: Any, corner: Corner, addend: Any) -> Pendi
 
 
 @inlined
+def _sum_of_three(cells: Any) -> Any:
+    """Return the sum of the first three channels of each of four cells, in all of its lanes."""
+    return (
+        broadcast_in_fours(cells, 0) + broadcast_in_fours(cells, 1) + broadcast_in_fours(cells, 2)
+    )
+
+
+@inlined
 def _signed_variance(means: Any) -> Any:
     """Return the variance of t in each of four cells, in all four of that cell's lanes."""
-    squares = means * means
-    total = (
-        broadcast_in_fours(squares, 0)
-        + broadcast_in_fours(squares, 1)
-        + broadcast_in_fours(squares, 2)
-    )
-    return broadcast_in_fours(means, 3) - total
+    return broadcast_in_fours(means, 3) - _sum_of_three(means * means)
 
 
 @inlined
 def _variance(means: Any) -> Any:
     """Return `_signed_variance`, but zero where rounding has made it negative."""
     return maximum(_signed_variance(means), 0.0)
+
+
+@stage
+def _transmittance_row(j: int, xyz: Floats, out: Floats) -> None:
+    """Compute row j of `find_transmittance`."""
+    xyz_mask, length = load16(_XYZ_MASK, 0), 4 * xyz.shape[1]
+    for at in range(0, length, LANES):
+        colours = maximum(load_partial(xyz, row_at(xyz, j) + at, length - at), MIN_XYZ)
+        cells = fma(square_root(colours), xyz_mask, _sum_of_three(colours) * (1.0 - xyz_mask))
+        store_partial(out, row_at(out, j) + at, cells, length - at)
 
 
 @stage

@@ -56,7 +56,8 @@ def predict_spectra(means: Any, tables: SpectralTables) -> Pending:
         *np.empty((4, scratch_rows, _BATCH), np.float32),
         np.empty((scratch_rows, _BATCH), np.int32),
     )
-    arguments = Read(spectra), int(needs_squaring), Read(means), *model, *scratch
+    base = Read(spectra), int(needs_squaring), np.float32(tables.surface)
+    arguments = *base, Read(means), *model, *scratch
     return Step("spectra", _scale_row, arguments, shape).image()
 
 
@@ -230,10 +231,10 @@ def _curve_gain(curves: Floats, first: int, nodes_below: Floats, fractions: Floa
 
 
 @inlined
-def _apply_gain(values: Floats, at: int, needs_squaring: int, gain: Any) -> Any:
-    """Return 16 wavelengths of u ** n times `gain`. `values` holds u ** n, or u if n is 2."""
+def _before_gain(values: Floats, at: int, needs_squaring: int, surface: float) -> Any:
+    """Return 16 wavelengths of u ** n + surface. `values` holds u ** n, or u if n is 2."""
     spectrum = load16(values, at)
-    return spectrum * gain * spectrum if needs_squaring else spectrum * gain
+    return fma(spectrum, spectrum, surface) if needs_squaring else spectrum + surface
 
 
 @stage
@@ -241,6 +242,7 @@ def _scale_row(
     j: int,
     values: Floats,
     needs_squaring: int,
+    surface: float,
     means: Floats,
     wavelengths: int,
     curves: Floats,
@@ -292,22 +294,9 @@ def _scale_row(
                     d *= _curve_gain(curves, curve, nodes_below, fractions, k + 3)
                 at = source + (first + i) * value_channels + block
                 out_at = target + (first + i) * width + block
-                store(out, out_at, _apply_gain(values, at, needs_squaring, a))
-                if i + 1 < batch:
-                    store(
-                        out,
-                        out_at + width,
-                        _apply_gain(values, at + value_channels, needs_squaring, b),
+                for k in range(min(4, batch - i)):
+                    gain = a if k == 0 else b if k == 1 else c if k == 2 else d
+                    spectrum = _before_gain(
+                        values, at + k * value_channels, needs_squaring, surface
                     )
-                if i + 2 < batch:
-                    store(
-                        out,
-                        out_at + 2 * width,
-                        _apply_gain(values, at + 2 * value_channels, needs_squaring, c),
-                    )
-                if i + 3 < batch:
-                    store(
-                        out,
-                        out_at + 3 * width,
-                        _apply_gain(values, at + 3 * value_channels, needs_squaring, d),
-                    )
+                    store(out, out_at + k * width, spectrum * gain)

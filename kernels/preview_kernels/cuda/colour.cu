@@ -62,6 +62,7 @@ struct Shading {
     const float* grid;
     const int* axes;
     int axis_count;
+    float surface;
 
     // The grid at the pixel's coverages, by the simplices of reference/colour.py.
     __device__ float4 gain(const float* mean, int q) const {
@@ -91,6 +92,7 @@ struct Shading {
         int quads = padded_wavelengths / 4;
         float4 value =
             corrected ? load4(corrected, pixel * quads + q) : raised(load4(mean, q), load4(n, q));
+        value = add_scaled4(value, splat4(surface), 1.0f);
         for (int ink = 0; ink < inks; ink++) {
             float fraction;
             int node = ink * curve_nodes + locate(mean[wavelengths + ink], curve_nodes, fraction);
@@ -107,9 +109,9 @@ extern "C" __global__ void predict_spectra(const float* means, int channels, con
                                            const float* n, int padded_wavelengths, int wavelengths,
                                            const float* curves, int inks, int curve_nodes,
                                            const float* grid, const int* axes, int axis_count,
-                                           long long pixels, float* out) {
-    Shading spectra{means,  channels, corrected,   n,    padded_wavelengths, wavelengths,
-                    curves, inks,     curve_nodes, grid, axes,               axis_count};
+                                           float surface, long long pixels, float* out) {
+    Shading spectra{means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
+                    inks,  curve_nodes, grid,      axes, axis_count,         surface};
     int quads = padded_wavelengths / 4;
     EACH(at, pixels * quads) ((float4*)out)[at] = spectra(at / quads, at % quads);
 }
@@ -144,8 +146,9 @@ extern "C" __global__ void shade_to_xyz(const float* means, int channels, const 
                                         const float* n, int padded_wavelengths, int wavelengths,
                                         const float* curves, int inks, int curve_nodes,
                                         const float* grid, const int* axes, int axis_count,
-                                        long long pixels, const float* weights, float* out) {
-    Shading spectra{means,  channels, corrected,   n,    padded_wavelengths, wavelengths,
-                    curves, inks,     curve_nodes, grid, axes,               axis_count};
+                                        float surface, long long pixels, const float* weights,
+                                        float* out) {
+    Shading spectra{means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
+                    inks,  curve_nodes, grid,      axes, axis_count,         surface};
     integrate(spectra, padded_wavelengths / 4, pixels, weights, out);
 }

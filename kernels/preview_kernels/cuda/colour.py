@@ -42,6 +42,7 @@ class _Shading:
             device_table(tables.grid),
             np.array(axes),
             len(axes),
+            tables.surface,
         )
 
 

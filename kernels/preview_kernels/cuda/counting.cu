@@ -97,13 +97,45 @@ extern "C" __global__ void classify_patterns(const u16* primary, int rows, int c
     }
 }
 
+// For each pixel of the page, its primary, and then in an image for each ink that has factors, the
+// row of its cross among those. Other pixels get zeros. `layout` is NeighbourFactors.layout.
+extern "C" __global__ void number_crosses(const u16* primary, int rows, int columns,
+                                          const int* layout, int inks, int left, int right, int top,
+                                          int bottom, u16* out) {
+    left = max(left, 0), right = min(right, columns), top = max(top, 0), bottom = min(bottom, rows);
+    long long pixels = (long long)rows * columns;
+    EACH(pixel, pixels) {
+        int x = pixel % columns, y = pixel / columns;
+        bool is_on_page = x >= left && x < right && y >= top && y < bottom;
+        auto read = [&](int cx, int cy) -> int {
+            return is_on_page ? primary[(long long)cy * columns + cx] : 0;
+        };
+        // At the page's edge, the missing neighbour is the opposite one.
+        int before = x > left ? x - 1 : min(x + 1, right - 1), after = x + 1 < right ? x + 1 : before;
+        int upper = y > top ? y - 1 : min(y + 1, bottom - 1), lower = y + 1 < bottom ? y + 1 : upper;
+        // The primaries of the cross, from which each ink takes its digit in turn.
+        int centre = read(x, y), west = read(before, y), east = read(after, y);
+        int north = read(x, upper), south = read(x, lower);
+        long long at = pixel;
+        out[at] = centre;
+        for (int ink = 0; ink < inks; ink++) {
+            int n = layout[3 * ink], start = layout[3 * ink + 2];
+            int beside = west % n + n * (east % n + n * (north % n + n * (south % n)));
+            if (start >= 0) out[at += pixels] = start + centre % n + n * beside;
+            centre /= n, west /= n, east /= n, north /= n, south /= n;
+        }
+    }
+}
+
 // LUT means for any inks, drop sizes and taps. A thread sums one quad of one output, so
-// neighbouring threads read one entry of the LUT together. Bare paper adds nothing and is skipped.
+// neighbouring threads read one entry of the LUT together. `indices` may go on with `factor_count`
+// images of rows of `factors`, by which each entry is multiplied. Without those, bare paper adds
+// nothing and is skipped.
 extern "C" __global__ void sum_entries(const u16* indices, int rows, int columns,
-                                       const float* table, int channels, const int* x_first,
-                                       const float* x_weights, int width, int x_taps,
-                                       const int* y_first, const float* y_weights, int height,
-                                       int y_taps, float* out) {
+                                       const float* table, int channels, const float* factors,
+                                       int factor_count, const int* x_first, const float* x_weights,
+                                       int width, int x_taps, const int* y_first,
+                                       const float* y_weights, int height, int y_taps, float* out) {
     int quads = channels / 4;
     EACH(at, (long long)width * height * quads) {
         int q = at % quads, i = at / quads % width, j = at / quads / width;
@@ -113,9 +145,13 @@ extern "C" __global__ void sum_entries(const u16* indices, int rows, int columns
         for (int ky = max(0, -top); ky < min(y_taps, rows - top); ky++) {
             float4 line = make_float4(0.0f, 0.0f, 0.0f, 0.0f);
             for (int kx = max(0, -left); kx < min(x_taps, columns - left); kx++) {
-                int index = indices[(long long)(top + ky) * columns + left + kx];
-                if (index == 0) continue;
-                float4 entry = lut_quads[index * quads];
+                const u16* index = indices + (long long)(top + ky) * columns + left + kx;
+                if (*index == 0 && factor_count == 0) continue;
+                float4 entry = lut_quads[*index * quads];
+                for (int k = 0; k < factor_count; k++) {
+                    index += (long long)rows * columns;
+                    entry = mul4(entry, load4(factors, *index * quads + q));
+                }
                 float weight = x_weights[i * x_taps + kx];
                 line.x += weight * (entry.x - paper.x);
                 line.y += weight * (entry.y - paper.y);

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 
 from preview_kernels import patterns
-from preview_kernels.contract import BitPlanes, Floats, Taps, multilinear_coefficients
+from preview_kernels.contract import (
+    BitPlanes,
+    Floats,
+    NeighbourFactors,
+    Taps,
+    multilinear_coefficients,
+)
 from preview_kernels.cuda import transfers
 from preview_kernels.cuda.launching import BLOCK, launch
 from preview_kernels.cuda.steps import Pending, defer
@@ -43,23 +49,46 @@ def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
             "counting", "count_sets", pixels, words, words.shape, coefficients, channels, cells, out
         )
 
-    def sum_entries(indices: Any, out: Any) -> None:
-        lut, taps = transfers.device_table(table), (x.by_pixel(), y.by_pixel())
+    if _suits_sets(planes, channels, x, y):
+        return defer(count_sets, [planes.bits], (len(y), len(x), channels))
+    return _sum_entries(_lut_indices(planes), table, None, x, y)
+
+
+def _sum_entries(
+    indices: Pending, table: Floats, factors: NeighbourFactors | None, x: Taps, y: Taps
+) -> Pending:
+    """Return deferred LUT means from each pixel's index, and with `factors`, from its crosses."""
+
+    def fill(indices: Any, out: Any) -> None:
+        lut = transfers.device_table(table), table.shape[1]
+        by = (transfers.device_table(factors.table), len(factors.inks)) if factors else (None, 0)
+        pixels, taps = (indices, indices.shape[-2:]), (x.by_pixel(), y.by_pixel())
+        launch("counting", "sum_entries", out.size // 4, pixels, lut, by, taps, out)
+
+    return defer(fill, [indices], (len(y), len(x), table.shape[1]))
+
+
+def average_with_neighbours(
+    planes: BitPlanes, table: Floats, factors: NeighbourFactors, x: Taps, y: Taps
+) -> Pending:
+    """Return the deferred means of the LUT's entries times their factors."""
+
+    def fill(primary: Any, out: Any) -> None:
+        layout = factors.layout, len(factors.levels)
         launch(
             "counting",
-            "sum_entries",
-            out.size // 4,
-            indices,
-            indices.shape,
-            lut,
-            channels,
-            taps,
+            "number_crosses",
+            primary.size,
+            primary,
+            primary.shape,
+            layout,
+            planes.page,
             out,
         )
 
-    if _suits_sets(planes, channels, x, y):
-        return defer(count_sets, [planes.bits], (len(y), len(x), channels))
-    return defer(sum_entries, [_lut_indices(planes)], (len(y), len(x), channels))
+    primaries = _lut_indices(planes)
+    indices = defer(fill, [primaries], (1 + len(factors.inks), *primaries.shape), "uint16")
+    return _sum_entries(indices, table, factors, x, y)
 
 
 def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Pending]:

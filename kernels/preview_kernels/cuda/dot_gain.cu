@@ -8,8 +8,9 @@ constexpr int INKS = 12;               // at most, as in preview/limits.py
 // Each cell's coverage and perimeter. A thread sums the blocks of 8 x 8 pixels under one output,
 // for one plane. An XOR with the neighbours and a __popc count a byte's crossings.
 extern "C" __global__ void measure_perimeter(const u8* bits, int planes, int rows, int bytes,
-                                             float across, float down, float diagonal, int left,
-                                             int right, int top, int bottom, const int* x_first,
+                                             float across, float down, float corner, int lag_x,
+                                             int lag_y, int left, int right, int top, int bottom,
+                                             const int* x_first,
                                              const float* x_weights, int width, int x_taps,
                                              const int* y_first, const float* y_weights, int height,
                                              int y_taps, int channels, float* coverages,
@@ -20,28 +21,26 @@ extern "C" __global__ void measure_perimeter(const u8* bits, int planes, int row
         for (int k = 0; plane < planes && k < x_taps * y_taps; k++) {
             int x = x_first[i] + k % x_taps, first = 8 * (y_first[j] + k / x_taps);
             if (x < 0 || x >= bytes || first < 0) continue;
-            // A byte's pixels, and then the first of the next byte.
-            auto nine_pixels = [&](int y) -> u32 {
+            // The eight pixels of row y that lie `shift` to the right of the byte's own.
+            auto moved = [&](int shift, int y) -> u32 {
                 if (y >= rows) return 0;
                 const u8* byte = bits + ((long long)plane * rows + y) * bytes + x;
-                return byte[0] << 1 | (x + 1 < bytes ? byte[1] >> 7 : 0);
+                return (byte[0] << 8 | (x + 1 < bytes ? byte[1] : 0)) >> (8 - shift) & 255;
             };
             u32 mask =
                 255 >> min(max(left - 8 * x, 0), 8) & 0xFF00 >> min(max(right - 8 * x, 0), 8);
-            u32 upper = nine_pixels(first);
-            int pixels = 0, sideways = 0, downwards = 0, aslant = 0;
+            int pixels = 0, sideways = 0, downwards = 0, corners = 0;
             for (int y = first; y < first + 8; y++) {
-                u32 lower = nine_pixels(y + 1), measured = y >= top && y < bottom ? mask : 0;
-                pixels += __popc(upper >> 1);
-                sideways += __popc((upper >> 1 ^ upper) & measured);
-                downwards += __popc((upper ^ lower) >> 1 & measured);
-                aslant += __popc((upper >> 1 ^ lower) & measured) +
-                          __popc((upper ^ lower >> 1) & measured);
-                upper = lower;
+                u32 here = moved(0, y), measured = y >= top && y < bottom ? mask : 0;
+                u32 odd = here ^ moved(lag_x, y) ^ moved(0, y + lag_y) ^ moved(lag_x, y + lag_y);
+                pixels += __popc(here);
+                sideways += __popc((here ^ moved(1, y)) & measured);
+                downwards += __popc((here ^ moved(0, y + 1)) & measured);
+                corners += __popc(odd & measured);
             }
             float weight = x_weights[i * x_taps + k % x_taps] * y_weights[j * y_taps + k / x_taps];
             area += weight * pixels;
-            perimeter += weight * (across * sideways + down * downwards + diagonal * aslant);
+            perimeter += weight * (across * sideways + down * downwards - corner * corners);
         }
         long long out_at = ((long long)j * width + i) * channels + plane;
         coverages[out_at] = area, perimeters[out_at] = perimeter;

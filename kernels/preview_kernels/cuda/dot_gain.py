@@ -1,5 +1,6 @@
 """Launchers for dot_gain.cu: the dots' perimeter, and the dot gain that follows from it."""
 
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ def measure_perimeter(
     shape = len(y), len(x), len(bits) + -len(bits) % 4
 
     def fill(bits: Any, *out: Any) -> None:
-        crossings = weights.across, weights.down, weights.diagonal, weights.columns, weights.rows
+        crossings = astuple(weights)
         launch(
             "dot_gain",
             "measure_perimeter",

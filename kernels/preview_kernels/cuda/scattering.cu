@@ -97,3 +97,11 @@ extern "C" __global__ void multiply_add(const float* image, long long cells, int
         ((float4*)out)[at] = add_scaled4(load4(addend, at), mul4(load4(image, at), factor), 1.0f);
     }
 }
+
+// t and |t|^2 from XYZ. A thread takes one cell.
+extern "C" __global__ void find_transmittance(const float* xyz, long long cells, float* out) {
+    EACH(cell, cells) {
+        float4 c = max4(load4(xyz, cell), splat4(MIN_XYZ));
+        ((float4*)out)[cell] = make_float4(sqrtf(c.x), sqrtf(c.y), sqrtf(c.z), c.x + c.y + c.z);
+    }
+}

@@ -13,6 +13,15 @@ def _overlay_arguments(out: Any, larger: Any, corner: Corner) -> tuple[Any, ...]
     return out.size // 4, out.shape[1], larger, corner[0] * columns + corner[1], columns
 
 
+def find_transmittance(xyz: Any) -> Pending:
+    """Return the deferred image of t and |t|^2."""
+
+    def fill(xyz: Any, out: Any) -> None:
+        launch("scattering", "find_transmittance", out.size // 4, xyz, out.size // 4, out)
+
+    return defer(fill, [xyz], xyz.shape)
+
+
 def sharpen_cells(transmittance: Any, across: float, down: float) -> tuple[Pending, ...]:
     """Return the deferred images of t with its blur undone, and of k."""
     rows, columns, _ = shape = transmittance.shape

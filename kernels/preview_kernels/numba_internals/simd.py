@@ -249,8 +249,9 @@ def _unary(dtype: Any, emit: Callable[[Any, Any, Any], Any]) -> Any:
     return operation
 
 
-# The set bits of each lane.
+# The set bits of each lane of integers, and the root of each lane of floats.
 popcount = _unary(None, lambda builder, value, _: _call(builder, "llvm.ctpop", value))
+square_root = _unary(None, lambda builder, value, _: _call(builder, "llvm.sqrt", value))
 # Conversions of value: unsigned to int32, to its low byte, to float32, and towards zero to int32.
 widen = _unary(types.int32, lambda builder, value, kind: builder.zext(value, kind))
 narrow = _unary(types.uint8, lambda builder, value, kind: builder.trunc(value, kind))

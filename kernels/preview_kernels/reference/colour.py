@@ -62,6 +62,7 @@ def predict_spectra(means: Floats, tables: SpectralTables) -> Floats:
     )
     if tables.polynomial is not None:
         spectra[..., :wavelengths] = corrected(spectra[..., :wavelengths], tables.polynomial)
+    spectra += tables.surface
     coverages = means[..., wavelengths:].astype(np.float64).clip(0, 1)
     for ink, curve in enumerate(tables.curves):
         spectra *= interpolated(curve, (len(curve),), coverages[..., [ink]])

@@ -5,7 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from preview_kernels import patterns
-from preview_kernels.contract import CLAMP_BLUR, CLAMP_MARGIN, EPS, Array, BitPlanes, Floats, Taps
+from preview_kernels.contract import (
+    CLAMP_BLUR,
+    CLAMP_MARGIN,
+    EPS,
+    Array,
+    BitPlanes,
+    Floats,
+    NeighbourFactors,
+    Taps,
+)
 
 
 def _matrix(taps: Taps, size: int) -> Array:
@@ -49,6 +58,25 @@ def average_lut(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Floats:
 def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) -> list[Floats]:
     """Return `average_lut` for each table."""
     return [average_lut(planes, table, x, y) for table in tables]
+
+
+def average_with_neighbours(
+    planes: BitPlanes, table: Floats, factors: NeighbourFactors, x: Taps, y: Taps
+) -> Floats:
+    """Return paper + filter(table[primary] * the factors of the inks' crosses - paper)."""
+    assert planes.page is not None
+    primaries, paper = _lut_indices(planes), table[0].astype(np.float64)
+    columns, rows = (slice(max(0, span.start), max(0, span.stop)) for span in planes.page)
+    excess = np.zeros((*primaries.shape, len(paper)))
+    if (on_page := primaries[rows, columns]).size:
+        entries, strides = table[on_page].astype(np.float64), np.cumprod([1, *factors.levels])
+        for ink in factors.inks:
+            levels, _, start = factors.layout[ink]
+            entries *= factors.table[
+                start + patterns.crosses(on_page // strides[ink] % levels, levels)
+            ]
+        excess[rows, columns] = entries - paper
+    return (paper + _filtered(excess, x, y)).astype(np.float32)
 
 
 def count_primaries(planes: BitPlanes, primaries: int, x: Taps, y: Taps) -> Floats:

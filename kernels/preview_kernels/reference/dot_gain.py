@@ -9,6 +9,7 @@ import numpy as np
 from preview_kernels.contract import (
     COVERAGE_EPS,
     EPS,
+    MAX_LAG,
     Array,
     Bytes,
     DotGainTables,
@@ -20,25 +21,33 @@ from preview_kernels.contract import (
 from preview_kernels.reference.counting import resample_image
 
 
+def perimeter_at_each_pixel(dots: Array, weights: PerimeterWeights) -> Array:
+    """Return what each pixel adds to the perimeter, for dots of 0 or 1, (..., rows, columns)."""
+    dots, (height, width) = dots.astype(np.int8), dots.shape[-2:]
+    padded_dots = np.pad(dots, [(0, 0)] * (dots.ndim - 2) + [(0, MAX_LAG)] * 2)
+
+    def moved(across: int, down: int) -> Array:
+        return padded_dots[..., down : down + height, across : across + width]
+
+    lag_x, lag_y = weights.lag
+    perimeters = (
+        weights.across * (dots ^ moved(1, 0))
+        + weights.down * (dots ^ moved(0, 1))
+        - weights.corner * (dots ^ moved(lag_x, 0) ^ moved(0, lag_y) ^ moved(lag_x, lag_y))
+    )
+    rows, columns = np.ogrid[:height, :width]
+    return perimeters * (np.isin(rows, weights.rows) & np.isin(columns, weights.columns))
+
+
 def measure_perimeter(
     bits: Bytes, weights: PerimeterWeights, x: Taps, y: Taps
 ) -> tuple[Floats, Floats]:
     """Return each cell's coverage and perimeter (1/um), both (rows, columns, padded planes)."""
-    dots = np.pad(np.unpackbits(bits, axis=2), ((0, 0), (0, 1), (0, 1)))
-    here = dots[:, :-1, :-1]
-    right = dots[:, :-1, 1:]
-    below = dots[:, 1:, :-1]
-    below_right = dots[:, 1:, 1:]
-    perimeters = (
-        weights.across * (here ^ right)
-        + weights.down * (here ^ below)
-        + weights.diagonal * ((here ^ below_right) + (right ^ below))
-    )
-    rows, columns = np.ogrid[: here.shape[1], : here.shape[2]]
-    perimeters *= np.isin(rows, weights.rows) & np.isin(columns, weights.columns)
+    dots = np.unpackbits(bits, axis=2)
+    perimeters = perimeter_at_each_pixel(dots, weights)
     coverages, perimeters = (
         resample_image(padded(planes.transpose(1, 2, 0), lanes=4), x, y)
-        for planes in (here, perimeters)
+        for planes in (dots, perimeters)
     )
     return coverages, perimeters
 

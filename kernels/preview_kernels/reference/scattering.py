@@ -46,6 +46,7 @@ import numpy as np
 from preview_kernels.contract import (
     EPS,
     MIN_EDGE_LIGHT,
+    MIN_XYZ,
     SCREEN_VARIANCE_RATIO,
     VARIANCE_EPS,
     Array,
@@ -67,6 +68,12 @@ def _variance(means: Array) -> Array:
 def _part_under(image: Floats, like: Floats, corner: Corner) -> Floats:
     """Return the part of `image` from `corner` on that has the rows and columns of `like`."""
     return image[corner[0] :, corner[1] :][: like.shape[0], : like.shape[1]]
+
+
+def find_transmittance(xyz: Floats) -> Floats:
+    """Return t and |t|^2, (..., 4), for colours whose first three channels are XYZ."""
+    colours = np.maximum(xyz[..., :3], MIN_XYZ)
+    return np.concatenate([np.sqrt(colours), colours.sum(axis=-1, keepdims=True)], -1, dtype="f4")
 
 
 def sharpen_cells(transmittance: Floats, across: float, down: float) -> tuple[Floats, Floats]:

@@ -63,6 +63,11 @@ def expand(given: Iterable[Path]) -> Listing:
     return Listing(tuple(bitmaps), tuple(others))
 
 
+def bitmaps_in(folder: Path) -> list[Path]:
+    """Return the files in a folder that could be plates."""
+    return sorted(filter(_is_bitmap, folder.iterdir()))
+
+
 def _is_bitmap(path: Path) -> bool:
     if path.name.startswith(".") or not path.is_file():
         return False

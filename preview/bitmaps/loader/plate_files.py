@@ -51,6 +51,10 @@ class PlateFiles:
     def job(self, progress: Progress | None = None) -> Job:
         return _job(self._request, self._contents, note_other_pages=True)
 
+    def sheet(self) -> Job:
+        """Return `job` without a note on the other pages, for a caller who opens each in turn."""
+        return _job(self._request, self._contents)
+
     def jobs(
         self, progress: Progress | None = None, numbers: Sequence[int] | None = None
     ) -> Generator[Job, None, None]:

@@ -1,5 +1,6 @@
 """A plate's pixels as bit planes: the drop number of each pixel, lowest bit first."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -37,6 +38,12 @@ class Raster(Protocol):
 def depth(levels: int) -> int:
     """Return the number of bit planes that hold drop numbers from 0 to `levels` - 1."""
     return (levels - 1).bit_length()
+
+
+def unpacked(bits: Bytes, levels: Sequence[int]) -> Bytes:
+    """Return drop numbers (plates, ..., columns) from their bit planes, (planes, ..., bytes)."""
+    planes = iter(np.unpackbits(bits, axis=-1))
+    return np.array([sum(next(planes) << bit for bit in range(depth(count))) for count in levels])
 
 
 def highest_drop(planes: Bytes) -> int:

@@ -73,11 +73,15 @@ def _de94_terms(patches: Patches) -> Callable[[Array], Array]:
 
 
 def solve(
-    blocks: Mapping[str, Block], misfit: Callable[[Values], Array], steps: int = 25
+    blocks: Mapping[str, Block],
+    misfit: Callable[[Values], Array],
+    steps: int = 25,
+    difference_step: float | None = None,
 ) -> Values:
     """Return the values that minimise |misfit(values)|^2 + |(values - start) / prior_sigma|^2.
 
-    Each value stays within its block's bounds. `steps` limits the solver's trial steps.
+    Each value stays within its block's bounds. `steps` limits the solver's trial steps. A misfit
+    that is computed in float32 needs a larger `difference_step` for its derivatives than SciPy's.
     """
     sizes = [block.start.size for block in blocks.values()]
     if not sum(sizes):
@@ -108,6 +112,7 @@ def solve(
         ftol=1e-3,
         xtol=1e-6,
         max_nfev=steps,
+        diff_step=difference_step,
     )
     return named(solution.x - shift)
 

@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from preview import inks as ink_names
+from preview.calibration.preparing.counting import Counts
 from preview.charts import notes
 from preview.charts.chart import Chart
 from preview.colorimetry import cie, estimation
 from preview.errors import PreviewError
 from preview.models.coverage import demichel, lattice
+from preview.models.drops import CountedPatch
 from preview.models.storage import read_model
 from preview_kernels.contract import Array
 
@@ -33,6 +35,7 @@ class Patches:
     coverages: Array  # (patches, inks), nominal, from 0 to 1
     spectra: Array  # (patches, wavelengths), reflectance, measured or estimated from Lab
     npacs: Array | None  # (patches, primaries), if the chart gives its patches as NPacs
+    counts: Counts | None = None  # of all the patches of `chart`, if its plates were counted
 
     def __len__(self) -> int:
         return len(self.chart_indices)
@@ -41,6 +44,18 @@ class Patches:
     def patterns(self) -> Array | None:
         """Each ink's 2x2 pattern, (patches, inks), or -1 for a tint. None in other charts."""
         return None if self.chart.patterns is None else self.chart.patterns[self.chart_indices]
+
+    @property
+    def counted_patches(self) -> list[CountedPatch] | None:
+        """Each patch's kinds of pixel, if they were counted."""
+        if self.counts is None or self.counts.patches is None:
+            return None
+        return [self.counts.patches[index] for index in self.chart_indices]
+
+    @property
+    def steps(self) -> Array | None:
+        """The mean squared difference of each ink's neighbours, (patches, inks), if counted."""
+        return self.counts.steps[self.chart_indices] if self.counts else None
 
     def take(self, selection: Array) -> "Patches":
         """Return the patches that `selection`, an array of indices or a mask, picks."""
@@ -76,8 +91,8 @@ class Patches:
     def distinct(self) -> "Patches":
         """Return one patch for each set of ink values, with the mean spectrum of its repeats."""
         ink_values = self.coverages if self.npacs is None else self.npacs
-        if self.patterns is not None:
-            ink_values = np.hstack([ink_values, self.patterns])
+        arrangements = (part for part in (self.patterns, self.steps) if part is not None)
+        ink_values = np.hstack([ink_values, *arrangements])
         _, first, group = np.unique(
             ink_values.round(6), axis=0, return_index=True, return_inverse=True
         )
@@ -98,7 +113,7 @@ class Patches:
         return self.take(np.sort(np.argsort(sort_keys)[:count]))
 
 
-def prepared(chart: Chart, levels: int | None) -> Patches:
+def prepared(chart: Chart, levels: int | None, counts: Counts | None = None) -> Patches:
     """Return all of a chart's patches, with spectra estimated if it has only Lab.
 
     `levels` is the number of drop sizes plus one, for a chart that does not state it.
@@ -136,6 +151,7 @@ def prepared(chart: Chart, levels: int | None) -> Patches:
         chart.coverages,
         np.maximum(spectra, _MIN_REFLECTANCE),
         chart.npacs,
+        counts,
     )
 
 

@@ -20,6 +20,8 @@ _MIN_PATCHES = 40  # patches; in a smaller chart none has neighbours enough to c
 _MAX_BATCH_PATCHES = 2500  # patches in one covariance matrix, whose inverse takes cubic time
 _MIN_TIMES_MEDIAN = 8.0  # a bad reading's standardised error is over this many times the median
 _MIN_DE00 = 3.0  # and its leave-one-out error is over this
+# Among counted patches, a good reading of a regular texture can be that far from the quick model.
+_MIN_DE00_OF_DROPS = 6.0
 _MAX_OUTLIER_SHARE = 0.1  # of the patches can be named in one pass
 
 
@@ -46,6 +48,9 @@ def _baseline(patches: Patches) -> tuple[Array, Array]:
     """
     if patches.patterns is not None:
         return pattern_table.baseline(patches)
+    if patches.counted_patches:
+        model = recipes.of_drops(patches.distinct(), has_residual=False)
+        return recipes.predicted(model, patches), patches.coverages
     spreading = "basic" if patches.npacs is None else "none"
     options = Options(spreading, "parabolic", "log", n=2, exact_solids=False)
     model = recipes.fit("yule-nielsen", options, patches.distinct())
@@ -61,16 +66,19 @@ def _find_in_one_pass(patches: Patches) -> dict[int, float]:
     # The process is tuned on a sample without the gross errors, which would pass for noise.
     ordinary = order[error_norms[order] <= 6 * np.median(error_norms)][:400]
     warp, noise_ratio = maximum_likelihood(coordinates[ordinary], errors[ordinary])
-    outliers = {}
+    outliers, min_de00 = {}, _MIN_DE00_OF_DROPS if patches.counted_patches else _MIN_DE00
     for part in np.array_split(order, -(-len(order) // _MAX_BATCH_PATCHES)):
         points = warped(coordinates[part], warp)
         covariance = matern(points, points) + max(noise_ratio, 1e-3) * np.eye(len(part))
-        for i, error in _contradicted_patches(covariance, errors[part], patches.lab[part]).items():
+        contradicted = _contradicted_patches(covariance, errors[part], patches.lab[part], min_de00)
+        for i, error in contradicted.items():
             outliers[int(part[i])] = error
     return outliers
 
 
-def _contradicted_patches(covariance: Array, errors: Array, lab: Array) -> dict[int, float]:
+def _contradicted_patches(
+    covariance: Array, errors: Array, lab: Array, min_de00: float
+) -> dict[int, float]:
     """Return the patches that the rest contradict, as index -> dE00, taking the worst first.
 
     `errors` and `lab` are (patches, 3). With P the inverse of `covariance`, patch i has the
@@ -89,7 +97,7 @@ def _contradicted_patches(covariance: Array, errors: Array, lab: Array) -> dict[
         suspects = (
             is_kept
             & (standardised > _MIN_TIMES_MEDIAN * np.median(standardised[is_kept]))
-            & (de00 > _MIN_DE00)
+            & (de00 > min_de00)
         )
         if not suspects.any():
             break

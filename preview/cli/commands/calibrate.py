@@ -36,6 +36,12 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dpi", type=arguments.numbers(1, 2), metavar="X[,Y]", help="at which it was printed"
     )
+    ramp = parser.add_argument_group("tints at another screen, to fit --follow-screen")
+    ramp.add_argument("--second-ramp", type=Path, metavar="FILE", help="their measurements")
+    ramp.add_argument("--second-lpi", type=arguments.positive, metavar="N", help="their ruling")
+    ramp.add_argument(
+        "--second-reference", type=Path, metavar="FILE", help="their ink values or places"
+    )
     group = parser.add_argument_group("for kinds other than auto")
     group.add_argument(
         "--spreading",
@@ -74,7 +80,15 @@ def run(options: argparse.Namespace) -> None:
     output = options.output or Path(f"{chart.path.stem}.json")
     if not options.output and output.exists():
         raise PreviewError(f"{output}: this file exists; name the model's file with -o")
-    files.check_output(output, arguments.chart_inputs(options))
+    ramp_files = [path for path in (options.second_ramp, options.second_reference) if path]
+    files.check_output(output, [*arguments.chart_inputs(options), *ramp_files])
+    if options.second_reference and not options.second_ramp:
+        raise PreviewError("--second-reference is the reference of --second-ramp; give that too")
+    ramp = options.second_ramp and arguments.open_chart(
+        arguments.changed(
+            options, chart=options.second_ramp, reference=options.second_reference, inks=None
+        )
+    )
     report = (
         output.with_name(f"{output.stem}-report.png") if options.report == "" else options.report
     )
@@ -90,6 +104,7 @@ def run(options: argparse.Namespace) -> None:
         "keep_outliers",
         "source",
         "lpi",
+        "second_lpi",
         "grid",
     )
     with progress_bar("fitting") as progress:
@@ -102,6 +117,7 @@ def run(options: argparse.Namespace) -> None:
             radius_um=options.radius,
             blur_um=options.blur,
             report=report,
+            second_ramp=ramp,
             progress=progress,
             **{name: getattr(options, name) for name in names},
         )

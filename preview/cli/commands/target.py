@@ -5,16 +5,16 @@ from pathlib import Path
 
 import preview
 from preview.cli import arguments
-from preview.errors import printable
+from preview.errors import PreviewError, printable
 
 
 def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="where to write")
     parser.add_argument(
         "--kind",
-        choices=("tints", "two-by-two"),
+        choices=("tints", "two-by-two", "npac"),
         default="tints",
-        help="screened tints, or 2x2 patterns (tints)",
+        help="screened tints, 2x2 patterns, or an inkjet's drops (tints)",
     )
     parser.add_argument(
         "--inks", type=arguments.ink_list, default="CMYK", metavar="INK,...", help="(CMYK)"
@@ -32,8 +32,12 @@ def add(parser: argparse.ArgumentParser) -> None:
         help="the ruling of the tints (150, or less on a coarse printer)",
     )
     parser.add_argument(
-        "--patches", type=int, metavar="N", help="how many tints, or patterns (a tenth of those)"
+        "--levels", type=int, default=2, metavar="N", help="for npac: drop sizes plus one (2)"
     )
+    parser.add_argument(
+        "--ink-limit", "--limit", type=arguments.positive, metavar="PERCENT", help="for npac (300)"
+    )
+    parser.add_argument("--patches", type=int, metavar="N", help="(as many as suit the inks)")
     parser.add_argument(
         "--patch-size", type=arguments.positive, default=8, metavar="MM", help="(8)"
     )
@@ -48,6 +52,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     dpi = options.dpi[0], options.dpi[-1]
+    if options.kind == "npac" and options.lpi:
+        raise PreviewError("a target of the kind npac has no screen ruling; leave out --lpi")
     written = preview.write_target(
         options.folder,
         options.kind,
@@ -57,6 +63,8 @@ def run(options: argparse.Namespace) -> None:
         patches=options.patches,
         patch_mm=options.patch_size,
         sheet_mm=options.sheet,
+        levels=options.levels,
+        ink_limit=options.ink_limit,
     )
     for path in written:
         print(printable(str(path)))

@@ -18,6 +18,7 @@ from preview import plate_kinds, threads
 from preview.bitmaps.plate_set import PlateSet
 from preview.bitmaps.rasters.plate import Placed
 from preview.errors import PreviewError
+from preview.models.drops import Drops
 from preview.rendering.pipelines.last_filter import last_filter
 from preview.rendering.pipelines.renderer import Renderer
 from preview.rendering.pipelines.scheduler import TileScheduler
@@ -83,6 +84,11 @@ def _ink_plates(renderer: Renderer) -> tuple[Placed, ...]:
     return place_plates(renderer.job, plates, renderer.settings.shift)
 
 
+def _needs_plates(renderer: Renderer) -> bool:
+    """Return whether a proof's model is one of drops, for which an NPac is not even a draft."""
+    return isinstance(renderer.model.equation, Drops)
+
+
 def _lookup(renderer: Renderer) -> NpacCache | None:
     """Return the job's filled cache, if that has all of a proof's plates with the same shifts."""
     cache = _filled_caches.get(renderer.job.plate_set)
@@ -115,7 +121,7 @@ def allocate(renderer: Renderer) -> NpacCache | None:
     placed = _ink_plates(renderer)
     levels = tuple(renderer.job.levels[p.plate] for p in placed)
     primary_count = math.prod(levels)
-    if _lookup(renderer) or not placed or primary_count > _MAX_PRIMARIES:
+    if _lookup(renderer) or not placed or primary_count > _MAX_PRIMARIES or _needs_plates(renderer):
         return None
     across, down = _grids(renderer)
     npacs = np.empty((len(down), len(across), primary_count), np.uint16)
@@ -219,7 +225,12 @@ def draft(renderer: Renderer, x: Axis, y: Axis) -> Array | None:
     Each cell is coloured as one even tint, and the optical mode's sharp filter follows.
     """
     cache, settings = _lookup(renderer), renderer.settings
-    if cache is None or settings.follow_screen or renderer.config.overlays:
+    if (
+        cache is None
+        or settings.follow_screen
+        or renderer.config.overlays
+        or _needs_plates(renderer)
+    ):
         return None
     if x.pitch * closest_zoom(renderer) < 1 - 1e-9:  # the zoom may have been rounded
         return None

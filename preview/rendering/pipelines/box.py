@@ -7,10 +7,12 @@ Images are (rows, columns, channels) with an element for each output pixel, and 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from preview.models.drops import Drops
 from preview.rendering.pipelines.colouring import Colouring
 from preview.rendering.pipelines.scheduler import TileScheduler, UniformTileCache
 from preview.rendering.planning.filters import area_taps, box_taps, taps_key
@@ -22,7 +24,8 @@ from preview.rendering.planning.geometry import (
     split_range,
 )
 from preview.rendering.planning.samplers import PlateSampler
-from preview_kernels.contract import Array, BitPlanes, Floats, Taps
+from preview.rendering.planning.tables import average_entries, neighbour_factors
+from preview_kernels.contract import Array, BitPlanes, Floats, NeighbourFactors, Taps, padded
 
 # These sizes were chosen for speed and memory on a CPU. No pixel's value depends on a tile's size.
 _MAX_TILE_COLUMNS, _MAX_TILE_ROWS = 512, 128  # output pixels
@@ -55,7 +58,7 @@ class BoxColours(Colouring):
     """The colour of each box, taken as one even tint."""
 
     def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
-        return self.sampler.kernels.deferred().average_lut(planes, self.tables.lut, x, y)
+        return self.tables.average(self.sampler.kernels.deferred(), planes, x, y)
 
     def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
         if self.watch:
@@ -77,6 +80,29 @@ class BoxShares:
 
     def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
         return self.sampler.kernels.count_primaries(planes, self.channels, x, y)
+
+    def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
+        return means
+
+
+@dataclass(frozen=True)
+class _BoxProducts:
+    """The mean in each box of a model of drops' products, at all of its wavelengths."""
+
+    sampler: PlateSampler
+    drops: Drops
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, NeighbourFactors | None]:
+        lut, wavelengths = padded(self.drops.roots), np.arange(self.drops.roots.shape[1])
+        return lut, neighbour_factors(self.drops, wavelengths, lut.shape[1])
+
+    @property
+    def channels(self) -> int:
+        return int(self._tables[0].shape[1])
+
+    def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
+        return average_entries(self.sampler.kernels, planes, *self._tables, x, y)
 
     def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
         return means
@@ -154,18 +180,28 @@ class BoxTiles:
 
 
 def shares_of_region(sampler: PlateSampler, region: CheckedRegion) -> Array:
-    """Return the share (entries,) of a region that each entry has, on the host, as float64."""
+    """Return the share (entries,) of a region that each entry has."""
+    shares = _mean_of_region(BoxShares(sampler), region).clip(0)
+    return shares / shares.sum()
+
+
+def spectrum_of_drops(sampler: PlateSampler, drops: Drops, region: CheckedRegion) -> Array:
+    """Return what an equation of drops gives for a region, (wavelengths,)."""
+    means = _mean_of_region(_BoxProducts(sampler, drops), region)
+    return drops.of_mean(means[: drops.roots.shape[1]])
+
+
+def _mean_of_region(quantity: BoxQuantity, region: CheckedRegion) -> Array:
+    """Return a quantity's mean over a region, (channels,), on the host, as float64."""
+    sampler = quantity.sampler
     left, top, width, height = (length * sampler.supersampling for length in region)
     x, y = (
         area_taps(np.array([start]), np.array([start + size]), math.ceil(size) + 1)
         for start, size in ((left, width), (top, height))
     )
-    quantity, kernels = BoxShares(sampler), sampler.kernels
-    with kernels.task():
+    with sampler.kernels.task():
         average = _average_in_blocks if _exceeds_block(x, y) else _average_at_once
-        one_pixel = kernels.download(average(quantity, x, y))
-    shares = one_pixel[0, 0].astype(float).clip(0)
-    return shares / shares.sum()
+        return sampler.kernels.download(average(quantity, x, y))[0, 0].astype(float)
 
 
 def _exceeds_block(x: Taps, y: Taps) -> bool:

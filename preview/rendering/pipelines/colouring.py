@@ -1,12 +1,22 @@
 """What both modes need to colour a picture, and the last step of both: XYZ to display values."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 from preview.rendering.pipelines.screen_compensation import ScreenCompensation
-from preview.rendering.pipelines.screen_watch import ScreenWatch
 from preview.rendering.planning.samplers import PlateSampler
 from preview.rendering.planning.tables import RenderTables
 from preview_kernels.contract import Array, Backend, Floats
+
+
+class Watch(Protocol):
+    """Looks at a proof's tiles as they are rendered, for a halftone that its model lacks."""
+
+    def sample_tile(self, columns: range, rows: range) -> None:
+        """Look at some of a tile. Its sides are in halftone pixels."""
+
+    def give_note(self) -> None:
+        """Tell the user once, if the tiles so far call for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +39,7 @@ class Colouring:
     sampler: PlateSampler
     tables: RenderTables
     compensation: ScreenCompensation | None  # if the proof follows the screen
-    watch: ScreenWatch | None  # if it could do that, but was not asked to
+    watch: Watch | None
     encoding: DisplayEncoding | None  # None leaves the picture as XYZ, in four channels
 
     @property

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from preview.models.perimeter import perimeter_weights
 from preview.rendering.planning.filters import CellGrid, area_taps, rebased
 from preview.rendering.planning.geometry import split_range
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.screen_perimeter import crofton_weights
 from preview_kernels.contract import Array, Floats, PerimeterWeights, Taps
 
 CELL_PX = 16  # halftone pixels from one cell to the next; the kernel counts half cells as bytes
@@ -63,12 +63,13 @@ class PerimeterMeter:
         """Return the coverages and the perimeters of some cells."""
         x, y, job = self.across.cell_taps(columns), self.down.cell_taps(rows), self.sampler.job
         left, top = x.span.start, y.span.start
-        # A pixel is compared with the next row and column, so the page's last ones have no edge.
+        # A pixel is compared with some further on, so the page's last ones have no edge.
+        across, down, corner, (lag_x, lag_y) = perimeter_weights(job.dpi)
         window = self.sampler.window(
-            range(top, y.span.stop + 1), range(left // 8, x.span.stop // 8 + 1)
+            range(top, y.span.stop + lag_y), range(left // 8, x.span.stop // 8 + 1)
         )
-        compared = range(-left, job.width - 1 - left), range(-top, job.height - 1 - top)
-        weights = PerimeterWeights(*crofton_weights(job.dpi), *compared)
+        compared = range(-left, job.width - lag_x - left), range(-top, job.height - lag_y - top)
+        weights = PerimeterWeights(across, down, corner, (lag_x, lag_y), *compared)
         return self.sampler.kernels.deferred().measure_perimeter(
             window.pending_bits(), weights, rebased(x, left), rebased(y, top)
         )

@@ -44,7 +44,7 @@ from functools import cached_property
 
 from preview.models.coverage import lattice
 from preview.rendering.pipelines.colouring import Colouring
-from preview.rendering.planning.filters import only_copies
+from preview.rendering.planning.filters import CellGrid, only_copies, rebased
 from preview.rendering.planning.samplers import Footprint, PlateSampler
 from preview.rendering.planning.tile_plan import CountedCells, TileAxisPlan
 from preview_kernels.contract import Array, Backend, Floats, Taps, padded
@@ -101,13 +101,15 @@ class OpticalColours(Colouring):
         self, tone_samples: Footprint, x: TileAxisPlan, y: TileAxisPlan
     ) -> Sequence[Floats]:
         """Return the means of the model's table on the tone grid, and of t on the scatter grid."""
+        kernels, tables = self.sampler.kernels.deferred(), self.tables
+        planes, taps = tone_samples.cut_planes(), (tone_samples.x, tone_samples.y)
         if x.has_finer_scatter or y.has_finer_scatter:
-            tone_cells = _average_lut(self.sampler, self.tables.lut, tone_samples)
+            tone_cells = tables.average(kernels, planes, *taps)
             return tone_cells, self._count_transmittance(x.scatter_cells, y.scatter_cells)
-        luts = self.tables.lut, self.tables.transmittance_lut
-        return self.sampler.kernels.deferred().average_luts(
-            tone_samples.cut_planes(), luts, tone_samples.x, tone_samples.y
-        )
+        if tables.neighbour_factors:
+            transmittance = kernels.average_lut(planes, tables.transmittance_lut, *taps)
+            return tables.average(kernels, planes, *taps), transmittance
+        return kernels.average_luts(planes, (tables.lut, tables.transmittance_lut), *taps)
 
     def _tone(self, cells: Floats, x: TileAxisPlan, y: TileAxisPlan) -> Floats:
         """Return the XYZ of model(a) for each neighbourhood, from the table's means in `cells`."""
@@ -118,9 +120,23 @@ class OpticalColours(Colouring):
         return tables.predict_xyz(kernels, means)
 
     def _count_transmittance(self, x: CountedCells, y: CountedCells) -> Floats:
-        """Return the means of t and |t|^2 over some cells: (rows, columns, 4)."""
-        samples = self.sampler.footprint(x.taps, y.taps)
-        return _average_lut(self.sampler, self.tables.transmittance_lut, samples)
+        """Return the means of t and |t|^2 over cells that are finer than the tone grid's.
+
+        Drops can be seen on those. A model that knows each pixel's colour therefore gives t itself.
+        """
+        sampler, tables = self.sampler, self.tables
+        if not tables.neighbour_factors:
+            return _average_lut(
+                sampler, tables.transmittance_lut, sampler.footprint(x.taps, y.taps)
+            )
+        kernels, job = sampler.kernels.deferred(), sampler.job
+        across, down = CellGrid(job.width, 1), CellGrid(job.height, 1)
+        columns, rows = across.reached_by(x.taps), down.reached_by(y.taps)
+        samples = sampler.footprint(across.cell_taps(columns), down.cell_taps(rows))
+        pixels = tables.average(kernels, samples.cut_planes(), samples.x, samples.y)
+        transmittance = kernels.find_transmittance(tables.predict_xyz(kernels, pixels))
+        to_cells = rebased(x.taps.by_pixel(), columns.start), rebased(y.taps.by_pixel(), rows.start)
+        return _resampled(kernels, [transmittance], *to_cells)[0]
 
     def _solve_gains(
         self, tone: Floats, images: Sequence[Floats], x: TileAxisPlan, y: TileAxisPlan

@@ -11,12 +11,20 @@ from functools import cached_property
 import numpy as np
 
 from preview.bitmaps.rasters.plate import Placed
-from preview.colorimetry import cie
-from preview.models.coverage import demichel
+from preview.models.coverage import demichel, lattice
 from preview.models.dots import DotEquation
+from preview.models.drops import Drops
 from preview.models.model import Model
-from preview.rendering.pipelines.box import BoxColours, BoxShares, BoxTiles, shares_of_region
-from preview.rendering.pipelines.colouring import DisplayEncoding
+from preview.models.screen_response import ScreenResponse
+from preview.rendering.pipelines.box import (
+    BoxColours,
+    BoxShares,
+    BoxTiles,
+    shares_of_region,
+    spectrum_of_drops,
+)
+from preview.rendering.pipelines.chart_watch import ChartWatch
+from preview.rendering.pipelines.colouring import DisplayEncoding, Watch
 from preview.rendering.pipelines.last_filter import sharpened_strips
 from preview.rendering.pipelines.optical_model import OpticalColours, OpticalCoverages
 from preview.rendering.pipelines.optical_tiles import OpticalTiles
@@ -87,7 +95,7 @@ class RenderPipeline:
         else:
             yield from BoxTiles(BoxColours(*parts), x, y).strips(self._settings.threads)
         if watch:
-            watch.note_far_screens()
+            watch.give_note()
 
     def _optical_strips(self, colours: OpticalColours, x: Axis, y: Axis, is_sharp: bool) -> Strips:
         """Return the optical picture's strips: from the cells, or far out from a smooth picture."""
@@ -146,16 +154,20 @@ class RenderPipeline:
     def probe(self, region: CheckedRegion) -> tuple[Array, Array]:
         """Return a region's NPac (primaries,), and its spectrum (wavelengths,) as one tint."""
         scheme = self.schemes.for_probe()
-        npac = entry_shares = shares_of_region(self._sampler, region)
-        if scheme.sampler is not self._sampler:
-            entry_shares = shares_of_region(scheme.sampler, region)
-        spectrum = scheme.reflectance(entry_shares)
+        npac, overlap = shares_of_region(self._sampler, region), scheme.overlap
+        if overlap.drops:
+            gain = overlap.gain((npac @ lattice(overlap.levels)).clip(0, 1))
+            spectrum = gain * spectrum_of_drops(scheme.sampler, overlap.drops, region)
+        elif scheme.sampler is self._sampler:
+            spectrum = scheme.reflectance(npac)
+        else:
+            spectrum = scheme.reflectance(shares_of_region(scheme.sampler, region))
         if self._compensation:
             spectrum = spectrum * self._compensation.spectral_ratio(npac, region)
         if watch := self._watch:
             left, top, width, height = map(int, region)
             watch.sample_tile(range(left, left + width), range(top, top + height))
-            watch.note_far_screens()
+            watch.give_note()
         return npac, spectrum
 
     def xyz_from_coverages(self, coverages: Array) -> Array:
@@ -183,16 +195,25 @@ class RenderPipeline:
         return self._new_compensation() if self._settings.follow_screen else None
 
     @cached_property
-    def _watch(self) -> ScreenWatch | None:
-        """What notes a far screen, if the proof could follow it but was not asked to."""
-        if self._settings.follow_screen or not (compensation := self._new_compensation()):
+    def _watch(self) -> Watch | None:
+        """What tells the user of a halftone that is far from any that the model's chart had."""
+        model = self._model
+        if self._compensation:
             return None
-        return ScreenWatch(compensation, self._model.name, self.config.xyz_weights)
+        if model.chart_range or max(self._sampler.levels, default=2) > 2:
+            return ChartWatch(self._sampler, model, self.config.shown.model_inks)
+        if compensation := self._new_compensation():
+            return ScreenWatch(compensation, model.name, self.config.xyz_weights)
+        return None
 
     def _new_compensation(self) -> ScreenCompensation | None:
         """Return None where a screen cannot be followed, or a model of the dots does so itself."""
         model, is_bilevel = self._model, set(self._sampler.levels) == {2}
-        if not is_bilevel or model.screen is None or isinstance(model.equation, DotEquation):
+        if (
+            not is_bilevel
+            or model.screen is None
+            or isinstance(model.equation, DotEquation | Drops)
+        ):
             return None
-        overlap, daylight = self.schemes.by_primary.overlap, cie.viewing(model.wavelengths)
-        return ScreenCompensation(self._sampler, overlap, model.screen, daylight.weights)
+        response = ScreenResponse(model, self.config.shown.model_inks)
+        return ScreenCompensation(self._sampler, response)

@@ -1,43 +1,30 @@
 """Corrects a model's dot gain for the screen that is really on each part of each plate.
 
-Dot gain acts along the dots' edges. A tint whose dots have more perimeter than the chart's had
-therefore prints as a heavier tint of the chart does. For each ink, at each place:
-
-    c    the coverage
-    p    the measured perimeter, and u the nearest that is usual for the chart's screen at c
-    f    the relative perimeter, (p - u) / (p + u): 0 for the chart's screen, more for a finer one
-    c'   the equivalent coverage, c + rate(c, f) * c * (1 - c)
-
-`models/screen.py` derives the table of rates. The mean of the look-up table is then multiplied by
-what independent screens give at c' over what they give at c, which keeps the dots' real overlap.
+`models/screen_response.py` gives each tint's equivalent coverage c', from its coverage c and its
+dots' perimeter. The mean of the look-up table is multiplied by what independent screens give at c'
+over what they give at c, which keeps the dots' real overlap.
 """
 
 import threading
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from preview.models.coverage import lattice
-from preview.models.overlap import Overlap
-from preview.models.screen import ChartScreen, Response, response
+from preview.models.screen_response import ScreenResponse
 from preview.rendering.pipelines.dot_perimeter import CELL_PX, PerimeterMeter, span_taps
 from preview.rendering.planning.filters import CellGrid, rebased
 from preview.rendering.planning.geometry import Axis, CheckedRegion
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.screen_perimeter import COVERAGE_SUBDIVISIONS, usual_perimeters
 from preview.rendering.planning.tables import RenderTables
 from preview.rendering.planning.tile_plan import TileAxisPlan
 from preview_kernels.contract import Array, DotGainTables, Floats, Taps, cell_coefficients, padded
-from preview_kernels.reference.dot_gain import dot_gain_at, relative_perimeter
 
 # The sigma of the Gaussian under which a screen is measured, in periods of the chart's screen. It
 # leaves exp(-2 pi^2 0.75^2) of that screen's ripple, which is under 1e-4.
 _SIGMA_PERIODS = 0.75
 _MIN_SIGMA_PX = 0.7 * CELL_PX  # a narrower Gaussian would show the meter's cells
-# A slope of -2 or 2 would make an ink's transmittance zero or infinite. This keeps it between 1/79
-# and 79.
-_MAX_SLOPE = 1.95
 
 
 class _MeasuringFilters(NamedTuple):
@@ -50,14 +37,11 @@ class _MeasuringFilters(NamedTuple):
 class ScreenCompensation:
     """The correction for one set of bilevel plates, and a model that knows its chart's screen."""
 
-    def __init__(
-        self, sampler: PlateSampler, overlap: Overlap, screen: ChartScreen, daylight_weights: Array
-    ) -> None:
-        self.meter, self.overlap, self.screen = PerimeterMeter(sampler), overlap, screen
-        self._kernels, self._ink_count = sampler.kernels.deferred(), len(sampler.levels)
-        self._daylight_weights = daylight_weights  # (wavelengths, 3), to XYZ under D50
+    def __init__(self, sampler: PlateSampler, response: ScreenResponse) -> None:
+        self.meter, self.response = PerimeterMeter(sampler), response
+        self._kernels, self._levels = sampler.kernels.deferred(), sampler.levels
         self._grids = self.meter.across, self.meter.down
-        self._sigmas_px = [_SIGMA_PERIODS * dpi / screen.lpi for dpi in sampler.job.dpi]
+        self._sigmas_px = [_SIGMA_PERIODS * dpi / response.screen.lpi for dpi in sampler.job.dpi]
         self._latest_tables: tuple[RenderTables, DotGainTables] | None = None
         self._lock = threading.Lock()
 
@@ -79,7 +63,7 @@ class ScreenCompensation:
         kernels = self._kernels
         coverages, perimeters = self.meter.measure(x.to_points, y.to_points)
         rates = kernels.look_up_dot_gain(
-            coverages, perimeters, self.usual_perimeters, self._response.changes
+            coverages, perimeters, self.response.usual_perimeters, self.response.rates
         )
         rates = kernels.resample_image(rates, x.to_image, y.to_image)
         return kernels.apply_dot_gain(means, rates, self._dot_gain_tables(tables))
@@ -89,67 +73,21 @@ class ScreenCompensation:
         starts, sizes = np.array(region[:2])[:, None], region[2:]
         x, y = map(span_taps, self._grids, starts, sizes, self._sigmas_px)
         measured_coverages, perimeters = self.meter.measure_for_host(x, y)()
-        relative = relative_perimeter(measured_coverages, perimeters, self.usual_perimeters)[0]
-        coverages = (npac @ lattice(self.overlap.levels)).clip(0, 1)[None]
-        return (self.predict_spectra(coverages, relative) / self.overlap.tints(coverages))[0]
-
-    def equivalent_coverages(self, coverages: Array, relative_perimeters: Array) -> Array:
-        """Return c', the chart's tints that print as dark as these do. All are (..., inks)."""
-        rates = dot_gain_at(self._response.changes, coverages, relative_perimeters)
-        return coverages + rates * coverages * (1 - coverages)
-
-    def predict_spectra(self, coverages: Array, relative_perimeters: Array) -> Array:
-        """Return the spectra (..., wavelengths) of tints (..., inks) with other screens."""
-        equivalent = self.equivalent_coverages(coverages, relative_perimeters)
-
-        def darkening(transmittances: Array) -> Array:
-            after = 1 + equivalent[..., None] * (transmittances - 1)
-            before = 1 + coverages[..., None] * (transmittances - 1)
-            return (after / before).prod(-2)
-
-        # The model takes the gained coverage for ink. This gives it the colour that gain has.
-        hue_correction = darkening(self._gain_transmittances) / darkening(self._ink_transmittances)
-        return self.overlap.tints(equivalent) * hue_correction**self.overlap.n
-
-    @cached_property
-    def usual_perimeters(self) -> Floats:
-        """The least and the most perimeter of the chart's screen, in 1/um: (coverages, 2)."""
-        return usual_perimeters(self.screen)
-
-    @cached_property
-    def _response(self) -> Response:
-        """The table of rates, and the change of hue that comes with them."""
-        bounds = self.usual_perimeters[::COVERAGE_SUBDIVISIONS]
-        return response(self.overlap.tints, self._ink_count, self._daylight_weights, bounds)
-
-    @cached_property
-    def _ink_transmittances(self) -> Array:
-        """t, each solid ink over the paper, to the power 1/n: (inks, wavelengths)."""
-        primaries = self.overlap.primaries
-        return (primaries[1 << np.arange(self._ink_count)] / primaries[0]) ** (1 / self.overlap.n)
-
-    @cached_property
-    def _gain_transmittances(self) -> Array:
-        """The t of an imaginary ink that has the colour of gained coverage: (inks, wavelengths).
-
-        To the power 1/n a tint reflects 1 + c (t - 1), whose logarithm has the slope
-        m = 2 (t - 1) / (t + 1) at c = 1/2. The change of hue is added to m, and the new t is
-        (2 + m) / (2 - m). The kernels then get the hue from their table, at no cost.
-        """
-        t = self._ink_transmittances
-        slope = 2 * (t - 1) / (t + 1) + self._response.hues / self.overlap.n
-        slope = slope.clip(-_MAX_SLOPE, _MAX_SLOPE)
-        return (2 + slope) / (2 - slope)
+        response, coverages = self.response, (npac @ lattice(self._levels)).clip(0, 1)[None]
+        relative = response.relative_perimeters(measured_coverages, perimeters)[0]
+        return (response.predict_spectra(coverages, relative) / response.overlap.tints(coverages))[
+            0
+        ]
 
     def _dot_gain_tables(self, tables: RenderTables) -> DotGainTables:
-        """Return `tables.lut` with those imaginary inks, as `apply_dot_gain` takes it."""
+        """Return `tables.lut` with the inks of gained coverage, as `apply_dot_gain` takes it."""
         with self._lock:
             if self._latest_tables is None or self._latest_tables[0] is not tables:
-                levels, indices = self.overlap.levels, tables.wavelength_indices
-                log_ratios = np.log(self._gain_transmittances / self._ink_transmittances)
+                levels, response, indices = self._levels, self.response, tables.wavelength_indices
+                log_ratios = np.log(response.gain_transmittances / response.ink_transmittances)
                 factors = np.exp(lattice(levels) @ log_ratios[:, indices])  # for each primary
                 lut = tables.lut * padded(factors, 1, tables.channels)
-                no_curves = np.zeros((self._ink_count, 2), np.float32)
+                no_curves = np.zeros((len(levels), 2), np.float32)
                 coefficients = cell_coefficients(lut, levels)
                 dot_gain = DotGainTables(len(indices), levels, coefficients, no_curves)
                 self._latest_tables = tables, dot_gain

@@ -21,7 +21,6 @@ from preview.rendering.planning.geometry import UM_PER_INCH
 from preview.rendering.planning.wavelengths import approximate_delta_e_94
 from preview_kernels import cpu
 from preview_kernels.contract import Array, Bytes
-from preview_kernels.reference.dot_gain import relative_perimeter
 
 # All these numbers are choices, not measurements. They decide only whether the note is given.
 _SIGMA_UM = 250  # of a measurement; it smooths even a coarse screen, but not type
@@ -56,7 +55,7 @@ class ScreenWatch:
     def __init__(
         self, compensation: ScreenCompensation, model_name: str, xyz_weights: Array
     ) -> None:
-        self._compensation, self._meter = compensation, compensation.meter
+        self._response, self._meter = compensation.response, compensation.meter
         self._model_name, self._xyz_weights = model_name, xyz_weights
         sampler = self._meter.sampler
         self._job, self._plate_set = sampler.job, sampler.job.plate_set
@@ -91,21 +90,22 @@ class ScreenWatch:
         collect = meter.measure_for_host(x, y)
         self._measurements.append(lambda: _patches(points_x, points_y, *collect()))
 
-    def note_far_screens(self) -> None:
+    def give_note(self) -> None:
         """Tell the user if the patches that were sampled since the last call have a far screen."""
         measurements, self._measurements = self._measurements, []
         if not measurements:
             return
         by_field = zip(*(collect() for collect in measurements), strict=True)
         patches = _Patches(*map(np.concatenate, by_field))
-        is_tint, compensation = np.isfinite(patches.coverages), self._compensation
-        relative = is_tint * relative_perimeter(
-            np.nan_to_num(patches.coverages), patches.perimeters, compensation.usual_perimeters
+        is_tint, response = np.isfinite(patches.coverages), self._response
+        relative = is_tint * response.relative_perimeters(
+            np.nan_to_num(patches.coverages), patches.perimeters
         )
         if not relative.any():
             return
-        equivalent = compensation.equivalent_coverages(np.full(relative.shape, 0.5), relative)
+        equivalent = response.equivalent_coverages(np.full(relative.shape, 0.5), relative)
         typical = np.zeros(len(self._inks))  # the median among each ink's far patches
+        is_far = np.zeros(len(relative), bool)
         for ink, gains in enumerate(equivalent.T - 0.5):
             enough = max(_MIN_FAR_PATCHES, _MIN_FAR_SHARE * is_tint[:, ink].sum())
             finer, coarser = (np.flatnonzero(sign * gains >= _FAR_COVERAGE) for sign in (1, -1))
@@ -117,8 +117,9 @@ class ScreenWatch:
             ]
             if len(far) >= enough:
                 typical[ink] = np.quantile(relative[far, ink], 0.5, method="nearest")
+                is_far[far] = True
         if typical.any():
-            self._plate_set.note(self._message(typical), self._topic)
+            self._plate_set.note(self._message(typical, float(is_far.mean())), self._topic)
 
     def _has_no_lines(self, patches: _Patches, ink: int, patch: int) -> bool:
         """Return whether an ink's edges in a patch run in more than one direction.
@@ -154,21 +155,23 @@ class ScreenWatch:
         placed = self._meter.sampler.placed[ink]
         return self._plate_set.window([placed], rows, byte_columns, cpu).bits()
 
-    def _message(self, relative_perimeters: Array) -> str:
-        """Return the note for inks with these relative perimeters, which are 0 unless far."""
-        compensation, weights = self._compensation, self._xyz_weights
+    def _message(self, relative_perimeters: Array, share: float) -> str:
+        """Return the note for inks with these relative perimeters, which are 0 unless far.
+
+        `share` is that of the sampled patches in which some ink's screen is far.
+        """
+        response, weights = self._response, self._xyz_weights
         half_tints = np.eye(len(self._inks)) / 2
-        shown = compensation.overlap.tints(half_tints)
-        printed = compensation.predict_spectra(half_tints, np.diag(relative_perimeters))
+        shown = response.overlap.tints(half_tints)
+        printed = response.predict_spectra(half_tints, np.diag(relative_perimeters))
         errors = approximate_delta_e_94(shown @ weights, printed @ weights, weights.sum(axis=0))
         worst = int(errors.argmax())
-        equivalent = compensation.equivalent_coverages(half_tints[worst], relative_perimeters)[
-            worst
-        ]
+        equivalent = response.equivalent_coverages(half_tints[worst], relative_perimeters)[worst]
         names = ", ".join(itertools.compress(self._inks, relative_perimeters))
         return (
-            f"{self._plate_set.label}: the screen of {names} is far from the "
-            f"{compensation.screen.lpi:g} lpi of the model {self._model_name}, so 50% of "
+            f"{self._plate_set.label}: in the middle tones on about {max(0.01, share):.0%} of the "
+            f"page, the screen of {names} is far from the {response.screen.lpi:g} lpi of the "
+            f"chart of the model {self._model_name}, so 50% of "
             f"{self._inks[worst]} will print like the proof's {equivalent:.0%}, which is "
             f"{errors[worst]:.1f} dE {'darker' if equivalent > 0.5 else 'lighter'}; "
             "--follow-screen corrects for that"

@@ -1,7 +1,8 @@
 """How a model reads the plates: what each sample counts as, and what colour that has.
 
 Most models count Neugebauer primaries. A model of the dots themselves counts 2x2 patterns, or the
-ink thicknesses of round dots on a finer grid. `samplers.py` reads the plates in each of these ways.
+ink thicknesses of round dots on a finer grid. A model of an inkjet's drops counts each primary with
+the drops beside it. `samplers.py` reads the plates in each of these ways.
 """
 
 import logging
@@ -18,13 +19,19 @@ from preview.errors import PreviewError
 from preview.models import two_by_two
 from preview.models.coverage import lattice
 from preview.models.dots import BLUR_REACH, THICKNESSES, DotEquation, OnDotGrid, check_size
-from preview.models.model import Model, overlap_of, tint_spectra
+from preview.models.drops import Drops
+from preview.models.model import Model, check_resolution, overlap_of, own_inks, tint_spectra
 from preview.models.overlap import Overlap, in_batches
 from preview.models.storage import flattened
 from preview.models.two_by_two import TwoByTwo
 from preview.models.yule_nielsen import yule_nielsen
 from preview.rendering.planning.plate_choice import ShownPlates
-from preview.rendering.planning.samplers import DotGridSampler, PatternSampler, PlateSampler
+from preview.rendering.planning.samplers import (
+    CrossSampler,
+    DotGridSampler,
+    PatternSampler,
+    PlateSampler,
+)
 from preview_kernels import patterns
 from preview_kernels.contract import Array
 
@@ -47,7 +54,14 @@ class CountingScheme:
     overlap: Overlap  # the model, as a function of the amounts of ink that the entries hold
     entries: Callable[[], Entries]  # a function, since they can take long to work out
     # The spectrum (wavelengths,) of an area from its shares (entries,), without look-up tables.
+    # For a model of drops, that is the spectrum if they are scattered.
     reflectance: Callable[[Array], Array]
+
+
+def _scheme_of_primaries(sampler: PlateSampler, overlap: Overlap) -> CountingScheme:
+    """Return the scheme whose entries are the Neugebauer primaries."""
+    entries = Entries(overlap.primaries, lattice(overlap.levels))
+    return CountingScheme(sampler, overlap, lambda: entries, overlap.reflectance)
 
 
 class CountingSchemes:
@@ -59,7 +73,9 @@ class CountingSchemes:
         self._equation, self._dpi = model.equation, sampler.job.dpi
         fractions = np.abs(self._shifts - np.rint(self._shifts))
         self._has_whole_shifts = bool(fractions.max(initial=0) < 1e-6)
-        if isinstance(self._equation, DotEquation):
+        if self._model_inks:
+            check_resolution(sampler.job.plate_set.label, self._dpi, model)
+        if isinstance(self._equation, DotEquation | Drops):
             self._check_plates_suit_dot_model()
         self.takes_fractional_shifts = isinstance(self._equation, OnDotGrid)
         if not self._has_whole_shifts and not self.takes_fractional_shifts:
@@ -72,14 +88,12 @@ class CountingSchemes:
         equation, name = self._equation, self._model.name
         plate_set = self._sampler.job.plate_set
         label = plate_set.label
-        if set(self._sampler.levels) - {2}:
-            raise PreviewError(f"{label}: the model {name} knows one drop size; use another model")
-        if isinstance(equation, TwoByTwo) and not np.allclose(equation.dpi, self._dpi, rtol=0.01):
-            raise PreviewError(
-                f"{label}: the plates are at {self._dpi[0]:g} x {self._dpi[1]:g} dpi, but the "
-                f"patterns of the model {name} were printed at {equation.dpi[0]:g} x "
-                f"{equation.dpi[1]:g}; use a model of this resolution, or --input-dpi"
-            )
+        # A spot ink on a model of drops has no crosses, and may have any number of levels.
+        for ink, levels in zip(self._model_inks, self._sampler.levels, strict=True):
+            if ink < own_inks(self._model) and levels != self._model.levels[ink]:
+                raise PreviewError(
+                    f"{label}: the model {name} knows one drop size; use another model"
+                )
         if isinstance(equation, OnDotGrid):
             try:
                 check_size(self._dpi, equation.dots.radii(self._dpi), equation.dots.blur_um)
@@ -93,6 +107,8 @@ class CountingSchemes:
         single dots can be seen, a shift has a fraction, or a dot reaches beyond its pattern.
         """
         equation = self._equation
+        if self._overlap.drops:
+            return self._by_cross
         if not self._model_inks or not isinstance(equation, DotEquation):
             return self.by_primary
         if isinstance(equation, OnDotGrid) and (
@@ -116,15 +132,19 @@ class CountingSchemes:
         return self._dot_grid_sampler(self._equation, blurred=False)
 
     @cached_property
+    def _overlap(self) -> Overlap:
+        return overlap_of(self._model, self._model_inks, self._sampler.levels)
+
+    @cached_property
     def by_primary(self) -> CountingScheme:
         """The scheme in which each halftone pixel counts as its Neugebauer primary."""
-        overlap = overlap_of(self._model, self._model_inks, self._sampler.levels)
-        return CountingScheme(
-            self._sampler,
-            overlap,
-            lambda: Entries(overlap.primaries, lattice(overlap.levels)),
-            overlap.reflectance,
-        )
+        return _scheme_of_primaries(self._sampler, self._overlap.without_neighbours())
+
+    @cached_property
+    def _by_cross(self) -> CountingScheme:
+        """The scheme in which a pixel's primary is changed by each ink's drops beside it."""
+        sampler = CrossSampler(self._sampler.job, self._sampler.placed, self._sampler.kernels)
+        return _scheme_of_primaries(sampler, self._overlap)
 
     @cached_property
     def _to_model_inks(self) -> Array:

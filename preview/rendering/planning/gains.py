@@ -190,12 +190,15 @@ def _candidate_forms(overlap: Overlap, xyz_weights: Array) -> Iterator[GainForm]
     """Yield the forms to try, from the cheapest for the kernels to the finest."""
     ink_count, unity = len(overlap.levels), GainForm.unity(overlap)
     grid_shapes = [_grid_shape(overlap, node_count) for node_count in _GRID_NODES[ink_count]]
+    if overlap.drops:  # whose gain is only a small and smooth residual
+        yield replace(unity, grid_shape=_grid_shape(overlap, _GRID_NODES[ink_count][0] // 2 + 1))
     if ink_count <= _FEW_INKS:
         yield replace(unity, grid_shape=grid_shapes[0])
     # Inks act much like filters, so their gains nearly multiply.
     with_curves = unity.with_curves()
     coefficient_count = np.prod(np.array(overlap.levels) - 1) << ink_count
-    can_spread = coefficient_count <= _MAX_SPREADING_COEFFICIENTS and not overlap.polynomial
+    is_plain = not (overlap.polynomial or overlap.plain_tints)
+    can_spread = coefficient_count <= _MAX_SPREADING_COEFFICIENTS and is_plain
     if ink_count > _FEW_INKS and can_spread:
         # A grid over many inks is coarse, so the bulk of the gain is worked out exactly.
         effective = _fit_effective_coverages(overlap, xyz_weights.sum(axis=1))

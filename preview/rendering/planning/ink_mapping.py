@@ -15,6 +15,7 @@ from preview.errors import PreviewError, quoted
 from preview.inks import Swatch
 from preview.models import model as models
 from preview.models.dots import DotEquation
+from preview.models.drops import Drops
 from preview.models.model import Model, ThroughCurves
 from preview.models.two_by_two import TwoByTwo
 from preview.rendering.planning.settings import ProofSettings
@@ -187,7 +188,7 @@ def apply_plate_curves(
 
 def check_followable(model: Model, job: Job, levels: tuple[int, ...]) -> None:
     """Refuse --follow-screen where the model or the plates, with these `levels`, rule it out."""
-    if isinstance(model.equation, DotEquation):
+    if isinstance(model.equation, DotEquation | Drops):
         job.plate_set.note(
             f"the model {model.name} predicts from the dots, so it follows any screen"
         )

@@ -4,6 +4,7 @@ A sample is one point of the grid that the kernels count. It counts as one entry
 
     sampler          a sample                          its entry
     PlateSampler     a halftone pixel                  its Neugebauer primary
+    CrossSampler     a halftone pixel                  its primary, times a factor for each cross
     PatternSampler   a halftone pixel                  the class of its 2x2 pattern
     DotGridSampler   1/8 x 1/8 of a halftone pixel     its mix of ink thicknesses
 """
@@ -20,6 +21,7 @@ from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.chunks import Window
 from preview.bitmaps.rasters.plate import Placed
 from preview.bitmaps.rasters.raster import depth
+from preview.rendering.planning.filters import rebased
 from preview_kernels import patterns
 from preview_kernels.contract import (
     SUPERSAMPLING,
@@ -127,6 +129,29 @@ class PlateSampler:
         """Return the plates' bits behind a rectangle of samples, and what makes those samples."""
         window = self.window(rows, byte_columns)
         return window, lambda: BitPlanes(window.pending_bits(), self.plane_weights)
+
+
+@dataclass(frozen=True)
+class CrossSampler(PlateSampler):
+    """Reads each halftone pixel's neighbours too, for `average_with_neighbours`."""
+
+    @property
+    def bytes_per_sample(self) -> float:
+        return super().bytes_per_sample + 2 * (2 + len(self.levels))  # two primaries, and crosses
+
+    def footprint(self, x: Taps, y: Taps) -> Footprint:
+        # The bits begin a whole bin early, and so hold the first pixels' neighbours.
+        alignment = math.lcm(8, x.bin_px)
+        left, top = (x.span.start - 1) // alignment * alignment, y.span.start - y.bin_px
+        window = self.window(range(top, y.span.stop + 1), range(left // 8, x.span.stop // 8 + 1), 8)
+        page = range(-left, self.job.width - left), range(-top, self.job.height - top)
+        return Footprint(
+            window,
+            lambda: BitPlanes(window.pending_bits(), self.plane_weights, page=page),
+            rebased(x, left),
+            rebased(y, top),
+            phase=(0, 0),
+        )
 
 
 @dataclass(frozen=True)

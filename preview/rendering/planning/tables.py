@@ -7,6 +7,7 @@ For an area with the NPac a and the ink coverages c, every model is written at e
 where Q holds the primaries' reflectances to the power 1/n. That is the Yule-Nielsen equation, times
 whatever else the model knows, such as dot gain (see `models/overlap.py`). Both a . Q and c are
 means of a table's entries over the area's samples, so the kernels never need the NPac itself.
+A model of drops (`models/drops.py`) has a factor on each sample's Q, and adds the surface's light.
 `gains.py` tabulates gain(c), and `wavelengths.py` chooses the few wavelengths that are computed.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 from preview import cache
 from preview.colorimetry import cie
 from preview.models.coverage import lattice
+from preview.models.drops import Drops, yule_nielsen_roots
 from preview.models.model import Model, overlap_of
 from preview.models.overlap import Overlap, in_batches
 from preview.models.storage import flattened
@@ -31,15 +33,17 @@ from preview.rendering.planning.wavelengths import (
 from preview_kernels.contract import (
     Array,
     Backend,
+    BitPlanes,
     DotGainTables,
     Floats,
+    NeighbourFactors,
     SpectralTables,
+    Taps,
     cell_coefficients,
     padded,
 )
 from preview_kernels.reference.colour import predict_spectra
-
-_MIN_XYZ = 1e-6  # keeps the square root of a very dark primary real and above zero
+from preview_kernels.reference.scattering import find_transmittance
 
 _GainArrays = dict[str, Array]  # a `gains.GainForm` at the chosen wavelengths, as it is cached
 
@@ -54,6 +58,7 @@ class RenderTables:
     spectral: SpectralTables  # from a mean of `lut` to a spectrum
     xyz_weights: Floats  # (3, padded wavelengths): from that spectrum to XYZ
     wavelength_indices: Array  # (chosen wavelengths,): their places among the model's
+    neighbour_factors: NeighbourFactors | None = None  # on `lut`, for a model of drops
 
     @property
     def channels(self) -> int:
@@ -67,13 +72,39 @@ class RenderTables:
         def xyz_of(entries: Array) -> Array:
             return predict_spectra(entries, self.spectral) @ self.xyz_weights.T
 
-        xyz = in_batches(xyz_of, self.lut).clip(_MIN_XYZ)
-        return padded(np.column_stack([np.sqrt(xyz), xyz.sum(axis=1)]), lanes=4)
+        return padded(find_transmittance(in_batches(xyz_of, self.lut)), lanes=4)
+
+    def average(self, kernels: Backend, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
+        """Return the means of `lut` under a filter: (len(y), len(x), channels)."""
+        return average_entries(kernels, planes, self.lut, self.neighbour_factors, x, y)
 
     def predict_xyz(self, kernels: Backend, means: Floats) -> Floats:
         """Return XYZ (rows, columns, 4) for means of `lut`, each taken as one even tint."""
         spectra = kernels.predict_spectra(means, self.spectral)
         return kernels.integrate_xyz(spectra, self.xyz_weights)
+
+
+def average_entries(
+    kernels: Backend,
+    planes: BitPlanes,
+    lut: Floats,
+    factors: NeighbourFactors | None,
+    x: Taps,
+    y: Taps,
+) -> Floats:
+    """Return the means of a table's entries, times any factors for the drops beside each pixel."""
+    if factors and planes.page:
+        return kernels.average_with_neighbours(planes, lut, factors, x, y)
+    return kernels.average_lut(planes, lut, x, y)
+
+
+def neighbour_factors(
+    drops: Drops, wavelength_indices: Array, channels: int
+) -> NeighbourFactors | None:
+    """Return a model's factors at some wavelengths, padded with ones to so many channels."""
+    inks = tuple(ink for ink, table in enumerate(drops.factors) if len(table))
+    table = np.concatenate(drops.factors)[:, wavelength_indices]
+    return NeighbourFactors(drops.levels, inks, padded(table, 1, channels)) if inks else None
 
 
 def build_tables(model: Model, scheme: CountingScheme, xyz_weights: Array) -> RenderTables:
@@ -102,7 +133,7 @@ def _draft_parts(
     model: Model, inks: tuple[int, ...], levels: tuple[int, ...]
 ) -> tuple[Overlap, _GainArrays, WavelengthChoice]:
     """Return the parts of a draft's tables that do not depend on the light."""
-    overlap = overlap_of(model, inks, levels)
+    overlap = overlap_of(model, inks, levels).without_neighbours()
 
     def derive() -> dict[str, Array]:
         choice = rough_wavelengths(overlap, model.wavelengths)
@@ -139,7 +170,8 @@ def _assemble(
     """Lay out the entries and the gain as the kernels read them."""
     indices, expansion = choice
     spectra, n = entries.spectra[:, indices], overlap.n[indices]
-    lut = padded(np.hstack([spectra ** (1 / n), entries.coverages]))
+    surface = overlap.drops.surface if overlap.drops else 0.0
+    lut = padded(np.hstack([yule_nielsen_roots(spectra, surface, n), entries.coverages]))
     polynomial = overlap.polynomial and replace(
         overlap.polynomial,
         basis=expansion @ overlap.polynomial.basis,
@@ -155,8 +187,10 @@ def _assemble(
         grid_shape=grid_shape,
         polynomial=polynomial,
         spreading=_spreading_tables(gain["effective_coverages"], lut, len(indices), overlap.levels),
+        surface=surface,
     )
-    return RenderTables(lut, spectral, padded((expansion @ xyz_weights).T), indices)
+    factors = neighbour_factors(overlap.drops, indices, lut.shape[1]) if overlap.drops else None
+    return RenderTables(lut, spectral, padded((expansion @ xyz_weights).T), indices, factors)
 
 
 def _spreading_tables(

@@ -1,0 +1,122 @@
+"""Notices, while a proof is rendered, drops that are arranged as none on the model's chart were.
+
+Small squares lie on a fixed grid over the page. Each is cut out by the first tile that holds its
+centre, so the note does not depend on the tiles or the threads. Only squares of even tints are
+judged, since type and the edges in a picture would pass for clusters of large drops.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from preview.bitmaps.rasters.raster import unpacked
+from preview.models.chart_range import (
+    OF_ONE_DROP_SIZE,
+    ChartRange,
+    arrangement_of,
+    mean_squared_steps,
+)
+from preview.models.model import Model, own_inks
+from preview.rendering.planning.samplers import PlateSampler
+from preview_kernels.contract import Array
+
+# All these numbers are choices, not measurements. They decide only whether the note is given.
+_SQUARES = 256  # on a page, at most
+_SIDE_PX, _BLOCKS = 48, 3  # a square is so many blocks wide, whose coverages show if it is even
+_MAX_BLOCK_DEVIATION = 0.08  # the standard deviation of an ink's coverage among those blocks
+_MARGINS = (0.3, 0.35, 0.25)  # by which drop mix, overlap and clustering may leave the range
+_MIN_SHARE_OF_TINTS = 0.1  # that must be beyond them
+# For each measure, what the job has if it is below the range, and if it is above.
+_FAULTS = (
+    ("drop sizes that are closer together", "drop sizes that are further apart"),
+    ("inks that overlap less", "inks that overlap more"),
+    ("drops that are more scattered", "drops that are more clustered"),
+)
+_TOPIC = "the chart of {}"
+
+
+class ChartWatch:
+    """Samples a page's halftone as it is rendered, and gives the user one note."""
+
+    def __init__(self, sampler: PlateSampler, model: Model, model_inks: Sequence[int]) -> None:
+        """`model_inks` has the model's number for each of the sampler's plates."""
+        pairs = zip(sampler.placed, model_inks, strict=True)
+        placed = [plate for plate, ink in pairs if ink < own_inks(model)]  # a spot was on no chart
+        self._sampler = PlateSampler(job := sampler.job, placed, sampler.kernels)
+        self._model, self._plate_set = model, job.plate_set
+        pitch_px = max(_SIDE_PX, math.sqrt(job.width * job.height / _SQUARES))
+        self._lefts, self._tops = (_starts(extent, pitch_px) for extent in (job.width, job.height))
+        self._squares: dict[tuple[int, int], Callable[[], Array]] = {}  # each collects its bits
+        self._judged = 0  # the number of squares when the note was last considered
+
+    def sample_tile(self, columns: range, rows: range) -> None:
+        """Cut out the squares whose centres lie in a tile. Its sides are in halftone pixels."""
+        kernels = self._sampler.kernels
+        if not self._sampler.placed or self._plate_set.has_noted(_TOPIC.format(self._model.name)):
+            return
+        for top in (top for top in self._tops if top + _SIDE_PX // 2 in rows):
+            for left in (left for left in self._lefts if left + _SIDE_PX // 2 in columns):
+                if (left, top) not in self._squares:
+                    byte_columns = range(left // 8, (left + _SIDE_PX) // 8)
+                    with kernels.task():
+                        bits = self._sampler.window(
+                            range(top, top + _SIDE_PX), byte_columns, 8
+                        ).bits()
+                    self._squares[left, top] = kernels.download_later(bits)
+
+    def give_note(self) -> None:
+        """Tell the user if enough of the squares so far lie well outside the chart's range."""
+        squares, job, levels = list(self._squares.values()), self._sampler.job, self._sampler.levels
+        if len(squares) == self._judged:
+            return
+        self._judged = len(squares)
+        bits = np.stack([collect() for collect in squares], axis=1)
+        drops = unpacked(bits, levels)[..., : min(_SIDE_PX, job.height), : min(_SIDE_PX, job.width)]
+        is_tint, faults = _faults(drops, levels, self._model.chart_range or OF_ONE_DROP_SIZE)
+        is_outside = faults.any(axis=(1, 2))
+        if is_outside.sum() < max(1, _MIN_SHARE_OF_TINTS * is_tint.sum()):
+            return
+        is_common = faults.sum(axis=0) >= faults.sum(axis=0).max() / 3
+        seen_all = len(squares) == len(self._lefts) * len(self._tops)
+        part = (
+            f"{max(0.01, is_outside.mean()):.0%} of the page{'' if seen_all else ' that is shown'}"
+        )
+        fault, name = " and ".join(np.array(_FAULTS)[is_common]), self._model.name
+        self._plate_set.note(
+            f"{self._plate_set.label}: about {part} has {fault} than on the chart of the model "
+            f"{name}, so its colour there is a guess; calibrate on a chart that has such patches",
+            _TOPIC.format(name),
+        )
+
+
+def _starts(extent: int, pitch_px: float) -> list[int]:
+    """Return where the squares start along one axis: evenly spread, and on whole bytes."""
+    count = max(1, int(extent / pitch_px))
+    starts = (np.arange(count) + 0.5) * extent / count - _SIDE_PX / 2
+    return (starts.clip(0) // 8 * 8).astype(int).tolist()
+
+
+def _faults(drops: Array, levels: Sequence[int], chart_range: ChartRange) -> tuple[Array, Array]:
+    """Judge squares of drop numbers, (inks, squares, rows, columns).
+
+    Return which are even tints, (squares,), and which of those are below and above the range of
+    each measure, (squares, 3, 2).
+    """
+    ink_count, count, rows, columns = drops.shape
+    blocks = drops[..., : rows - rows % _BLOCKS, : columns - columns % _BLOCKS].reshape(
+        ink_count, count, _BLOCKS, rows // _BLOCKS, _BLOCKS, columns // _BLOCKS
+    )
+    deviations = blocks.mean(axis=(3, 5), dtype=np.float32).std(axis=(2, 3)).T
+    is_even = (deviations < _MAX_BLOCK_DEVIATION * (np.array(levels) - 1)).all(axis=1)
+    pixels = drops.reshape(ink_count, count, -1).swapaxes(0, 1).astype(np.float32)
+    products = pixels @ pixels.swapaxes(1, 2) / pixels.shape[2]
+    arrangement = arrangement_of(pixels.mean(axis=2), products, mean_squared_steps(drops).T, levels)
+    faults = np.zeros((count, len(_FAULTS), 2), bool)
+    for measure, (values, (least, greatest), margin) in enumerate(
+        zip(arrangement, vars(chart_range).values(), _MARGINS, strict=True)
+    ):
+        faults[:, measure, 0] = (values < least - margin).any(axis=1)
+        faults[:, measure, 1] = (values > greatest + margin).any(axis=1)
+    is_tint = is_even & np.isfinite(np.hstack(arrangement)).any(axis=1)
+    return is_tint, faults & is_tint[:, None, None]
