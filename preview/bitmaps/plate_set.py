@@ -18,7 +18,7 @@ from preview.bitmaps.rasters.raster import holds_drop, unpacked
 from preview.default_model import DefaultModel
 from preview.errors import PreviewError
 from preview.files import PathLike
-from preview.pdf.document import OutputIntent
+from preview.pdf.document import OutputIntent, PageShare
 from preview_kernels import cpu
 from preview_kernels.contract import Backend, Bytes
 
@@ -37,6 +37,7 @@ class Origin:
     pages: int
     output_intent: OutputIntent | None = None  # of the PDF that the plates were screened from
     screening_notes: tuple[str, ...] = ()  # on how that PDF's page became plates
+    bleed_box: PageShare | None = None  # of that page, as the plates lie; None without a PDF
 
     def changes(self) -> list[Path]:
         """The files that were changed, removed or added since the job was opened."""

@@ -8,6 +8,7 @@ nothing, except for the pictures in a report.
 1. Lay a grid over the page (`survey.grid.Grid`). The sizes are those at 2400 dpi::
 
        pixel    one pixel of a plate, a "halftone pixel"; regions are counted in these
+       sample   16 x 16 pixels, 0.17 mm; a plate's "picture" has a grey tone for each
        cell     64 x 64 pixels, 0.68 mm; not the cell of a screen, which is called its period
        tile     4 x 4 cells, 2.7 mm; cells and tiles grow on a large page, to bound the maps
        stripe   a row of tiles, which is what one thread decodes and measures at a time
@@ -16,25 +17,29 @@ nothing, except for the pictures in a report.
    bit planes, boiled down to its rows of these maps, and dropped::
 
        map of a PlateSurvey   one value for each   measured by
-       coverage               cell                 counting set bits (`survey.grid`)
-       speck_coverage         cell                 a flood fill of small dots and holes (a kernel)
+       picture, solids        sample               counting set bits (`plate_pictures`)
+       coverage               cell                 the same counts
+       specks                 cell                 a flood fill of small dots and holes (`specks`)
        difference             cell                 XOR with the earlier job (`bit_differences`)
-       tones, screens         tile                 a Fourier transform (`bitmaps.screen_peaks`)
+       screens                tile                 a Fourier transform (`bitmaps.screen_peaks`)
 
-   `survey.screen_areas` then groups the tiles that have the same screen.
+   `coarse_screens` then looks for screens in the picture, and `screen_areas` groups the tiles that
+   have the same one. `descreening` blurs a coarse screen away, and `ink_sum` adds the pictures up.
 
 3. Run each check on those maps. A check is a function that returns an `Outcome`::
 
        check     module of `checks`   chiefly reads           finds
-       plates    plates               coverage, screens       blank, negative or identical plates
-       changed   changed              difference, coverage    changes from the earlier job
-       moire     moire                tones, screens, model   visible beats between screens
-       ink       ink_limit            coverage                too much ink
-       dots      minimum_dot          speck_coverage          dots too small to hold
+       plates    plates, register     coverage, screens       missing, negative or identical plates
+       changed   changed              difference, picture     changes from the earlier job
+       moire     moire                screens, model          visible beats between screens
+       ink       ink_limit            picture                 too much ink
+       dots      minimum_dot          specks                  dots too small to hold
 
    Most mark the cells or tiles that pass one of the shop's `Limits`, join the marks into
-   connected parts (`survey.grid.connected_parts`), and word each part as a `Finding`. Only
-   `plates` and `changed` read bits again, to confirm a suspicion.
+   connected parts (`survey.grid.parts_by_area`), and word each part as a `Finding`. It goes among
+   the outcome's findings if a shop would stop the job for it, and else among its advice. All but
+   `changed` pass over the marks around the job (`Survey.within`). Only `plates` and `changed` read
+   bits again, to confirm a suspicion.
 
 4. Rank each check's findings by severity, and return them as a dictionary that JSON can hold.
    `html_report` turns that dictionary into a page.
@@ -54,6 +59,7 @@ Each takes a `Proof` and measures one thing. `ink.total_ink`, `small_dots.small_
 `differences.compare` and `differences.moire` return a `maps.Map`, a picture of the quantity where
 the checks `ink`, `dots`, `changed` and `moire` give a verdict. `screens`, `graininess`,
 `misregistration` and `probe_json` return numbers, and `pictures` draws maps and plots into files.
+`ink`, `small_dots` and `screens` are views of the survey, with no rule of their own.
 
 Conventions
 -----------

@@ -1,15 +1,17 @@
 """`total_ink`: a map of the sum of the inks' coverages, and how much ink each plate uses."""
 
+import numpy as np
+
 from preview.inspection import maps
 from preview.inspection.maps import Map
+from preview.inspection.survey import ink_sum
+from preview.inspection.survey.grid import Grid
+from preview.inspection.survey.surveying import survey
 from preview.rendering.planning import geometry
 from preview.rendering.planning.geometry import Progress, Region
 from preview.rendering.proof import Proof
 
-_MAP_DPI = 50  # with the render's filter, about a millimetre, which evens out any usual screen
-# Added to the limit, so that a tint of just the limit is not marked for its screens' ripple. It is
-# empirical.
-_RIPPLE = 0.005
+_MIN_SURVEYED_MM = 10  # so that even a coarse screen is measured, and can be blurred away
 
 
 def total_ink(
@@ -19,7 +21,7 @@ def total_ink(
     *,
     progress: Progress | None = None,
 ) -> Map:
-    """Map the total ink, averaged over about a millimetre.
+    """Map the total ink, as `check` measures it.
 
     Parameters
     ----------
@@ -35,22 +37,36 @@ def total_ink(
     Returns
     -------
     Map
-        Its values are sums of coverages. Its `details` give each plate's "coverage", and as
-        "area_cm2" the size of a solid that would take as much ink.
+        Its values are the highest sum of coverages within each half millimetre. Its `details` give
+        the "mean" sum, each plate's "coverage", and as "area_cm2" the size of a solid that would
+        take as much ink.
 
     Examples
     --------
     >>> round(preview.total_ink(proof, limit=2.8).values.max().item(), 1)
     3.0
     """
-    job, renderer, zoom = proof.job, proof.renderer, maps.zoom_for(proof, _MAP_DPI, region)
+    job, zoom = proof.job, maps.zoom_for(proof, maps.DPI, region)
     maps.require_range("the ink limit", limit, 0, 12)
-    totals = renderer.coverages(zoom, region, progress).sum(axis=-1)
+    grid, covered = (
+        Grid.over(job, region, _MIN_SURVEYED_MM),
+        maps.covered_region(proof, zoom, region),
+    )
+    surveyed = survey(job, grid, proof.renderer.placed, progress=progress).plates
+    totals = ink_sum.total_ink(grid, surveyed, limit)
+    for axis, map_side in enumerate(proof.size(zoom, region)):  # across, and then down
+        edges_px = covered[axis] + np.linspace(0, covered[axis + 2], map_side + 1)
+        edges = np.rint((edges_px - (grid.left, grid.top)[axis]) / grid.sample_px[axis]).astype(int)
+        starts = edges[:-1].clip(0, totals.shape[1 - axis] - 1)
+        before_the_end = totals.swapaxes(0, 1 - axis)[: max(edges[-1], starts[-1] + 1)]
+        totals = np.maximum.reduceat(before_the_end, starts).swapaxes(0, 1 - axis)
     _, _, width, height = geometry.checked_region(job, region)
     region_cm2 = width / job.dpi[0] * height / job.dpi[1] * 2.54**2
+    coverages = proof.probe(region).coverages
     plates = [
         {"name": ink, "coverage": coverage, "area_cm2": coverage * region_cm2}
-        for ink, coverage in proof.probe(region).coverages.items()
+        for ink, coverage in coverages.items()
     ]
-    covered = maps.covered_region(proof, zoom, region)
-    return Map(totals, limit + _RIPPLE, zoom, covered, {"limit": limit, "inks": plates})
+    details = {"limit": limit, "mean": sum(coverages.values()), "inks": plates}
+    peaks = np.divide(totals, ink_sum.PER_SOLID, dtype=np.float32)
+    return Map(peaks, limit + ink_sum.RIPPLE, zoom, covered, details)

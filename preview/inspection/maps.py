@@ -14,6 +14,7 @@ from preview.rendering.planning.geometry import Region
 from preview.rendering.proof import Proof
 from preview_kernels.contract import Array
 
+DPI = 50  # of the maps of total ink and of small dots, whose pixels are half a millimetre
 _MAX_AREAS = 50  # that `Map.areas` lists, to keep a summary short
 _MAX_MAP_PIXELS = 16_000_000  # bounds memory; at 50 dpi, it is a page two metres square
 _MARK_RGB = np.array([255, 0, 170])  # a vivid pink, which stands out from a proof

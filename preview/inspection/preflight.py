@@ -19,8 +19,9 @@ from preview.inspection.checks.minimum_dot import check_minimum_dot
 from preview.inspection.checks.moire import check_moire
 from preview.inspection.checks.plates import check_plates
 from preview.inspection.survey.grid import Grid
-from preview.inspection.survey.screen_areas import describe_screens
-from preview.inspection.survey.surveying import MAX_SPECK_PX, Survey, speck_pixels, survey
+from preview.inspection.survey.screen_areas import PlateScreens
+from preview.inspection.survey.specks import MAX_SPECK_PX, SpeckSearch, speck_pixels
+from preview.inspection.survey.surveying import Survey, survey
 from preview.models.model import Model
 from preview.rendering.planning.geometry import Progress, Region, checked_region
 from preview.rendering.proof import Proof
@@ -59,7 +60,16 @@ def unchecked_verdict(reason: str, limits: Limits) -> dict[str, Any]:
 
 
 def _job_region(job: Job, limits: Limits, region: Region | None) -> list[int]:
-    """Return the part of the page that is the job: `region`, or else the page less its margin."""
+    """Return the part of the page that is the job, and not its marks.
+
+    That is `region`, or else the page less the shop's margin, or else a PDF's bleed box.
+    """
+    origin = job.plate_set.origin
+    if region is None and limits.margin is None and origin and (box := origin.bleed_box):
+        shares = box.left, box.top, box.right - box.left, box.bottom - box.top
+        region = [
+            share * side for share, side in zip(shares, (job.width, job.height) * 2, strict=True)
+        ]
     if region is None and limits.margin is not None:
         across, down = (limits.margin / 25.4 * dpi for dpi in job.dpi)
         region = across, down, job.width - 2 * across, job.height - 2 * down
@@ -82,12 +92,13 @@ def _survey_job(
     max_speck_px = 0 if "dots" in limits.skip else speck_pixels(job, smallest_um)
     if max_speck_px > MAX_SPECK_PX:
         raise PreviewError(f"at this resolution, a dot of {smallest_um:g} um is too large to seek")
+    grid = Grid.over(job)
     run_survey = partial(
         survey,
         job,
-        Grid.over(job),
+        grid,
         range(len(job.inks)),
-        max_speck_px=max_speck_px,
+        specks=SpeckSearch.by_cell(grid, max_speck_px) if max_speck_px else None,
         earlier_plates=(
             comparable_plates(job, earlier) if earlier and "changed" not in limits.skip else None
         ),
@@ -115,7 +126,7 @@ def _run_checks(
     job_survey = page_survey.within(job_region)
     ink_plates = [plate for plate in job_survey.plates if kinds[plate.number] == plate_kinds.INK]
     checks: dict[str, Callable[[], Outcome]] = {
-        "plates": lambda: check_plates(page_survey, ink_plates, model, limits),
+        "plates": lambda: check_plates(job_survey, ink_plates, model, limits),
         "changed": lambda: (
             check_changes(page_survey, earlier)
             if earlier
@@ -141,7 +152,7 @@ def _describe_plates(job_survey: Survey, kinds: tuple[str, ...]) -> list[dict[st
             "kind": kinds[plate.number],
             "coverage": (coverage := job_survey.mean_coverage(plate)),
             "area_cm2": coverage * page_cm2,
-            "screens": describe_screens(plate, job_survey.grid),
+            "screens": PlateScreens.of(plate, job_survey.grid).as_json(job_survey.grid),
         }
         for plate in job_survey.plates
     ]

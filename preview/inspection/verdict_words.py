@@ -23,8 +23,10 @@ def pages_in_words(numbers: Iterable[int]) -> str:
 def screens_in_words(screens: Sequence[dict[str, Any]]) -> str:
     """Return the "screens" of a plate in `check`'s result as text, like "150.0 lpi at 45.0°"."""
     names = (
-        "FM"
-        if screen["kind"] == "FM"
+        screen["kind"]
+        if screen["lpi"] is None
+        else f"{screen['lpi']:.1f} lpi lines at {round(screen['line_angle'], 1) % 180:.1f}°"
+        if "line_angle" in screen
         else f"{screen['lpi']:.1f} lpi at {round(screen['angle'], 1) % 90:.1f}°"
         for screen in screens
     )

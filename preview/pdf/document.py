@@ -1,15 +1,18 @@
-"""A PDF as a whole: its pages' sizes, its output intent, and which of its layers print."""
+"""A PDF as a whole: its pages' boxes, its output intent, and which of its layers print."""
 
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from preview import files
 from preview.errors import PreviewError
+from preview_kernels.contract import Array
 
 # The built-in model of each printing condition, by the names under which PDF/X files cite it.
 _BUILT_IN_MODELS = {
@@ -20,6 +23,24 @@ _BUILT_IN_MODELS = {
     r"CRPC ?5|SWOP ?2013": "swop",
     r"TR ?002|SNAP ?2007": "newsprint",
 }
+
+
+class PageShare(NamedTuple):
+    """A rectangle whose edges are shares of a page's width and height, from its top left corner."""
+
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    def turned(self, degrees: int, mirror: bool = False) -> "PageShare":
+        """Return the rectangle once its page is mirrored left to right and turned clockwise."""
+        left, top, right, bottom = map(float, self)
+        if mirror:
+            left, right = 1 - right, 1 - left
+        for _ in range(degrees // 90 % 4):
+            left, top, right, bottom = 1 - bottom, left, 1 - top, right
+        return PageShare(left, top, right, bottom)
 
 
 def is_pdf(path: Path) -> bool:
@@ -84,6 +105,27 @@ def size_in_points(path: Path, pdf: Any, page_number: int) -> tuple[float, float
         ) from None
     width, height = abs(right - left) * unit, abs(top - bottom) * unit
     return (height, width) if degrees % 180 == 90 else (width, height)
+
+
+def bleed_box(page: Any) -> PageShare:
+    """Return the part of a page that is the job, without its marks and slug, as the page is shown.
+
+    That is its bleed box, or else its trim box, or else its crop box. A box that is damaged, or
+    lies off the page, is passed over.
+    """
+
+    def corners(box: Any) -> Array:
+        """Return ((left, bottom), (right, top)), though a PDF may give any two opposite corners."""
+        return np.sort(np.reshape([float(number) for number in elements(box)], (2, 2)), axis=0)
+
+    for key in ("/BleedBox", "/TrimBox", "/CropBox"):
+        with suppress(TypeError, ValueError), np.errstate(all="ignore"):
+            media, box = corners(page.mediabox), corners(page.obj.get(key))
+            (left, bottom), (right, top) = ((box - media[0]) / (media[1] - media[0])).clip(0, 1)
+            if left < right and bottom < top:
+                upright = PageShare(left, 1 - top, right, 1 - bottom)
+                return upright.turned(int(page.obj.get("/Rotate", 0)))
+    return PageShare(0, 0, 1, 1)
 
 
 @dataclass(frozen=True)

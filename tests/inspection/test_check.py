@@ -97,16 +97,6 @@ def test_a_shift_does_not_hide_another_ruling(plates):
     assert (kinds[0], kinds[-1]) == ("shifted", "rescreened")
 
 
-def test_plates_with_only_register_marks_are_not_called_identical():
-    marks = np.zeros((640, 640), bool)
-    marks[20:24, :200] = True
-    logo = marks | np.pad(np.ones((200, 200), bool), 220)
-    assert not findings_of("plates", job_of(C=marks, M=marks, Logo=logo))
-    assert [f["kind"] for f in findings_of("plates", job_of(C=logo, M=logo, K=marks))] == [
-        "identical"
-    ]
-
-
 def test_a_skipped_check_does_not_mind_its_limit():
     job = job_of(9600, K=np.eye(64))
     with pytest.raises(PreviewError, match="too large to seek"):
@@ -162,10 +152,19 @@ def test_three_screens_beat_and_a_rosette_does_not():
     assert beat["inks"] == ["Cyan", "Magenta", "Black"]
 
 
-def test_lines_and_textures_are_no_screens():
-    y, x = np.mgrid[:1200, :1200]
-    hatched = job_of(C=(x + y / 9) % 16 < 8, M=(x + y / 6) % 16 < 8, K=random_dots(0, (1200, 1200)))
-    assert not findings_of("moire", hatched)
+def test_type_bar_codes_and_noise_are_no_screens():
+    random, image = np.random.default_rng(0), Image.new("1", SHAPE[::-1])
+    for top in range(0, 1000, 200):
+        words = "".join(random.choice(list("ilmnu "), 70))
+        ImageDraw.Draw(image).text((0, top), words, 1, ImageFont.load_default(170))
+    art = np.asarray(image) > 0
+    art[1100:] = (np.arange(60) % 2).repeat(24 * random.integers(1, 5, 60))[: SHAPE[1]]
+    verdict = preview.check(job_of(C=art, M=np.roll(art, 9, 1), Gold=random_dots(0, SHAPE)))
+    assert [[screen["kind"] for screen in plate["screens"]] for plate in verdict["plates"][:2]] == [
+        [],
+        [],
+    ]
+    assert verdict["checks"]["moire"]["status"] == "passed"
 
 
 def test_ink_counts_over_an_area_that_matters():
@@ -186,9 +185,10 @@ def test_dots_count_as_areas_unless_the_size_is_given():
     assert not findings_of("dots", ramp)
     assert findings_of("dots", ramp, smallest=20)[0]["region"][0] < 100
     for tone, kind in ((0.005, "dots"), (0.995, "holes")):
-        (area,) = findings_of(
-            "dots", job_of(K=dots(np.pad(np.full((1000, 1600), tone), 500, constant_values=0.5)))
-        )
+        job = job_of(K=dots(np.pad(np.full((1000, 1600), tone), 500, constant_values=0.5)))
+        (area,) = preview.check(job)["advice"]
+        assert (findings_of("dots", job), findings_of("dots", job, strict=True)) == ([], [area])
+        assert findings_of("dots", job, smallest=20)
         assert (area["kind"], area["region"]) == (
             kind,
             pytest.approx([500, 500, 1600, 1000], abs=150),

@@ -19,9 +19,12 @@ def test_block_sums(block):
     np.testing.assert_array_equal(fast.block_sums(*arguments), plain.block_sums(*arguments))
 
 
-def test_column_sums():
-    for bits in (plane(2, (700, 72)), np.full((600, 3), 255, np.uint8)):
-        np.testing.assert_array_equal(fast.column_sums(bits), plain.column_sums(bits))
+@pytest.mark.parametrize("block", [(1, 1), (2, 4), (4, 2), (8, 8), (32, 64)])
+def test_block_counts(block):
+    for bits in (plane(2, (128, 1056))[:, 4:], np.full((64, 4), 255, np.uint8)):
+        np.testing.assert_array_equal(
+            fast.block_counts(bits, *block), plain.block_counts(bits, *block)
+        )
 
 
 @pytest.mark.parametrize("max_area_px", [1, 2, 3, 7, 30])

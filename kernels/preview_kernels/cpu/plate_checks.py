@@ -10,8 +10,6 @@ from preview_kernels.jit import compiled, inlined
 from preview_kernels.numba_internals.simd import leading_zeros
 
 _POPCOUNTS = np.bitwise_count(np.arange(256)).astype(np.uint8)  # the set bits of each byte
-# For each value of a byte, a word that has each of its bits in a byte of its own.
-_UNPACKED = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).view("<u8").ravel()
 _INNER = np.uint64(0x00FFFFFFFFFFFF00)  # the 48 pixels of a word that have neighbours in it
 
 
@@ -47,22 +45,32 @@ def _block_sums(
                 out[i, y, x] = sums[x]
 
 
-def column_sums(bits: Bytes) -> Integers:
-    """Return the set pixels in each column. Counters are bytes, so 255 rows are added at a time."""
-    total = np.zeros(8 * bits.shape[1], np.int64)
-    for at in range(0, len(bits), 255):
-        byte_counters = np.zeros(bits.shape[1], np.uint64)
-        _add_rows(np.ascontiguousarray(bits[at : at + 255]), _UNPACKED, byte_counters)
-        total += byte_counters.astype("<u8").view(np.uint8)
-    return total
+def block_counts(bits: Bytes, across: int, down: int) -> Array:
+    """Return the set pixels in each block of `across` x `down`, as (block rows, block columns).
+
+    A block that is narrower than a byte is picked out by a mask, in a pass for each place in it.
+    """
+    bits, width = np.ascontiguousarray(bits), min(across, 8)
+    by_place = np.zeros((8 // width, len(bits) // down, bits.shape[1]), np.uint16)
+    for place, counts in enumerate(by_place):
+        _count_masked_bits(bits, (0xFF00 >> width & 0xFF) >> place * width, down, counts)
+    by_block = by_place.transpose(1, 2, 0).reshape(len(bits) // down, -1)
+    return by_block if across <= 8 else by_block.reshape(len(by_block), -1, across // 8).sum(axis=2)
 
 
 @compiled
-def _add_rows(bits: Bytes, unpacked: Array, byte_counters: Array) -> None:
-    """Add each row's pixels to the counters, eight columns in one addition of words."""
+def _count_masked_bits(bits: Bytes, mask: int, down: int, counts: Array) -> None:
+    """Add up the set bits of each byte under `mask`, over each `down` rows, into `counts`.
+
+    The bits are added in pairs, fours and eights, all in bytes, so that the loop is vectorised.
+    """
     for y in range(len(bits)):
-        for x in range(bits.shape[1]):
-            byte_counters[x] += unpacked[bits[y, x]]
+        row, sums = bits[y], counts[y // down]
+        for x in range(len(row)):
+            ones = np.uint8(row[x] & mask)
+            pairs = np.uint8(ones - (ones >> 1 & 0x55))
+            fours = np.uint8((pairs & 0x33) + (pairs >> 2 & 0x33))
+            sums[x] += np.uint8((fours + (fours >> 4)) & 0x0F)
 
 
 def specks(

@@ -15,9 +15,13 @@ def block_sums(bits: Bytes, starts: Integers, side: int, across: int, down: int)
     return np.reshape(squares, (-1, side, down, side, across)).sum(axis=(2, 4)).astype(np.float32)
 
 
-def column_sums(bits: Bytes) -> Integers:
-    """Return the number of set pixels in each column, (8 * bytes,)."""
-    return np.unpackbits(bits, axis=1).sum(axis=0, dtype=np.int64)
+def block_counts(bits: Bytes, across: int, down: int) -> Array:
+    """Return the set pixels in each block of `across` x `down`, as (block rows, block columns).
+
+    `across` is a power of two, and the blocks fill the plane exactly.
+    """
+    pixels = np.unpackbits(bits, axis=1)
+    return pixels.reshape(len(bits) // down, down, -1, across).sum(axis=(1, 3))
 
 
 def specks(

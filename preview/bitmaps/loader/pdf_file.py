@@ -104,6 +104,9 @@ class PdfFile:
             pages=self._source.page_count,
             output_intent=self._source.intent,
             screening_notes=(self._note_on_dots, *page.notes),
+            bleed_box=self._source.bleed_boxes[page.number - 1].turned(
+                request.rotate, request.mirror
+            ),
         )
         return Job(plates, screened.dpi, request.cache_mb, origin=origin)
 

@@ -10,7 +10,7 @@ from preview.bitmaps.formats.input_file import InputFile
 from preview.bitmaps.screening.pdf_settings import ScreeningSettings, separation_profile
 from preview.errors import PreviewError
 from preview.pdf import document
-from preview.pdf.document import OutputIntent
+from preview.pdf.document import OutputIntent, PageShare
 
 log = logging.getLogger("preview")
 
@@ -23,6 +23,7 @@ class PdfSource:
     page_count: int
     intent: OutputIntent | None
     settings: ScreeningSettings
+    bleed_boxes: tuple[PageShare, ...]  # by page
 
     @classmethod
     def read(cls, path: Path, settings: ScreeningSettings, press: Path | None) -> "PdfSource":
@@ -33,8 +34,9 @@ class PdfSource:
         file = InputFile(path)
         with document.opened(path) as pdf:
             page_count, intent = len(pdf.pages), document.output_intent(pdf.Root)
+            bleed_boxes = tuple(map(document.bleed_box, pdf.pages))
         profile = separation_profile(path, intent, press)
-        return cls(file, page_count, intent, replace(settings, profile=profile))
+        return cls(file, page_count, intent, replace(settings, profile=profile), bleed_boxes)
 
     def checked_pages(self, numbers: Iterable[int] | None) -> list[int]:
         """Return those page numbers in order, or all of them for None."""

@@ -33,7 +33,7 @@ def run(options: argparse.Namespace) -> None:
         (s.ink, screens_in_words([area]), ",".join(map(str, area["region"])))
         for s in screens
         for area in s.areas
-        if len(s.areas) > 1
+        if len(s.areas) > 1 or "line_angle" in area
     ]:
         print()
         print_table([("ink", "its screens", "region"), *mixed])

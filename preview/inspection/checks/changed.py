@@ -6,27 +6,34 @@ This module pairs the two jobs' plates, and merges the changes that several plat
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from preview import inks
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
-from preview.inspection.checks.findings import Finding, Outcome, worst_first
+from preview.inspection.checks import shift_estimation
+from preview.inspection.checks.findings import Finding, Outcome, listed, worst_first
 from preview.inspection.checks.plate_changes import (
     SAME_CHANGE_MM,
-    WHOLE_PLATE_SEVERITY,
+    Move,
     PlateComparison,
+    Rescreening,
 )
 from preview.inspection.survey.grid import JobPlate
 from preview.inspection.survey.surveying import Survey
 from preview_kernels.contract import Array
 
+# A change of content has its number of pixels as its severity. This is more than any plate has.
+_WHOLE_PLATE_SEVERITY = 1e12
 _DPI_TOLERANCE = 1e-3  # relative; a file may round its resolution, or give it in centimetres
 # Changes on two plates are one if their boxes share more than this much of the box around both. It
 # is empirical.
 _MIN_SHARED_AREA = 0.5
+# Plates whose content has moved to within this distance of each other have moved together. A tint's
+# edge, which follows its dots, cannot be placed more finely.
+_SAME_MOVE_MM = 0.05
+_SAME_PAPER_MM = 1  # pages whose sizes differ by less are one page, rounded by two RIPs
 
 
 def comparable_plates(job: Job, earlier: Job) -> dict[int, JobPlate]:
@@ -53,30 +60,118 @@ def check_changes(survey: Survey, earlier: Job) -> Outcome:
 
     def add_for_page(names: Sequence[str], kind: str, message: str) -> None:
         page = [0, 0, job.width, job.height]
-        outcome.findings.append(Finding(names, page, message, WHOLE_PLATE_SEVERITY, {"kind": kind}))
-
-    if not _have_same_format(job, earlier):
-        message = f"The page is {_format_in_words(job)}, but it was {_format_in_words(earlier)}."
-        add_for_page(job.inks, "size", message)
-        outcome.not_run.append(
-            "the bits of pages that differ in size or resolution are not compared"
+        outcome.findings.append(
+            Finding(names, page, message, _WHOLE_PLATE_SEVERITY, {"kind": kind})
         )
+
+    is_same_paper = _have_same_paper(job, earlier)
+    if not _have_same_format(job, earlier):
+        message = f"The page is {_format_in_words(job)}, but it was {_format_in_words(earlier)}"
+        add_for_page(
+            job.inks, "size", message + "; only its content is compared" * is_same_paper + "."
+        )
+        if not is_same_paper:
+            outcome.not_run.append("pages of different sizes on the paper are not compared")
     for number, name in enumerate(earlier.inks):
         if number not in old_numbers:
             add_for_page([name], "missing", f"The plate {name} is missing.")
+    comparisons = []
     for plate in survey.plates:
         if (old_number := old_numbers[plate.number]) is None:
             add_for_page([plate.ink], "added", f"The plate {plate.ink} is new.")
-        elif job.levels[plate.number] != earlier.levels[old_number]:
-            message = f"The plate {plate.ink} has another number of drop sizes."
+            continue
+        if job.levels[plate.number] != earlier.levels[old_number]:
+            message = (
+                f"The plate {plate.ink} has another number of drop sizes; "
+                "only its content is compared."
+            )
             add_for_page([plate.ink], "levels", message)
-            outcome.not_run.append(f"the bits of {plate.ink} are not compared")
-        elif plate.difference and plate.difference.changed_pixels.any():
-            old = earlier, Placed(old_number)
-            plate_outcome = PlateComparison(survey, plate, plate.difference, old).explain()
-            outcome.findings += plate_outcome.findings
-            outcome.left_out += plate_outcome.left_out
-    return replace(outcome, findings=_merge_across_plates(outcome.findings, job.dpi))
+        if is_same_paper and (not plate.difference or plate.difference.changed_pixels.any()):
+            comparisons.append(PlateComparison(survey, plate, (earlier, Placed(old_number))))
+
+    shifts = [shift_estimation.NO_SHIFT] * len(comparisons)
+    if any(comparison.may_have_moved for comparison in comparisons):
+        shifts = shift_estimation.content_shifts([comparison.pair for comparison in comparisons])
+    changes = list(map(PlateComparison.explain, comparisons, shifts))
+    for moves in _moves_together([plate.move for plate in changes if plate.move], job.dpi):
+        outcome.findings.append(_word_move(moves, survey))
+    if rescreenings := [plate.rescreening for plate in changes if plate.rescreening]:
+        outcome.findings.append(_word_rescreening(rescreenings))
+    content_changes = [finding for plate in changes for finding in plate.content.findings]
+    outcome.findings += _merge_across_plates(content_changes, job.dpi)
+    outcome.left_out = sum(plate.content.left_out for plate in changes)
+    return outcome
+
+
+def _moves_together(moves: Sequence[Move], dpi: tuple[float, float]) -> list[list[Move]]:
+    """Return the moves in groups that have the same shift. Exact ones lead their groups."""
+    groups: list[list[Move]] = []
+    for move in sorted(moves, key=lambda move: not move.is_exact):
+        # Type that is set again may land a pixel further on one plate than on another.
+        tolerance_px = 1 if move.is_exact else _SAME_MOVE_MM / 25.4 * np.array(dpi)
+        for group in groups:
+            if (np.abs(np.subtract(move.shift, group[0].shift)) <= tolerance_px).all():
+                group.append(move)
+                break
+        else:
+            groups.append([move])
+    return groups
+
+
+def _word_move(moves: Sequence[Move], survey: Survey) -> Finding:
+    """Return the one finding for plates that have moved together, which may be the whole page."""
+    names, (dx, dy) = sorted((move.ink for move in moves), key=inks.rank), moves[0].shift
+    across_mm, down_mm = np.abs(np.divide((dx, dy), survey.grid.dpi)) * 25.4
+    distance = (
+        f"{across_mm:.2f} mm to the {'left' if dx < 0 else 'right'} and "
+        f"{down_mm:.2f} mm {'up' if dy < 0 else 'down'}"
+    )
+    inked = {plate.ink for plate in survey.plates if plate.coverage.any()}
+    if inked <= set(names) and len(survey.plates) == len(survey.job.inks):
+        message, was = f"The page has moved {distance}", "was"
+    else:
+        are, was = ("are", "were") if len(names) > 1 else ("is", "was")
+        message = f"{listed(names)} {are} shifted as a whole, {distance}"
+    if any(move.is_rescreened for move in moves):
+        message += f", and {was} screened again"
+    if not all(move.is_exact for move in moves):
+        message += "; only the content is compared"
+    region, details = (
+        _region_around([move.region for move in moves]),
+        {"kind": "shifted", "shift": [dx, dy]},
+    )
+    return Finding(names, region, message + ".", _WHOLE_PLATE_SEVERITY, details)
+
+
+def _word_rescreening(rescreenings: Sequence[Rescreening]) -> Finding:
+    """Return the one finding for all the tints that were screened again."""
+    names_by_how: dict[str, list[str]] = {}
+    for rescreening in rescreenings:
+        names_by_how.setdefault(rescreening.how, []).append(rescreening.ink)
+    clauses = (
+        f"{listed(names)} {'were' if len(names) > 1 else 'was'} screened again, {how}; "
+        for how, names in names_by_how.items()
+    )
+    return Finding(
+        [rescreening.ink for rescreening in rescreenings],
+        _region_around([rescreening.region for rescreening in rescreenings]),
+        "".join(clauses) + "there, only the content is compared.",
+        0,
+        {"kind": "rescreened"},
+    )
+
+
+def _region_around(regions: Sequence[Sequence[int]]) -> list[int]:
+    """Return the smallest region that holds some others."""
+    corners, sizes = np.hsplit(np.array(regions), 2)
+    start, stop = corners.min(axis=0), (corners + sizes).max(axis=0)
+    return [*start.tolist(), *(stop - start).tolist()]
+
+
+def _have_same_paper(job: Job, earlier: Job) -> bool:
+    """Return whether two pages are of one size on the paper, whatever their resolutions."""
+    new_mm, old_mm = (np.divide((j.width, j.height), j.dpi) * 25.4 for j in (job, earlier))
+    return _have_same_format(job, earlier) or bool(np.abs(new_mm - old_mm).max() < _SAME_PAPER_MM)
 
 
 def _format_in_words(job: Job) -> str:
@@ -108,13 +203,12 @@ def earlier_plate_numbers(job: Job, earlier: Job) -> list[int | None]:
     return old_numbers
 
 
-def _merge_across_plates(findings: list[Finding], dpi: tuple[float, float]) -> list[Finding]:
-    """Return the findings with the changes of content worded, and merged where they coincide.
+def _merge_across_plates(content_changes: list[Finding], dpi: tuple[float, float]) -> list[Finding]:
+    """Return the plates' changes of content worded, and merged where they coincide.
 
-    New type in a colour of three inks is thus one finding. Other kinds of finding pass through.
+    New type in a colour of three inks is thus one finding.
     """
-    merged = [finding for finding in findings if finding.details["kind"] != "content"]
-    content_changes = [finding for finding in findings if finding.details["kind"] == "content"]
+    merged = []
     # Each group is its box, as (left, top, right, bottom) in pixels, and one finding for each ink.
     groups: list[tuple[Array, list[Finding]]] = []
     for finding in worst_first(content_changes):

@@ -33,3 +33,8 @@ class Outcome:
 def worst_first(findings: Iterable[Finding]) -> list[Finding]:
     """Return the findings of one check in falling order of severity. Equals keep their order."""
     return sorted(findings, key=lambda finding: -finding.severity)
+
+
+def listed(names: Sequence[str]) -> str:
+    """Return names as a sentence lists them, such as "Cyan, Magenta and Black"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,24 +1,30 @@
 """The check `dots`: areas whose dots, or holes in solids, are too small for the plate to hold.
 
 Such a dot or hole is called a speck. Nearly every page has a few, at the edges of type and in a
-picture's light end. So by default only areas whose loss would show are findings. If the shop names
-its smallest dot, the check is strict, and every speck counts.
+picture's light end. So by default only the loss of a visible tone is a finding, and a faint tint
+that drops out is advice. If the shop names its smallest dot, every speck is a finding.
 """
 
+import itertools
 from collections.abc import Sequence
 
-import numpy as np
 from scipy import ndimage
 
 from preview.inspection.checks.findings import MAX_FINDINGS, Finding, Outcome
 from preview.inspection.checks.limits import DEFAULT_SMALLEST_UM, Limits
-from preview.inspection.survey.grid import Grid, connected_parts, keep_large_parts
+from preview.inspection.survey.grid import Grid, parts_by_area
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview_kernels.contract import Array
 
+# For dots and for holes: their name, what becomes of them, and what of a tint that has only those.
+_FATES = (
+    ("dots", "which will vanish", "so a faint tint will drop out"),
+    ("holes", "which will fill in", "so a nearly solid tint will fill in"),
+)
+
 # All of these are empirical.
-_MIN_AREA_MM2 = 25  # of a finding, unless the check is strict
-_STRICT_GAP_CELLS = 2  # in the strict check, specks this near each other are one finding
+_MIN_AREA_MM2 = 25  # of a finding, unless the shop names its smallest dot
+_STRICT_GAP_CELLS = 2  # if it does, specks this near each other are one finding
 _VISIBLE_LOSS = 0.03  # of coverage; losing so much shows, wherever it is
 # A tint would be lost whole if, throughout a square of this side, specks carry more than this share
 # of its tone, and its darkest tone is less than this multiple of its lightest.
@@ -28,48 +34,45 @@ _MAX_TONE_RATIO = 1.4
 
 
 def check_minimum_dot(survey: Survey, ink_plates: Sequence[PlateSurvey], limits: Limits) -> Outcome:
-    """Return a finding for each area of small dots or of small holes. Its severity is its area."""
+    """Return what would be lost with the small dots and holes. Severities are areas."""
     grid, outcome = survey.grid, Outcome()
-    is_strict = limits.smallest is not None
-    diameter_um = limits.smallest or DEFAULT_SMALLEST_UM
-    min_cells, max_gap = (0, _STRICT_GAP_CELLS) if is_strict else (_MIN_AREA_MM2 / grid.cell_mm2, 0)
+    under = f"under {limits.smallest or DEFAULT_SMALLEST_UM:g} µm"
+    min_mm2, max_gap = (0, _STRICT_GAP_CELLS) if limits.smallest else (_MIN_AREA_MM2, 0)
+
+    def add_areas(cells: Array, ink: str, kind: str, words: str, findings: list[Finding]) -> int:
+        """Add a finding for each large part of a cell map, and return how many were left out."""
+        parts = parts_by_area(cells * survey.judged * grid.mm2_per_cell, max_gap)
+        large_parts = itertools.takewhile(lambda part: part[2] >= min_mm2, parts)
+        for box, _, area_mm2 in itertools.islice(large_parts, MAX_FINDINGS):
+            message = f"{ink} has {kind} {under} over {area_mm2:.1f} mm², {words}."
+            details = {"kind": kind, "area_mm2": area_mm2}
+            findings.append(Finding([ink], grid.region_of_cells(box), message, area_mm2, details))
+        return sum(1 for _ in large_parts)
+
     for plate in ink_plates:
         if survey.job.levels[plate.number] > 2:
             outcome.not_run.append(
                 f"{plate.ink} has several drop sizes, so a pixel is a whole drop"
             )
             continue
-        for kind, fate, speck_coverage in zip(
-            ("dots", "holes"), ("vanish", "fill in"), plate.speck_coverage, strict=True
-        ):
-            if not speck_coverage.any():
+        for (kind, fate, faint_fate), speck_px in zip(_FATES, plate.specks[:, 1], strict=True):
+            if not speck_px.any():
                 continue
-            if is_strict:
-                marked = speck_coverage > 0
-            else:
-                coverage = plate.coverage if kind == "dots" else 1 - plate.coverage
-                marked = _cells_with_visible_loss(grid, speck_coverage.astype(np.float32), coverage)
-            marked, area_count = keep_large_parts(marked, min_cells, max_gap)
-            outcome.left_out += max(0, area_count - MAX_FINDINGS)
-            for box, mask in connected_parts(marked, max_gap, MAX_FINDINGS):
-                area_mm2 = float(mask.sum() * grid.cell_mm2)
-                message = (
-                    f"{plate.ink} has {kind} under {diameter_um:g} µm over {area_mm2:.1f} mm², "
-                    f"which will {fate}."
-                )
-                details = {"kind": kind, "area_mm2": area_mm2}
-                outcome.findings.append(
-                    Finding([plate.ink], grid.region_of_cells(box), message, area_mm2, details)
-                )
+            if limits.smallest:
+                outcome.left_out += add_areas(speck_px > 0, plate.ink, kind, fate, outcome.findings)
+                continue
+            coverage = plate.coverage if kind == "dots" else 1 - plate.coverage
+            visible, faint = _losses(grid, speck_px / grid.pixels_per_cell, coverage)
+            outcome.left_out += add_areas(visible, plate.ink, kind, fate, outcome.findings)
+            outcome.advice_left_out += add_areas(faint, plate.ink, kind, faint_fate, outcome.advice)
     return outcome
 
 
-def _cells_with_visible_loss(grid: Grid, speck_coverage: Array, coverage: Array) -> Array:
-    """Return a boolean cell map of where losing the specks would show in the print.
+def _losses(grid: Grid, speck_coverage: Array, coverage: Array) -> tuple[Array, Array]:
+    """Return boolean cell maps of where specks carry a visible tone, and where only a faint tint.
 
-    That is where they carry a visible tone, or are nearly all there is of an even tint. A picture's
-    light end passes, since it is uneven and soon gives way to larger dots. Both arguments are cell
-    maps: of the specks, and of all dots. For holes, both count paper in place of ink.
+    A picture's light end is neither, since it is uneven and soon gives way to larger dots. Both
+    arguments are cell maps: of the specks, and of all dots. For holes, both count paper for ink.
     """
     tone, lost_tone = (
         ndimage.uniform_filter(cell_map, 3, mode="nearest")
@@ -88,4 +91,5 @@ def _cells_with_visible_loss(grid: Grid, speck_coverage: Array, coverage: Array)
     lost_tints = ndimage.maximum_filter(tint_middles, side + 2) & has_specks  # 2 for the 3 x 3 mean
 
     heavy_loss_middles = ndimage.minimum_filter(lost_tone > _VISIBLE_LOSS, 3, mode="nearest")
-    return lost_tints | ndimage.maximum_filter(heavy_loss_middles, 3)
+    heavy_losses = ndimage.maximum_filter(heavy_loss_middles, 3)
+    return heavy_losses, lost_tints & ~heavy_losses

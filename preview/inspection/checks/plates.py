@@ -1,102 +1,211 @@
-"""The check `plates`: faults of a whole plate, or of two plates together."""
+"""The check `plates`: faults of the set of plates, of a whole plate, or of two plates together."""
 
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from preview import inks, plate_kinds
 from preview.bitmaps.rasters.plate import Placed
 from preview.colorimetry import cie
-from preview.inspection.checks.findings import Finding, Outcome
+from preview.inspection.checks.findings import Finding, Outcome, listed
 from preview.inspection.checks.limits import Limits
 from preview.inspection.checks.moire import transmittances
+from preview.inspection.checks.register import check_register
 from preview.inspection.survey.grid import bounding_box
-from preview.inspection.survey.screen_areas import periodic_screens
+from preview.inspection.survey.screen_areas import PlateScreens, periodic_screens
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview.models.model import Model
+from preview_kernels.contract import Array
 
-_SEVERITY = {
-    "missing": 6,
-    "size": 5,
-    "negative": 4,
-    "identical": 3,
-    "blank": 2,
-    "angle": 1,
-}  # only an order
+# The kinds of fault, from the least grave up. A kind's place, counted from 1, is its severity.
+_KINDS = ("unexpected", "angle", "blank", "identical", "negative", "size", "missing")
 
 # The limits below are empirical.
 # A plate looks negative if its mean coverage is above the first of these, and if more than the
 # second, as a share of the cells along its edges, have a coverage above the third.
 _NEGATIVE_COVERAGE, _NEGATIVE_BORDER_SHARE, _SOLID = 0.5, 0.9, 0.98
+# Two plates show the same picture if their tones correlate by more than this, over so many cells.
+_MIN_CORRELATION, _MIN_PICTURE_CELLS = 0.4, 200
+_MIN_SHARE_IN_MARKS = 0.95  # of a plate's ink, that is on every plate if it holds only marks
 # A strong ink's solid has less than this share of the paper's luminance. Yellow has more.
 _STRONG_INK_LUMINANCE = 0.5
-_MAX_MARKS_COVERAGE = 0.01  # of a page, by crop and register marks
 _SAME_ANGLE_DEGREES = 1.5
 _MIN_SHARED_TILES = 2  # in which two screens must meet, to count as overprinting
+# Coarser dots are often put on one angle on purpose, as in screen printing, and a slip of register
+# is small beside them. Coarser lines on one angle are usually hatching in a mixed colour.
+_MIN_SENSITIVE_DOTS_LPI, _MIN_SENSITIVE_LINES_LPI = 50, 80
 
 
 def check_plates(
     survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model, limits: Limits
 ) -> Outcome:
-    """Return findings for plates that are blank, negative, identical, unequal or on one angle.
+    """Return what is wrong with plates that are missing, blank, negative, alike or on one angle.
 
     `ink_plates` are those of the survey's plates that print an ink, unlike a varnish or a die line.
     """
-    job, findings = survey.job, []
-    plate_set = job.plate_set
+    outcome = check_register(survey, ink_plates)
+    _check_the_set(survey, limits.expect, outcome)
+    _check_sizes(survey, outcome)
+    _check_for_blanks(survey, outcome)
+    _check_for_negatives(survey, ink_plates, outcome)
+    _check_for_copies(survey, ink_plates, outcome)
+    _check_angles(survey, ink_plates, model, outcome)
+    return outcome
 
-    def add_for_page(names: list[str], kind: str, message: str) -> None:
-        page = [0, 0, job.width, job.height]
-        findings.append(Finding(names, page, message, _SEVERITY[kind], {"kind": kind}))
 
-    for name in limits.expect:
-        if inks.find_translated(name, job.inks) is None:
-            add_for_page([name], "missing", f"The plate {name} is expected, but is not there.")
+def _of_page(survey: Survey, names: Sequence[str], kind: str, message: str) -> Finding:
+    """Return a finding that concerns whole plates."""
+    page = [0, 0, survey.job.width, survey.job.height]
+    return Finding(names, page, message, _KINDS.index(kind) + 1, {"kind": kind})
+
+
+def _is_screened_here(survey: Survey) -> bool:
+    """Return whether the plates were made from a PDF, so that none can be mixed up or inverted."""
+    origin = survey.job.plate_set.origin
+    return origin is not None and origin.bleed_box is not None
+
+
+def _check_the_set(survey: Survey, expected: Sequence[str], outcome: Outcome) -> None:
+    """Add the plates that are missing. Without a shop's list, that is a lone process ink."""
+    names = survey.job.inks
+
+    def is_among(name: str, others: Sequence[str]) -> bool:
+        key = inks.library_key(name)
+        return inks.find_translated(name, others) is not None or key in map(
+            inks.library_key, others
+        )
+
+    missing = [name for name in expected or inks.PROCESS if not is_among(name, names)]
+    if not expected:
+        if len(missing) == 1:
+            message = (
+                f"The plate {missing[0]} is missing: there are three process inks of four. "
+                "If that is meant, list the job's inks with --expect."
+            )
+            outcome.findings.append(_of_page(survey, missing, "missing", message))
+        return
+    for name in missing:
+        message = f"The plate {name} is expected, but is not there."
+        outcome.findings.append(_of_page(survey, [name], "missing", message))
+    for plate in survey.plates:
+        if plate.coverage.any() and not is_among(plate.ink, expected):
+            message = f"The plate {plate.ink} is not among those that are expected."
+            outcome.advice.append(_of_page(survey, [plate.ink], "unexpected", message))
+
+
+def _check_sizes(survey: Survey, outcome: Outcome) -> None:
+    """Add the plates whose size is not that of the first."""
+    first, *others = survey.job.plate_set.plates
+    for bitmap in others:
+        if bitmap.size != first.size:
+            sizes = (f"{b.ink} is {b.size[0]} x {b.size[1]} pixels" for b in (first, bitmap))
+            message = " but ".join(sizes) + "."
+            outcome.findings.append(_of_page(survey, [first.ink, bitmap.ink], "size", message))
+
+
+def _check_for_blanks(survey: Survey, outcome: Outcome) -> None:
+    """Add the plates that are blank, unless on purpose, and those with nothing but marks."""
     for plate in survey.plates:
         if not plate.coverage.any():
-            if not plate_set.plates[plate.number].unused:
-                add_for_page([plate.ink], "blank", f"The plate {plate.ink} is blank.")
-        elif plate.number in (ink.number for ink in ink_plates) and _looks_negative(plate):
+            if not survey.job.plate_set.plates[plate.number].unused:
+                message = f"The plate {plate.ink} is blank."
+                outcome.findings.append(_of_page(survey, [plate.ink], "blank", message))
+        elif not plate.coverage[survey.judged].any():
+            message = f"The plate {plate.ink} has ink only outside the job, among the marks."
+            outcome.advice.append(_of_page(survey, [plate.ink], "blank", message))
+
+
+def _check_for_negatives(
+    survey: Survey, ink_plates: Sequence[PlateSurvey], outcome: Outcome
+) -> None:
+    """Add the plates that are mostly solid, even along the edges where a page has bare paper."""
+    if _is_screened_here(survey):
+        return
+    suspects = [
+        plate
+        for plate in ink_plates
+        if not plate_kinds.is_opaque_white(plate.ink)  # which is often meant to flood the page
+        and plate.coverage.mean() > _NEGATIVE_COVERAGE
+        and (_border(plate.coverage) > _SOLID).mean() > _NEGATIVE_BORDER_SHARE
+    ]
+    others = [plate.coverage for plate in ink_plates if plate not in suspects]
+    for plate in suspects:
+        if others and _is_a_background(plate.coverage, np.sum(others, axis=0)):
+            message = (
+                f"The plate {plate.ink} is mostly solid, but seems a background and no negative."
+            )
+            outcome.advice.append(_of_page(survey, [plate.ink], "negative", message))
+        else:
             message = f"The plate {plate.ink} looks negative: it is mostly solid, up to its edges."
-            add_for_page([plate.ink], "negative", message)
-    for first, second in itertools.combinations(survey.plates, 2):
-        if first.coverage.any() and _are_identical(survey, first, second):
-            if _has_only_marks(first, survey.plates):
-                continue
-            message = f"The plates {first.ink} and {second.ink} are identical."
-            add_for_page([first.ink, second.ink], "identical", message)
-    first_bitmap, *other_bitmaps = plate_set.plates
-    for bitmap in other_bitmaps:
-        if bitmap.size != first_bitmap.size:
-            sizes = (f"{b.ink} is {b.size[0]} x {b.size[1]} pixels" for b in (first_bitmap, bitmap))
-            add_for_page([first_bitmap.ink, bitmap.ink], "size", " but ".join(sizes) + ".")
-    return Outcome([*findings, *_shared_angle_findings(survey, ink_plates, model)])
+            outcome.findings.append(_of_page(survey, [plate.ink], "negative", message))
 
 
-def _looks_negative(plate: PlateSurvey) -> bool:
-    """Return whether a plate is mostly solid, even along the edges where a page has bare paper."""
-    if plate_kinds.is_opaque_white(plate.ink):  # which is often meant to flood the page
-        return False
-    coverage = plate.coverage
-    border = np.concatenate([coverage[0], coverage[-1], coverage[:, 0], coverage[:, -1]])
-    solid_border_share = (border > _SOLID).mean()
-    return bool(
-        coverage.mean() > _NEGATIVE_COVERAGE and solid_border_share > _NEGATIVE_BORDER_SHARE
-    )
+def _border(cell_map: Array) -> Array:
+    """Return the values along the four edges of a cell map."""
+    return np.concatenate([cell_map[0], cell_map[-1], cell_map[:, 0], cell_map[:, -1]])
 
 
-def _has_only_marks(plate: PlateSurvey, plates: Sequence[PlateSurvey]) -> bool:
-    """Return whether a plate has only the marks in registration colour of a job in other inks.
+def _is_a_background(coverage: Array, other_inks: Array) -> bool:
+    """Return whether the sum of the other inks shows that a mostly solid plate is a positive.
 
-    Those cover little, and are on every plate that has any ink.
+    In a picture, positives grow darker together. Without one, a background is known by other inks
+    that run off the page with it, or that fill what is knocked out of it.
     """
-    inked = [other.coverage for other in plates if other.coverage.any()]
-    return bool(
-        plate.coverage.mean() < _MAX_MARKS_COVERAGE
-        and all((coverage >= plate.coverage).all() for coverage in inked)
-        and any((coverage > plate.coverage).any() for coverage in inked)
-    )
+    is_open = coverage < _SOLID
+    is_tint = is_open & (coverage > 1 - _SOLID) & (other_inks > 1 - _SOLID)
+    in_picture = ndimage.binary_erosion(is_tint, np.ones((5, 5)))  # which leaves out type and edges
+    tones = np.array([coverage[in_picture], other_inks[in_picture]])
+    if in_picture.sum() >= _MIN_PICTURE_CELLS and tones.std(axis=1).min() > 1 - _SOLID:
+        correlation = np.corrcoef(tones)[0, 1]
+        if abs(correlation) > _MIN_CORRELATION:
+            return bool(correlation > 0)
+    runs_off_the_page = (_border(other_inks) > 0).mean() > _NEGATIVE_BORDER_SHARE
+    is_filled = other_inks.any() and not in_picture.any() and (other_inks[is_open] > 0).all()
+    return bool(runs_off_the_page or is_filled)
+
+
+def _check_for_copies(survey: Survey, ink_plates: Sequence[PlateSurvey], outcome: Outcome) -> None:
+    """Add each group of identical plates: as advice if the artwork explains it, or as a finding."""
+    groups: list[list[PlateSurvey]] = []
+    for plate in survey.plates:
+        if plate.coverage[survey.judged].any():
+            if group := next((g for g in groups if _are_identical(survey, g[0], plate)), None):
+                group.append(plate)
+            else:
+                groups.append([plate])
+    for group in (group for group in groups if len(group) > 1):
+        names, reason = [plate.ink for plate in group], _why_alike(survey, group, ink_plates)
+        message = f"The plates {listed(names)} are identical{reason and ', as '}{reason}."
+        (outcome.advice if reason else outcome.findings).append(
+            _of_page(survey, names, "identical", message)
+        )
+
+
+def _why_alike(
+    survey: Survey, group: Sequence[PlateSurvey], ink_plates: Sequence[PlateSurvey]
+) -> str:
+    """Return how the artwork explains some identical plates, or "" if one must be a copy.
+
+    Each ink has its own screen, so only plates without tints can be alike by design.
+    """
+    coverage = group[0].coverage
+    if PlateScreens.of(group[0], survey.grid) and not _is_screened_here(survey):
+        return ""
+    inked = [plate for plate in ink_plates if plate.coverage.any()]
+    shared = functools.reduce(np.minimum, (plate.coverage for plate in inked), coverage)
+    if len(inked) > 2 and shared.sum() > _MIN_SHARE_IN_MARKS * coverage.sum():
+        return "they hold only what is on every plate, such as register marks"
+    # Red is solid magenta on solid yellow, and a varnish may follow one ink. Black is not mixed so.
+    if (
+        _is_screened_here(survey)
+        or sum(plate in ink_plates for plate in group) < 2
+        or all(plate.ink != "Black" for plate in group)
+    ):
+        return "they hold only solids that print on each other"
+    return ""
 
 
 def _are_identical(survey: Survey, first: PlateSurvey, second: PlateSurvey) -> bool:
@@ -111,10 +220,10 @@ def _are_identical(survey: Survey, first: PlateSurvey, second: PlateSurvey) -> b
     )
 
 
-def _shared_angle_findings(
-    survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model
-) -> Iterator[Finding]:
-    """Yield a finding for each pair of strong inks whose screens overprint at the same angle.
+def _check_angles(
+    survey: Survey, ink_plates: Sequence[PlateSurvey], model: Model, outcome: Outcome
+) -> None:
+    """Add each pair of strong inks whose screens overprint at the same angle.
 
     Their dots lie all on or all beside each other, so the least slip of register changes the
     colour.
@@ -129,18 +238,21 @@ def _shared_angle_findings(
         for screen in periodic_screens(plate)
     ]
     for (first_ink, first), (second_ink, second) in itertools.combinations(screens, 2):
-        shared_tiles = first.tiles & second.tiles
-        degrees_apart = abs((first.angle - second.angle + 45) % 90 - 45)  # angles repeat every 90
+        shared_tiles, ratio = first.tiles & second.tiles, first.ratio_to(second)
         overprint = shared_tiles.sum() >= min(_MIN_SHARED_TILES, shared_tiles.size)
-        if (
-            overprint
-            and degrees_apart < _SAME_ANGLE_DEGREES
-            and (box := bounding_box(shared_tiles))
-        ):
-            yield Finding(
+        is_same_angle = abs(np.angle(ratio, deg=True)) < _SAME_ANGLE_DEGREES
+        if overprint and is_same_angle and (box := bounding_box(shared_tiles)):
+            finding = Finding(
                 [first_ink, second_ink],
                 survey.grid.region_of_tiles(box),
-                f"{first_ink} and {second_ink} overprint on one angle, {first.angle:.0f} degrees.",
-                _SEVERITY["angle"],
+                f"{first_ink} and {second_ink} overprint on one angle, "
+                f"{round(first.angle) % 90} degrees.",
+                _KINDS.index("angle") + 1,
                 {"kind": "angle", "angle": first.angle},
             )
+            is_sensitive = all(
+                screen.lpi
+                >= (_MIN_SENSITIVE_LINES_LPI if screen.is_lines else _MIN_SENSITIVE_DOTS_LPI)
+                for screen in (first, second)
+            )
+            (outcome.findings if is_sensitive else outcome.advice).append(finding)

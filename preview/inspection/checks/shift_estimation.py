@@ -1,10 +1,14 @@
-"""The shift of a plate from its earlier version, estimated by cross-correlation.
+"""The shift of plates from their earlier versions, estimated by cross-correlation.
 
-Moving a plate moves its profiles, the ink in each column and in each row, by the same amounts. So
-two correlations in one dimension stand in for one over the whole page. They give only candidates,
-which `plate_changes` confirms by comparing the bits again with the shift undone.
+Moving a plate moves its picture's profiles, the ink in each column and in each row, by the same
+amounts. So two correlations in one dimension stand in for one over the whole page. They give only
+candidates, which are confirmed by comparing the pictures, or the bits, with the shift undone.
 """
 
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,77 +16,128 @@ from scipy import fft
 
 from preview import threads
 from preview.bitmaps.rasters.plate import Placed
+from preview.inspection.checks.tone_changes import PicturePair, Shift
 from preview.inspection.survey.bit_differences import BitDifference
 from preview.inspection.survey.grid import Grid, JobPlate
 from preview_kernels.contract import Array, Bytes
-from preview_kernels.cpu import plate_checks
 
-# The sigma, in cells, of a blur that removes the screen from a profile and leaves the page's
-# content. It is empirical, and 1.6 periods of a 150 lpi screen.
-_CONTENT_SIGMA_CELLS = 0.4
+NO_SHIFT = 0, 0
+
+# The constants below are chosen by trial.
+_MIN_OVERLAP_SHARE = 0.8  # of the page; a shift that takes more away explains nothing
+_MAX_ERROR_LEFT = 0.25  # a shift explains a change if it leaves less than this share of the error
+# A plate's own shift must fit this much better than the page's, to be told apart from it. Errors
+# below the second, that of one full stop, are as good as none.
+_OWN_SHIFT_ERROR, _NEGLIGIBLE_ERROR = 0.3, 0.5
+_PROFILE_SIGMA_SAMPLES = 0.7  # of a blur that removes a tint's ragged edge from a profile
+_MIN_PROFILE_STEP = 0.05  # in the picture's units; a profile without such a step is featureless
+_SEARCH_PX = 3  # around the shift of the picture, for that of the bits
+_MAX_BITS_LEFT = 0.3  # of those that differ in one stripe, for a shift of the bits to be tried
 
 
-def candidate_shifts(grid: Grid, new: JobPlate, old: JobPlate) -> list[tuple[int, int]]:
-    """Return up to two shifts (dx, dy), in pixels, that might turn the old plate into the new.
+def content_shifts(pairs: Sequence[PicturePair]) -> list[Shift]:
+    """Return how far the content of each plate of one page has moved, or `NO_SHIFT`.
 
-    The first matches the bits best, as when a finished plate was moved. The second matches the
-    content best, as when the artwork was moved under its screen. Neither is ever (0, 0).
+    Plates mostly move together, and one with only a soft tint cannot tell its shift alone. So that
+    of the whole page is tried first.
     """
-    new_columns, new_rows = _ink_profiles(grid, new)
-    old_columns, old_rows = _ink_profiles(grid, old)
-    shifts = (
-        (
-            _best_lag(new_columns, old_columns, sigma_cells * grid.cell_px[0]),
-            _best_lag(new_rows, old_rows, sigma_cells * grid.cell_px[1]),
-        )
-        for sigma_cells in (0, _CONTENT_SIGMA_CELLS)
+    if not pairs:
+        return []
+    grid, cross_spectra = pairs[0].grid, [_cross_spectra(pair) for pair in pairs]
+    page_shift = _best_shift(
+        grid, [np.sum(spectra, axis=0) for spectra in zip(*cross_spectra, strict=True)]
     )
-    return [shift for shift in dict.fromkeys(shifts) if any(shift)]
+    shifts = []
+    for pair, spectra in zip(pairs, cross_spectra, strict=True):
+        fits = [
+            shift for shift in (page_shift, _best_shift(grid, spectra)) if _explains(pair, shift)
+        ]
+        if (
+            len(fits) == 2
+            and pair.error(fits[1]) < _OWN_SHIFT_ERROR * pair.error(fits[0]) - _NEGLIGIBLE_ERROR
+        ):
+            del fits[0]
+        shifts.append(fits[0] if fits else NO_SHIFT)
+    if page_shift not in shifts:
+        return shifts
+    return [
+        page_shift
+        if shift == NO_SHIFT and pair.error(page_shift) <= pair.error(shift) + _NEGLIGIBLE_ERROR
+        else shift
+        for pair, shift in zip(pairs, shifts, strict=True)
+    ]
 
 
-def _ink_profiles(grid: Grid, plate: JobPlate) -> tuple[Array, Array]:
-    """Count a plate's inked pixels in each column, (width,), and in each row, (height,)."""
-
-    def count_stripe(cell_rows: range) -> tuple[Array, Array]:
-        inked = np.bitwise_or.reduce(grid.read_planes(*plate, cell_rows))
-        return plate_checks.column_sums(inked), np.bitwise_count(inked).sum(axis=1, dtype=np.int64)
-
-    per_column, per_row = np.zeros(grid.shape[1] * grid.cell_px[0]), []
-    tasks = (partial(count_stripe, cell_rows) for cell_rows in grid.stripes())
-    for stripe_per_column, stripe_per_row in threads.in_order(tasks):
-        per_column += stripe_per_column
-        per_row.append(stripe_per_row)
-    return per_column[: grid.width], np.concatenate(per_row)[: grid.height]
+def _explains(pair: PicturePair, shift: Shift) -> bool:
+    """Return whether a shift takes away most of the difference between two pictures."""
+    overlap = (1 - abs(shift[0]) / pair.grid.width) * (1 - abs(shift[1]) / pair.grid.height)
+    return (
+        overlap >= _MIN_OVERLAP_SHARE
+        and pair.error(NO_SHIFT) > _NEGLIGIBLE_ERROR
+        and pair.error(shift) < _MAX_ERROR_LEFT * pair.error(NO_SHIFT)
+    )
 
 
-def _best_lag(new_profile: Array, old_profile: Array, sigma_px: float) -> int:
-    """Return the number of pixels by which the edges of one profile lie after those of another.
+def _cross_spectra(pair: PicturePair) -> list[Array]:
+    """Return the transforms of the cross-correlations of a pair's profiles, across and down.
 
-    With N and O the Fourier transforms of the profiles' derivatives, and f in cycles a pixel, it is
-    the place of the maximum of the cross-correlation
-
-        inverse transform of  N * conj(O) * exp(-(2 pi sigma f)^2)
-
-    The last factor blurs each profile by a Gaussian of `sigma_px`. Derivatives give a sharp peak,
-    where the profiles themselves would give a broad one.
+    With N and O the Fourier transforms of the profiles' derivatives, and f in cycles a sample, each
+    is N * conj(O) * exp(-(2 pi sigma f)^2). The last factor blurs both profiles by a Gaussian.
+    Derivatives give a sharp peak, where the profiles themselves would give a broad one.
     """
-    length = fft.next_fast_len(2 * len(new_profile))  # padded, so that no lag wraps round
-    new_spectrum, old_spectrum = (
-        fft.rfft(np.diff(profile.astype(float)), length) for profile in (new_profile, old_profile)
-    )
-    blur = np.exp(-((2 * np.pi * sigma_px * fft.rfftfreq(length)) ** 2))
-    lag = int(fft.irfft(new_spectrum * old_spectrum.conj() * blur, length).argmax())
-    return lag - length if lag > length // 2 else lag
+    grid, spectra, new_and_old = pair.grid, [], pair.aligned(NO_SHIFT)
+    for axis, side_px in enumerate((grid.width, grid.height)):
+        inside = slice(2, max(4, side_px // grid.sample_px[axis] - 2))  # the edges are made bare
+        steps = np.diff([picture.mean(axis=axis)[inside] for picture in new_and_old])
+        length = 2 * fft.next_fast_len(steps.shape[1])  # padded, so that no lag wraps round
+        new, old = fft.rfft(steps * (np.abs(steps).max() > _MIN_PROFILE_STEP), length)
+        blur = np.exp(-((2 * np.pi * _PROFILE_SIGMA_SAMPLES * fft.rfftfreq(length)) ** 2))
+        spectra.append(new * old.conj() * blur)
+    return spectra
 
 
-def read_overlap(grid: Grid, new: JobPlate, shifted_old: Placed, cell_rows: range) -> Bytes:
-    """Return the new plate's planes under `cell_rows`, blanked where the old has moved away.
+def _best_shift(grid: Grid, cross_spectra: Sequence[Array]) -> Shift:
+    """Return the lags, in pixels, at which two cross-correlations have their maxima."""
+    lags = []
+    for spectrum, sample_px in zip(cross_spectra, grid.sample_px, strict=True):
+        length = 2 * (len(spectrum) - 1) * sample_px  # which interpolates between the samples
+        lag = int(fft.irfft(spectrum, length).argmax())
+        lags.append(lag - length if lag > length // 2 else lag)
+    return lags[0], lags[1]
+
+
+def shifted(plate: JobPlate, shift: Shift) -> JobPlate:
+    """Return a plate as it is to be read with a shift."""
+    job, placed = plate
+    return job, replace(placed, dx=shift[0], dy=shift[1])
+
+
+def shift_of_bits(
+    unshifted: BitDifference, new: JobPlate, old: JobPlate, near: Shift
+) -> Shift | None:
+    """Return a shift close to `near` that may move the old bits onto the new, dots and all.
+
+    Only the stripe that has changed most is compared.
+    """
+    grid = unshifted.grid
+    cell_rows = max(grid.stripes(), key=lambda rows: unshifted.changed_pixels[rows].sum())
+    counts, new_planes = {}, grid.read_planes(*new, cell_rows)
+    steps = itertools.product(range(-_SEARCH_PX, _SEARCH_PX + 1), repeat=2)
+    for across, down in sorted(steps, key=lambda step: math.hypot(*step)):  # the nearest wins a tie
+        old_job, placed = shifted(old, shift := (near[0] + across, near[1] + down))
+        differing = new_planes ^ grid.read_planes(old_job, placed, cell_rows)
+        counts[shift] = np.bitwise_count(_in_overlap(grid, differing, placed, cell_rows)).sum()
+    best = min(counts, key=counts.__getitem__)
+    is_close = counts[best] < _MAX_BITS_LEFT * unshifted.changed_pixels[cell_rows].sum()
+    return best if is_close and best != NO_SHIFT else None
+
+
+def _in_overlap(grid: Grid, planes: Bytes, shifted_old: Placed, cell_rows: range) -> Bytes:
+    """Return the planes of `cell_rows`, blanked where the old plate has moved away.
 
     A shift leaves a gap along the page's edge, where the old plate has nothing to compare with.
     """
-    planes, dx, dy = grid.read_planes(*new, cell_rows), shifted_old.dx, shifted_old.dy
-    if not (dx or dy):
-        return planes
+    dx, dy = shifted_old.dx, shifted_old.dy
     rows = grid.top + cell_rows.start * grid.cell_px[1] + np.arange(planes.shape[1])
     columns = grid.left + np.arange(8 * planes.shape[2])
     row_is_kept = (rows >= dy) & (rows < grid.top + grid.height + dy)
@@ -95,7 +150,7 @@ def difference_after_shift(grid: Grid, new: JobPlate, shifted_old: JobPlate) -> 
     difference = BitDifference.empty(grid)
 
     def compare_stripe(cell_rows: range) -> None:
-        new_planes = read_overlap(grid, new, shifted_old[1], cell_rows)
+        new_planes = _in_overlap(grid, grid.read_planes(*new, cell_rows), shifted_old[1], cell_rows)
         difference.record(cell_rows, new_planes, grid.read_planes(*shifted_old, cell_rows))
 
     list(threads.in_order(partial(compare_stripe, cell_rows) for cell_rows in grid.stripes()))

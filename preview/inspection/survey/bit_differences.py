@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from preview.bitmaps.rasters.raster import depth
-from preview.inspection.survey.grid import Box, Grid, JobPlate
+from preview.inspection.survey.grid import Box, Grid, JobPlate, reduce_squares
 from preview.rendering.planning.geometry import split_evenly
 from preview_kernels.contract import Array, Bytes
 from preview_kernels.device import DeviceBackend
@@ -35,6 +35,25 @@ class BitDifference:
         """
         changed_pixels, drops_gained = np.zeros((2, *grid.shape), np.int32)
         return cls(grid, changed_pixels, drops_gained, np.zeros((4, *grid.shape), np.uint16))
+
+    @classmethod
+    def of_samples(cls, grid: Grid, changed: Array) -> "BitDifference":
+        """Return the difference in which the samples of a boolean map have changed whole."""
+        difference, side = cls.empty(grid), grid.cell_samples
+        sample_counts = reduce_squares(np.add, changed, side, np.int32)
+        difference.changed_pixels[:] = np.minimum(
+            sample_counts * math.prod(grid.sample_px), grid.pixels_per_cell
+        )
+        cells = np.nonzero(sample_counts)
+        # (changed cells, rows of a cell, columns of a cell)
+        by_cell = changed.reshape(grid.shape[0], side, grid.shape[1], side).swapaxes(1, 2)[cells]
+        for axis, sample_px in enumerate(grid.sample_px):
+            lines = by_cell.max(axis=1 + axis)
+            difference.bounds_px[axis][cells] = lines.argmax(axis=1) * sample_px
+            difference.bounds_px[axis + 2][cells] = (
+                side - lines[:, ::-1].argmax(axis=1)
+            ) * sample_px
+        return difference
 
     def record(self, cell_rows: range, new: Bytes, old: Bytes) -> None:
         """Fill in `cell_rows` from two plates' bit planes, as `Grid.read_planes` gives them."""
@@ -101,4 +120,10 @@ class BitDifference:
         corners = np.array([x + cell_columns * grid.cell_px[0], y + cell_rows * grid.cell_px[1]])
         bounds = self.bounds_px[:, box[0], box[1]][:, mask]  # (4, changed cells)
         start, stop = (corners + bounds[:2]).min(axis=1), (corners + bounds[2:]).max(axis=1)
+        stop = np.minimum(stop, (grid.left + grid.width, grid.top + grid.height))
+        start = np.minimum(start, stop - 1)
         return [*start.tolist(), *(stop - start).tolist()]
+
+    def region_around(self, cells: Array) -> list[int]:
+        """Return the smallest region around the changed pixels in a boolean cell map's cells."""
+        return self.changed_region((slice(0, cells.shape[0]), slice(0, cells.shape[1])), cells)

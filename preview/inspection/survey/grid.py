@@ -1,11 +1,13 @@
-"""The grid of cells and tiles on which a page is surveyed, and the connected parts of its maps."""
+"""A survey's grid of samples, cells and tiles, and the connected parts of its maps."""
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import ndimage
 
 from preview.bitmaps import screen_peaks
@@ -24,6 +26,9 @@ _CELL_INCHES = 64 / 2400
 # and the second time (one Fourier transform for each tile of each plate).
 _MAX_CELLS = 600_000
 _MAX_TILES = 6000
+# The samples along a cell that has not grown. A sample is then 0.17 mm, which shows 6 pt type.
+_CELL_SAMPLES = 4
+_MAX_SAMPLES = 64_000_000  # bytes in a plate's picture; samples grow on a page of over 1.8 m²
 
 Box = tuple[slice, slice]  # a rectangle of a map: its rows and its columns
 JobPlate = tuple[Job, Placed]  # a job, and which of its plates to read with what shift
@@ -33,8 +38,9 @@ JobPlate = tuple[Job, Placed]  # a job, and which of its plates to read with wha
 class Grid:
     """A rectangle of the page, divided into cells of about 0.7 mm and tiles of several cells.
 
-    A cell map has the shape `shape`, and a tile map `tile_shape`. The last row and column of
-    either may reach past the page. A row of tiles is called a stripe.
+    A cell map has the shape `shape`, a tile map `tile_shape`, and a sample map, which divides each
+    cell, `sample_shape`. Their last rows and columns may reach past the page. A row of tiles is
+    called a stripe.
     """
 
     # The rectangle, in halftone pixels. Its corner is a whole number of cells from the page's.
@@ -45,14 +51,23 @@ class Grid:
     dpi: tuple[float, float]  # of the plates, across and down
     cell_px: tuple[int, int]  # a cell's pixels across and down; powers of two, from 8 up
     tile_cells: int  # the cells along each side of a tile
+    cell_samples: int  # the samples along each side of a cell; a power of two, from 4 up
 
     @classmethod
-    def over(cls, job: Job, region: Region | None = None) -> "Grid":
-        """Return the grid that covers `region`, or the whole page."""
+    def over(cls, job: Job, region: Region | None = None, min_side_mm: float = 0) -> "Grid":
+        """Return the grid that covers `region`, or the whole page.
+
+        A region that is narrower than `min_side_mm` is widened about its middle.
+        """
         x, y, width, height = geometry.checked_region(job, region)
+        x, width = _widened(x, width, min_side_mm / 25.4 * job.dpi[0], job.width)
+        y, height = _widened(y, height, min_side_mm / 25.4 * job.dpi[1], job.height)
         across, down = (max(8, 2 ** round(math.log2(dpi * _CELL_INCHES))) for dpi in job.dpi)
+        cell_samples = _CELL_SAMPLES
         while width * height > _MAX_CELLS * across * down:
             across, down = 2 * across, 2 * down
+            if width * height / (across * down) * (2 * cell_samples) ** 2 <= _MAX_SAMPLES:
+                cell_samples *= 2
         left, top = int(x) // across * across, int(y) // down * down
         right = min(job.width, math.ceil((x + width) / across) * across)
         bottom = min(job.height, math.ceil((y + height) / down) * down)
@@ -61,7 +76,8 @@ class Grid:
         side_for_square = math.ceil(max(square_width / across, square_height / down))
         side_for_budget = math.ceil(math.sqrt(width * height / across / down / _MAX_TILES))
         tile_cells = max(side_for_square, side_for_budget)
-        return cls(left, top, right - left, bottom - top, job.dpi, (across, down), tile_cells)
+        size = right - left, bottom - top
+        return cls(left, top, *size, job.dpi, (across, down), tile_cells, cell_samples)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -73,6 +89,37 @@ class Grid:
         """The number of tiles down and across."""
         cells_down, cells_across = self.shape
         return -(-cells_down // self.tile_cells), -(-cells_across // self.tile_cells)
+
+    @property
+    def holds_a_square(self) -> bool:
+        """Whether the grid is large enough for a screen to be measured."""
+        square_width, square_height = screen_peaks.square_px(self.dpi)
+        return self.width >= square_width and self.height >= square_height
+
+    @property
+    def sample_shape(self) -> tuple[int, int]:
+        """The number of samples down and across."""
+        return self.shape[0] * self.cell_samples, self.shape[1] * self.cell_samples
+
+    @property
+    def sample_px(self) -> tuple[int, int]:
+        """A sample's pixels across and down."""
+        return self.cell_px[0] // self.cell_samples, self.cell_px[1] // self.cell_samples
+
+    @property
+    def block_px(self) -> tuple[int, int]:
+        """A block's pixels across and down. Bits are counted in these quarters of a sample."""
+        return self.sample_px[0] // 2, self.sample_px[1] // 2
+
+    @property
+    def sample_mm(self) -> tuple[float, float]:
+        """A sample's width and height on the paper, in millimetres."""
+        return self.sample_px[0] / self.dpi[0] * 25.4, self.sample_px[1] / self.dpi[1] * 25.4
+
+    @property
+    def tile_mm(self) -> float:
+        """The side of a square that is as large as a tile, in millimetres."""
+        return self.tile_cells * math.sqrt(self.cell_mm2)
 
     @property
     def cell_mm2(self) -> float:
@@ -92,6 +139,19 @@ class Grid:
             )
         )
         return np.outer(heights, widths)
+
+    @cached_property
+    def mm2_per_cell(self) -> Array:
+        """The area of the page in each cell, as a cell map in square millimetres."""
+        return self.pixels_per_cell * (25.4**2 / math.prod(self.dpi))
+
+    @cached_property
+    def mm2_per_tile(self) -> Array:
+        """The area of the page in each tile, as a tile map in square millimetres."""
+        areas = self.mm2_per_cell
+        for axis, cell_count in enumerate(self.shape):
+            areas = np.add.reduceat(areas, range(0, cell_count, self.tile_cells), axis)
+        return areas
 
     def smoothed(self, cell_map: Array, sigma_cells: float) -> Array:
         """Return a cell map under a Gaussian blur G, with each cell weighted by its area A.
@@ -157,7 +217,7 @@ class Grid:
         """Sum the drop numbers in each cell: from `read_planes` to (cell rows, cell columns)."""
         return np.sum([self.count_bits(plane) << bit for bit, plane in enumerate(planes)], axis=0)
 
-    def cells_within(self, region: Sequence[int]) -> Array:
+    def cells_within(self, region: Region) -> Array:
         """Return a boolean cell map of the cells that lie wholly within a region.
 
         Along a side that holds no whole cell, those that the region touches are taken.
@@ -183,6 +243,11 @@ class Grid:
         padded = np.pad(cell_map, padding, "edge").reshape(tiles_down, side, tiles_across, side)
         return padded.swapaxes(1, 2).reshape(tiles_down, tiles_across, -1)
 
+    def samples_of_tiles(self, tile_map: Array) -> Array:
+        """Return a sample map in which each sample has its tile's value."""
+        side, (height, width) = self.tile_cells * self.cell_samples, self.sample_shape
+        return tile_map.repeat(side, axis=1)[:, :width].repeat(side, axis=0)[:height]
+
     def region_of_cells(self, box: Box) -> list[int]:
         """Return a box of a cell map as a region in halftone pixels, cut off at the grid's edge."""
         (top, bottom), (left, right) = (
@@ -199,6 +264,23 @@ class Grid:
             slice(tiles.start * self.tile_cells, tiles.stop * self.tile_cells) for tiles in box
         )
         return self.region_of_cells((down, across))
+
+
+def _widened(start: float, length: float, min_length: float, page_side: int) -> tuple[float, float]:
+    """Return the start and length of a stretch, grown about its middle but kept on the page."""
+    if length >= min_length:
+        return start, length
+    wider = min(min_length, page_side)
+    return min(max(0, start - (wider - length) / 2), page_side - wider), wider
+
+
+def reduce_squares(
+    combine: np.ufunc, fine_map: Array, side: int, dtype: DTypeLike | None = None
+) -> Array:
+    """Return the `np.add` or `np.maximum` of each square of side x side entries, as `dtype`."""
+    by_column = combine.reduce(fine_map.reshape(-1, side, fine_map.shape[1]), axis=1, dtype=dtype)
+    # Whole columns at a time, since NumPy is slow to reduce a short last axis.
+    return functools.reduce(combine, (by_column[:, first::side] for first in range(side)))
 
 
 def label_parts(marked: Array, max_gap: int) -> tuple[Array, int]:
@@ -226,12 +308,12 @@ def connected_parts(
         yield boxes[part], labels[boxes[part]] == part + 1
 
 
-def keep_large_parts(marked: Array, min_size: float, max_gap: int = 0) -> tuple[Array, int]:
-    """Return a boolean map less its parts of under `min_size` entries, and how many parts stay."""
-    labels, _ = label_parts(marked, max_gap)
-    is_large = np.bincount(labels.ravel()) >= max(1, min_size)
-    is_large[0] = False
-    return is_large[labels], int(is_large.sum())
+def parts_by_area(areas_mm2: Array, max_gap: int) -> Iterator[tuple[Box, Array, float]]:
+    """Yield the connected parts of a map of areas as `connected_parts` does, each with its area."""
+    labels, _ = label_parts(areas_mm2 > 0, max_gap)
+    boxes, totals = ndimage.find_objects(labels), np.bincount(labels.ravel(), areas_mm2.ravel())[1:]
+    for part in np.argsort(-totals, kind="stable"):
+        yield boxes[part], labels[boxes[part]] == part + 1, float(totals[part])
 
 
 def bounding_box(marked: Array) -> Box | None:

@@ -1,6 +1,5 @@
 """The pass over a job's bits that fills the survey's maps. It decodes each stripe once."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,32 +10,29 @@ from preview import threads
 from preview.bitmaps import screen_peaks
 from preview.bitmaps.job import Job
 from preview.bitmaps.rasters.plate import Placed
+from preview.bitmaps.screen_peaks import Readings
+from preview.inspection.survey import coarse_screens, plate_pictures
 from preview.inspection.survey.bit_differences import BitDifference
-from preview.inspection.survey.grid import Grid, JobPlate
-from preview.rendering.planning.geometry import Progress
+from preview.inspection.survey.grid import Grid, JobPlate, reduce_squares
+from preview.inspection.survey.specks import SpeckSearch
+from preview.rendering.planning.geometry import Progress, Region
 from preview_kernels.contract import Array, Bytes
-from preview_kernels.cpu import plate_checks
 from preview_kernels.device import DeviceBackend
-
-# The most pixels in a speck that may be sought. It bounds the time, since the kernel's flood fill
-# costs the square of a speck's size.
-MAX_SPECK_PX = 400
 
 
 @dataclass(frozen=True, eq=False)
 class PlateSurvey:
-    """The maps of one plate, with a value for each cell or each tile of the survey's `Grid`.
-
-    A speck is a dot, or a hole in a solid, that is too small for the printing plate to hold.
-    """
+    """The maps of one plate, with a value for each sample, cell or tile of the survey's `Grid`."""
 
     number: int  # the plate's index in the job
     ink: str
     coverage: Array  # float32 cell map, from 0 to 1
-    # float16 (2, cell rows, cell columns): the share of each cell in small dots, and in small holes
-    speck_coverage: Array
-    tones: Array  # tile map: the coverage of the square that was measured, or 0 if none fits
-    screens: Array  # complex tile map: ruling * exp(i * angle) in lpi, or NaN without an AM screen
+    picture: Array  # uint8 sample map of the tone, as the module `plate_pictures` describes it
+    solids: Bytes  # the samples that lie in a solid, as `plate_pictures.solids_of` packs them
+    screens: Readings  # tile maps of what a square amid each tile holds; blank if none fits
+    # int32 (dots or holes, their number or their pixels, rows, columns), in the bins of the
+    # survey's `SpeckSearch`. It has no bins if they were not sought.
+    specks: Array
     difference: BitDifference | None  # from the earlier job's plate, if the two were compared
 
 
@@ -47,163 +43,158 @@ class Survey:
     job: Job
     grid: Grid
     plates: list[PlateSurvey]
+    judged: Array  # boolean cell map of the part of the page on which a check may find fault
 
     def mean_coverage(self, plate: PlateSurvey) -> float:
         """Return a plate's coverage over the whole grid, from 0 to 1."""
         return float(np.average(plate.coverage, weights=self.grid.pixels_per_cell.astype(float)))
 
-    def within(self, region: Sequence[int]) -> "Survey":
-        """Return the survey as it would be if the page were bare outside `region`."""
+    def within(self, region: Region) -> "Survey":
+        """Return the survey with only `region` judged, and with no screens outside it."""
         cells = self.grid.cells_within(region)
-        if cells.all():
-            return self
-        tiles = self.grid.by_tile(cells).all(axis=2)
-        plates = [
-            replace(
-                plate,
-                coverage=plate.coverage * cells,
-                speck_coverage=plate.speck_coverage * cells,
-                tones=plate.tones * tiles,
-                screens=np.where(tiles, plate.screens, np.nan),
-            )
-            for plate in self.plates
-        ]
-        return replace(self, plates=plates)
-
-
-def speck_pixels(job: Job, diameter_um: float) -> int:
-    """Return the most pixels that a dot can have and be smaller than a disc of `diameter_um`.
-
-    That is the largest whole number below (pi d^2 / 4) / (the area of a pixel).
-    """
-    return math.ceil(math.pi * diameter_um**2 / 4 * math.prod(job.dpi) / 25400**2) - 1
+        by_tile = self.grid.by_tile(cells)
+        tiles = by_tile.all(axis=2) if by_tile.all(axis=2).any() else by_tile.any(axis=2)
+        plates = []
+        for plate in self.plates:
+            screens = Readings.blank(tiles.shape)
+            screens.put(tiles, plate.screens.at(tiles))
+            plates.append(replace(plate, screens=screens))
+        return replace(self, plates=plates, judged=cells)
 
 
 def survey(
     job: Job,
     grid: Grid,
-    plate_numbers: Sequence[int],
+    plates: Sequence[int | Placed],
     *,
-    max_speck_px: int = 0,
+    specks: SpeckSearch | None = None,
     earlier_plates: Mapping[int, JobPlate] | None = None,
     device: DeviceBackend | None = None,
     progress: Progress | None = None,
 ) -> Survey:
-    """Read the plates that `plate_numbers` name, on all cores, and return their maps.
+    """Read some plates, given by their numbers or with a shift, on all cores. Return their maps.
 
-    Dots and holes of at most `max_speck_px` pixels are sought, or with 0 none. `earlier_plates`
-    gives, by plate number, the plate to compare with. A `device` does that comparing on a GPU;
-    all else is done on the CPU.
+    `earlier_plates` gives, by plate number, the plate to compare with. A `device` does that
+    comparing on a GPU; all else is done on the CPU.
     """
     earlier_plates = earlier_plates or {}
-    plates = [
-        PlateSurvey(
-            number,
-            job.inks[number],
-            coverage=np.zeros(grid.shape, np.float32),
-            speck_coverage=np.zeros((2, *grid.shape), np.float16),
-            tones=np.zeros(grid.tile_shape),
-            screens=np.full(grid.tile_shape, np.nan, complex),
-            difference=BitDifference.empty(grid) if number in earlier_plates else None,
-        )
-        for number in plate_numbers
+    placements = [
+        replace(plate, levels=None) if isinstance(plate, Placed) else Placed(plate)
+        for plate in plates
     ]
-    for plate in plates:
+    samples_down, samples_across = grid.sample_shape
+    surveys = [
+        PlateSurvey(
+            placed.plate,
+            job.inks[placed.plate],
+            coverage=np.zeros(grid.shape, np.float32),
+            picture=np.zeros(grid.sample_shape, np.uint8),
+            solids=np.zeros((samples_down, -(-samples_across // 8)), np.uint8),
+            screens=Readings.blank(grid.tile_shape),
+            specks=np.zeros((2, 2, *(specks.shape if specks else (0, 0))), np.int32),
+            difference=BitDifference.empty(grid) if placed.plate in earlier_plates else None,
+        )
+        for placed in placements
+    ]
+    for plate in surveys:
         if plate.difference and device:
             new = job, Placed(plate.number)
             plate.difference.record_on_device(device, new, earlier_plates[plate.number])
     left_to_compare = {} if device else earlier_plates
-    tasks = [
+    steps = [
+        (plate, placed, stripe)
+        for stripe in grid.stripes()
+        for plate, placed in zip(surveys, placements, strict=True)
+    ]
+    tasks = (
         partial(
             _survey_stripe,
-            job,
             grid,
             plate,
+            (job, placed),
             stripe,
-            max_speck_px,
+            specks,
             left_to_compare.get(plate.number),
         )
-        for stripe in grid.stripes()
-        for plate in plates
-    ]
+        for plate, placed, stripe in steps
+    )
     with threads.single_threaded_blas():
-        for tasks_done, _ in enumerate(threads.in_order(tasks), 1):
+        for step, speck_counts in enumerate(threads.in_order(tasks)):
+            # Two stripes may share a row of bins, so only this thread adds to them.
+            if speck_counts:
+                (first_row, tallies), plate = speck_counts, steps[step][0]
+                plate.specks[:, :, first_row : first_row + tallies.shape[2]] += tallies
             if progress:
-                progress(tasks_done / len(tasks))
-    return Survey(job, grid, plates)
+                progress((step + 1) / len(steps))
+        finishing = (partial(_finish, grid, plate, job.levels[plate.number]) for plate in surveys)
+        list(threads.in_order(finishing))
+    return Survey(job, grid, surveys, np.ones(grid.shape, bool))
 
 
 def _survey_stripe(
-    job: Job,
     grid: Grid,
     plate: PlateSurvey,
+    source: JobPlate,
     cell_rows: range,
-    max_speck_px: int,
+    specks: SpeckSearch | None,
     earlier_plate: JobPlate | None,
-) -> None:
-    """Decode one stripe of a plate, and fill in its rows of each of the plate's maps.
+) -> tuple[int, Array] | None:
+    """Decode one stripe of a plate, fill in its rows of the maps, and return its count of specks.
 
     No two stripes write to the same rows, so threads need no lock.
     """
-    levels = job.levels[plate.number]
-    if levels != 2:  # an inkjet's pixel is a whole drop, which cannot be too small
-        max_speck_px = 0
-    # A speck that starts in the stripe may reach out of it. The margin at the sides is whole words.
-    margin_rows = max_speck_px + 2 if max_speck_px else 0
-    margin_bytes = 8 * (max_speck_px // 64 + 1) if max_speck_px else 0
-    padded = grid.read_planes(job, Placed(plate.number), cell_rows, margin_rows, margin_bytes)
-    _, padded_height, padded_bytes = padded.shape
-    planes = padded[
-        :, margin_rows : padded_height - margin_rows, margin_bytes : padded_bytes - margin_bytes
-    ]
+    job, _ = source
+    levels, (block_width, block_height) = job.levels[plate.number], grid.block_px
+    picture_margin = plate_pictures.MARGIN_BLOCKS * block_height
+    margin_rows, margin_bytes = specks.margin if specks else (0, 0)
+    margin_rows = max(margin_rows, picture_margin)
+    padded = grid.read_planes(*source, cell_rows, margin_rows, margin_bytes)
 
-    stripe = slice(cell_rows.start, cell_rows.stop)
-    pixels_per_cell = grid.pixels_per_cell[stripe]
-    plate.coverage[stripe] = grid.sum_drops(planes) / (pixels_per_cell * (levels - 1))
+    def with_margin(row_count: int) -> Bytes:
+        _, height, row_bytes = padded.shape
+        top = margin_rows - row_count
+        return padded[:, top : height - top, margin_bytes : row_bytes - margin_bytes]
+
     if plate.difference and earlier_plate:
-        plate.difference.record(cell_rows, planes, grid.read_planes(*earlier_plate, cell_rows))
-    if not plate.coverage[stripe].any():
-        return
-    _measure_screens(grid, plate, cell_rows, planes, levels)
-    if max_speck_px:
-        speck_px = _count_speck_pixels(grid, padded[0], max_speck_px, margin_rows, margin_bytes)
-        plate.speck_coverage[:, stripe] = speck_px / pixels_per_cell
+        old_planes = grid.read_planes(*earlier_plate, cell_rows)
+        plate.difference.record(cell_rows, with_margin(0), old_planes)
+    drop_sums = plate_pictures.count_blocks(grid, with_margin(picture_margin))
+    if not drop_sums.any():
+        return None
+
+    stripe, side = slice(cell_rows.start, cell_rows.stop), grid.cell_samples
+    stripe_sums = drop_sums[plate_pictures.MARGIN_BLOCKS : -plate_pictures.MARGIN_BLOCKS]
+    cell_sums = reduce_squares(np.add, stripe_sums, 2 * side, np.uint32)
+    plate.coverage[stripe] = cell_sums / (grid.pixels_per_cell[stripe] * (levels - 1))
+    sample_rows = slice(side * cell_rows.start, side * cell_rows.stop)
+    solid_sum = block_width * block_height * (levels - 1)
+    plate.picture[sample_rows] = plate_pictures.samples_of(drop_sums, solid_sum)
+    plate.solids[sample_rows] = plate_pictures.solids_of(drop_sums, solid_sum)
+    _measure_screens(grid, plate, cell_rows, with_margin(0), levels)
+    if not (specks and specks.max_px):
+        return None
+    inked = padded[0] if levels == 2 else np.bitwise_or.reduce(padded)
+    return specks.count(inked, cell_rows.start * grid.cell_px[1], margin_rows, margin_bytes)
 
 
 def _measure_screens(
     grid: Grid, plate: PlateSurvey, cell_rows: range, planes: Bytes, levels: int
 ) -> None:
-    """Fill in one row of a plate's `tones` and `screens`, from a square amid each tile."""
+    """Fill in one row of a plate's `screens`, from a square of bits amid each tile."""
     square_width, square_height = screen_peaks.square_px(grid.dpi)
     stripe_height = min(planes.shape[1], grid.height - cell_rows.start * grid.cell_px[1])
-    if stripe_height < square_height or grid.width < square_width:
+    if stripe_height < square_height or not grid.holds_a_square:
         return
     tile_width, tile_row = grid.tile_cells * grid.cell_px[0], cell_rows.start // grid.tile_cells
     lefts = np.arange(grid.tile_shape[1]) * tile_width + max(0, (tile_width - square_width) // 2)
     start_bytes = np.minimum(lefts, grid.width - square_width) // 8  # the last stays on the page
     top = (stripe_height - square_height) // 2
-    plate.tones[tile_row], plate.screens[tile_row] = screen_peaks.measure_squares(
-        planes[:, top:], start_bytes, levels, grid.dpi
+    plate.screens.put(
+        tile_row, screen_peaks.read_bits(planes[:, top:], start_bytes, levels, grid.dpi)
     )
 
 
-def _count_speck_pixels(
-    grid: Grid, padded_plane: Bytes, max_speck_px: int, margin_rows: int, margin_bytes: int
-) -> Array:
-    """Count each cell's pixels in small dots and in small holes, as (2, cell rows, cell columns).
-
-    `padded_plane` is a stripe with its margins, (pixel rows, bytes).
-    """
-
-    def cell_of_each_pixel(padded_px: int, margin_px: int, cell_px: int) -> Array:
-        cells = np.arange(padded_px - 2 * margin_px) // cell_px
-        return np.pad(cells, margin_px, constant_values=-1)  # the kernel counts nothing at -1
-
-    cell_of_row = cell_of_each_pixel(len(padded_plane), margin_rows, grid.cell_px[1])
-    cell_of_column = cell_of_each_pixel(
-        8 * padded_plane.shape[1], 8 * margin_bytes, grid.cell_px[0]
-    )
-    # (dots or holes, their number or their pixels, cell rows, cell columns)
-    tallies = np.zeros((2, 2, cell_of_row.max() + 1, grid.shape[1]), np.int32)
-    plate_checks.specks(padded_plane, max_speck_px, cell_of_row, cell_of_column, tallies)
-    return tallies[:, 1]
+def _finish(grid: Grid, plate: PlateSurvey, levels: int) -> None:
+    """Do what needs the whole of a plate's picture."""
+    plate_pictures.mend_edges(grid, plate.picture)
+    coarse_screens.measure(grid, plate.picture, levels, plate.screens)

@@ -52,7 +52,7 @@ const MAP_TOOLS = {
 // Returns the cells of a table's row for one plate's screen.
 function screenRow({ ink, kind, lpi, angle }) {
   if (kind === "AM") return [ink, `${lpi.toFixed(1)} lpi`, `${angle.toFixed(1)}°`];
-  return [ink, "", kind === "FM" ? "FM" : "no tints"];
+  return [ink, "", kind === "none" ? "no tints" : kind];
 }
 
 // Returns a table of a probe's coverages. With plate curves, it also gives the tints in the file.
