@@ -1,6 +1,6 @@
 """What a back end on a GPU can do beyond the contract that all share."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, cast
 
@@ -29,12 +29,16 @@ class CompressedChunk:
         return int(self.rows.sum()) * self.width * self.planes // 8
 
     @property
+    def stored_bytes(self) -> int:
+        """The size of the chunk's stored values."""
+        return int(self.rows.sum()) * self.width * self.bits // 8
+
+    @property
     def scratch_bytes(self) -> int:
         """The device memory that decoding needs besides the planes, at most."""
         compressed = len(self.data)
         lzw_tables = 4 * compressed  # an int32 for each code, and a code is longer than a byte
-        stored_values = int(self.rows.sum()) * self.width * self.bits // 8
-        return compressed + lzw_tables + stored_values
+        return compressed + lzw_tables + self.stored_bytes
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,26 @@ class DeviceChunk:
     highest: int  # the highest drop number in it; 1 if there is a single plane
 
 
+@dataclass(frozen=True)
+class DecodingSpeeds:
+    """How fast the strips of one codec are decoded, in bytes of stored values a second."""
+
+    thread: float  # by one thread of a GPU, which has one strip
+    device: float  # by the whole GPU, if it has strips enough
+    core: float  # by one core of the CPU
+
+    def favour_device(self, total_bytes: int, longest_strip_bytes: int, cores: int) -> bool:
+        """Return whether the GPU would be done with some strips sooner than so many cores."""
+        device_seconds = max(longest_strip_bytes / self.thread, total_bytes / self.device)
+        return device_seconds < total_bytes / (cores * self.core)
+
+
 class DeviceBackend(Backend, Protocol):
     """A back end on a GPU, which also decodes plates, keeps them, and hands out its arrays."""
 
     number: int  # of the GPU, as in cuda:N
+    # By codec, as whoever has timed them sets them. A codec that is missing is left to the CPU.
+    decoding_speeds: Mapping[str, DecodingSpeeds]
 
     def tile_bytes(self) -> int:
         """Return the memory that one tile may take now."""

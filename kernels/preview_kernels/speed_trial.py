@@ -1,7 +1,9 @@
-"""Timing: `timed` for any call, and a back end's speed on a made-up tile of four inks."""
+"""Timing: `timed` for any call, a back end's speed on a made-up tile, and a GPU's decoding."""
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +17,7 @@ from preview_kernels.contract import (
     WindowPiece,
     padded,
 )
+from preview_kernels.device import CompressedChunk, DecodingSpeeds, DeviceBackend
 
 Returned = TypeVar("Returned")
 
@@ -22,6 +25,7 @@ _TILE_SIDES = (64, 256, 1024)  # in cells; a GPU shows its speed only on a large
 _ENOUGH_SECONDS = 0.02  # after a tile that takes this long, no larger one is tried
 _CELL_PX = 8  # halftone pixels along a cell, as when 2400 dpi are shown at 300
 _BLUR_TAPS = 6  # of a neighbourhood's Gaussian
+_CHUNK_COPIES = (4, 32, 256)  # that are decoded at once, to find how many strips fill a GPU
 
 
 def timed(call: Callable[[], Returned], repeats: int = 1) -> tuple[float, Returned]:
@@ -44,6 +48,39 @@ def cells_a_second(backend: Backend) -> float:
         if seconds > _ENOUGH_SECONDS:
             break
     return side**2 / seconds
+
+
+def decoding_speeds(
+    device: DeviceBackend, chunk: CompressedChunk, decode_on_host: Callable[[], object]
+) -> DecodingSpeeds:
+    """Return how fast a GPU and a core decode a chunk, which should have a warp of equal strips.
+
+    The GPU's times include the upload and the launches. It gets ever more copies of the strips,
+    until they take twice as long as one, which shows that it is full.
+    """
+    lone_seconds, _ = timed(partial(device.decode_chunks, [chunk]), repeats=3)
+    for copies in _CHUNK_COPIES:
+        seconds, _ = timed(partial(device.decode_chunks, [_repeated(chunk, copies)]), repeats=2)
+        if seconds > 2 * lone_seconds:
+            break
+    return DecodingSpeeds(
+        thread=chunk.stored_bytes / len(chunk.rows) / lone_seconds,
+        device=copies * chunk.stored_bytes / seconds,
+        core=chunk.stored_bytes / timed(decode_on_host, repeats=3)[0],
+    )
+
+
+def _repeated(chunk: CompressedChunk, copies: int) -> CompressedChunk:
+    """Return a chunk that holds so many copies of another, each below the last."""
+    offsets = np.arange(copies)[:, None] * len(chunk.data)
+    return replace(
+        chunk,
+        data=np.tile(chunk.data, copies),
+        starts=(offsets + chunk.starts).ravel(),
+        stops=(offsets + chunk.stops).ravel(),
+        rows=np.tile(chunk.rows, copies),
+        closed=np.tile(chunk.closed, copies),
+    )
 
 
 def _tile_render(backend: Backend, side: int) -> Callable[[], object]:

@@ -10,11 +10,13 @@ import pytest
 import preview
 from helpers import random_dots, rows_of_runs, save_plate, save_tiff
 from plate_files import damaged
+from preview import threads
 from preview.bitmaps.codecs.base import CLOSED, PADDED, CompressedStrips, DamageError
 from preview.bitmaps.rasters import loading
 from preview.bitmaps.rasters.plate import Placed
 from preview.bitmaps.screening.clustered_dot import screened
 from preview_kernels import backends, cpu
+from preview_kernels.device import DecodingSpeeds
 
 pytestmark = pytest.mark.gpu
 COMPRESSIONS = ["group4", "tiff_lzw", "packbits"]
@@ -23,6 +25,10 @@ COMPRESSIONS = ["group4", "tiff_lzw", "packbits"]
 @pytest.fixture
 def gpu(cupy):
     return backends.choose("cuda")
+
+
+def speeds(**bytes_a_second):
+    return dict.fromkeys(["group4", "lzw", "packbits"], DecodingSpeeds(**bytes_a_second))
 
 
 def raster_of(path, **options):
@@ -101,11 +107,13 @@ def spoiled(rng, coded):
     return replace(coded, data=around.astype(np.uint8), drops=(0, 1), **fields)
 
 
-@pytest.mark.parametrize("strip_rows", [1, 5])
+@pytest.mark.parametrize(("strip_rows", "progress"), [(1, None), (5, None), (5, 37)])
 @pytest.mark.parametrize("compression", COMPRESSIONS)
 def test_no_damaged_strip_is_taken_that_the_cpu_reads_otherwise(
-    gpu, tmp_path, compression, strip_rows
+    gpu, tmp_path, monkeypatch, compression, strip_rows, progress
 ):
+    if progress:  # so that the decoders pause all the time
+        monkeypatch.setattr("preview_kernels.cuda.decoding._PROGRESS_A_LAUNCH", progress)
     rng, outcomes = np.random.default_rng(strip_rows), Counter()
     raster = raster_of(save_plate(tmp_path / "K.tif", mixed(400)[470:], compression, strip_rows))
     coded, codec = loading.coded(raster, 0), raster.channel.rows.segments.codec
@@ -142,7 +150,7 @@ def outcome(path, kernels):
 
 @pytest.mark.parametrize("compression", COMPRESSIONS)
 def test_a_damaged_file_gives_the_cpus_error(gpu, tmp_path, monkeypatch, caplog, compression):
-    monkeypatch.setattr(loading, "MIN_DEVICE_STRIPS", 1)
+    monkeypatch.setattr(gpu, "decoding_speeds", speeds(thread=1e9, device=1e9, core=1))
     caplog.set_level(logging.CRITICAL)
     path, in_strips = tmp_path / "job(Black).tif", 0
     sound = save_plate(path, random_dots(0, (40, 700)), compression, 3).read_bytes()
@@ -154,14 +162,42 @@ def test_a_damaged_file_gives_the_cpus_error(gpu, tmp_path, monkeypatch, caplog,
     assert in_strips > 10
 
 
-@pytest.mark.parametrize(("strip_rows", "launches"), [(1, 1), (64, 0)])
-def test_many_strips_go_up_compressed_and_few_are_left_to_the_cpu(
-    gpu, cards, tmp_path, strip_rows, launches
+@pytest.mark.parametrize(
+    ("strip_rows", "thread", "device", "cores", "on_device"),
+    [
+        (1, 0.01, 5, 2, True),
+        (64, 0.01, 5, 2, False),  # 19 threads are together as fast as a fifth of a core
+        (64, 0.2, 5, 2, True),
+        (1, 0.01, 2.5, 2, True),
+        (1, 0.01, 2.5, 3, False),
+        (1, 0.01, 5, 64, True),  # three chunks keep only three cores busy
+    ],
+)
+def test_strips_go_up_compressed_if_the_device_is_the_faster(
+    gpu, cards, tmp_path, monkeypatch, strip_rows, thread, device, cores, on_device
 ):
+    monkeypatch.setattr(gpu, "decoding_speeds", speeds(thread=thread, device=device, core=1))
+    monkeypatch.setattr(threads, "cores", lambda: cores)
     dots = np.zeros((1200, 8000), np.uint8)
     dots[::3, 1000:3000] = 1
     path = save_plate(tmp_path / "job(Black).tif", dots, "group4", strip_rows)
     cards.tally.clear()
     assert outcome(path, gpu) == np.packbits(dots, axis=1).tobytes()
-    assert cards.tally["launches of group4"] == launches
-    assert (cards.tally["bytes up"] < dots.size / 8 / 4) == bool(launches)
+    assert bool(cards.tally["launches of group4"]) == on_device
+    assert (cards.tally["bytes up"] < dots.size / 8 / 4) == on_device
+
+
+@pytest.mark.parametrize(("width", "tile_bytes"), [(8000, 1 << 20), (140_000, 1 << 30)])
+def test_the_cpu_decodes_if_memory_holds_too_few_strips_or_a_row_is_too_long(
+    gpu, cards, tmp_path, monkeypatch, width, tile_bytes
+):
+    """Group 4 would otherwise pay from 1000 strips on, and a chunk has 512."""
+    monkeypatch.setattr(gpu, "decoding_speeds", speeds(thread=0.001, device=9, core=1))
+    monkeypatch.setattr(threads, "cores", lambda: 1)
+    monkeypatch.setattr(gpu, "tile_bytes", lambda: tile_bytes)
+    job = preview.open(save_plate(tmp_path / "K.tif", np.zeros((1030, width), bool), "group4", 1))
+    cards.tally.clear()
+    with gpu.task():
+        job.plate_set.window([Placed(0)], range(job.height), range(4), gpu)
+    assert cards.tally["bytes up"] >= 1030 * width / 8
+    assert not cards.tally["launches"]

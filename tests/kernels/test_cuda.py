@@ -56,6 +56,20 @@ def test_nvrtc_compiles_every_kernel_without_spills(real_cupy, source, architect
     assert nvrtc.getCUBIN(program).startswith(b"\x7fELF")
 
 
+def test_shared_memory_has_only_atomics_that_are_one_instruction(real_cupy):
+    """Those of 64 bits or of floats compile to a loop that spins, and so may a generic one."""
+    from cupy_backends.cuda.libs import nvrtc
+
+    from preview_kernels.cuda.launching import OPTIONS, source_of
+
+    atomics = set()
+    for source in (path for path in SOURCES if "atomic" in path.read_text()):
+        program = nvrtc.createProgram(source_of(source.stem), source.name, [], [])
+        nvrtc.compileProgram(program, [*OPTIONS, "-arch=compute_75"])
+        atomics |= set(re.findall(r"\b(?:atom|red)\.(\S+)", nvrtc.getPTX(program).decode()))
+    assert atomics == {"shared.add.u32", "global.add.u32", "global.add.u64"}
+
+
 @pytest.mark.skipif(not shutil.which("nvcc"), reason="needs nvcc; NVRTC compiles the same files")
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.name)
 def test_each_file_compiles_alone_with_nvcc(source, tmp_path):

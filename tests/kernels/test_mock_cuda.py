@@ -25,6 +25,14 @@ extern "C" __global__ void leave(int* out, int before) {
     __syncthreads();
     out[blockIdx.x * 64 + threadIdx.x] = 1;
 }
+extern "C" __global__ void linger(int* out, int rounds) {
+#pragma unroll 1
+    for (int k = 0; blockIdx.x == 1 && threadIdx.x == 5 && k < rounds; k++) atomicAdd(out, k);
+    __syncthreads();
+}
+extern "C" __global__ void queue_up(int* out, int first) {
+    out[1 + blockIdx.x * 64 + threadIdx.x] = first + atomicAdd(out, 1);
+}
 """
 
 
@@ -49,6 +57,27 @@ def test_a_broken_kernel(cupy, cards, name, sound, first, broken, fault):
     assert (out.get()[0], cards.settle()) == (first, [])
     launch(cupy, name, out, broken)
     assert cards.settle() == [f"{name}: {fault}"]
+
+
+def test_a_launch_reports_its_blocks_and_its_longest_thread(cupy, cards):
+    out = cupy.zeros(1, "int32")
+    with cards.recording() as launches:
+        for rounds in (1000, 2000):
+            launch(cupy, "linger", out, rounds)
+    short, long = launches
+    assert (short.name, short.blocks, short.block_size) == ("linger", 2, 64)
+    more = long.longest_thread - short.longest_thread
+    assert more in range(3000, 10_000, 1000)  # a whole number of instructions for each round
+    assert long.instructions - short.instructions == more
+    assert 127 * 3 < short.instructions - short.longest_thread < 127 * 30
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_threads_can_run_in_either_order(cupy, cards, monkeypatch, direction):
+    out = cupy.zeros(129, "int32")
+    monkeypatch.setattr(cards, "reverses", direction < 0)
+    launch(cupy, "queue_up", out, 0)
+    assert out.get()[1:].tolist() == list(range(128))[::direction]
 
 
 @pytest.mark.parametrize("order", [None, "event", "host", "default stream"])

@@ -2,7 +2,8 @@
 
 Kernels are compiled to PTX as usual, and that is translated to C++ and run on the processor.
 Streams are threads. The mock reports accesses out of bounds, races between threads or streams, and
-memory of the wrong device. It needs Linux on x86-64, g++, binutils and the extra `cuda13`.
+memory of the wrong device. It also counts each launch's blocks and instructions. It needs Linux on
+x86-64, g++, binutils and the extra `cuda13`.
 """
 
 import atexit

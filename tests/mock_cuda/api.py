@@ -6,7 +6,7 @@ import threading
 from ctypes import c_int, c_size_t, c_void_p
 
 from mock_cuda import native, ptx
-from mock_cuda.cards import Moment
+from mock_cuda.cards import Launch, Moment
 
 OUT_OF_MEMORY, NO_SUCH_DEVICE, BAD_HANDLE, NOT_FOUND, NOT_READY = 2, 101, 400, 500, 600
 BAD_VALUE = 1
@@ -213,4 +213,8 @@ class Api:
         packed = b"".join(value + bytes(-len(value) % 16) for value in values)
         if cards.most_blocks and not kernel.name.startswith("cupy"):
             blocks = min(blocks, cards.most_blocks)
-        cards.enqueue(queue, kernel.name, lambda: run(blocks, size, packed))
+        launch = Launch(blocks, size, cards.reverses)
+        launch.name = kernel.name
+        if (recorded := cards.launches) is not None:
+            recorded.append(launch)
+        cards.enqueue(queue, kernel.name, lambda: run(ctypes.byref(launch), packed))

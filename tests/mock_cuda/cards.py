@@ -6,6 +6,7 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from mock_cuda import native
@@ -28,6 +29,22 @@ class Moment:
             self.future.result()
 
 
+class Launch(ctypes.Structure):
+    """One launch of the kernel `name`, as in machine.h. Its counts are there once it has run.
+
+    They are instructions of PTX: of the thread that executed most, and of all threads together.
+    """
+
+    _fields_ = (
+        ("blocks", ctypes.c_uint32),
+        ("block_size", ctypes.c_uint32),
+        ("is_reversed", ctypes.c_uint32),
+        ("longest_thread", ctypes.c_uint64),
+        ("instructions", ctypes.c_uint64),
+    )
+    name = ""
+
+
 class Stream:
     def __init__(self, number, device, blocking):
         self.number, self.device, self.blocking = number, device, blocking
@@ -42,7 +59,9 @@ class Cards:
         self.most_delay = 0.0  # seconds, at random before each operation
         self.most_blocks = None  # that a launch gets; for kernels that stride over their grid
         self.executes = True  # otherwise work is only counted, and results are zero
+        self.reverses = False  # the order in which a launch's blocks and threads run
         self.tally = Counter()
+        self.launches = None  # within `recording`, its list
         self.used, self.peaks = [0] * count, [0] * count
         self.faults = []
 
@@ -139,10 +158,26 @@ class Cards:
         with self._lock:
             self._known |= moment.counts
 
-    def settle(self):
-        """Let all work end, without ordering it, and take the faults so far."""
+    @contextmanager
+    def recording(self):
+        """Give a list that holds each `Launch` of this block, with its counts once that ends.
+
+        Meanwhile every launch gets all the blocks that it asks for.
+        """
+        most_blocks, self.most_blocks, self.launches = self.most_blocks, None, []
+        try:
+            yield self.launches
+        finally:
+            self.most_blocks, self.launches = most_blocks, None
+            self._wait_for_streams()
+
+    def _wait_for_streams(self):
         for stream in list(self.streams):
             stream.last.wait()
+
+    def settle(self):
+        """Let all work end, without ordering it, and take the faults so far."""
+        self._wait_for_streams()
         faults, self.faults = self.faults, []
         return faults
 

@@ -40,9 +40,19 @@ struct Place {
 
 constexpr int FINISHED = -1;
 
-// `Thread::run` goes on from the barrier with the given number, and returns that of the next.
+// A launch's grid, and the instructions that it has executed. cards.py has the same fields.
+struct Launch {
+    u32 blocks, block_size;
+    u32 is_reversed;  // whether the last block and the last thread run first
+    u64 longest_thread, instructions;
+};
+
+// `Thread::run` goes on from the barrier with the given number, and returns that of the next. It
+// counts the thread's instructions in `executed`, from zero at barrier 0.
 template <class Thread>
-void run_grid(u32 blocks, u32 size, const u8* parameters) {
+void run_grid(Launch& launch, const u8* parameters) {
+    u32 blocks = launch.blocks, size = launch.block_size;
+    auto in_order = [&](u32 n, u32 count) { return launch.is_reversed ? count - 1 - n : n; };
     std::vector<Thread> threads(Thread::has_barriers ? size : 0);
     for (u32 block = 0; block < blocks; block++) {
         begin_block(Thread::shared_bytes);
@@ -50,13 +60,21 @@ void run_grid(u32 blocks, u32 size, const u8* parameters) {
             turns.first_of_phase = turns.now + 1;
             for (u32 thread = 0; thread < size; thread++) {
                 turns.now++;
-                Place place{thread, size, block, blocks, parameters};
+                Place place{in_order(thread, size), size, in_order(block, blocks), blocks,
+                            parameters};
                 int reached;
+                u64 executed;
                 if constexpr (Thread::has_barriers) {
                     reached = threads[thread].run(place, barrier);
+                    executed = threads[thread].executed;
                 } else {
                     Thread fresh;
                     reached = fresh.run(place, 0);
+                    executed = fresh.executed;
+                }
+                if (reached == FINISHED) {
+                    launch.instructions += executed;
+                    if (executed > launch.longest_thread) launch.longest_thread = executed;
                 }
                 if (thread && reached != next) return fault("threads of a block part at a barrier");
                 next = reached;

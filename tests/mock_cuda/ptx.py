@@ -118,14 +118,15 @@ class Kernel:
                 f"struct {self.name}_thread {{",
                 f"static constexpr bool has_barriers = {int(self._barriers > 0)};",
                 f"static constexpr int shared_bytes = {self._shared};",
-                f"u64 {', '.join(['spare', *self._registers.values()])};",
+                f"u64 {', '.join(['spare', 'executed', *self._registers.values()])};",
                 f"alignas(16) u8 local[{self._local}];" if self._local else "",
                 "INLINE int run(const Place& place, int barrier) {",
                 f"switch (barrier) {{ {resumed}}}",
+                "executed = 0;",
                 *self._lines,
                 "return FINISHED; } };",
-                f'extern "C" void launch_{self.name}(u32 blocks, u32 size, const u8* parameters)',
-                f"{{ run_grid<{self.name}_thread>(blocks, size, parameters); }}",
+                f'extern "C" void launch_{self.name}(Launch* launch, const u8* parameters)',
+                f"{{ run_grid<{self.name}_thread>(*launch, parameters); }}",
             ]
         )
 
@@ -179,7 +180,8 @@ class Kernel:
             code = self._instruction(words, operands)
         except (KeyError, IndexError, ValueError) as error:
             raise UnknownError(f"{self.name}: the mock does not know `{text}`") from error
-        return f"if ({self._read(guard, 'pred')}) {{ {code} }}" if guard else code
+        code = f"if ({self._read(guard, 'pred')}) {{ {code} }}" if guard else code
+        return f"executed++; {code}"
 
     def _instruction(self, words, operands):
         kinds = [word for word in words if TYPE.fullmatch(word)]

@@ -17,12 +17,22 @@ from helpers import CMYK, model_of, save_plate, simulated_primaries
 from preview.bitmaps.screening.clustered_dot import ANGLES, screened
 from preview.models.yule_nielsen import YuleNielsen
 from preview.rendering.output import cluster
+from preview.rendering.pipelines.box import shares_of_region
 from preview.rendering.planning import backend_choice, gpu_trial
 from preview_kernels import backends, speed_trial
+from preview_kernels.device import DecodingSpeeds
 from preview_kernels.reference import plate_checks
 
 pytestmark = pytest.mark.gpu
 MB = 1 << 20
+timed_decoding_speeds = gpu_trial.decoding_speeds
+
+
+@pytest.fixture(autouse=True)
+def fast_decoders(monkeypatch):
+    """The mock's would lose their trial, and then never be used."""
+    speeds = dict.fromkeys(["group4", "lzw"], DecodingSpeeds(thread=1e9, device=1e9, core=1))
+    monkeypatch.setattr(gpu_trial, "decoding_speeds", lambda number, anew=False: speeds)
 
 
 def dots(ink, shape, seed=0, lpi=150):
@@ -100,6 +110,18 @@ def test_a_frame_of_resident_plates_takes_few_launches_and_one_wait(card, cards,
         assert cards.tally["synchronisations"] <= 1, pitch
         assert cards.tally["bytes down"] < 1.2 * 3 * 1920 * 1080
         assert cards.tally["bytes up"] < MB
+
+
+@pytest.mark.parametrize("megabytes", [8192, 1024])
+def test_a_whole_page_is_probed_in_few_launches_of_many_blocks(card, cards, sheet, megabytes):
+    card(megabytes)
+    cards.executes = False
+    proof = preview.Proof(preview.open(sheet), backend="cuda")
+    with cards.recording() as launches, np.errstate(invalid="ignore"):
+        shares_of_region(proof.renderer.sampler_at(0.01), (0, 0, 24000, 14000))
+    blocks = [launch.blocks for launch in launches if launch.name == "count_primaries"]
+    assert sum(blocks) >= 24000 * 14000 / 128**2
+    assert len(blocks) <= (1 if megabytes == 8192 else 8)
 
 
 def test_results_stay_their_own_while_the_callers_stream_is_busy(cupy, cards):
@@ -333,6 +355,29 @@ def test_auto_tries_a_gpu_once_for_each_driver_and_takes_the_faster(
     )
     assert [preview.Proof(job, threads=n).backend for n in (8, 10)] == ["cuda", "cpu"]
     assert cards.tally["launches"]
+
+
+def test_decoding_is_timed_once_and_left_to_the_cpu_if_that_is_faster(
+    new_process, cards, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(gpu_trial, "decoding_speeds", timed_decoding_speeds)
+    job = preview.open(saved(tmp_path / "job", (600, 500)))
+    by_codec = preview.Proof(job, backend="cuda").renderer.device.decoding_speeds
+    assert set(by_codec) == {"group4", "lzw", "packbits"}
+    assert all(0 < speeds.thread < speeds.device for speeds in by_codec.values())
+    new_process()
+    cards.tally.clear()
+    proof = preview.Proof(job, backend="cuda")
+    assert (proof.renderer.device.decoding_speeds, cards.tally) == (by_codec, {})
+    assert_as_on_the_cpu(proof.render(1 / 16), proof, 1 / 16)
+    assert cards.tally["launches"] > cards.tally["launches of group4"] == 0  # the mock is slow
+
+
+def test_decoding_is_timed_later_if_memory_is_short(cupy, new_process, card):
+    card(2048)
+    with taken(cupy, 0):
+        assert timed_decoding_speeds(0) == {}
+    assert timed_decoding_speeds(0)
 
 
 @pytest.mark.parametrize(

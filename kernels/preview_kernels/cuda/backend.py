@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -23,7 +23,7 @@ from preview_kernels.cuda import (
     steps,
     transfers,
 )
-from preview_kernels.device import CompressedChunk, DeviceChunk
+from preview_kernels.device import CompressedChunk, DecodingSpeeds, DeviceChunk
 
 # Tasks at once, since each holds on to its plates: one loads, one launches, and one is ready to.
 _MAX_TASKS = 3
@@ -64,6 +64,7 @@ class CudaBackend:
         self._tasks, self._alone = threading.Semaphore(_MAX_TASKS), threading.Lock()
         # However many threads there are, one tile and one load have scratch memory.
         self._launching, self._loading = threading.Lock(), threading.Lock()
+        self.decoding_speeds: Mapping[str, DecodingSpeeds] = {}
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         if name not in _KERNELS:

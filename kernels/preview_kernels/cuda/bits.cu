@@ -15,9 +15,9 @@ __device__ inline u32 from_pixel(int first) {
 
 // From drop numbers (rows, width) to planes (planes, rows, bytes). A thread makes one byte of every
 // plane, and keeps those of up to four planes in one word.
-extern "C" __global__ void pack_drops(const u8* drops, int rows, int width, int planes, int bytes,
-                                      u8* out) {
-    EACH(i, (long long)rows * bytes) {
+extern "C" __global__ void pack_drops(Items items, const u8* drops, int rows, int width, int planes,
+                                      int bytes, u8* out) {
+    EACH(i, items) {
         const u8* row = drops + i / bytes * width;
         int left = i % bytes * 8;
         u32 by_plane = 0;
@@ -41,10 +41,10 @@ struct Part {
 
 // Fills a window (lines, words). A block makes one line, and finds its part by bisection. The parts
 // are in order, and the first starts at line 0.
-extern "C" __global__ void cut_window(const long long* parts, int count, int lines, int words,
+extern "C" __global__ void cut_window(Items items, const long long* parts, int count, int words,
                                       u32* out) {
     const Part* sorted = (const Part*)parts;
-    for (int line = blockIdx.x; line < lines; line += gridDim.x) {
+    EACH_BY_BLOCK(line, items) {
         int low = 0;
         for (int high = count; high - low > 1;) {
             int middle = (low + high) / 2;
@@ -60,18 +60,18 @@ extern "C" __global__ void cut_window(const long long* parts, int count, int lin
             u32 bits = __funnelshift_l(word_or_blank(source, at + 1, source_words),
                                        word_or_blank(source, at, source_words), left & 31);
             bits &= from_pixel(part.start - x) & ~from_pixel(part.stop - x);
-            out[(long long)line * words + word] = bswap32(bits);
+            out[line * words + word] = bswap32(bits);
         }
     }
 }
 
 // Compares two plates (planes, rows, bytes). A thread takes one cell of `across` x `down` pixels.
 // `out` is as reference/plate_checks.py describes.
-extern "C" __global__ void count_differences(const u8* new_bits, const u8* old_bits, int planes,
-                                             int rows, int bytes, int across, int down, int columns,
-                                             int* out) {
+extern "C" __global__ void count_differences(Items items, const u8* new_bits, const u8* old_bits,
+                                             int planes, int rows, int bytes, int across, int down,
+                                             int columns, int* out) {
     long long cells = (long long)(rows / down) * columns;
-    EACH(cell, cells) {
+    EACH(cell, items) {
         int pixels = 0, gained = 0, left = across, top = down, right = 0, bottom = 0;
         for (int y = 0; y < down; y++) {
             for (int x = 0; x < across; x += 8) {
@@ -90,17 +90,17 @@ extern "C" __global__ void count_differences(const u8* new_bits, const u8* old_b
         }
         out[cell] = pixels, out[cells + cell] = gained;
         out[2 * cells + cell] = pixels ? left : 0, out[3 * cells + cell] = pixels ? top : 0;
-        out[4 * cells + cell] = pixels ? right : across,
-                        out[5 * cells + cell] = pixels ? bottom : down;
+        out[4 * cells + cell] = pixels ? right : across;
+        out[5 * cells + cell] = pixels ? bottom : down;
     }
 }
 
 // Makes the fine grid (inks, 8 * rows, 8 * bytes). A thread gathers the 8 x 8 samples of one pixel
 // from the `side` x `side` dots around it. `words` is as in DotStamps.
-extern "C" __global__ void stamp_dots(const u8* bits, int inks, int rows, int bytes,
+extern "C" __global__ void stamp_dots(Items items, const u8* bits, int rows, int bytes,
                                       const u64* words, int side, u8* out) {
     int width = bytes * 8, reach = side / 2;
-    EACH(i, (long long)inks * rows * width) {
+    EACH(i, items) {
         int x = i % width, y = i / width % rows, ink = i / width / rows;
         u64 samples = 0;
         for (int j = 0; j < side; j++) {
@@ -121,10 +121,10 @@ extern "C" __global__ void stamp_dots(const u8* bits, int inks, int rows, int by
 // Blurs the fine grid into planes of thickness (inks * planes, rows, bytes). A thread takes one
 // byte, and rounds its eight samples to `levels` thicknesses. The weights of each axis sum to 1 <<
 // 10, hence the shift by 20.
-extern "C" __global__ void blur_dots(const u8* inked, int inks, int rows, int bytes,
+extern "C" __global__ void blur_dots(Items items, const u8* inked, int rows, int bytes,
                                      const int* across, int x_taps, const int* down, int y_taps,
                                      int levels, int planes, u8* out) {
-    EACH(i, (long long)inks * rows * bytes) {
+    EACH(i, items) {
         int byte = i % bytes, y = i / bytes % rows, ink = i / bytes / rows;
         int sums[8] = {};
         for (int k = 0; k < x_taps + 7; k++) {

@@ -1,5 +1,6 @@
 """Launchers for bits.cu: packing, windows, printed dots, and the comparison of plates."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -17,7 +18,9 @@ _ROW_BLOCK = 128  # threads that fill one row of a window together
 def pack(drops: Any, out: Any) -> None:
     """Fill `out` (planes, rows, bytes) from uint8 drop numbers (rows, columns), at once."""
     planes, rows, row_bytes = out.shape
-    launch("bits", "pack_drops", rows * row_bytes, drops, drops.shape, planes, row_bytes, out)
+    launch(
+        "bits", "pack_drops", rows * row_bytes, drops, drops.shape, planes, row_bytes, out, steps=8
+    )
 
 
 def cut_window(shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Pending:
@@ -42,8 +45,17 @@ def cut_window(shape: tuple[int, int, int], pieces: Sequence[WindowPiece]) -> Pe
             for plane in range(piece.planes if piece.rows else 0)
         )
         listed = np.array([(0,) * 7, *parts]), len(parts) + 1
-        target = planes * rows, row_bytes // 4, out.view(np.uint32)
-        launch("bits", "cut_window", planes * rows * _ROW_BLOCK, listed, target, block=_ROW_BLOCK)
+        operands = listed, row_bytes // 4, out.view(np.uint32)
+        steps = len(parts).bit_length() + 2 * math.ceil(row_bytes / 4 / _ROW_BLOCK)
+        launch(
+            "bits",
+            "cut_window",
+            planes * rows,
+            operands,
+            steps=steps,
+            block=_ROW_BLOCK,
+            by_block=True,
+        )
 
     return defer(fill, [], shape, "uint8")
 
@@ -53,14 +65,15 @@ def stamp_dots(bits: Any, stamps: DotStamps) -> Pending:
     (inks, rows, row_bytes), planes = bits.shape, (stamps.levels - 1).bit_length()
 
     def stamp(bits: Any, out: Any) -> None:
-        words = device_table(stamps.words), stamps.words.shape[2]
-        launch("bits", "stamp_dots", bits.size * 8, bits, bits.shape, words, out)
+        side = stamps.words.shape[2]
+        operands = bits, bits.shape[1:], device_table(stamps.words), side, out
+        launch("bits", "stamp_dots", bits.size * 8, operands, steps=side**2)
 
     def blur(inked: Any, out: Any) -> None:
         weights = stamps.blur_x, len(stamps.blur_x), stamps.blur_y, len(stamps.blur_y)
-        launch(
-            "bits", "blur_dots", inked.size, inked, inked.shape, weights, stamps.levels, planes, out
-        )
+        operands = inked, inked.shape[1:], weights, stamps.levels, planes, out
+        steps = (len(stamps.blur_x) + 7) * (len(stamps.blur_y) + 2)
+        launch("bits", "blur_dots", inked.size, operands, steps=steps)
 
     inked = defer(stamp, [bits], (inks, rows * SUPERSAMPLING, row_bytes * SUPERSAMPLING), "uint8")
     if stamps.levels == 2:
@@ -72,6 +85,8 @@ def count_differences(new: Any, old: Any, cell: tuple[int, int], columns: int) -
     """Return the deferred (6, rows, columns) of `reference.plate_checks.count_differences`."""
 
     def fill(new: Any, old: Any, out: Any) -> None:
-        launch("bits", "count_differences", out.size // 6, new, old, new.shape, cell, columns, out)
+        operands = new, old, new.shape, cell, columns, out
+        steps = math.prod(cell) // 8 * (1 + len(new))
+        launch("bits", "count_differences", out.size // 6, operands, steps=steps)
 
     return defer(fill, [new, old], (6, new.shape[1] // cell[1], columns), "int32")

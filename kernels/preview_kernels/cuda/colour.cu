@@ -19,13 +19,13 @@ __device__ inline float4 raised(float4 u, float4 n) {
 // spectra = polynomial(u ** n), as Polynomial in contract.py states. A thread takes one pixel, and
 // keeps its z in a column of shared memory, where indexing costs no stack. `limits` holds the
 // centre, the low ends and the high ends.
-extern "C" __global__ void correct_spectra(const float* means, long long pixels, int channels,
+extern "C" __global__ void correct_spectra(Items items, const float* means, int channels,
                                            const float* n, int padded_wavelengths, int wavelengths,
                                            const float* basis, const float* limits, int components,
                                            const float* terms, float floor_share, float* spectra) {
     __shared__ float z[COMPONENTS + 1][BLOCK];
     int thread = threadIdx.x, quads = padded_wavelengths / 4;
-    EACH(pixel, pixels) {
+    EACH(pixel, items) {
         for (int q = 0; q < quads; q++)
             ((float4*)spectra)[pixel * quads + q] =
                 raised(load4(means + pixel * channels, q), load4(n, q));
@@ -105,22 +105,23 @@ struct Shading {
 };
 
 // Stores the spectra of Shading. A thread makes one quad.
-extern "C" __global__ void predict_spectra(const float* means, int channels, const float* corrected,
-                                           const float* n, int padded_wavelengths, int wavelengths,
+extern "C" __global__ void predict_spectra(Items items, const float* means, int channels,
+                                           const float* corrected, const float* n,
+                                           int padded_wavelengths, int wavelengths,
                                            const float* curves, int inks, int curve_nodes,
                                            const float* grid, const int* axes, int axis_count,
-                                           float surface, long long pixels, float* out) {
+                                           float surface, float* out) {
     Shading spectra{means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
                     inks,  curve_nodes, grid,      axes, axis_count,         surface};
     int quads = padded_wavelengths / 4;
-    EACH(at, pixels * quads) ((float4*)out)[at] = spectra(at / quads, at % quads);
+    EACH(at, items) ((float4*)out)[at] = spectra(at / quads, at % quads);
 }
 
 // Sums spectra(pixel, q) to XYZ, a pixel to a thread.
 template <typename Spectra>
-__device__ inline void integrate(Spectra spectra, int quads, long long pixels, const float* weights,
+__device__ inline void integrate(Items items, Spectra spectra, int quads, const float* weights,
                                  float* out) {
-    EACH(pixel, pixels) {
+    EACH(pixel, items) {
         float4 xyz = splat4(0.0f);
         for (int q = 0; q < quads; q++) {
             float4 reflectance = spectra(pixel, q);
@@ -133,22 +134,22 @@ __device__ inline void integrate(Spectra spectra, int quads, long long pixels, c
 }
 
 // XYZ from spectra that are stored.
-extern "C" __global__ void integrate_xyz(const float* stored, int padded_wavelengths,
-                                         long long pixels, const float* weights, float* out) {
+extern "C" __global__ void integrate_xyz(Items items, const float* stored, int padded_wavelengths,
+                                         const float* weights, float* out) {
     auto spectra = [=](long long pixel, int q) {
         return load4(stored + pixel * padded_wavelengths, q);
     };
-    integrate(spectra, padded_wavelengths / 4, pixels, weights, out);
+    integrate(items, spectra, padded_wavelengths / 4, weights, out);
 }
 
 // XYZ straight from LUT means, which spares writing the spectra and reading them back.
-extern "C" __global__ void shade_to_xyz(const float* means, int channels, const float* corrected,
-                                        const float* n, int padded_wavelengths, int wavelengths,
+extern "C" __global__ void shade_to_xyz(Items items, const float* means, int channels,
+                                        const float* corrected, const float* n,
+                                        int padded_wavelengths, int wavelengths,
                                         const float* curves, int inks, int curve_nodes,
                                         const float* grid, const int* axes, int axis_count,
-                                        float surface, long long pixels, const float* weights,
-                                        float* out) {
+                                        float surface, const float* weights, float* out) {
     Shading spectra{means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
                     inks,  curve_nodes, grid,      axes, axis_count,         surface};
-    integrate(spectra, padded_wavelengths / 4, pixels, weights, out);
+    integrate(items, spectra, padded_wavelengths / 4, weights, out);
 }

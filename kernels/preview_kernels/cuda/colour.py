@@ -19,6 +19,11 @@ class _Shading:
     images: tuple[Any, Any]  # the means, and perhaps the corrected spectra
     tables: SpectralTables
 
+    @property
+    def steps(self) -> int:
+        """The steps of a thread for one quad of a spectrum."""
+        return 2 + len(self.tables.curves) + (1 + len(self.tables.grid_inks)) ** 2
+
     def arguments(self, means: Any, corrected: Any) -> tuple[Any, ...]:
         """Return the fields of the struct Shading, given `images` as arrays."""
         tables = self.tables
@@ -54,14 +59,16 @@ def _corrected(means: Any, tables: SpectralTables, polynomial: Polynomial) -> Pe
         basis, limits, terms = map(device_table, polynomial.tables)
         yule_nielsen = (
             means,
-            rows * columns,
             channels,
             device_table(tables.n),
             width,
             tables.wavelengths,
         )
         correction = basis, limits, len(polynomial.centre), terms, polynomial.floor
-        launch("colour", "correct_spectra", rows * columns, yule_nielsen, correction, out)
+        steps = (len(polynomial.terms) + 4 * len(polynomial.centre)) * width // 4
+        launch(
+            "colour", "correct_spectra", rows * columns, yule_nielsen, correction, out, steps=steps
+        )
 
     return defer(fill, [means], (rows, columns, width))
 
@@ -75,7 +82,7 @@ def predict_spectra(means: Any, tables: SpectralTables) -> Pending:
 
     def fill(means: Any, corrected: Any, out: Any) -> None:
         arguments = shading.arguments(means, corrected)
-        launch("colour", "predict_spectra", out.size // 4, arguments, rows * columns, out)
+        launch("colour", "predict_spectra", out.size // 4, arguments, out, steps=shading.steps)
 
     return defer(fill, shading.images, (rows, columns, len(tables.n)), recipe=shading)
 
@@ -86,15 +93,14 @@ def integrate_xyz(spectra: Any, weights: Floats) -> Pending:
     pixels = rows * columns
 
     def stored(spectra: Any, out: Any) -> None:
-        launch(
-            "colour", "integrate_xyz", pixels, spectra, width, pixels, device_table(weights), out
-        )
+        operands = spectra, width, device_table(weights), out
+        launch("colour", "integrate_xyz", pixels, operands, steps=width // 4)
 
     if not isinstance(shading, _Shading):
         return defer(stored, [spectra], (rows, columns, 4))
 
     def fused(means: Any, corrected: Any, out: Any) -> None:
-        arguments = shading.arguments(means, corrected)
-        launch("colour", "shade_to_xyz", pixels, arguments, pixels, device_table(weights), out)
+        operands = shading.arguments(means, corrected), device_table(weights), out
+        launch("colour", "shade_to_xyz", pixels, operands, steps=shading.steps * width // 4)
 
     return defer(fused, shading.images, (rows, columns, 4))

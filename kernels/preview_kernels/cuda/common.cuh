@@ -6,10 +6,20 @@ typedef unsigned short u16;
 typedef unsigned int u32;
 typedef unsigned long long u64;
 
-// Every kernel strides over its grid, so a launch may have fewer threads than there is work.
-#define EACH(i, count) \
-    for (long long i = blockIdx.x * (long long)blockDim.x + threadIdx.x; i < (count); \
-         i += gridDim.x * (long long)blockDim.x)
+// The items of work that one launch does, by their numbers. It is every kernel's first parameter,
+// by which launching.py shares long work among several launches.
+struct Items {
+    long long start, stop;
+};
+
+// Loops over this thread's items. It strides over the grid, which may therefore have any size.
+#define EACH(i, items)                                                                 \
+    for (long long i = items.start + blockIdx.x * (long long)blockDim.x + threadIdx.x; \
+         i < items.stop; i += gridDim.x * (long long)blockDim.x)
+
+// The same where all threads of a block work on one item together.
+#define EACH_BY_BLOCK(i, items) \
+    for (long long i = items.start + blockIdx.x; i < items.stop; i += gridDim.x)
 
 // Reverses a word's bytes, which puts the leftmost of its 32 pixels in the highest bit, or back.
 __device__ inline u32 bswap32(u32 word) { return __byte_perm(word, 0, 0x0123); }

@@ -2,6 +2,9 @@
 //
 // A decoder here gives up at anything damaged or unusual. The CPU then decodes that chunk, and so
 // says what is wrong with it. No decoder reads or writes outside its own strip's memory.
+//
+// A long strip takes several launches. Its progress is the bytes read plus the bytes written. A
+// decoder pauses once that has reached `pause_at`, and keeps its place for the next launch.
 
 #include "common.cuh"
 
@@ -16,6 +19,20 @@ struct Strip {
     long long closed;       // whether it may hold nothing after those rows
     long long chunk;        // whose tallies it adds to
     long long places;       // where its LZW table starts
+    // The decoder's place, all zero at first.
+    long long bits_read, bytes_written;
+    long long entries;  // that LZW has added to its table
+    long long is_over;  // whether it has reached the end, or given up
+
+    __device__ bool must_pause(long long pause_at) const {
+        return bits_read / 8 + bytes_written >= pause_at;
+    }
+
+    // Ends the decoding, and tallies a failure.
+    __device__ void finish(bool is_sound, u32* tallies) {
+        is_over = true;
+        if (!is_sound) atomicAdd(tallies + chunk * TALLIES + TALLIES - 1, 1);
+    }
 };
 
 // Where a chunk's stored values start and the bytes in a row of them, its size, the bits of a
@@ -24,20 +41,19 @@ struct Chunk {
     long long stored, stride, rows, width, bits, planes, address;
 };
 
-// Reads a strip's bits, the highest first. At least 32 are always in `window`, and `left`, the
-// number still to read, may run below zero.
+// Reads a strip's bits from the decoder's place on, the highest first. At least 32 are always in
+// `window`, and `left`, the number still to read, may run below zero.
 struct Bits {
     const u32 *next, *end;
     u64 window = 0;
     int count = 0;
     long long left;
 
-    __device__ Bits(const u32* data, const Strip& strip)
-        : next(data + strip.start / 4),
-          end(data + (strip.stop + 3) / 4),
-          left(8 * (strip.stop - strip.start / 4 * 4)) {
+    __device__ Bits(const u32* data, const Strip& strip) : end(data + (strip.stop + 3) / 4) {
+        long long first_bit = 8 * strip.start + strip.bits_read;
+        next = data + first_bit / 32, left = 8 * strip.stop - first_bit / 32 * 32;
         skip(0);
-        skip(strip.start % 4 * 8);
+        skip(first_bit % 32);
     }
 
     __device__ u32 peek(int length) const { return window >> (64 - length); }
@@ -126,89 +142,113 @@ __device__ inline bool group4_row(Bits& bits, const u16* codes, const u32* above
     return bits.left >= 0;
 }
 
-// Decodes Group 4 strips to `stored`, in rows of whole words.
-extern "C" __global__ void group4(const u32* data, const long long* strips, int count,
-                                  const u16* codes, u8* stored, u32* tallies) {
-    EACH(i, count) {
-        Strip strip = ((const Strip*)strips)[i];
+// Decodes Group 4 strips to `stored`, in rows of whole words. It pauses only between rows.
+extern "C" __global__ void group4(Items items, const u32* data, long long* strips,
+                                  long long pause_at, const u16* codes, u8* stored, u32* tallies) {
+    EACH(i, items) {
+        Strip strip = ((Strip*)strips)[i];
+        if (strip.is_over) continue;
         Bits bits(data, strip);
         int width = strip.size, words = (width + 31) / 32;
-        u32* row = (u32*)(stored + strip.out);
-        bool sound = true;
-        for (int y = 0; sound && y < strip.rows; y++, row += words)
-            sound = group4_row(bits, codes, y ? row - words : nullptr, row, width);
-        // What follows the last row must be an end mark or filler, which both start with zeros.
-        if (!sound || (strip.closed && bits.left >= 16 && bits.peek(11)))
-            atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
+        while (!strip.is_over && !strip.must_pause(pause_at)) {
+            u32* row = (u32*)(stored + strip.out + strip.bytes_written);
+            const u32* above = strip.bytes_written ? row - words : nullptr;
+            bool is_sound = group4_row(bits, codes, above, row, width);
+            strip.bits_read = 8 * (strip.stop - strip.start) - bits.left;
+            strip.bytes_written += 4 * words;
+            if (is_sound && strip.bytes_written < strip.rows * 4 * words) continue;
+            // What follows the last row must be an end mark or filler, which both start with zeros.
+            bool has_more = strip.closed && bits.left >= 16 && bits.peek(11);
+            strip.finish(is_sound && !has_more, tallies);
+        }
+        ((Strip*)strips)[i] = strip;
     }
 }
 
 constexpr int CLEAR = 256, END = 257, FIRST = 258, ENTRIES = 5120;  // as in lzw.py
 
-// Decodes `size` bytes, and returns whether they are sound. A table entry is a place in the output,
-// and runs to the first byte of the following entry's.
-__device__ inline bool lzw_strip(Bits& bits, int* places, u8* out, int size, bool closed) {
-    int width = 9, entries = FIRST, at = 0;
-    while (at < size) {
-        if (bits.left < width) return false;
-        int code = bits.peek(width);
-        bits.skip(width);
-        if (code == CLEAR) {
-            width = 9, entries = FIRST;
-            continue;
-        }
-        if (code == END || code >= entries || entries == ENTRIES) return false;
-        places[entries++ - FIRST] = at;
-        if (code < CLEAR) {
-            out[at++] = code;
-        } else {
-            int from = places[code - FIRST], length = places[code + 1 - FIRST] - from + 1;
-            for (int k = 0; k < min(length, size - at); k++) out[at + k] = out[from + k];
-            at += length;
-        }
-        width += entries == 1 << width && width < 12;
+// The bits of the next LZW code, when the table has so many entries.
+__device__ inline int code_width(int entries) {
+    return 9 + (entries >= 1 << 9) + (entries >= 1 << 10) + (entries >= 1 << 11);
+}
+
+// Decodes one code into `out`, which has `size` bytes, and returns whether it is sound. A table
+// entry is a place in the output, and runs to the first byte of the following entry's.
+__device__ inline bool lzw_code(Bits& bits, Strip& strip, int* places, u8* out, int size) {
+    int entries = FIRST + strip.entries, width = code_width(entries), at = strip.bytes_written;
+    if (bits.left < width) return false;
+    int code = bits.peek(width);
+    bits.skip(width);
+    strip.bits_read += width;
+    if (code == CLEAR) {
+        strip.entries = 0;
+        return true;
     }
-    return !closed || (at <= size + 1 && (bits.left <= 40 || bits.peek(width) >> 1 == CLEAR >> 1));
+    if (code == END || code >= entries || entries == ENTRIES) return false;
+    places[strip.entries++] = at;
+    if (code < CLEAR) {
+        out[strip.bytes_written++] = code;
+    } else {
+        int from = places[code - FIRST], length = places[code + 1 - FIRST] - from + 1;
+        for (int k = 0; k < min(length, size - at); k++) out[at + k] = out[from + k];
+        strip.bytes_written += length;
+    }
+    return true;
 }
 
 // Decodes LZW strips to `stored`. `places` is scratch for all their tables.
-extern "C" __global__ void lzw(const u32* data, const long long* strips, int count, int* places,
-                               u8* stored, u32* tallies) {
-    EACH(i, count) {
-        Strip strip = ((const Strip*)strips)[i];
+extern "C" __global__ void lzw(Items items, const u32* data, long long* strips, long long pause_at,
+                               int* places, u8* stored, u32* tallies) {
+    EACH(i, items) {
+        Strip strip = ((Strip*)strips)[i];
+        if (strip.is_over) continue;
         Bits bits(data, strip);
-        if (!lzw_strip(bits, places + strip.places, stored + strip.out, strip.rows * strip.size,
-                       strip.closed))
-            atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
+        int size = strip.rows * strip.size;
+        while (!strip.is_over && !strip.must_pause(pause_at)) {
+            bool is_sound = lzw_code(bits, strip, places + strip.places, stored + strip.out, size);
+            if (is_sound && strip.bytes_written < size) continue;
+            int next_code = bits.peek(code_width(FIRST + strip.entries));
+            bool is_ended = bits.left <= 40 || next_code == CLEAR || next_code == END;
+            bool has_more = strip.closed && (strip.bytes_written > size + 1 || !is_ended);
+            strip.finish(is_sound && !has_more, tallies);
+        }
+        ((Strip*)strips)[i] = strip;
     }
 }
 
+// Decodes one packet into `out`, which has `size` bytes, and returns whether the data holds it.
+__device__ inline bool packbits_packet(const u8* data, Strip& strip, u8* out, int size) {
+    const u8 *packet = data + strip.start + strip.bits_read / 8, *stop = data + strip.stop;
+    if (packet == stop) return false;
+    int head = *packet++, at = strip.bytes_written, is_literal = head < 128;
+    int length = is_literal ? head + 1 : head == 128 ? 0 : 257 - head;
+    int taken = is_literal ? length : min(length, 1);
+    if (packet + taken > stop) return false;
+    for (int k = 0; k < min(length, size - at); k++) out[at + k] = packet[k * is_literal];
+    strip.bits_read += 8 * (1 + taken), strip.bytes_written += length;
+    return true;
+}
+
 // Decodes PackBits strips to `stored`.
-extern "C" __global__ void packbits(const u32* data, const long long* strips, int count, u8* stored,
-                                    u32* tallies) {
-    EACH(i, count) {
-        Strip strip = ((const Strip*)strips)[i];
-        const u8 *packet = (const u8*)data + strip.start, *stop = (const u8*)data + strip.stop;
-        int at = 0, size = strip.rows * strip.size;
-        while (at < size && packet < stop) {
-            int head = *packet++, literal = head < 128;
-            if (head == 128) continue;
-            int length = literal ? head + 1 : 257 - head, taken = literal ? length : 1;
-            if (packet + taken > stop) break;
-            for (int k = 0; k < min(length, size - at); k++)
-                stored[strip.out + at + k] = packet[k * literal];
-            at += length, packet += taken;
+extern "C" __global__ void packbits(Items items, const u32* data, long long* strips,
+                                    long long pause_at, u8* stored, u32* tallies) {
+    EACH(i, items) {
+        Strip strip = ((Strip*)strips)[i];
+        int size = strip.rows * strip.size;
+        while (!strip.is_over && !strip.must_pause(pause_at)) {
+            bool is_sound = packbits_packet((const u8*)data, strip, stored + strip.out, size);
+            if (is_sound && strip.bytes_written < size) continue;
+            strip.finish(is_sound && !(strip.closed && strip.bytes_written > size), tallies);
         }
-        if (at < size || (strip.closed && at > size))
-            atomicAdd(tallies + strip.chunk * TALLIES + TALLIES - 1, 1);
+        ((Strip*)strips)[i] = strip;
     }
 }
 
 // From stored values to planes of drop numbers. `drops` has 256 entries for each chunk. A thread
 // makes one word of every plane, and no chunk has more than `max_words` in a plane.
-extern "C" __global__ void split(const u8* stored, const long long* chunks, int count,
+extern "C" __global__ void split(Items items, const u8* stored, const long long* chunks,
                                  int max_words, const u8* drops, u32* tallies) {
-    EACH(i, (long long)count * max_words) {
+    EACH(i, items) {
         int number = i / max_words, at = i % max_words;
         Chunk chunk = ((const Chunk*)chunks)[number];
         int words = (chunk.width + 31) / 32, bits = chunk.bits;

@@ -7,15 +7,14 @@ constexpr int INKS = 12;               // at most, as in preview/limits.py
 
 // Each cell's coverage and perimeter. A thread sums the blocks of 8 x 8 pixels under one output,
 // for one plane. An XOR with the neighbours and a __popc count a byte's crossings.
-extern "C" __global__ void measure_perimeter(const u8* bits, int planes, int rows, int bytes,
-                                             float across, float down, float corner, int lag_x,
-                                             int lag_y, int left, int right, int top, int bottom,
-                                             const int* x_first,
-                                             const float* x_weights, int width, int x_taps,
-                                             const int* y_first, const float* y_weights, int height,
-                                             int y_taps, int channels, float* coverages,
-                                             float* perimeters) {
-    EACH(at, (long long)width * height * channels) {
+extern "C" __global__ void measure_perimeter(Items items, const u8* bits, int planes, int rows,
+                                             int bytes, float across, float down, float corner,
+                                             int lag_x, int lag_y, int left, int right, int top,
+                                             int bottom, const int* x_first, const float* x_weights,
+                                             int width, int x_taps, const int* y_first,
+                                             const float* y_weights, int height, int y_taps,
+                                             int channels, float* coverages, float* perimeters) {
+    EACH(at, items) {
         int i = at % width, j = at / width % height, plane = at / width / height;
         float area = 0.0f, perimeter = 0.0f;
         for (int k = 0; plane < planes && k < x_taps * y_taps; k++) {
@@ -48,11 +47,12 @@ extern "C" __global__ void measure_perimeter(const u8* bits, int planes, int row
 }
 
 // Each ink's rate, from its coverage and relative perimeter. A thread takes one value.
-extern "C" __global__ void look_up_dot_gain(const float* coverages, const float* perimeters,
-                                            long long values, int channels, const float* bounds,
-                                            int bound_nodes, const float* rate_table, int inks,
-                                            int coverage_nodes, int perimeter_nodes, float* rates) {
-    EACH(at, values) {
+extern "C" __global__ void look_up_dot_gain(Items items, const float* coverages,
+                                            const float* perimeters, int channels,
+                                            const float* bounds, int bound_nodes,
+                                            const float* rate_table, int inks, int coverage_nodes,
+                                            int perimeter_nodes, float* rates) {
+    EACH(at, items) {
         int ink = at % channels;
         if (ink >= inks) {
             rates[at] = 0.0f;
@@ -74,13 +74,13 @@ extern "C" __global__ void look_up_dot_gain(const float* coverages, const float*
 // out = means * D(c + gain) / D(c), for the Demichel means D. A thread takes one quad. If
 // `rate_channels` is 0, the gains come from the curves. `intervals` is each ink's levels less one.
 // The loops over INKS are unrolled so that the coverages stay in registers.
-extern "C" __global__ void apply_dot_gain(const float* means, long long pixels, int channels,
+extern "C" __global__ void apply_dot_gain(Items items, const float* means, int channels,
                                           int wavelengths, const float* rates, int rate_channels,
                                           const int* intervals, const float* coefficients,
                                           int set_count, const float* curves, int inks, int nodes,
                                           float* out) {
     int quads = channels / 4;
-    EACH(at, pixels * quads) {
+    EACH(at, items) {
         long long pixel = at / quads;
         int q = at % quads, absent = 0, old_cell = 0, new_cell = 0, stride = set_count;
         float before[INKS], after[INKS];

@@ -34,13 +34,14 @@ __device__ inline float4 filtered(const float* image, int quads, int q, Axis x, 
 }
 
 // Filters `count` images of one shape. `addresses` are theirs, and then those of their results.
-extern "C" __global__ void filter_images(const u64* addresses, int count, int quads, int rows,
-                                         int columns, const int* x_first, const float* x_weights,
-                                         int width, int x_taps, const int* y_first,
-                                         const float* y_weights, int height, int y_taps) {
+extern "C" __global__ void filter_images(Items items, const u64* addresses, int count, int quads,
+                                         int rows, int columns, const int* x_first,
+                                         const float* x_weights, int width, int x_taps,
+                                         const int* y_first, const float* y_weights, int height,
+                                         int y_taps) {
     Axis x{columns, x_first, x_weights, width, x_taps}, y{rows, y_first, y_weights, height, y_taps};
     long long quads_per_image = (long long)width * height * quads;
-    EACH(work, count * quads_per_image) {
+    EACH(work, items) {
         long long at = work % quads_per_image, pixel = at / quads;
         const u64* image_address = addresses + work / quads_per_image;
         float4 sum = filtered((const float*)image_address[0], quads, at % quads, x, pixel % width,
@@ -58,7 +59,7 @@ __device__ inline int2 nearest_inputs(Axis axis, const int* nearest, int i) {
 
 // Filters `image`, and takes the extremes of each pixel's nearest inputs from `lows` and `highs`.
 // All images have four channels.
-extern "C" __global__ void filter_with_range(int rows, int columns, const int* x_first,
+extern "C" __global__ void filter_with_range(Items items, int rows, int columns, const int* x_first,
                                              const float* x_weights, int width, int x_taps,
                                              const int* y_first, const float* y_weights, int height,
                                              int y_taps, const int* x_nearest, const int* y_nearest,
@@ -66,7 +67,7 @@ extern "C" __global__ void filter_with_range(int rows, int columns, const int* x
                                              const float* highs, float* out, float* least,
                                              float* greatest) {
     Axis x{columns, x_first, x_weights, width, x_taps}, y{rows, y_first, y_weights, height, y_taps};
-    EACH(at, (long long)width * height) {
+    EACH(at, items) {
         int i = at % width, j = at / width;
         int2 across = nearest_inputs(x, x_nearest, i), down = nearest_inputs(y, y_nearest, j);
         float4 low = splat4(1e30f), high = splat4(-1e30f);
@@ -84,15 +85,15 @@ extern "C" __global__ void filter_with_range(int rows, int columns, const int* x
 // A weight of CLAMP_BLUR in contract.py: 1, 4, 6, 4, 1.
 __device__ inline float clamp_blur(int k) { return k == 2 ? 6.0f : k % 2 ? 4.0f : 1.0f; }
 
-// `rows` and `columns` are those of `out`. The inputs have CLAMP_MARGIN more on each side.
-extern "C" __global__ void clamp_keeping_mean(int rows, int columns, const float* filtered,
+// `columns` are those of `out`. The inputs have CLAMP_MARGIN more on each side.
+extern "C" __global__ void clamp_keeping_mean(Items items, int columns, const float* filtered,
                                               const float* least, const float* greatest,
                                               float* out) {
     auto within = [&](float4 pixel, long long at) {
         return min4(max4(pixel, load4(least, at)), load4(greatest, at));
     };
     int stride = columns + 2 * CLAMP_MARGIN;
-    EACH(at, (long long)rows * columns) {
+    EACH(at, items) {
         long long corner = at / columns * stride + at % columns;
         float4 clamped = splat4(EPS), excess = splat4(0.0f);
 #pragma unroll 1
@@ -114,10 +115,10 @@ extern "C" __global__ void clamp_keeping_mean(int rows, int columns, const float
 // Filters XYZ, and makes display values of it: matrix, clip, and the nearest of the curve's
 // `entries`. A pixel out of gamut takes the colour `warning`, unless that is null.
 template <typename Sample>
-__device__ inline void encode(const float* xyz, Axis x, Axis y, const float* matrix,
+__device__ inline void encode(Items items, const float* xyz, Axis x, Axis y, const float* matrix,
                               const Sample* curve, int entries, const Sample* warning,
                               Sample* out) {
-    EACH(pixel, (long long)x.outputs * y.outputs) {
+    EACH(pixel, items) {
         float4 colour = filtered(xyz, 1, 0, x, pixel % x.outputs, y, pixel / x.outputs);
         float linear[3];
         bool outside = false;
@@ -135,21 +136,21 @@ __device__ inline void encode(const float* xyz, Axis x, Axis y, const float* mat
     }
 }
 
-extern "C" __global__ void encode_uint8(const float* xyz, int rows, int columns, const int* x_first,
-                                        const float* x_weights, int width, int x_taps,
-                                        const int* y_first, const float* y_weights, int height,
-                                        int y_taps, const float* matrix, const u8* curve,
-                                        int entries, const u8* warning, u8* out) {
+extern "C" __global__ void encode_uint8(Items items, const float* xyz, int rows, int columns,
+                                        const int* x_first, const float* x_weights, int width,
+                                        int x_taps, const int* y_first, const float* y_weights,
+                                        int height, int y_taps, const float* matrix,
+                                        const u8* curve, int entries, const u8* warning, u8* out) {
     Axis x{columns, x_first, x_weights, width, x_taps}, y{rows, y_first, y_weights, height, y_taps};
-    encode(xyz, x, y, matrix, curve, entries, warning, out);
+    encode(items, xyz, x, y, matrix, curve, entries, warning, out);
 }
 
-extern "C" __global__ void encode_uint16(const float* xyz, int rows, int columns,
+extern "C" __global__ void encode_uint16(Items items, const float* xyz, int rows, int columns,
                                          const int* x_first, const float* x_weights, int width,
                                          int x_taps, const int* y_first, const float* y_weights,
                                          int height, int y_taps, const float* matrix,
                                          const u16* curve, int entries, const u16* warning,
                                          u16* out) {
     Axis x{columns, x_first, x_weights, width, x_taps}, y{rows, y_first, y_weights, height, y_taps};
-    encode(xyz, x, y, matrix, curve, entries, warning, out);
+    encode(items, xyz, x, y, matrix, curve, entries, warning, out);
 }

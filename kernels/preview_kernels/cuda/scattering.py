@@ -10,14 +10,14 @@ from preview_kernels.cuda.steps import Pending, defer, defer_several
 def _overlay_arguments(out: Any, larger: Any, corner: Corner) -> tuple[Any, ...]:
     """Return the kernel's arguments that lay `out` over a larger image, at `corner`."""
     columns = larger.shape[1]
-    return out.size // 4, out.shape[1], larger, corner[0] * columns + corner[1], columns
+    return out.shape[1], larger, corner[0] * columns + corner[1], columns
 
 
 def find_transmittance(xyz: Any) -> Pending:
     """Return the deferred image of t and |t|^2."""
 
     def fill(xyz: Any, out: Any) -> None:
-        launch("scattering", "find_transmittance", out.size // 4, xyz, out.size // 4, out)
+        launch("scattering", "find_transmittance", out.size // 4, xyz, out)
 
     return defer(fill, [xyz], xyz.shape)
 
@@ -40,7 +40,7 @@ def scatter_light(transmittance: Any, spread: Any, darkest: Any) -> tuple[Pendin
 
     def fill(*arrays: Any) -> None:
         cells = arrays[0].size // 4
-        launch("scattering", "scatter_light", cells, arrays[:3], cells, arrays[3:])
+        launch("scattering", "scatter_light", cells, arrays)
 
     return defer_several(fill, [transmittance, spread, darkest], spread.shape, spread.shape)
 
@@ -57,7 +57,7 @@ def solve_edge_gain(
 
     def fill(*arrays: Any) -> None:
         size, limits = arrays[0].size, (edge_variance_ratio, max_edge_share)
-        launch("scattering", "solve_edge_gain", size, arrays[:4], size // 4, limits, arrays[4:])
+        launch("scattering", "solve_edge_gain", size, arrays[:4], limits, arrays[4:])
 
     return defer_several(fill, [tone, transmittance, returned, edge_room], tone.shape, tone.shape)
 

@@ -1,4 +1,4 @@
-"""Loading chunks onto a GPU: compressed if it can decode them, and otherwise decoded."""
+"""Loading chunks onto a GPU: compressed if it is the faster decoder, or else decoded."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
@@ -13,13 +13,13 @@ from preview.bitmaps.codecs.lzw import Lzw
 from preview.bitmaps.codecs.run_length import PackBits
 from preview.bitmaps.formats.rows import ShortStrips
 from preview.bitmaps.rasters.raster import FileRaster, Raster, depth
+from preview_kernels.contract import Integers
 from preview_kernels.device import CompressedChunk, DeviceBackend, DeviceChunk
 
 Key = tuple[int, int]  # the index of a plate, and of one of its chunks
 T = TypeVar("T")
-# Fewer strips are decoded on the host. One GPU thread decodes one strip and should be far slower
-# than a core, so it takes many to gain. The number is reasoned, and has not been timed on a GPU.
-MIN_DEVICE_STRIPS = 512
+# A GPU's thread cannot pause within a row of Group 4, so this bounds its time in one launch.
+_MAX_GROUP4_WIDTH = 1 << 17
 _MAX_CHUNK_BYTES = 1 << 30  # bytes; the kernels count within a chunk in 32 bits
 _MAX_STAGED_BYTES = 64 << 20  # bytes of decoded chunks in pinned memory
 _CODES = np.concatenate([ccitt_codes.RUNS, ccitt_codes.MODES])  # the tables of Group 4
@@ -38,7 +38,7 @@ def _decodable_strips(raster: Raster) -> tuple[str, FileRaster, ShortStrips] | N
     if int(rows.cuts[1]) * raster.width * channel.bits > 8 * _MAX_CHUNK_BYTES:
         return None
     match rows.segments.codec:
-        case ccitt.Ccitt(scheme=ccitt.GROUP4):
+        case ccitt.Ccitt(scheme=ccitt.GROUP4) if raster.width <= _MAX_GROUP4_WIDTH:
             return "group4", raster, rows
         case Lzw(old_style=False):
             return "lzw", raster, rows
@@ -79,22 +79,42 @@ def _batches(
         yield batch
 
 
+def _worth_decoding(device: DeviceBackend, rasters: Mapping[Key, Raster]) -> list[Key]:
+    """Return the chunks that the device would decode together sooner than the CPU's cores.
+
+    One thread decodes one strip, far more slowly than a core would, so it takes many to gain.
+    """
+    strip_bytes: dict[str, dict[Key, Integers]] = {}  # by codec and chunk, of stored values
+    for key, raster in rasters.items():
+        if source := _decodable_strips(raster):
+            codec, plate, strips = source
+            row_bytes = -(-plate.width * plate.channel.bits // 8)
+            strip_bytes.setdefault(codec, {})[key] = strips.strips(key[1])[1] * row_bytes
+    keys: list[Key] = []
+    for codec, by_chunk in strip_bytes.items():
+        sizes = np.concatenate(list(by_chunk.values()))
+        cores = min(threads.cores(), len(by_chunk))  # a core decodes a whole chunk
+        speeds = device.decoding_speeds.get(codec)
+        if speeds and speeds.favour_device(int(sizes.sum()), int(sizes.max()), cores):
+            keys += by_chunk
+    return keys
+
+
 def _decode_on_device(
     device: DeviceBackend, rasters: Mapping[Key, Raster]
 ) -> Iterator[tuple[Key, DeviceChunk]]:
     """Yield those of the chunks that the device decodes itself, each with its key."""
-    sources = {
-        key: source[2] for key, raster in rasters.items() if (source := _decodable_strips(raster))
-    }
-    if sum(len(rows.strips(key[1])[1]) for key, rows in sources.items()) < MIN_DEVICE_STRIPS:
+    if not (keys := _worth_decoding(device, rasters)):
         return
-    compressed = threads.in_order(
-        (partial(coded, rasters[key], key[1]) for key in sources), ahead=2
-    )
-    chunks = ((key, chunk) for key, chunk in zip(sources, compressed, strict=True) if chunk)
+    compressed = threads.in_order((partial(coded, rasters[key], key[1]) for key in keys), ahead=2)
+    chunks = ((key, chunk) for key, chunk in zip(keys, compressed, strict=True) if chunk)
     for batch in _batches(chunks, lambda chunk: chunk.scratch_bytes, device.tile_bytes() // 3):
-        decoded = zip(batch, device.decode_chunks(list(batch.values())), strict=True)
-        yield from ((key, chunk_on_device) for key, chunk_on_device in decoded if chunk_on_device)
+        # What memory allows at once may be too few strips to gain.
+        if keys_of_batch := _worth_decoding(device, {key: rasters[key] for key in batch}):
+            decoded = device.decode_chunks([batch[key] for key in keys_of_batch])
+            yield from (
+                (key, chunk) for key, chunk in zip(keys_of_batch, decoded, strict=True) if chunk
+            )
 
 
 def load_chunks(

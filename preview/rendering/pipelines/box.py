@@ -33,9 +33,33 @@ _MAX_TILE_VALUES = 1 << 22  # pixels times channels
 _MANY_CHANNELS = 64  # with more, a tile is so large that a task takes only one
 _POPCOUNT_PITCHES = (1, 2, 4, 8, 16)  # at other pitches the kernels need much scratch memory
 _MAX_BATCH_AT_ODD_PITCH = 4
-# The samples that are counted at once. A pixel that is larger still is summed from such blocks.
-_BLOCK_COLUMNS, _BLOCK_ROWS = 4096, 1024
 _BLOCK_SLACK = 8  # a pixel's taps can be a bin of samples longer than the pixel
+# What a GPU needs for a sample beyond the sampler's own figure: its primary, and partial means.
+_EXTRA_BYTES_PER_SAMPLE = 3
+
+
+class _Block(NamedTuple):
+    """The samples that are counted at once. A larger pixel is summed from such blocks."""
+
+    columns: int
+    rows: int
+
+    @classmethod
+    def for_pixel(cls, sampler: PlateSampler, width: float, height: float) -> "_Block":
+        """Return the block for a pixel of so many samples. A GPU takes all it has memory for."""
+        columns, rows = (math.ceil(side) + _BLOCK_SLACK for side in (width, height))
+        bytes_per_sample = sampler.bytes_per_sample + _EXTRA_BYTES_PER_SAMPLE
+        return cls(*sampler.largest_tile(columns, rows, bytes_per_sample, 1) or _CPU_BLOCK)
+
+    def holds(self, x: Taps, y: Taps) -> bool:
+        """Return whether all the samples of one output pixel can be counted at once."""
+        return (
+            x.weights.shape[1] * x.bin_px <= self.columns
+            and y.weights.shape[1] * y.bin_px <= self.rows
+        )
+
+
+_CPU_BLOCK = _Block(4096, 1024)
 
 
 class BoxQuantity(Protocol):
@@ -125,6 +149,8 @@ class BoxTiles:
     def __init__(self, quantity: BoxQuantity, x: Axis, y: Axis) -> None:
         self._quantity, self._sampler = quantity, quantity.sampler
         self._x, self._y = (axis.supersampled(self._sampler.supersampling) for axis in (x, y))
+        pixel_size = (min(axis.pitch, axis.extent) for axis in (self._x, self._y))
+        self._block = _Block.for_pixel(self._sampler, *pixel_size)
         self._uniform_tiles = UniformTileCache(self._sampler.kernels)
 
     def strips(self, workers: int | None) -> Strips:
@@ -142,8 +168,9 @@ class BoxTiles:
 
     def _render_tile(self, column: _BoxPlan, row: _BoxPlan) -> Array:
         quantity, x, y = self._quantity, column.taps, row.taps
-        if _exceeds_block(x, y):
-            return quantity.output_pixels(_average_in_blocks(quantity, x, y), column.axis, row.axis)
+        if not self._block.holds(x, y):
+            means = _average_in_blocks(quantity, x, y, self._block)
+            return quantity.output_pixels(means, column.axis, row.axis)
         footprint = self._sampler.footprint(x, y)
 
         def render() -> Array:
@@ -161,15 +188,14 @@ class BoxTiles:
         largest = self._sampler.largest_counted_tile(
             (len(x.pixels), len(y.pixels)), (x.pitch, y.pitch), channels
         )
-        fits_block = (
-            x.pitch + _BLOCK_SLACK < _BLOCK_COLUMNS and y.pitch + _BLOCK_SLACK < _BLOCK_ROWS
-        )
-        if largest and fits_block:
+        if largest:
             return split_evenly(x.pixels, largest[0]), split_evenly(y.pixels, largest[1])
         max_rows = min(_MAX_TILE_ROWS, _MAX_TILE_VALUES // channels // _MAX_TILE_COLUMNS)
         return (
-            split_range(x.pixels, max(1, min(_MAX_TILE_COLUMNS, int(_BLOCK_COLUMNS / x.pitch)))),
-            split_range(y.pixels, max(1, min(max_rows, int(_BLOCK_ROWS / y.pitch)))),
+            split_range(
+                x.pixels, max(1, min(_MAX_TILE_COLUMNS, int(_CPU_BLOCK.columns / x.pitch)))
+            ),
+            split_range(y.pixels, max(1, min(max_rows, int(_CPU_BLOCK.rows / y.pitch)))),
         )
 
     def _max_batch(self) -> int | None:
@@ -199,17 +225,13 @@ def _mean_of_region(quantity: BoxQuantity, region: CheckedRegion) -> Array:
         area_taps(np.array([start]), np.array([start + size]), math.ceil(size) + 1)
         for start, size in ((left, width), (top, height))
     )
+    block = _Block.for_pixel(sampler, width, height)
     with sampler.kernels.task():
-        average = _average_in_blocks if _exceeds_block(x, y) else _average_at_once
-        return sampler.kernels.download(average(quantity, x, y))[0, 0].astype(float)
-
-
-def _exceeds_block(x: Taps, y: Taps) -> bool:
-    """Return whether one output pixel covers more samples than are counted at once."""
-    return (
-        x.weights.shape[1] * x.bin_px > _BLOCK_COLUMNS
-        or y.weights.shape[1] * y.bin_px > _BLOCK_ROWS
-    )
+        if block.holds(x, y):
+            means = _average_at_once(quantity, x, y)
+        else:
+            means = _average_in_blocks(quantity, x, y, block)
+        return sampler.kernels.download(means)[0, 0].astype(float)
 
 
 def _average_at_once(quantity: BoxQuantity, x: Taps, y: Taps) -> Floats:
@@ -218,7 +240,7 @@ def _average_at_once(quantity: BoxQuantity, x: Taps, y: Taps) -> Floats:
     return quantity.average(footprint.cut_planes(), footprint.x, footprint.y)
 
 
-def _average_in_blocks(quantity: BoxQuantity, x: Taps, y: Taps) -> Floats:
+def _average_in_blocks(quantity: BoxQuantity, x: Taps, y: Taps, block: _Block) -> Floats:
     """Return the same means in bounded memory, even if one pixel covers the whole page.
 
     A block holds only part of a pixel's weight, and the kernels count the rest as paper. So the
@@ -229,11 +251,11 @@ def _average_in_blocks(quantity: BoxQuantity, x: Taps, y: Taps) -> Floats:
     one_sample = Taps(np.zeros(1, np.int64), np.ones((1, 1), np.float32))
     paper = kernels.evaluate(quantity.average(blank, one_sample, one_sample)).astype(np.float64)
     means = paper
-    for block_y in _split_taps(y, _BLOCK_ROWS):
-        for block_x in _split_taps(x, _BLOCK_COLUMNS):
+    for block_y in _split_taps(y, block.rows):
+        for block_x in _split_taps(x, block.columns):
             with kernels.task():
-                block = kernels.evaluate(_average_at_once(quantity, block_x, block_y))
-                means = means + (block - paper)
+                block_means = kernels.evaluate(_average_at_once(quantity, block_x, block_y))
+                means = means + (block_means - paper)
     return means.astype(np.float32)
 
 

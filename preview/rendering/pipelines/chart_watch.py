@@ -7,6 +7,8 @@ judged, since type and the edges in a picture would pass for clusters of large d
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -45,25 +47,46 @@ class ChartWatch:
         placed = [plate for plate, ink in pairs if ink < own_inks(model)]  # a spot was on no chart
         self._sampler = PlateSampler(job := sampler.job, placed, sampler.kernels)
         self._model, self._plate_set = model, job.plate_set
-        pitch_px = max(_SIDE_PX, math.sqrt(job.width * job.height / _SQUARES))
+        self._pitch_px = pitch_px = max(_SIDE_PX, math.sqrt(job.width * job.height / _SQUARES))
         self._lefts, self._tops = (_starts(extent, pitch_px) for extent in (job.width, job.height))
-        self._squares: dict[tuple[int, int], Callable[[], Array]] = {}  # each collects its bits
+        # By each square's corner: what collects the bits of its batch, and its rows among those.
+        self._squares: dict[tuple[int, int], tuple[Callable[[], Array], slice]] = {}
         self._judged = 0  # the number of squares when the note was last considered
 
     def sample_tile(self, columns: range, rows: range) -> None:
         """Cut out the squares whose centres lie in a tile. Its sides are in halftone pixels."""
-        kernels = self._sampler.kernels
         if not self._sampler.placed or self._plate_set.has_noted(_TOPIC.format(self._model.name)):
             return
-        for top in (top for top in self._tops if top + _SIDE_PX // 2 in rows):
-            for left in (left for left in self._lefts if left + _SIDE_PX // 2 in columns):
-                if (left, top) not in self._squares:
-                    byte_columns = range(left // 8, (left + _SIDE_PX) // 8)
-                    with kernels.task():
-                        bits = self._sampler.window(
-                            range(top, top + _SIDE_PX), byte_columns, 8
-                        ).bits()
-                    self._squares[left, top] = kernels.download_later(bits)
+        lefts = [left for left in self._lefts if left + _SIDE_PX // 2 in columns]
+        tops = [top for top in self._tops if top + _SIDE_PX // 2 in rows]
+        if not lefts or not tops:
+            return
+        # The plates under a batch are all held at once. A GPU takes what it has memory for, since
+        # each batch is a launch and a download, and a CPU takes one row of squares.
+        largest = self._sampler.largest_tile(1, len(tops), 1, self._pitch_px)
+        batch_rows = largest[1] if largest else 1
+        for start in range(0, len(tops), batch_rows):
+            batch = [(left, top) for top in tops[start : start + batch_rows] for left in lefts]
+            if corners := [corner for corner in batch if corner not in self._squares]:
+                self._cut_out(corners)
+
+    def _cut_out(self, corners: Sequence[tuple[int, int]]) -> None:
+        """Start to fetch the squares at some (left, top), as one window that stacks them."""
+        kernels, pieces = self._sampler.kernels, []
+        with kernels.task():
+            for number, (left, top) in enumerate(corners):
+                byte_columns = range(left // 8, (left + _SIDE_PX) // 8)
+                window = self._sampler.window(range(top, top + _SIDE_PX), byte_columns, 8)
+                down = number * _SIDE_PX
+                pieces += [
+                    replace(piece, rows=range(piece.rows.start + down, piece.rows.stop + down))
+                    for piece in window.pieces
+                ]
+            planes, _, row_bytes = window.shape
+            stacked = kernels.cut_window((planes, len(corners) * _SIDE_PX, row_bytes), pieces)
+        collect = cache(kernels.download_later(stacked))
+        for number, corner in enumerate(corners):
+            self._squares[corner] = collect, slice(number * _SIDE_PX, (number + 1) * _SIDE_PX)
 
     def give_note(self) -> None:
         """Tell the user if enough of the squares so far lie well outside the chart's range."""
@@ -71,7 +94,7 @@ class ChartWatch:
         if len(squares) == self._judged:
             return
         self._judged = len(squares)
-        bits = np.stack([collect() for collect in squares], axis=1)
+        bits = np.stack([collect()[:, rows] for collect, rows in squares], axis=1)
         drops = unpacked(bits, levels)[..., : min(_SIDE_PX, job.height), : min(_SIDE_PX, job.width)]
         is_tint, faults = _faults(drops, levels, self._model.chart_range or OF_ONE_DROP_SIZE)
         is_outside = faults.any(axis=(1, 2))

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import cast
 
 from preview import threads
 from preview.bitmaps.job import Job
@@ -12,6 +13,7 @@ from preview.bitmaps.rasters.raster import DeviceRaster
 from preview.errors import PreviewError
 from preview_kernels import backends
 from preview_kernels.contract import Backend
+from preview_kernels.device import DeviceBackend
 
 log = logging.getLogger("preview")
 # "auto" keeps a job with fewer halftone pixels than this, over all its plates, on the CPU. Two
@@ -50,12 +52,14 @@ def select_backend(name: str, job: Job, workers: int | None) -> Backend:
 
 
 def _tested_gpu(gpu_number: int) -> Backend:
-    """Return a GPU's back end, or raise DeviceError if it fails its trial."""
+    """Return a GPU's back end with its decoding timed, or raise DeviceError if it is faulty."""
     from preview.rendering.planning import gpu_trial  # slow to import, and idle without a GPU
 
     if fault := gpu_trial.fault(gpu_number):
         raise backends.DeviceError(fault)
-    return backends.choose(f"cuda:{gpu_number}")
+    device = cast(DeviceBackend, backends.choose(f"cuda:{gpu_number}"))
+    device.decoding_speeds = gpu_trial.decoding_speeds(gpu_number)
+    return device
 
 
 def _is_slower_than_cpu(gpu_number: int, cores: int) -> bool:

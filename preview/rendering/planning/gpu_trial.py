@@ -5,8 +5,9 @@ Each is found once for a kind of device, a driver and a version, and then kept i
 
 import platform
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -15,13 +16,18 @@ import numpy as np
 from preview import cache
 from preview.bitmaps.loader.assembly import open as open_job
 from preview.bitmaps.rasters import loading
+from preview.bitmaps.rasters.raster import Raster
+from preview.bitmaps.screening.clustered_dot import screened
 from preview.bitmaps.screening.writing import write_plate
 from preview_kernels import backends, self_test, speed_trial
-from preview_kernels.contract import Array
-from preview_kernels.device import DeviceBackend
+from preview_kernels.contract import Array, Bytes
+from preview_kernels.device import DecodingSpeeds, DeviceBackend
 from preview_kernels.reference import plate_checks
 
 _COMPRESSIONS = {"Group 4": "group4", "LZW": "tiff_lzw", "PackBits": "packbits"}
+_DPI = 2400  # of the trial's plates
+# The plate on which decoding is timed: rows and columns, in 32 strips, which are one warp's.
+_TIMED_PLATE_SHAPE, _TIMED_STRIP_ROWS = (256, 4096), 8
 _known: dict[tuple[str, int], dict[str, float]] = {}  # by the trial's name and the GPU's number
 # The GPUs that failed outright. That may be over by the next run, so it is not kept on disk.
 _failures: dict[int, str] = {}
@@ -64,17 +70,35 @@ def _measure_errors(device: DeviceBackend) -> dict[str, float]:
         device.download(compared), plate_checks.count_differences(bits, other_bits, (16, 8), 10)
     )
     kernel_errors = self_test.errors(device) | {"comparing plates": float(not is_same)}
+    for name, raster in _compressed_plates(bits[0], 3 * 52, strip_rows=4):
+        coded = loading.coded(raster, 0)
+        chunk = device.decode_chunks([coded])[0] if coded else None
+        kernel_errors[name] = float(
+            not chunk or not np.array_equal(device.download(chunk.bits), bits)
+        )
+    return kernel_errors
+
+
+def _compressed_plates(bits: Bytes, width: int, strip_rows: int) -> Iterator[tuple[str, Raster]]:
+    """Yield each compression that a GPU decodes, with a temporary plate of `bits` (rows, bytes)."""
     with tempfile.TemporaryDirectory() as folder:
         for name, compression in _COMPRESSIONS.items():
             path = Path(folder, f"{compression}.tif")
-            write_plate(path, bits[0], 3 * 52, (2400, 2400), "Black", compression, strip_rows=4)
+            write_plate(path, bits, width, (_DPI, _DPI), "Black", compression, strip_rows)
             (plate,) = open_job(path).plate_set.plates
-            coded = loading.coded(plate.raster, 0)
-            chunk = device.decode_chunks([coded])[0] if coded else None
-            kernel_errors[name] = float(
-                not chunk or not np.array_equal(device.download(chunk.bits), bits)
-            )
-    return kernel_errors
+            yield name, plate.raster
+
+
+def _measure_decoding(device: DeviceBackend) -> dict[str, float]:
+    """Time the decoders on a screened ramp. Each key is a codec and a field of `DecodingSpeeds`."""
+    rows, width = _TIMED_PLATE_SHAPE
+    dots = screened(np.linspace(0, 1, width), (rows, width), _DPI, lpi=150, degrees=15)
+    by_name: dict[str, float] = {}
+    for _, raster in _compressed_plates(np.packbits(dots, axis=1), width, _TIMED_STRIP_ROWS):
+        if chunk := loading.coded(raster, 0):
+            measured = speed_trial.decoding_speeds(device, chunk, partial(raster.decode, 0))
+            by_name |= {f"{chunk.codec} {field}": speed for field, speed in vars(measured).items()}
+    return by_name
 
 
 def _measure_speeds(device: DeviceBackend) -> dict[str, float]:
@@ -90,8 +114,23 @@ def errors(number: int, anew: bool = False) -> dict[str, float]:
 
 
 def speeds(number: int, anew: bool = False) -> Speeds:
-    """Return the speeds of a GPU and of a CPU core. With `anew`, they are measured again."""
+    """Return the speeds of a GPU and of a CPU core. `anew` times them again, and decoding too."""
+    if anew:
+        decoding_speeds(number, anew)
     return Speeds(**_cached_trial(number, _measure_speeds, anew))
+
+
+def decoding_speeds(number: int, anew: bool = False) -> dict[str, DecodingSpeeds]:
+    """Return how fast a GPU and a CPU core decode, by codec. It is empty while memory is short."""
+    try:
+        by_name = _cached_trial(number, _measure_decoding, anew)
+    except backends.DeviceMemoryError:
+        return {}
+    by_codec: dict[str, dict[str, float]] = {}
+    for name, speed in by_name.items():
+        codec, field = name.split()
+        by_codec.setdefault(codec, {})[field] = speed
+    return {codec: DecodingSpeeds(**fields) for codec, fields in by_codec.items()}
 
 
 def fault(number: int) -> str | None:
