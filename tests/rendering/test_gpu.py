@@ -439,6 +439,35 @@ def test_check_finds_the_same_changes_on_the_device(cards, tmp_path):
     assert sum(finding["check"] == "changed" for finding in verdict["findings"]) == 2
 
 
+@pytest.mark.parametrize("megabytes_left", [5, 0])
+def test_a_check_takes_smaller_batches_when_memory_runs_out(
+    cupy, card, cards, tmp_path, monkeypatch, megabytes_left
+):
+    """Each plate has 3 MB, and a batch of both would need them twice: as chunks, and cut out."""
+    plate = np.zeros((6000, 4096), bool)
+    old = preview.open(save_plate(tmp_path / "old(Black).tif", plate, "group4", 1))
+    plate[100:130, 700:745] = plate[5900:5950, 4000:4040] = True
+    job = preview.open(save_plate(tmp_path / "new(Black).tif", plate, "group4", 1))
+    card(2048)
+    proof = preview.Proof(job, backend="cuda")
+    device = proof.renderer.device
+    # The memory was still free when the first batch was planned.
+    stale_budgets, tile_bytes = [device.tile_bytes()], device.tile_bytes
+    monkeypatch.setattr(
+        device, "tile_bytes", lambda: stale_budgets.pop() if stale_budgets else tile_bytes()
+    )
+    with taken(cupy, megabytes_left * MB):
+        if not megabytes_left:
+            with pytest.raises(preview.PreviewError, match="out of memory; use --backend cpu"):
+                preview.check(proof, old)
+            return
+        verdict = preview.check(proof, old)
+    assert tile_bytes() < 16 * MB
+    assert cards.tally["launches of count_differences"] > 1
+    assert verdict == preview.check(preview.Proof(job, backend="cpu"), old)
+    assert sum(finding["check"] == "changed" for finding in verdict["findings"]) == 2
+
+
 def test_drafts_are_counted_on_the_device(cards, tmp_path):
     folder = saved(tmp_path, (1024, 1536))
     drafts = []

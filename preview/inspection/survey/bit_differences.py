@@ -7,8 +7,7 @@ import numpy as np
 
 from preview.bitmaps.rasters.raster import depth
 from preview.inspection.survey.grid import Box, Grid, JobPlate, reduce_squares
-from preview.rendering.planning.geometry import split_evenly
-from preview_kernels.contract import Array, Bytes
+from preview_kernels.contract import Array, Bytes, DeviceMemoryError
 from preview_kernels.device import DeviceBackend
 
 # On a GPU, one batch of one plate's planes may take this fraction, 1/6, of the memory that the
@@ -77,25 +76,43 @@ class BitDifference:
             self.bounds_px[axis + 2, stripe] = changed.shape[2] - changed[..., ::-1].argmax(axis=2)
 
     def record_on_device(self, device: DeviceBackend, new: JobPlate, old: JobPlate) -> None:
-        """Fill in every cell on a GPU, so that the CPU need not decode the old plate at all."""
-        grid, (cells_down, cells_across) = self.grid, self.grid.shape
+        """Fill in every cell on a GPU, so that the CPU need not decode the old plate at all.
+
+        If memory runs out, the batches become smaller, as the tiles of a render do.
+        """
+        cells_down, cells_across = self.grid.shape
         job, placed = new
         plane_count = depth(job.levels[placed.plate])
-        cell_row_bytes = cells_across * math.prod(grid.cell_px) * plane_count // 8
-        batch_height = max(1, device.tile_bytes() // (_BATCHES_PER_BUDGET * cell_row_bytes))
-        for cell_rows in split_evenly(range(cells_down), batch_height):
-            with device.task():
-                new_planes, old_planes = (
-                    grid.window(device, *plate, cell_rows).bits() for plate in (new, old)
-                )
-                # (6, cell rows, cell columns): changed pixels, drops gained, and the four bounds
-                counts = device.download(
-                    device.count_differences(new_planes, old_planes, grid.cell_px, cells_across)
-                )
-            for batch_row in np.flatnonzero(counts[0].any(axis=1)):
-                row = cell_rows[batch_row]
-                self.changed_pixels[row], self.drops_gained[row] = counts[:2, batch_row]
-                self.bounds_px[:, row] = counts[2:, batch_row]
+        cell_row_bytes = cells_across * math.prod(self.grid.cell_px) * plane_count // 8
+        remaining = range(cells_down)
+        while remaining:
+            planned_bytes = device.tile_bytes()
+            batch = remaining[: max(1, planned_bytes // (_BATCHES_PER_BUDGET * cell_row_bytes))]
+            try:
+                self._record_batch(device, new, old, batch)
+            except DeviceMemoryError:
+                if not device.shrink_tiles(planned_bytes):
+                    raise
+            else:
+                remaining = remaining[len(batch) :]
+
+    def _record_batch(
+        self, device: DeviceBackend, new: JobPlate, old: JobPlate, cell_rows: range
+    ) -> None:
+        """Fill in `cell_rows` on a GPU."""
+        grid = self.grid
+        with device.task():
+            new_planes, old_planes = (
+                grid.window(device, *plate, cell_rows).bits() for plate in (new, old)
+            )
+            # (6, cell rows, cell columns): changed pixels, drops gained, and the four bounds
+            counts = device.download(
+                device.count_differences(new_planes, old_planes, grid.cell_px, grid.shape[1])
+            )
+        for batch_row in np.flatnonzero(counts[0].any(axis=1)):
+            row = cell_rows[batch_row]
+            self.changed_pixels[row], self.drops_gained[row] = counts[:2, batch_row]
+            self.bounds_px[:, row] = counts[2:, batch_row]
 
     def copy_from(self, source: "BitDifference", box: Box, mask: Array) -> None:
         """Overwrite the cells that `mask` picks within `box` with those of `source`."""
