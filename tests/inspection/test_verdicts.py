@@ -13,6 +13,7 @@ from helpers import CMYK, save_plate, slow
 from made_pages import line_screened
 from preview import PreviewError
 from preview.bitmaps.screening.clustered_dot import ANGLES, screened
+from preview.inspection.survey import grid
 
 SHAPE = 1200, 1600  # 25 x 34 mm at 1200 dpi
 
@@ -298,6 +299,17 @@ def test_a_digit_is_found_between_resolutions(new_dpi, old_dpi):
 
 
 # Whole pages
+
+
+@pytest.mark.parametrize("max_samples", [10**6, 20_000])
+def test_the_cells_and_samples_of_a_large_sheet_give_the_same_verdicts(monkeypatch, max_samples):
+    monkeypatch.setattr(grid, "_MAX_CELLS", 1000)
+    monkeypatch.setattr(grid, "_MAX_SAMPLES", max_samples)
+    assert grid.Grid.over(old := label()).cell_samples == (8 if max_samples > 10**5 else 4)
+    assert kinds(label(offset_mm=(1.03, 0.51)), old)[0] == ["shifted"]
+    headline = job_of(**dict.fromkeys(CMYK, lettering("Hill", 60)))
+    (finding,) = preview.check(headline)["findings"]
+    assert finding["total_ink"] == pytest.approx(4, abs=0.004)
 
 
 @pytest.mark.slow

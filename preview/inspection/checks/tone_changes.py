@@ -34,7 +34,7 @@ _HALO_CELLS = 7  # the side of the square around a sharp change into which that 
 _BLURS_TYPE_LPI = 80  # the blur that removes a coarser screen also hides a digit of 7 pt
 # A change in such type has more than so many samples, and in a square of so many cells around it,
 # less than this share of the inked samples differ.
-_MIN_STROKE_SAMPLES, _NEARBY_CELLS, _MAX_TYPE_SHARE = 2.5, 9, 0.25
+_MIN_STROKE_SAMPLES, _NEARBY_CELLS, _MAX_TYPE_SHARE = 1.5, 15, 0.08
 _SCREEN_NOISE = 0.06  # a smaller difference between two samples says nothing of a shift
 
 
