@@ -26,7 +26,7 @@ _MIN_CONTRAST = 60
 _MAX_UNEVENNESS = 14
 _MAX_PAPER = 28  # or else those two are this near to paper, or to a solid, as between letters
 _MIN_SAMPLES_IN_CELL = 2  # of 16, for the cell to count
-_MIN_AREA_MM2, _MAX_GAP_MM = 4, 6  # of the cells in one piece of advice, and between them
+_MIN_AREA_MM2, _MAX_GAP_MM = 4, 12  # of the cells in one piece of advice, and between them
 _MIN_NAMED_SHARE = 0.25  # of an area's strokes, which an ink must have to be named
 
 
