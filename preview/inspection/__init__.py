@@ -2,8 +2,9 @@
 
 One `check`, from bits to findings
 ----------------------------------
-`preflight.check` opens the job and takes four steps. It works on the plates' bits and renders
-nothing, except for the pictures in a report.
+`whole_job.check` opens each page beside its earlier version (`page_pairs`), and joins the pages'
+verdicts into one. For each page, `preflight.check_page` takes four steps. It works on the plates'
+bits and renders nothing.
 
 1. Lay a grid over the page (`survey.grid.Grid`). The sizes are those at 2400 dpi::
 
@@ -42,16 +43,16 @@ nothing, except for the pictures in a report.
    bits again, to confirm a suspicion.
 
 4. Rank each check's findings by severity, and return them as a dictionary that JSON can hold.
-   `html_report` turns that dictionary into a page.
+   `html_report` turns that dictionary into a page, with pictures from `report_pictures`.
 
 Plates that differ in resolution, or in size without giving their positions, never become a job. The
-loader raises `MismatchError`, and `preflight.mismatched` words that as a finding of `plates`.
+loader raises `MismatchError`, and `preflight.mismatch_verdict` words that as a finding.
 
-A new check is a module of `checks`, a name in `checks.findings.CHECKS`, and a line in
-`preflight._run_checks`. If it needs a new map, that goes into `survey.surveying`. A limit of its
-own is a field of `checks.limits.Limits`, a range beside that class, and an option in
-`cli.check_options`. Its findings get close-ups of the proof, unless `html_report._close_ups` is
-told to show the plate's bits.
+A new check is a module of `checks`, a name in `checks.findings.CHECKS`, a line in
+`preflight._run_checks`, and a title in `html_report`. If it needs a new map, that goes into
+`survey.surveying`. A limit of its own is a field of `checks.limits.Limits`, a range beside that
+class, an option in `cli.check_options`, and a line of `html_report._limits_in_words`. Its findings
+get close-ups of the proof, unless `report_pictures.close_ups` is told to show the plate's bits.
 
 The other tools
 ---------------

@@ -34,7 +34,7 @@ from preview.rendering.proof import Proof
 _HASH_CHUNK_BYTES = 1 << 23  # of a file, read at a time
 # So many findings, and so many pieces of advice, have close-ups. That keeps a report small enough
 # to send; the rest are still listed and framed.
-_MAX_WITH_CLOSE_UPS = {"finding": 120, "advice": 24}
+_MAX_WITH_CLOSE_UPS = {"finding": 120, "advice": 60}
 _MAX_IN_OVERVIEW = 8  # findings, which then fit on the first sheet with a few rows of thumbnails
 _CHECK_TITLES = {
     "plates": "Plates",
@@ -42,7 +42,6 @@ _CHECK_TITLES = {
     "moire": "Moiré",
     "ink": "Total ink",
     "dots": "Small dots",
-    "register": "Register",
 }
 _NOTE_ON_A_PAGE = re.compile(r"(.*?), page (\d+): (.*)")  # the file, the page, and the note
 
@@ -58,7 +57,7 @@ class Report:
         self._files: dict[tuple[str, Path], InputFile] = {}  # by their role and path
         self._page_names: list[str] = []
         self._thumbnails: list[str] = []  # as HTML, like the sections
-        self._sections: list[str] = []
+        self._sections: dict[str, list[str]] = {"failed": [], "passed": []}  # by the page's status
         self._counts = dict.fromkeys(_MAX_WITH_CLOSE_UPS, 0)  # of the findings and advice so far
         self._proof_settings: dict[str, str] = {}
         self._screening_notes: list[str] = []
@@ -91,10 +90,11 @@ class Report:
         ):
             if listed := [entry for entry in entries if entry.style == style]:
                 section.append(f'<h3 class="{style}">{heading}</h3>')
-                section += [_article(entry, proof, earlier) for entry in listed]
+                section += [_article(alike, proof, earlier, verdict) for alike in _grouped(listed)]
         has_section = bool(entries) or self._versions.pages.count == 1
         if has_section:
-            self._sections.append(f'<section id="p{pair.number}">{"".join(section)}</section>')
+            html = f'<section id="p{pair.number}">{"".join(section)}</section>'
+            self._sections[verdict["pages"][0]["status"]].append(html)
         self._thumbnails.append(_thumbnail(verdict, picture, has_section))
 
     def _take_files(self, pair: PagePair) -> None:
@@ -134,7 +134,9 @@ class Report:
         """Write the file. `verdict` is what `check` returns, and `notes` are those it logged."""
         name = _escaped(self._job_name())
         note_lines = self._note_lines(notes)
-        statuses = ((_check_title(key), status_in_words(verdict, key)) for key in verdict["checks"])
+        statuses = (
+            (_CHECK_TITLES[key], status_in_words(verdict, key)) for key in verdict["checks"]
+        )
         settings = [*_limits_in_words(verdict), *self._proof_settings.items()]
         checksums = (
             (role, path.name, _sha256(file)) for (role, path), file in sorted(self._files.items())
@@ -151,7 +153,7 @@ class Report:
         if note_lines:
             items = "".join(f"<li>{_escaped(line)}</li>" for line in note_lines)
             body.append(f'<h2 id="notes">Notes</h2><ul>{items}</ul>')
-        body += self._sections
+        body += self._sections["failed"] + self._sections["passed"]
         if verdict["plates"]:
             body.append(f'<div class="plates"><h2>Plates</h2>{_plates_table(verdict)}</div>')
         body += [
@@ -188,7 +190,7 @@ class Report:
         if unchecked := [page["page"] for page in verdict["pages"] if not page["region"]]:
             caveats.append(f"{pages_in_words(unchecked).capitalize()} could not be checked.")
         if incomplete := [
-            _check_title(key).lower()
+            _CHECK_TITLES[key].lower()
             for key in verdict["checks"]
             if any(page["checks"][key]["reason"] for page in checked)
             and (key != "changed" or self._versions.earlier)
@@ -238,10 +240,6 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return f"<table><thead><tr>{head}</tr></thead>{body}</table>"
 
 
-def _check_title(check_name: str) -> str:
-    return _CHECK_TITLES.get(check_name, check_name.capitalize())
-
-
 def _in_mm(lengths_px: Sequence[float], dpi: Sequence[float]) -> list[float]:
     """Return lengths that run across and down by turns, such as a region, in millimetres."""
     return [px / dpi[position % 2] * 25.4 for position, px in enumerate(lengths_px)]
@@ -278,22 +276,38 @@ def _overview(verdict: dict[str, Any]) -> str:
     return f"<h2>Findings in short</h2><ol>{items}</ol>{rest}" if findings else ""
 
 
-def _article(entry: Entry, proof: Proof | None, earlier: Job | None) -> str:
-    """Return a finding or a piece of advice as HTML: its message, its place and its close-ups."""
-    label, style, finding = entry.label, entry.style, entry.finding
-    place, figures = "", ""
-    if proof and not report_pictures.covers_page(finding, proof.job):
-        place = f"An area of {_region_in_words(finding['region'], proof.job.dpi)}."
-    if proof and entry.number <= _MAX_WITH_CLOSE_UPS[style]:
+def _grouped(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """Return the entries by article: one for each finding, and one for advice in the same words."""
+    groups: dict[object, list[Entry]] = {}
+    for entry in entries:
+        key = entry.finding["message"] if entry.style == "advice" else entry.number
+        groups.setdefault(key, []).append(entry)
+    return list(groups.values())
+
+
+def _article(
+    alike: Sequence[Entry], proof: Proof | None, earlier: Job | None, page_verdict: dict[str, Any]
+) -> str:
+    """Return one of `_grouped` as HTML: the message, each place, and close-ups of the first."""
+    style, number, finding = alike[0]
+    places, figures = [], ""
+    for entry in alike:
+        place = f"Page {finding['page']}"
+        if proof and not report_pictures.covers_page(entry.finding, proof.job):
+            place += f": {_region_in_words(entry.finding['region'], proof.job.dpi)}"
+        label = f"{entry.label}. " * (len(alike) > 1)
+        places.append(f'<p class="dim" id="f{entry.label}">{label}{place}.</p>')
+    if proof and number <= _MAX_WITH_CLOSE_UPS[style]:
+        pictures = report_pictures.close_ups(proof, earlier, finding, page_verdict["findings"])
         figures = "".join(
             f'<figure><img src="{report_pictures.data_url(picture)}" alt="">'
             f"<figcaption>{_escaped(caption)}</figcaption></figure>"
-            for caption, picture in report_pictures.close_ups(proof, earlier, finding).items()
+            for caption, picture in pictures.items()
         )
+    labels = alike[0].label + f" and {len(alike) - 1} more" * (len(alike) > 1)
     return (
-        f'<article id="f{label}" class="{style}"><div>'
-        f"<h4>{label}. {_check_title(finding['check'])}</h4><p>{_escaped(finding['message'])}</p>"
-        f'<p class="dim">Page {finding["page"]}. {place}</p></div>{figures}</article>'
+        f'<article class="{style}"><div><h4>{labels}. {_CHECK_TITLES[finding["check"]]}</h4>'
+        f"<p>{_escaped(finding['message'])}</p>{''.join(places)}</div>{figures}</article>"
     )
 
 
@@ -335,7 +349,7 @@ def _limits_in_words(verdict: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if limits["expect"]:
         yield "Plates expected", ", ".join(limits["expect"])
     if limits["skip"]:
-        yield "Checks skipped", ", ".join(map(_check_title, limits["skip"]))
+        yield "Checks skipped", ", ".join(_CHECK_TITLES[name] for name in limits["skip"])
     pages_by_area: dict[str, list[int]] = {}
     for page in (page for page in verdict["pages"] if page["region"]):
         is_whole = page["region"] == [0, 0, page["width"], page["height"]]
@@ -357,9 +371,10 @@ def _approval_box(escaped_name: str, verdict: dict[str, Any]) -> str:
     """Return the box to sign. It names the job and the verdict, in case it is sent back alone."""
     choices = ("Print as it is", "Print after the corrections marked", "Correct, and check again")
     status = "failed" if verdict["findings"] else "passed"
+    pages = pages_in_words(page["page"] for page in verdict["pages"])
     return (
-        f'<section class="approval"><h2>Approval</h2><p>For {escaped_name}, with the checksums '
-        f"above. It {status} the check, with {tally_in_words(verdict)}.</p><div>"
+        f'<section class="approval"><h2>Approval</h2><p>For {pages} of {escaped_name}, with the '
+        f"checksums above. The check has {status}: {tally_in_words(verdict)}.</p><div>"
         + "".join(f'<span class="choice">{choice}</span>' for choice in choices)
         + "</div><div>"
         + "".join(f'<span class="line">{line}</span>' for line in ("Name", "Date", "Signature"))

@@ -90,9 +90,15 @@ def framed_sheet(sheet: Image.Image, job: Job, entries: Sequence[Entry]) -> str:
     )
 
 
-def close_ups(proof: Proof, earlier: Job | None, finding: dict[str, Any]) -> dict[str, Image.Image]:
-    """Return a finding's pictures by their captions: the proof, or a plate now and before."""
+def close_ups(
+    proof: Proof, earlier: Job | None, finding: dict[str, Any], on_page: Sequence[dict[str, Any]]
+) -> dict[str, Image.Image]:
+    """Return a finding's pictures by their captions: the proof, or a plate now and before.
+
+    `on_page` are all the page's findings, which tell how far a plate has moved since `earlier`.
+    """
     job, views = proof.job, {"Proof": proof}
+    shift = [0, 0]
     if not finding["inks"]:
         return {}
     if finding["check"] in ("changed", "dots") or finding.get("kind") in ("blank", "negative"):
@@ -105,6 +111,9 @@ def close_ups(proof: Proof, earlier: Job | None, finding: dict[str, Any]) -> dic
                 if number is None
                 else earlier_plate_numbers(job, earlier)[number]
             )
+            if finding["kind"] == "content":
+                moves = (other for other in on_page if "shift" in other and ink in other["inks"])
+                shift = next((move["shift"] for move in moves), shift)
             plates = {f"Before: {ink}": (earlier, old_number), f"After: {ink}": (job, number)}
         views = {
             caption: placeholder_inks.bits_of(version, plate_number)
@@ -115,7 +124,9 @@ def close_ups(proof: Proof, earlier: Job | None, finding: dict[str, Any]) -> dic
         return {}  # the proof of the whole page stands above it already
     pictures = {}
     for caption, view in views.items():
-        region = _same_place(_close_up_region(job, finding), job, view.job)
+        region = _close_up_region(job, finding)
+        if view.job is not job:
+            region = _earlier_place(region, shift, job, view.job)
         longer_side = max(region[2], region[3] * view.job.dpi[0] / view.job.dpi[1])
         pixels = view.render(min(_MAX_CLOSE_UP_ZOOM, _CLOSE_UP_PX / longer_side), region)
         width_mm = region[2] / view.job.dpi[0] * 25.4
@@ -141,8 +152,10 @@ def _close_up_region(job: Job, finding: dict[str, Any]) -> list[float]:
     return [*np.clip((x + width / 2, y + height / 2) - size / 2, 0, page - size), *size]
 
 
-def _same_place(region: Sequence[float], job: Job, other: Job) -> list[float]:
-    """Return a region of `job` in the pixels of `other`, moved and cut to fit on that page."""
-    scale, page = np.divide(other.dpi, job.dpi), np.array([other.width, other.height])
+def _earlier_place(
+    region: Sequence[float], shift: Sequence[int], job: Job, earlier: Job
+) -> list[float]:
+    """Return where a region of `job` lay on the `earlier` page, before it moved by `shift`."""
+    scale, page = np.divide(earlier.dpi, job.dpi), np.array([earlier.width, earlier.height])
     size = np.minimum(scale * region[2:], page)
-    return [*np.clip(scale * region[:2], 0, page - size), *size]
+    return [*np.clip(scale * np.subtract(region[:2], shift), 0, page - size), *size]

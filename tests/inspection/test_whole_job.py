@@ -12,9 +12,11 @@ import pytest
 import tifffile
 
 import preview
-from helpers import save_plate
+from helpers import random_dots, save_plate
 from pdf_files import page, spot, stream, write_pdf
 from preview import PreviewError, notes
+from preview.bitmaps.screening.clustered_dot import screened
+from preview.inspection.report_pictures import close_ups
 from preview.inspection.verdict_words import pages_in_words
 
 LOW = "--input-dpi", 600
@@ -209,8 +211,37 @@ def test_the_report_of_a_pdf(tmp_path, run):
     run("check", book, *LOW, "-o", report, "--page", 3)
     text = words_of(report)
     assert re.search(r"Failed 1 finding.* Only page 3 of 3 was checked", text)
-    place = re.search(r"of (\S+) x (\S+) mm, at (\S+) mm from the left and (\S+) mm from", text)
+    place = re.search(
+        r"Page 3: (\S+) x (\S+) mm, at (\S+) mm from the left and (\S+) mm from", text
+    )
     assert list(map(float, place.groups())) == pytest.approx([12.7, 6.35, 25.4, 12.7], abs=1.5)
+
+
+def test_advice_has_its_page_and_stands_apart_from_the_findings(tmp_path, checked):
+    faint = screened(0.005, (1500, 1500), 2400, 150, 45)
+    faint = np.hstack([faint, np.zeros_like(faint), faint])
+    folder, report = save_pages(tmp_path / "job", square(0), faint), tmp_path / "r.html"
+    status, verdict = checked(folder, "-o", report)
+    assert (status, [(a["page"], a["check"]) for a in verdict["advice"]]) == (0, [(2, "dots")] * 2)
+    text = words_of(report)
+    assert "Passed No findings on 2 pages, and 2 pieces of advice." in text
+    assert ("Advice which does not change the verdict A1" in text, "Findings" in text) == (
+        True,
+        False,
+    )
+    assert checked(folder, "--strict")[1]["findings"] == verdict["advice"]
+
+
+def test_the_close_up_from_before_a_move_shows_the_same_content():
+    old = random_dots(0, (900, 1200))
+    old[:100] = old[:, :100] = old[-100:] = old[:, -100:] = 0
+    new = np.roll(old, (20, 45), (0, 1))
+    new[400:408, 600:608] ^= True
+    job, earlier = (preview.Job.from_arrays({"K": dots}) for dots in (new, old))
+    findings = preview.check(job, earlier, limits={"skip": ["plates", "dots"]})["findings"]
+    assert [finding["kind"] for finding in findings] == ["shifted", "content"]
+    before, after = close_ups(preview.Proof(job), earlier, findings[1], findings).values()
+    assert np.corrcoef(np.ravel(before), np.ravel(after))[0, 1] > 0.5
 
 
 def test_a_report_never_replaces_a_plate_of_another_page(tmp_path, run):

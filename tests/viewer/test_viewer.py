@@ -323,6 +323,18 @@ def test_a_new_setting_shows_a_draft_and_the_screen_can_be_followed(page, proof)
 
 
 @pytest.mark.slow
+def test_advice_is_listed_apart_from_the_findings(browser, tmp_path):
+    save_plate(tmp_path / "job(Black).tif", screened(0.005, (1500, 1500), 2400, 150, 45))
+    with serving("view", tmp_path, "--no-browser", "--expect", "K,Gold") as server:
+        browser.driver.get(f"http://127.0.0.1:{server.port}/")
+        browser.until(lambda: "1 finding." in browser["#verdict"].text)
+        assert re.fullmatch(r"1\s.*Gold.*", browser["#found"].text)
+        assert re.fullmatch(r"A1\s.*faint tint.*", browser["#advice"].text)
+        browser.driver.get("about:blank")
+        browser.driver.get_log("browser")
+
+
+@pytest.mark.slow
 def test_the_tools(page):
     ActionChains(page.driver).key_down(Keys.SHIFT).click(page["#page"]).key_up(Keys.SHIFT).perform()
     page.until(lambda: "L*" in page["#probe"].text)
