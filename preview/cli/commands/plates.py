@@ -11,6 +11,14 @@ from preview.cli.terminal import progress_bar
 from preview.errors import printable
 
 
+class _Unset(int):
+    """An option's default, which --levels may change, unlike the same number when it is given."""
+
+
+class _UnsetText(str):
+    """The same, for a word."""
+
+
 def _pages(text: str) -> list[range]:
     parts = [re.fullmatch(r" *(\d{1,6})(?:-(\d{1,6}))? *", part) for part in text.split(",")]
     ranges = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
@@ -25,12 +33,17 @@ def add(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder"
     )
     parser.add_argument(
-        "--dpi", type=arguments.positive, metavar="N", help="(2400, or 600 with --levels)"
+        "--dpi",
+        type=arguments.positive,
+        default=_Unset(2400),
+        metavar="N",
+        help="(2400, or 600 with --levels)",
     )
     parser.add_argument("--lpi", type=arguments.positive, metavar="N", help="the ruling (150)")
     parser.add_argument(
         "--screen",
         choices=("round", "elliptical", "fm", "diffusion"),
+        default=_UnsetText("round"),
         help="(round, or fm with --levels)",
     )
     parser.add_argument(
@@ -46,14 +59,17 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    usual_dpi, usual_screen = (600, "fm") if options.levels > 2 else (2400, "round")
+    dpi, screen = options.dpi, options.screen
+    if options.levels > 2:
+        dpi = 600 if isinstance(dpi, _Unset) else dpi
+        screen = "fm" if isinstance(screen, _UnsetText) else screen
     with progress_bar("screening") as progress:
         written = preview.write_plates(
             options.pdf,
             options.output,
-            dpi=options.dpi or usual_dpi,
+            dpi=dpi,
             lpi=options.lpi,
-            screen=options.screen or usual_screen,
+            screen=screen,
             levels=options.levels,
             pages=options.pages and itertools.chain(*options.pages),
             model=options.model,
