@@ -112,7 +112,8 @@ def from_json(content: bytes, path: Path) -> Model:
         if version == 1:
             document |= {"order": [], "substrate": None, "plate_areas": False, "screen": None}
         if version <= 2:
-            document |= {"replacements": [], "chart_range": None, "ink_growth_um": None}
+            document |= {"replacements": []}
+        document = {"chart_range": None, "ink_growth_um": None} | document  # these are optional
         model: Model = _decoded(document, Model)
         if version <= 2 and _is_of_percentages_with_drop_sizes(model):
             model = replace(model, chart_range=OF_PERCENTAGES)
