@@ -1,4 +1,4 @@
-"""Makes the benchmarks' plates and models in benchmarks/work, about 5 GB, unless they are there.
+"""Makes the benchmarks' plates and models in benchmarks/work, about 6 GB, unless they are there.
 
 It needs Ghostscript and libtiff's tiffcp. The picture is drawn here, and the charts that the models
 are fitted to are simulated, so it needs no other file.
@@ -9,34 +9,34 @@ import logging
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-import numba
 import numpy as np
 import pikepdf
-import tifffile
-from imagecodecs import lzw_encode
 from PIL import Image
 
 import preview
+from inkjet_accuracy import measured_target
 from preview import threads
+from preview.bitmaps.screening import writing
 from preview.bitmaps.screening.clustered_dot import screened
 from preview.bitmaps.screening.demo_page import dusk
+from preview.bitmaps.screening.error_diffusion import Diffuser
+from preview.bitmaps.screening.thresholds import InkScreen, screen_rows
 from preview.calibration.fitting.pattern_table import angle_of
 from preview.calibration.targets.tint_patches import tint_patches
 from preview.inks import PROCESS
-from preview.models.coverage import lattice
-from preview.models.spreading import Spreading
-from preview.models.yule_nielsen import YuleNielsen
 from preview_kernels.contract import Array
 
 WORK = Path(__file__).with_name("work")
-SIDE, STRIP = 19200, 64
+SIDE, STRIP = 19200, writing.STRIP_ROWS
 LIGHT_INKS = (*PROCESS, "Light Cyan", "Light Magenta")
 SEVEN_INKS = (*PROCESS, "Orange", "Green", "Violet")
+_DROPS = InkScreen("fm", 600, levels=3)
 _FONT = b"<< /Font << /F << /Type /Font /Subtype /Type1 /BaseFont /Times-Roman >> >> >>"
 _PHOTO = (
     b"<< /Subtype /Image /Width 2480 /Height 2100 /BitsPerComponent 8 /ColorSpace /DeviceCMYK "
@@ -120,58 +120,31 @@ def _tones(inks: tuple[str, ...], number: int) -> Iterator[tuple[int, Array]]:
         yield top, across[np.arange(top, top + STRIP) * len(tone) // SIDE]
 
 
-@numba.njit(nogil=True)
-def _diffuse(tones: Array, steps: int, carried: Array, out: Array) -> None:
-    for y in range(len(tones)):
-        right = below = 0.0
-        for x in range(tones.shape[1]):
-            value = tones[y, x] * steps + carried[x + 1] + right
-            out[y, x] = drop = min(max(int(value + 0.5), 0), steps)
-            error = value - drop
-            right = error * 7 / 16
-            carried[x] += error * 3 / 16
-            carried[x + 1], below = below + error * 5 / 16, error / 16
-
-
-def _plate(path: Path, inks: tuple[str, ...], number: int, dpi: int, levels: int | None) -> None:
-    """Screened at 150 lpi, or error-diffused to so many `levels`."""
-    bits, carried = 2 if levels == 3 else 1, np.zeros(SIDE + 1)
-
-    def strips() -> Iterator[bytes]:
-        for top, tones in _tones(inks, number):
-            if levels is None:
-                dots = screened(tones, tones.shape, dpi, 150, angle_of(inks[number], number), top)
-            else:
-                _diffuse(tones, levels - 1, carried, dots := np.empty(tones.shape, np.uint8))
-            rows = (
-                np.packbits(dots, axis=1)
-                if bits == 1
-                else dots.reshape(STRIP, -1, 4) @ np.array([64, 16, 4, 1], np.uint8)
-            )
-            yield bytes(lzw_encode(rows.tobytes()))
-
-    tifffile.imwrite(
-        path,
-        strips(),
-        shape=(SIDE, SIDE),
-        dtype="uint8",
-        compression="lzw",
-        photometric="miniswhite",
-        rowsperstrip=STRIP,
-        resolution=(dpi, dpi),
-        metadata=None,
+def _plate(
+    folder: Path, inks: tuple[str, ...], number: int, screen: InkScreen, repeats: int
+) -> None:
+    """Write one ink's plate, with the picture so many times down it."""
+    strips, diffuser = [], Diffuser(screen.levels, number)
+    for top, tones in _tones(inks, number):
+        lightness = np.rint(255 * (1 - tones.clip(0, 1))).astype(np.uint8)
+        if screen.shape == "diffusion":
+            rows = writing.packed(diffuser.drops(lightness, top), screen.levels)
+        elif screen.shape == "fm":
+            rows = screen_rows(lightness, top, replace(screen, seed=number))
+        else:
+            angle = angle_of(inks[number], number)
+            rows = writing.packed(screened(tones, tones.shape, screen.dpi, 150, angle, top), 2)
+        strips.append(writing.compress_strip(rows, "lzw"))
+    size, dpi, ink = (SIDE, SIDE * repeats), (screen.dpi, screen.dpi), inks[number]
+    path = folder / f"job({ink}).tif"
+    writing.write_plate_strips(
+        path, strips * repeats, "lzw", size, dpi, ink, None, False, screen.levels
     )
-    with tifffile.TiffFile(path, mode="r+") as tiff:
-        tiff.pages.first.tags["BitsPerSample"].overwrite(bits)
 
 
-def own_plates(inks: tuple[str, ...], dpi: int, levels: int | None, folder: Path) -> None:
-    list(
-        threads.in_order(
-            partial(_plate, folder / f"job({ink}).tif", inks, i, dpi, levels)
-            for i, ink in enumerate(inks)
-        )
-    )
+def own_plates(inks: tuple[str, ...], screen: InkScreen, repeats: int, folder: Path) -> None:
+    plates = (partial(_plate, folder, inks, i, screen, repeats) for i in range(len(inks)))
+    list(threads.in_order(plates))
 
 
 def simulated_chart(model: preview.Model) -> preview.Chart:
@@ -194,18 +167,18 @@ def models(folder: Path) -> None:
         press = press.with_ink(ink, lab)
     seven = preview.calibrate(simulated_chart(press), "yule-nielsen", spreading="basic", n=2)
     preview.save_model(seven, folder / "seven.json")
-    # A simulated inkjet: the offset inks, two of them also thinned, each in two drop sizes.
-    coated, drops = preview.load_model("coated"), lattice([3] * 6)
-    amounts = 1 - (1 - drops[:, :4]) * (1 - 0.35 * np.pad(drops[:, 4:], ((0, 0), (0, 2))))
-    equation = YuleNielsen(
-        coated.reflectance(amounts), 2.0, Spreading(np.array([0.5]), np.full((6, 1, 1), 0.58), True)
-    )
-    inkjet = replace(
-        coated, name="inkjet", inks=LIGHT_INKS, levels=(3,) * 6, equation=equation, residual=None
-    )
-    preview.save_model(
-        replace(inkjet, source="simulated", method="", accuracy={}), folder / "inkjet.json"
-    )
+
+
+def inkjet_models(folder: Path) -> None:
+    """Models of the drops of a simulated printer, and `coated` with the light inks as spots."""
+    for inks in (4, 6):
+        with tempfile.TemporaryDirectory() as scratch:
+            model = preview.calibrate(measured_target(Path(scratch), inks, 3, None))
+        preview.save_model(model, folder / f"drops-{inks}.json")
+    model = preview.load_model("coated")
+    for ink, lab in zip(LIGHT_INKS[4:], ((78, -24, -27), (72, 42, -9)), strict=True):
+        model = model.with_ink(ink, lab)
+    preview.save_model(model, folder / "coated-6.json")
 
 
 MAKERS: dict[str, Callable[[Path], None]] = {
@@ -217,9 +190,12 @@ MAKERS: dict[str, Callable[[Path], None]] = {
     "g4-one-strip": partial(rewritten, "-c g4 -r 38400"),
     "page": partial(ghostscript, 38400, 38400, "lzw", "sparse"),
     "b1": partial(ghostscript, 97000, 75000, "lzw", "full"),
-    "inkjet": partial(own_plates, LIGHT_INKS, 1200, 3),
-    "inkjet-4": partial(own_plates, PROCESS, 1200, 2),
-    "seven": partial(own_plates, SEVEN_INKS, 2400, None),
+    "drops-4": partial(own_plates, PROCESS, _DROPS, 1),
+    "drops-6": partial(own_plates, LIGHT_INKS, _DROPS, 1),
+    "drops-long": partial(own_plates, PROCESS, _DROPS, 10),
+    "diffused": partial(own_plates, PROCESS, InkScreen("diffusion", 1200), 1),
+    "seven": partial(own_plates, SEVEN_INKS, InkScreen("round", 2400), 1),
+    "inkjet-models": inkjet_models,
     "models": models,
     "pdfs": a4_pages,
 }

@@ -86,8 +86,8 @@ def checked_out(commit: str) -> dict[str, str]:
     return {"PYTHONPATH": os.pathsep.join(map(str, (folder, folder / "kernels")))}
 
 
-def vips(job: str, dpi: float, mode: str) -> Runner:
-    arguments = (WORK / job, 2400 / dpi, mode, WORK / "proof.tif")
+def vips(job: str, dpi: float, mode: str, plate_dpi: float = 2400) -> Runner:
+    arguments = (WORK / job, plate_dpi / dpi, mode, WORK / "proof.tif")
     return partial(process, [sys.executable, HERE / "libvips_peer.py", *arguments])
 
 
@@ -194,23 +194,44 @@ def models(rounds: int) -> list[Row]:
 
 
 def inks(rounds: int) -> list[Row]:
-    """All at a zoom of 1:8 but the last, which is the inkjet job at 300 dpi."""
-    inkjet = ("--drops", "0,1,2", *model("inkjet"))
+    """All at a zoom of 1:8."""
     cases = {
         "4 inks, 38400 px at 2400 dpi": (("lzw", 300, *model("yule-nielsen")), 4 * 38400**2),
         "7 inks, 19200 px at 2400 dpi": (("seven", 300, *model("seven")), 7 * 19200**2),
         "4 inks, 19200 px at 1200 dpi, diffused": (
-            ("inkjet-4", 150, *model("yule-nielsen")),
+            ("diffused", 150, *model("yule-nielsen")),
             4 * 19200**2,
         ),
-        "729 primaries, the same": (("inkjet", 150, *inkjet), 6 * 19200**2),
-        "729 primaries, to 300 dpi": (("inkjet", 300, *inkjet), 6 * 19200**2),
     }
     return relative(
         {name: case for name, (case, _) in cases.items()},
         rounds,
         {name: size for name, (_, size) in cases.items()},
     )
+
+
+def inkjet(rounds: int) -> list[Row]:
+    """Two drop sizes at 600 dpi, to 150 dpi. Each cost is over the case that its row names."""
+
+    def render(job: str, model_name: str | None = None, **environment: str) -> Runner:
+        options = ("--model", WORK / f"inkjet-models/{model_name}.json") if model_name else ()
+        return ours(job, 150, "optical", *options, **environment)
+
+    cases = {
+        "four inks": (render("drops-4"), "four inks"),
+        "libvips": (vips("drops-4", 150, "optical", 600), "four inks"),
+        "six inks": (render("drops-6", "coated-6"), "four inks"),
+        "four inks, calibrated": (render("drops-4", "drops-4"), "four inks"),
+        "six inks, calibrated": (render("drops-6", "drops-6"), "four inks, calibrated"),
+        "ten times as long": (render("drops-long"), "four inks"),
+    }
+    if BASELINE:
+        cases["the baseline"] = render("drops-4", **BASELINE), "four inks"
+    timings = in_turns({name: runner for name, (runner, _) in cases.items()}, rounds)
+    return [
+        timings[name] | {"over": peer, "cost": timings[name]["seconds"] / timings[peer]["seconds"]}
+        for name, (_, peer) in cases.items()
+    ]
 
 
 def scale(rounds: int) -> list[Row]:
@@ -405,6 +426,7 @@ PARTS: dict[str, Callable[[int], list[Row]]] = {
     "zooms": zooms,
     "models": models,
     "inks": inks,
+    "inkjet": inkjet,
     "scale": scale,
     "following": following,
     "checks": checks,

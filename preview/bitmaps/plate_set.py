@@ -74,6 +74,11 @@ class PlateSet:
         return self.plates[0].label
 
     @property
+    def band_rows(self) -> int:
+        """The most rows that a tile should span, so that no chunk has to be decoded twice."""
+        return self.chunks.band_rows
+
+    @property
     def name(self) -> str:
         """What the files' names have in common."""
         stems = [plate.path.stem for plate in self.plates if plate.path] or ["job"]

@@ -124,12 +124,13 @@ def test_average_lut_and_count_primaries(fast, levels, bin_px):
 @pytest.mark.parametrize(
     ("levels", "inks"), [((2,), (0,)), ((3,) * 4, (0, 1, 2, 3)), ((4, 16, 2, 3), (0, 2, 3))]
 )
-@pytest.mark.parametrize("bin_px", [(1, 1), (2, 3), (4, 4), (16, 24)])
+@pytest.mark.parametrize("bin_px", [(1, 1), (2, 2), (2, 3), (16, 24)])
 def test_average_with_neighbours(fast, levels, inks, bin_px):
     rng = np.random.default_rng([*levels, *bin_px])
     for trial in range(6):
         planes, primaries, (rows, columns) = random_planes(rng, levels)
-        x, y = random_taps(rng, columns, bin_px[0]), random_taps(rng, rows, bin_px[1])
+        taps = binomial_taps if trial % 2 else random_taps
+        x, y = taps(rng, columns, bin_px[0]), taps(rng, rows, bin_px[1])
         # The page lies anywhere on the bits, and is sometimes a single pixel wide or tall.
         starts = [rng.integers(-3, 4), rng.integers(-3, 4)]
         sizes = [
@@ -158,6 +159,19 @@ def test_smooth_cells_by_population_count(fast, inks, x_bin_px, y_bin_px):
         assert popcounts.supports(planes, x, y)
         expected = reference.average_lut(planes, table, x, y)
         np.testing.assert_allclose(fast.average_lut(planes, table, x, y), expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("levels", [(3,) * 4, (4, 2, 3), (2,) * 7])
+@pytest.mark.parametrize(("x_bin_px", "y_bin_px"), [(1, 1), (2, 2), (2, 1), (4, 4), (8, 8)])
+def test_smooth_cells_from_each_pixels_entry(fast, levels, x_bin_px, y_bin_px):
+    rng = np.random.default_rng([*levels, x_bin_px])
+    for _ in range(3):
+        planes, primaries, (rows, columns) = random_planes(rng, levels)
+        x, y = binomial_taps(rng, columns, x_bin_px), binomial_taps(rng, rows, y_bin_px)
+        tables = [random_table(rng, primaries, channels) for channels in (4, 32)]
+        expected = reference.average_luts(planes, tables, x, y)
+        for actual, wanted in zip(fast.average_luts(planes, tables, x, y), expected, strict=True):
+            np.testing.assert_allclose(actual, wanted, atol=2e-5)
 
 
 def test_several_images_are_resampled_as_each_alone(fast):

@@ -17,6 +17,7 @@ from preview_kernels.contract import (
 from preview_kernels.cpu.filters import resample_image
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.stages import row_at, stage
+from preview_kernels.jit import inlined
 from preview_kernels.numba_internals.simd import (
     fill16,
     fma,
@@ -36,8 +37,12 @@ _CLAMP_BLUR = np.array(CLAMP_BLUR, np.float32)
 def resample_with_range(image: Any, x: Taps, y: Taps) -> tuple[Pending, Pending, Pending]:
     """Return the deferred filtered image, and the range of each pixel's nearest inputs."""
     lines = aligned((2, 4 * image.shape[1] + LANES))
-    filters = x.first, x.nearest, y.first, y.nearest
-    operands = Read(image, y.first, y.weights.shape[1]), *filters, lines[0], lines[1]
+    # Every output reads equally many inputs, some of them twice, so that no branch is mispredicted.
+    assert x.nearest is not None
+    start, stop = (x.first[:, None] + x.nearest).T[..., None]
+    x_inputs = 4 * np.minimum(start + np.arange(max(3, (stop - start).max())), stop - 1)
+    scratch = lines[0], lines[1], np.empty(y.weights.shape[1], np.int64)
+    operands = Read(image, y.first, y.weights.shape[1]), x_inputs, y.first, y.nearest, *scratch
     step = Step("filter", _range_row, operands, (len(y), len(x), 4), 2)
     return resample_image(image, x, y), step.image(0), step.image(1)
 
@@ -56,32 +61,56 @@ def clamp_keeping_mean(filtered: Any, least: Any, greatest: Any) -> Pending:
 def _range_row(
     j: int,
     image: Floats,
-    x_first: Integers,
-    x_nearest: Integers,
+    x_inputs: Integers,
     y_first: Integers,
     y_nearest: Integers,
     least_line: Floats,
     greatest_line: Floats,
+    starts: Integers,
     least: Floats,
     greatest: Floats,
 ) -> None:
-    """Compute row j of both extremes: down the columns into the scratch lines, then along them."""
-    length, top, target = 4 * image.shape[1], y_first[j] + y_nearest[j, 0], row_at(least, j)
-    for row in range(top, y_first[j] + y_nearest[j, 1]):
-        source = row_at(image, row)
-        for at in range(0, length, LANES):
-            low = high = load_partial(image, source + at, length - at)
-            if row > top:
-                low = minimum(low, load16(least_line, at))
-                high = maximum(high, load16(greatest_line, at))
-            store(least_line, at, low)
-            store(greatest_line, at, high)
-    for i in range(len(x_first)):
-        start = item(x_first, i) + item(x_nearest, 2 * i)
-        lowest, highest = load4(least_line, 4 * start), load4(greatest_line, 4 * start)
-        for k in range(start + 1, item(x_first, i) + item(x_nearest, 2 * i + 1)):
-            lowest = minimum(lowest, load4(least_line, 4 * k))
-            highest = maximum(highest, load4(greatest_line, 4 * k))
+    """Compute row j of both extremes: down the columns into the scratch lines, then along them.
+
+    `starts` is scratch for where the rows that are read start in `image`.
+    """
+    length, target, top = 4 * image.shape[1], row_at(least, j), y_first[j] + y_nearest[j, 0]
+    row_count = y_nearest[j, 1] - y_nearest[j, 0]
+    for k in range(row_count):
+        starts[k] = row_at(image, top + k)
+    for at in range(0, length, LANES):
+        low = high = load_partial(image, item(starts, 0) + at, length - at)
+        for k in range(1, row_count):
+            pixels = load_partial(image, item(starts, k) + at, length - at)
+            low, high = minimum(low, pixels), maximum(high, pixels)
+        store(least_line, at, low)
+        store(greatest_line, at, high)
+    if x_inputs.shape[1] == 3:  # the usual count is spelled out, so that the compiler unrolls it
+        _range_along(x_inputs, 3, least_line, greatest_line, least, greatest, target)
+    else:
+        _range_along(
+            x_inputs, x_inputs.shape[1], least_line, greatest_line, least, greatest, target
+        )
+
+
+@inlined
+def _range_along(
+    inputs: Integers,
+    count: int,
+    least_line: Floats,
+    greatest_line: Floats,
+    least: Floats,
+    greatest: Floats,
+    target: int,
+) -> None:
+    """Write the extremes of each output's `count` inputs, which start at `inputs` in the lines."""
+    for i in range(len(inputs)):
+        at = item(inputs, i * count)
+        lowest, highest = load4(least_line, at), load4(greatest_line, at)
+        for k in range(1, count):
+            at = item(inputs, i * count + k)
+            lowest = minimum(lowest, load4(least_line, at))
+            highest = maximum(highest, load4(greatest_line, at))
         store(least, target + 4 * i, lowest)
         store(greatest, target + 4 * i, highest)
 

@@ -85,7 +85,7 @@ thread = _Thread()
 
 
 def per_table(derive: Callable[..., Array]) -> Callable[..., Array]:
-    """Decorate a function of a table so that it remembers its last four results.
+    """Decorate a function of a table so that it remembers its last few results.
 
     Every tile of a render passes the same table object, so tables are compared by identity.
     """
@@ -96,7 +96,7 @@ def per_table(derive: Callable[..., Array]) -> Callable[..., Array]:
             if known_table is table and known_options == options:
                 return derivation
         derivation = derive(table, *options)
-        recent[:] = (table, options, derivation), *recent[:3]
+        recent[:] = (table, options, derivation), *recent[:7]
         return derivation
 
     return derived

@@ -20,7 +20,10 @@ from preview_kernels.device import DeviceBackend, DeviceChunk, device_of
 from preview_kernels.jit import compiled
 from preview_kernels.numba_internals.simd import all_equal, item, load32
 
-_CACHE_ROWS = 2560  # the cache holds at least these; a render has about two rows of tiles under way
+# A render works on a band of rows at a time, and has about two under way. A tall band costs less
+# time, and these bound its memory: its rows at least and at most, and its decoded bytes.
+_MIN_BAND_ROWS, _MAX_BAND_ROWS, _BAND_BYTES = 1048, 4192, 60_000_000
+_MARGIN_ROWS = 464  # that the filters of two bands reach beyond them
 _BLOCK_BYTES = 32  # the width of a block of columns, which one vector load covers
 _BLANK, _SOLID, _MIXED = 0, 255, 1  # a block's state: the value of all its bytes, or neither
 
@@ -118,14 +121,16 @@ class Chunks:
     """The decoded chunks of a job's plates, on the host or on a device.
 
     A chunk is decoded when a window first needs it. The cache on the host holds `cache_bytes`, or
-    what a render needs if that is more.
+    what a render needs if that is more. `band_rows` is how tall a render's tiles may be.
     """
 
     def __init__(self, plates: Sequence[Plate], width: int, height: int, cache_bytes: int) -> None:
         self._plates, self._width, self._height = plates, width, height
         self._cuts: list[list[int]] = [plate.raster.cuts.tolist() for plate in plates]
-        min_rows = _CACHE_ROWS + 2 * max(int(np.diff(cuts).max()) for cuts in self._cuts)
-        self._min_bytes = min_rows * sum(depth(plate.levels) for plate in plates) * width // 8
+        row_bytes = sum(depth(plate.levels) for plate in plates) * -(-width // 8)
+        self.band_rows = min(max(_BAND_BYTES // row_bytes, _MIN_BAND_ROWS), _MAX_BAND_ROWS)
+        chunk_rows = max(int(np.diff(cuts).max()) for cuts in self._cuts)
+        self._min_bytes = (2 * self.band_rows + _MARGIN_ROWS + 2 * chunk_rows) * row_bytes
         self.cache: ChunkCache[Chunk] = ChunkCache(max(cache_bytes, self._min_bytes))
         self._loading = threading.Lock()
 

@@ -12,9 +12,17 @@ from preview.bitmaps.formats.rows import SharedRows, even_cuts
 from preview.bitmaps.formats.stored import Channel
 from preview.errors import PreviewError
 from preview_kernels import backends
-from preview_kernels.contract import Array, Bytes, Integers
+from preview_kernels.contract import LANES, Array, Bytes, Integers
 from preview_kernels.device import DeviceBackend
 from preview_kernels.jit import compiled, inlined
+from preview_kernels.numba_internals.simd import (
+    bit_and,
+    bit_xor,
+    item,
+    load_partial,
+    narrow,
+    store_partial,
+)
 
 
 class Raster(Protocol):
@@ -152,15 +160,18 @@ class FileRaster:
             if isinstance(channel.rows, SharedRows) or not rows.flags.writeable:
                 rows = rows.copy()
             return trimmed((np.invert(rows, out=rows) if self.drops[0] else rows)[None], self.width)
-        planes = np.zeros((depth(self.levels) + 1, len(rows), -(-self.width // 8)), np.uint8)
+        planes = np.empty((depth(self.levels) + 1, len(rows), -(-self.width // 8)), np.uint8)
         if step == channel.bits == 2 and channel.first_bit % 8 == 0:
-            pairs = np.zeros((len(rows), 2 * planes.shape[2]), np.uint8)
-            pairs[:, : rows.shape[1]] = rows[:, : pairs.shape[1]]
-            _split_two_bits(pairs.view("<u2").ravel(), self._masks, planes.reshape(len(planes), -1))
+            # A row may lack the second byte of its last pair, which `trimmed` would clear anyway.
+            size = 2 * planes.shape[2]
+            pairs = rows[:, :size] if rows.shape[1] >= size else np.pad(rows, ((0, 0), (0, 1)))
+            flat_pairs = np.require(pairs, requirements=("C", "W")).reshape(-1).view("<u2")
+            _split_two_bits(flat_pairs, self._masks, planes.reshape(len(planes), -1))
         else:
             _split_planes(np.ascontiguousarray(rows), *self._tables, step, planes)
         trimmed(planes, self.width)
-        for row in np.flatnonzero(planes[-1].any(axis=1))[:1]:
+        if planes[-1].max(initial=0):
+            row = planes[-1].any(axis=1).argmax()
             raise PreviewError(
                 f"{self.path}: row {self.cuts[chunk] + row} holds a value that stands for no drop "
                 "size; list all the stored values with --drops, from no ink to the largest drop"
@@ -214,28 +225,29 @@ def _split_planes(
 
 
 @inlined
-def _every_other_bit(pair: int) -> int:
-    """Gather bits 0, 2, 4 and 6 of two bytes; those of the lower byte become the high four."""
-    bits = pair & 0x5555
-    bits = (bits | bits >> 1) & 0x3333
-    bits = (bits | bits >> 2) & 0x0F0F
-    return bits << 4 | bits >> 8
+def _every_other_bit(pairs: Any) -> Any:
+    """Gather bits 0, 2, 4 and 6 of each two bytes; those of the lower become the high four."""
+    bits = bit_and(pairs, 0x5555)
+    bits = bit_and(bit_xor(bits, bits >> 1), 0x3333)
+    bits = bit_and(bit_xor(bits, bits >> 2), 0x0F0F)
+    return narrow((bits << 4) + (bits >> 8))
 
 
 @compiled
 def _split_two_bits(pairs: Array, masks: Bytes, planes: Bytes) -> None:
     """Fill `planes`, (planes, bytes), from `pairs` of bytes that hold eight 2-bit pixels each.
 
-    Inkjet plates mostly have two bits a pixel. Without a table, the loop runs in vectors.
+    Inkjet plates mostly have two bits a pixel. They need no table, and go 128 pixels at a time.
     """
-    for plane in range(len(planes)):
-        out, zero, one, two, three = (
-            planes[plane],
-            masks[plane, 0],
-            masks[plane, 1],
-            masks[plane, 2],
-            masks[plane, 3],
-        )
-        for i in range(len(pairs)):
-            low, high = _every_other_bit(pairs[i]), _every_other_bit(pairs[i] >> 1)
-            out[i] = ~high & (~low & zero | low & one) | high & (~low & two | low & three)
+    for at in range(0, len(pairs), LANES):
+        remaining = len(pairs) - at
+        stored = load_partial(pairs, at, remaining)
+        low, high = _every_other_bit(stored), _every_other_bit(stored >> 1)
+        for plane in range(len(planes)):
+            # a ^ (bit & (a ^ b)) is b where the bit is set, and a elsewhere.
+            zero, one = item(masks, 4 * plane), item(masks, 4 * plane + 1)
+            two, three = item(masks, 4 * plane + 2), item(masks, 4 * plane + 3)
+            below_two = bit_xor(bit_and(low, zero ^ one), zero)
+            from_two = bit_xor(bit_and(low, two ^ three), two)
+            bits = bit_xor(bit_and(high, bit_xor(below_two, from_two)), below_two)
+            store_partial(planes, plane * len(pairs) + at, bits, remaining)

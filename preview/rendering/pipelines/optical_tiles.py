@@ -26,13 +26,13 @@ from preview.rendering.planning.tile_plan import (
 )
 from preview_kernels.contract import Array, Floats
 
-# The largest tile on a CPU, in detail cells and in samples. These were chosen for speed. The width
-# includes the margins, up to a limit, so that a row of bits is whole vectors of 512.
-_TILE_WIDTH_CELLS, _MAX_MARGIN_CELLS, _MAX_TILE_WIDTH = 512, 128, 4096
-# Far out, a low tile keeps the plates' rows in the cache. Close up, margins weigh more than that.
-_FAR_TILE_HEIGHT, _CLOSE_UP_TILE_HEIGHT = (131, 1048), (512, 2048)
-# A small close-up gets lower tiles, down to this height, until there are at least so many.
-_MIN_TILE_ROW_CELLS, _MIN_TILE_COUNT = 128, 12
+# The largest tile on a CPU, in detail cells and in samples. These were chosen for speed: a tile
+# costs a millisecond of Python, however large it is, and it is computed a few rows at a time. The
+# width includes the margins, up to a limit, so that a row of bits is whole vectors of 512.
+_TILE_WIDTH_CELLS, _MAX_MARGIN_CELLS, _MAX_TILE_WIDTH = 1024, 128, 8192
+_TILE_HEIGHT_CELLS = 1024
+# A small picture gets lower tiles, down to this height, until each thread has so many.
+_MIN_TILE_ROW_CELLS, _TILES_FOR_A_THREAD = 64, 2
 
 _ColumnsAndRows = tuple[list[TileExtent], list[TileExtent]]
 
@@ -71,13 +71,16 @@ class OpticalTiles:
         samples_per_um = (dpi * sampler.supersampling / UM_PER_INCH for dpi in sampler.job.dpi)
         both_grids = [
             AxisGrids(
-                axis.supersampled(sampler.supersampling), per_um, neighbourhood_sigma_um, is_sharp
+                axis.supersampled(sampler.supersampling),
+                per_um,
+                neighbourhood_sigma_um,
+                is_sharp,
+                has_drop_sizes=max(sampler.job.levels) > 2,
             )
             for axis, per_um in zip((x, y), samples_per_um, strict=True)
         ]
         is_clamped = is_sharp and any(can_overshoot(grids.cells_in_a_pixel) for grids in both_grids)
         self._across, self._down = (replace(grids, is_clamped=is_clamped) for grids in both_grids)
-        self._is_close_up = any(grids.detail != grids.tone for grids in (self._across, self._down))
         self._independent = (
             self._across.tiles_can_be_independent and self._down.tiles_can_be_independent
         )
@@ -92,7 +95,7 @@ class OpticalTiles:
 
     def strips(self, workers: int | None) -> Strips:
         """Render the picture on so many threads."""
-        columns, rows = self._memory_sized_tiles() or self._cache_sized_tiles(workers)
+        columns, rows = self._memory_sized_tiles() or self._processor_sized_tiles(workers)
         scheduler = TileScheduler(
             self._sampler.kernels,
             workers,
@@ -125,19 +128,19 @@ class OpticalTiles:
         outputs_key = x.outputs_key, y.outputs_key
         return self._uniform_tiles.get_or_render(all_samples, outputs_key, render)
 
-    def _cache_sized_tiles(self, workers: int | None) -> _ColumnsAndRows:
-        """Return tiles that suit a processor's cache."""
-        width_cells = _TILE_WIDTH_CELLS - min(_MAX_MARGIN_CELLS, self._across.margin_cells)
-        max_cells, max_samples = _CLOSE_UP_TILE_HEIGHT if self._is_close_up else _FAR_TILE_HEIGHT
-        columns = self._across.fixed_tiles(self._independent, width_cells, _MAX_TILE_WIDTH)
-        rows = self._down.fixed_tiles(self._independent, max_cells, max_samples)
-        # Independent tiles may have any height without changing a pixel, so threads need not idle.
-        enough = max(_MIN_TILE_COUNT, 2 * (workers or threads.cores()))
-        if self._is_close_up and self._independent:
-            while len(columns) * len(rows) < enough and max_cells > _MIN_TILE_ROW_CELLS:
-                max_cells, max_samples = max_cells // 2, max_samples // 2
-                rows = self._down.fixed_tiles(self._independent, max_cells, max_samples)
-        return columns, rows
+    def _processor_sized_tiles(self, workers: int | None) -> _ColumnsAndRows:
+        """Return tiles that suit a processor."""
+        across, down, sampler = self._across, self._down, self._sampler
+        width_cells = _TILE_WIDTH_CELLS - min(_MAX_MARGIN_CELLS, across.margin_cells)
+        band_samples = sampler.job.plate_set.band_rows * sampler.supersampling
+        max_columns = across.cells_in_a_tile(width_cells, _MAX_TILE_WIDTH)
+        max_rows = down.cells_in_a_tile(_TILE_HEIGHT_CELLS, band_samples)
+        if not self._independent:  # a pixel's sum must not depend on the region or the threads
+            return across.fixed_tiles(max_columns), down.fixed_tiles(max_rows)
+        columns, row_cells = across.even_tiles(True, max_columns), len(down.detail_cells)
+        enough_rows = -(-_TILES_FOR_A_THREAD * (workers or threads.cores()) // len(columns))
+        max_rows = min(max_rows, max(_MIN_TILE_ROW_CELLS, -(-row_cells // enough_rows)))
+        return columns, down.even_tiles(True, max_rows)
 
     def _memory_sized_tiles(self) -> _ColumnsAndRows | None:
         """Return tiles as large as the back end's memory allows, if that is what bounds them."""

@@ -25,7 +25,7 @@ import numpy as np
 from preview.rendering.planning.filters import SMOOTH_SIGMA, CellGrid, rebased, taps_key
 from preview.rendering.planning.geometry import Axis, split_evenly, split_range
 from preview.rendering.planning.sharp_filter import taps_for_pixels, taps_from_cells
-from preview_kernels.contract import CLAMP_MARGIN, Array, Taps
+from preview_kernels.contract import Array, Taps
 
 # The paper's line spread function is taken to be an exponential that falls to 1/e in this length.
 # It is one assumed value for all papers. It shapes the detail, and not the tone.
@@ -35,6 +35,9 @@ LIGHT_SPREAD_UM = 20.0
 # A blur is sampled about once in its width. Once it is blurred, an image needs half as many points.
 _TONE_PITCH_SIGMAS, _NEIGHBOURHOOD_PITCH_SIGMAS = 1.1, 2.2
 _SCATTER_PITCH_SPREADS = 1.2
+# Far out on an inkjet: four pixels at 600 dpi. An edge grows by about a fifth of a cell, so type
+# would turn visibly bolder on a longer one.
+_MAX_INKJET_CELL_UM = 180
 # Tiles are independent under the smooth filter while its sigma is at most so many detail cells.
 _MAX_INDEPENDENT_SIGMA_CELLS = 1.3
 # A neighbourhood's Gaussian is cut off at so many sigmas. Its means are only compared with each
@@ -43,8 +46,7 @@ _NEIGHBOURHOOD_REACH = 2.8
 # A tile's margins on both sides together. Each has three tone cells for either of the two
 # Gaussians, to the neighbourhoods and back, and two for the counting of cells.
 _MARGIN_TONE_CELLS = 16
-# A tile has at least so many detail cells or output pixels a side, so that it is not all margin.
-_MIN_TILE_CELLS, _MIN_TILE_PIXELS = 32, 16
+_MIN_TILE_CELLS = 32  # along a side, so that a tile is not all margin
 
 # `TileAxisPlan.edge_variance_ratio` is this times s / sqrt(s^2 + S^2), where s is the sigma of the
 # light's spread and S that of a neighbourhood. Beside a unit step, the variance under the spread is
@@ -57,7 +59,7 @@ _EDGE_VARIANCE_FACTOR = 1.16
 # whole of the cell beside it, so a longer cell must go less far. The shares are empirical: on each
 # grid, they let a lone edge of black on coated paper grow by about 18 um, so that type has the same
 # weight at every zoom.
-_CELL_LENGTHS_UM, _MAX_EDGE_SHARES = (21, 42, 85), (0.5, 0.45, 0.15)
+_CELL_LENGTHS_UM, _MAX_EDGE_SHARES = (21, 42, 85, 170), (0.5, 0.45, 0.15, 0.02)
 
 
 class TileExtent(NamedTuple):
@@ -148,11 +150,20 @@ class AxisGrids:
     neighbourhood_sigma_um: float
     is_sharp: bool  # whether the last filter is the sharp one, or the smooth Gaussian
     is_clamped: bool = False  # the sharp one is, if it can overshoot along either axis
+    has_drop_sizes: bool = False  # whether the plates are an inkjet's
 
-    @property
+    @cached_property
     def neighbourhood_sigma(self) -> float:
-        """The sigma of the Gaussian over which the printer model is asked, in samples."""
-        return self.neighbourhood_sigma_um * self.samples_per_um
+        """The sigma of the Gaussian over which the printer model is asked, in samples.
+
+        An inkjet's pixels are so coarse that the usual tone cell holds only a few. Far out, its
+        neighbourhood therefore grows with the output pixel, as far as _MAX_INKJET_CELL_UM.
+        """
+        sigma = self.neighbourhood_sigma_um * self.samples_per_um
+        if not self.has_drop_sizes:
+            return sigma
+        longest = min(self.axis.pitch, _MAX_INKJET_CELL_UM * self.samples_per_um)
+        return max(sigma, CellGrid.up_to(self.axis.extent, longest).pitch)
 
     @property
     def light_spread(self) -> float:
@@ -211,23 +222,15 @@ class AxisGrids:
         """The detail cells that the whole render needs."""
         return self.detail.reached_by(self._to_outputs)
 
-    def fixed_tiles(self, independent: bool, max_cells: int, max_samples: int) -> list[TileExtent]:
-        """Cut the axis into tiles at fixed places on the page, whatever region is rendered."""
-        axis, detail = self.axis, self.detail
+    def cells_in_a_tile(self, max_cells: int, max_samples: int) -> int:
+        """Return the detail cells along a tile that is at most so many cells and samples long."""
         # Beyond a zoom of 2:1 few cells make many pixels, so a tile gets fewer cells.
-        cell_count = min(
-            int(max_cells * min(1, 2 * axis.pitch)),
-            max(_MIN_TILE_CELLS, max_samples // detail.pitch),
-        )
-        if not independent:
-            return self._tiles_of_cells(split_range(self.detail_cells, max(1, cell_count)))
-        shared_cells = self._to_outputs.weights.shape[1]
-        if self.is_clamped:
-            shared_cells += math.ceil(2 * CLAMP_MARGIN * self.cells_in_a_pixel)
-        pixel_count = int(max(1, cell_count - shared_cells) * detail.pitch / axis.pitch)
-        parts = split_range(axis.pixels, min(max(_MIN_TILE_PIXELS, pixel_count), 2 * max_cells))
-        first = axis.pixels.start
-        return self._tiles_of_pixels(range(part.start - first, part.stop - first) for part in parts)
+        by_pixels = int(max_cells * min(1, 2 * self.axis.pitch))
+        return max(1, min(by_pixels, max(_MIN_TILE_CELLS, max_samples // self.detail.pitch)))
+
+    def fixed_tiles(self, cell_count: int) -> list[TileExtent]:
+        """Cut the cells into tiles at fixed places on the page, whatever region is rendered."""
+        return self._tiles_of_cells(split_range(self.detail_cells, cell_count))
 
     def even_tiles(self, independent: bool, max_cells: int) -> list[TileExtent]:
         """Cut the axis into the fewest tiles of about `max_cells`, wherever they then lie."""
