@@ -51,6 +51,9 @@ COVERAGE_EPS = 1e-4
 # How far linear display values may lie outside 0-1 before a pixel counts as out of gamut, so that
 # rounding does not flag a colour on the boundary.
 GAMUT_SLACK = 0.002
+# Of the light between a spot ink and its background, at least this share is taken to leave on each
+# pass. It keeps a white ink on a fluorescent paper finite. cuda/colour.cu has a copy.
+MIN_ESCAPING_LIGHT = 0.05
 
 # The blur of `clamp_keeping_mean`, and its reach. It evens out waves of up to about four pixels.
 CLAMP_BLUR, CLAMP_MARGIN = (1, 4, 6, 4, 1), 2
@@ -317,6 +320,27 @@ class DotGainTables:
     curves: Floats  # (inks, nodes): the gain in coverage, at coverages evenly spaced from 0 to 1
 
 
+@dataclass(frozen=True, eq=False)
+class SpotLayers:
+    """Inks that are printed in turn, each as a tint of a Kubelka-Munk layer on what is there.
+
+    At each wavelength, a layer takes the reflectance B of its background to R:
+
+        b = max(B - surface, 0)
+        solid = min(surface, B) + own + transmitted * b / max(1 - inner * b, MIN_ESCAPING_LIGHT)
+        sqrt(R) = (1 - area) * sqrt(B) + area * sqrt(solid)
+
+    `preview/models/spot.py` derives the four spectra.
+    """
+
+    inks: tuple[int, ...]  # in the order of printing
+    areas: Floats  # (layers, nodes): the effective coverage, at coverages evenly spaced from 0 to 1
+    optics: Floats  # (layers, 4, padded wavelengths): surface, own, transmitted and inner
+
+
+NO_LAYERS = SpotLayers((), np.empty((0, 2), np.float32), np.empty((0, 4, LANES), np.float32))
+
+
 @dataclass(frozen=True)
 class SpectralTables:
     """A printer model as tables, from which `predict_spectra` gives the reflectance R.
@@ -330,6 +354,9 @@ class SpectralTables:
 
     If there is `spreading`, u first goes through `apply_dot_gain` with it, without rates. Its LUT
     must be 1 in the channels of the coverages, which then stay as they are.
+
+    If there are `layers`, the curves times the grid are the square root of their first background,
+    and their result takes the place of that product.
     """
 
     wavelengths: int
@@ -341,6 +368,7 @@ class SpectralTables:
     polynomial: Polynomial | None = None
     spreading: DotGainTables | None = None
     surface: float = 0.0  # the reflectance that no ink absorbs, which u then lacks
+    layers: SpotLayers = NO_LAYERS
 
     @cached_property
     def is_squared(self) -> bool:
@@ -509,7 +537,8 @@ class Kernels(Protocol):
 
         c is the coverages, and D the LUT mean of independent screens, by Demichel's equations.
         Each ink's gain is its rate times c * (1 - c), which leaves paper and solids alone. Without
-        `rates`, which have a channel for each ink, it is read from `tables.curves`.
+        `rates`, which have a channel for each ink, it is read from `tables.curves`, which must keep
+        c + gain within 0 to 1.
         """
 
     def find_transmittance(self, xyz: Floats) -> Floats:

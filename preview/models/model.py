@@ -21,11 +21,11 @@ from preview.models.dots import DotEquation
 from preview.models.drops import Drops
 from preview.models.ink_colours import SpotInk
 from preview.models.layer_fit import Press
-from preview.models.overlap import Overlap, in_batches
+from preview.models.overlap import Overlap, TopLayer, in_batches
 from preview.models.replacement import Replacement
 from preview.models.residual import Residual
 from preview.models.screen import ChartScreen
-from preview.models.spot import under_process_inks
+from preview.models.spot import Spot, under_process_inks
 from preview.models.two_by_two import TwoByTwo
 from preview_kernels.contract import Array, Polynomial
 from preview_kernels.reference.colour import corrected
@@ -475,6 +475,23 @@ def check_resolution(source: object, dpi: Sequence[float], model: Model) -> None
         )
 
 
+def _top_layers(model: Model, inks: list[int]) -> tuple[TopLayer, ...]:
+    """Return the plates that are printed last and are a `Spot`, given each plate's ink."""
+    layers, curves = layers_of(model), model.curves if isinstance(model, ThroughCurves) else None
+    on_top: list[TopLayer] = []
+    for ink in (ink for ink in reversed(print_order(model)) if ink in inks):
+        if not isinstance(spot := layers[ink], Spot):
+            break
+        area = partial(_effective_coverages, spot, curves[ink] if curves else None)
+        on_top.insert(0, TopLayer(inks.index(ink), spot.optics(paper_spectrum(model)), area))
+    return tuple(on_top)
+
+
+def _effective_coverages(spot: Spot, curve: Curve | None, dot_areas: Array) -> Array:
+    """Return a spot ink's effective coverages, for dot areas on a plate with this plate curve."""
+    return spot.area(curve.tint(dot_areas) if curve else dot_areas)
+
+
 def overlap_of(model: Model, inks: Sequence[int], levels: Sequence[int]) -> Overlap:
     """Return the model for plates of the inks with these indices, and so many levels each."""
     to_model_inks = np.eye(len(model.inks))[list(inks)]
@@ -487,7 +504,12 @@ def overlap_of(model: Model, inks: Sequence[int], levels: Sequence[int]) -> Over
     primaries = in_batches(lambda c: tint_spectra(solids, c, polynomial is None), corners)
     n = np.broadcast_to(equation.n, model.wavelengths.shape)
     overlap = Overlap(
-        lambda c: tint_spectra(model, c @ to_model_inks), tuple(levels), primaries, n, polynomial
+        lambda c: tint_spectra(model, c @ to_model_inks),
+        tuple(levels),
+        primaries,
+        n,
+        polynomial,
+        top_layers=_top_layers(model, list(inks)),
     )
     if not isinstance(equation, Drops) or not len(inks):
         return overlap

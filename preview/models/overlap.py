@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,14 @@ from preview_kernels.reference.colour import corrected
 _MAX_N = 50.0  # beyond this, overlap changes no colour further, and float32 loses it
 _BATCH_SIZE = 1024
 _MIN_BATCHES_FOR_THREADS = 8
+
+
+class TopLayer(NamedTuple):
+    """A plate whose ink is a `spot.Spot`, with nothing but such inks printed on it."""
+
+    plate: int
+    optics: Array  # from `Spot.optics`
+    area: Callable[[Array], Array]  # the plate's coverages to the ink's effective ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +45,7 @@ class Overlap:
     plain_tints: Callable[[Array], Array] | None = None
     # For a model of drops: its equation for these plates, which then stands for `plain`.
     drops: Drops | None = None
+    top_layers: tuple[TopLayer, ...] = ()  # in the order of printing; `tints` includes them
 
     @cached_property
     def n(self) -> Array:

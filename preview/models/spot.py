@@ -10,6 +10,7 @@ from preview.colorimetry import cie, estimation
 from preview.errors import PreviewError
 from preview.models.spreading import parabola
 from preview_kernels.contract import Array
+from preview_kernels.reference.colour import layer_tint
 
 # The share of the light that the surface reflects before it meets any ink. It is a round figure,
 # somewhat under what the darkest overprints on coated paper reflect.
@@ -25,12 +26,12 @@ class Spot:
     opacity: float  # the solid's reflectance over black, as a share of that over the paper
     at_half: float  # the effective coverage of a 50% tint
 
-    def over(self, under: Array, paper: Array, coverage: Array) -> Array:
-        """Return tints of this ink, (patches,), printed on backgrounds, (patches, wavelengths).
+    def optics(self, paper: Array) -> Array:
+        """Return the four spectra of `contract.SpotLayers`, (4, wavelengths).
 
         Below the surface, a layer with its own reflectance R0 and its transmittance T, on a
         background Rg, reflects R = R0 + T^2 Rg / (1 - R0 Rg). R0 is `opacity` times the solid,
-        and T^2 is what gives the solid on `paper`. Tints follow Yule-Nielsen with n = 2.
+        and T^2 is what gives the solid on `paper`.
         """
         surface = np.minimum(_SURFACE_REFLECTANCE, 0.8 * self.solid)
         solid_body, paper_body = self.solid - surface, np.maximum(paper - surface, 1e-4)
@@ -38,11 +39,15 @@ class Spot:
         # Light goes back and forth between the layer and the background, but never gains.
         r0_inner = np.minimum(r0, 0.9 / np.maximum(1, paper_body))
         t_squared = (solid_body - r0) * (1 - r0_inner * paper_body) / paper_body
-        background = np.maximum(under - surface, 0)
-        through_layer = t_squared * background / np.maximum(1 - r0_inner * background, 0.05)
-        solid = np.minimum(surface, under) + r0 + through_layer
-        area = parabola(coverage, np.array(self.at_half)).clip(0, 1)[:, None]
-        return ((1 - area) * np.sqrt(under) + area * np.sqrt(solid)) ** 2
+        return np.array([surface, r0, t_squared, r0_inner])
+
+    def area(self, coverage: Array) -> Array:
+        """Return the effective coverages of tints, which follow Yule-Nielsen with n = 2."""
+        return parabola(coverage, np.array(self.at_half)).clip(0, 1)
+
+    def over(self, under: Array, paper: Array, coverage: Array) -> Array:
+        """Return tints of this ink, (patches,), printed on backgrounds, (patches, wavelengths)."""
+        return layer_tint(under, self.optics(paper), self.area(coverage)[:, None])
 
 
 def under_process_inks(spectra: Array, before: Array, after: Array) -> Array:

@@ -22,6 +22,7 @@ from preview_kernels.contract import (
     PlacedTile,
     Polynomial,
     SpectralTables,
+    SpotLayers,
     Taps,
     WindowPiece,
     cell_coefficients,
@@ -282,6 +283,29 @@ def test_predict_spectra(fast, n, wavelengths, inks, grid_shape, curves, polynom
     np.testing.assert_allclose(actual[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.parametrize(("wavelengths", "grid_inks"), [(10, (0, 2, 3)), (27, (3,)), (12, ())])
+def test_predict_spectra_under_spot_layers(fast, wavelengths, grid_inks):
+    rng = np.random.default_rng(wavelengths)
+    coverages = rng.choice([0, 1, *rng.random(6)], (5, 43, 5))
+    means = padded(np.concatenate([rng.uniform(0.1, 1, (5, 43, wavelengths)), coverages], axis=-1))
+    areas = np.sort(rng.random((2, 7), np.float32))
+    areas[0, 0] = 0
+    optics = rng.random((2, 4, wavelengths)) * np.array([0.02, 0.3, 1, 1.2])[:, None]
+    tables = SpectralTables(
+        wavelengths,
+        padded(np.full(wavelengths, 2), 2),
+        padded(np.ones((0, 2, wavelengths))),
+        padded(rng.uniform(0.05, 1.1, (4 ** len(grid_inks), wavelengths))),
+        grid_inks,
+        (4,) * len(grid_inks),
+        layers=SpotLayers((4, 1), areas, padded(optics)),
+    )
+    expected = reference.predict_spectra(means, tables)[..., :wavelengths]
+    actual = fast.predict_spectra(means, tables)
+    assert np.isfinite(actual).all()
+    np.testing.assert_allclose(actual[..., :wavelengths], expected, rtol=1e-4, atol=1e-6)
+
+
 @pytest.mark.parametrize("wavelengths", [16, 48])
 def test_integrate_xyz(fast, wavelengths):
     rng = np.random.default_rng(wavelengths)
@@ -397,6 +421,7 @@ def test_apply_dot_gain(fast, levels, wavelengths, given):
     rates = rates if given else None
     sets = cell_coefficients(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
     curves = rng.uniform(-0.1, 0.1, (inks, 7)).astype(np.float32)
+    curves[:, -1] = rng.choice([0, -0.3], inks)  # a solid can only lose
     tables = DotGainTables(wavelengths, levels, sets, curves)
     expected = reference.apply_dot_gain(means, rates, tables)
     assert np.abs(expected - means).max() > 0.02

@@ -83,9 +83,25 @@ def test_many_inks_with_strong_dot_gain_stay_as_close_as_four(levels):
     assert fidelity.table_errors(model).max() < 0.2
 
 
-@pytest.mark.slow
-def test_a_spot_on_the_process_inks_stays_as_close_as_they_do(coated):
-    assert fidelity.table_errors(coated.with_ink("Orange", (67, 55, 82))).max() < 0.2
+SPOTS = [(67, 55, 82), (62, -72, 2), (25, 44, -55), (50, 70, 40), (80, 0, 60), (40, -30, -30)]
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "opacity"),
+    [
+        slow("coated", 1, 0),
+        ("coated", 2, 0),
+        slow("coated", 3, 0.7),
+        slow("coated", 4, 0),
+        slow("uncoated", 3, 0),
+        slow("coated", 6, 0.1),
+    ],
+)
+def test_spots_on_the_process_inks_stay_as_close_as_they_do(name, count, opacity):
+    model = preview.load_model(name)
+    for number, lab in enumerate(SPOTS[:count]):
+        model = model.with_ink(f"Spot {number}", lab, opacity)
+    assert fidelity.table_errors(model).max() < 0.2
 
 
 @pytest.mark.parametrize("inks", [["Black"], ["Yellow", "Cyan"], ["Magenta", "Yellow", "Black"]])

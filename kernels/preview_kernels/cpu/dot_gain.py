@@ -208,11 +208,10 @@ def _gain_row(
             at = i * padded_inks + k
             coverages, screened = _load_coverages(means, source + i * channels + wavelengths + k)
             gain = (
-                load4(rates, rates_at + at) * coverages * (1.0 - coverages)
+                load4(rates, rates_at + at) * coverages * (1.0 - coverages) * screened
                 if has_rates
-                else load4(gains, at)
+                else load4(gains, at) * greater(coverages, COVERAGE_EPS)
             )
-            gain *= screened
             store(fractions, 2 * i * slot_size + k, coverages)
             store(fractions, (2 * i + 1) * slot_size + k, coverages + gain)
             unchanged = all_equal(float_bits(gain) << 1, 0) and (not k or item(cells, 2 * i) < 0)

@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from preview_kernels.contract import EPS, LANES, Array, Floats, Integers, SpectralTables
+from preview_kernels.contract import (
+    EPS,
+    LANES,
+    MIN_ESCAPING_LIGHT,
+    Array,
+    Floats,
+    Integers,
+    SpectralTables,
+)
 from preview_kernels.cpu.dot_gain import apply_dot_gain
 from preview_kernels.cpu.line_buffer import Pending, Read, Step
 from preview_kernels.cpu.stages import row_at, stage
@@ -24,6 +32,7 @@ from preview_kernels.numba_internals.simd import (
     load_strided,
     maximum,
     minimum,
+    square_root,
     store,
     to_float,
     truncate,
@@ -49,12 +58,17 @@ def predict_spectra(means: Any, tables: SpectralTables) -> Pending:
         numbers = tables.wavelengths, len(polynomial.centre), float(polynomial.floor)
         operands = Read(spectra), basis, limits, terms, *numbers, *correction_scratch
         spectra = Step("spectra", _correct_row, operands, shape).image()
-    axes = np.array([tables.grid_inks, tables.grid_shape], np.int64).reshape(2, -1)
-    model = tables.wavelengths, tables.curves, tables.grid, axes
-    scratch_rows = axes.shape[1] + len(tables.curves) + 1
+    layers = tables.layers
+    look_ups = [
+        *zip(tables.grid_inks, tables.grid_shape, strict=True),
+        *((ink, len(curve)) for ink, curve in enumerate(tables.curves)),
+        *((ink, layers.areas.shape[1]) for ink in layers.inks),
+    ]
+    gain_tables = tables.curves, tables.grid, layers.areas, layers.optics
+    model = tables.wavelengths, *gain_tables, np.array(look_ups, np.int64).reshape(-1, 2)
     scratch = (
-        *np.empty((4, scratch_rows, _BATCH), np.float32),
-        np.empty((scratch_rows, _BATCH), np.int32),
+        *np.empty((4, len(look_ups) + 1, _BATCH), np.float32),
+        np.empty((len(look_ups) + 1, _BATCH), np.int32),
     )
     base = Read(spectra), int(needs_squaring), np.float32(tables.surface)
     arguments = *base, Read(means), *model, *scratch
@@ -231,6 +245,32 @@ def _curve_gain(curves: Floats, first: int, nodes_below: Floats, fractions: Floa
 
 
 @inlined
+def _look_up_areas(curve: Floats, nodes_below: Floats, fractions: Floats, line: int) -> None:
+    """Replace the fractions of a line of located coverages by a layer's effective coverages."""
+    for k in range(_BATCH):
+        node = int(nodes_below[index(line), index(k)])
+        low, high = item(curve, node), item(curve, node + 1)
+        fractions[index(line), index(k)] = low + item(fractions, line * _BATCH + k) * (high - low)
+
+
+@inlined
+def _under_layer(root: Any, optics: Floats, at: int, area: float) -> Any:
+    """Return 16 wavelengths of sqrt(R) from sqrt(B), by the equation of `SpotLayers`.
+
+    `at` is the place of those wavelengths in the layer's first spectrum.
+    """
+    if area == 0:
+        return root
+    step = optics.shape[2]
+    surface, own = load16(optics, at), load16(optics, at + step)
+    transmitted, inner = load16(optics, at + 2 * step), load16(optics, at + 3 * step)
+    body = maximum(root * root - surface, 0.0)
+    through_layer = transmitted * body / maximum(1.0 - inner * body, MIN_ESCAPING_LIGHT)
+    solid = minimum(surface, root * root) + own + through_layer
+    return fma(square_root(solid) - root, area, root)
+
+
+@inlined
 def _before_gain(values: Floats, at: int, needs_squaring: int, surface: float) -> Any:
     """Return 16 wavelengths of u ** n + surface. `values` holds u ** n, or u if n is 2."""
     spectrum = load16(values, at)
@@ -247,7 +287,9 @@ def _scale_row(
     wavelengths: int,
     curves: Floats,
     grid: Floats,
-    axes: Integers,
+    areas: Floats,
+    optics: Floats,
+    look_ups: Integers,
     nodes_below: Floats,
     fractions: Floats,
     weights: Floats,
@@ -255,27 +297,26 @@ def _scale_row(
     nodes: Array,
     out: Floats,
 ) -> None:
-    """Compute row j of the spectra: `values`, perhaps squared, times the curves and the grid.
+    """Compute row j of the spectra: `values`, perhaps squared, times the gain.
 
-    `axes` is (2, axes of the grid): their inks above their numbers of nodes. `nodes_below` to
-    `nodes` are scratch, (lines, _BATCH), with a line for each axis of the grid and then for each
-    curve. Four pixels go at a time, with the gains a to d.
+    `areas` and `optics` are those of `SpotLayers`. `look_ups` is (lines, 2): the ink and the number
+    of nodes of each axis of the grid, then of each curve, and then of each layer. `nodes_below` to
+    `nodes` are scratch, (lines + 1, _BATCH). Four pixels go at a time, with the gains a to d.
     """
-    (_, pixels, channels), width, axis_count = means.shape, out.shape[2], axes.shape[1]
-    inks, curve_nodes, _ = curves.shape
+    (_, pixels, channels), width = means.shape, out.shape[2]
+    (inks, curve_nodes, _), layer_count = curves.shape, len(areas)
+    axis_count = len(look_ups) - inks - layer_count
     source, target, value_channels = row_at(values, j), row_at(out, j), values.shape[2]
     coverages = row_at(means, j) + wavelengths
     for axis in range(axis_count):
-        strides[0, axis] = strides[0, axis - 1] * axes[1, axis - 1] if axis else 1
+        strides[0, axis] = strides[0, axis - 1] * look_ups[axis - 1, 1] if axis else 1
     for first in range(0, pixels, _BATCH):
         batch, batch_coverages = min(_BATCH, pixels - first), coverages + first * channels
-        for line in range(axis_count + inks):
-            ink, node_count = (
-                (axes[0, line], axes[1, line])
-                if line < axis_count
-                else (line - axis_count, curve_nodes)
-            )
+        for line in range(len(look_ups)):
+            ink, node_count = look_ups[line, 0], look_ups[line, 1]
             _locate(means, batch_coverages + ink, batch, node_count, nodes_below, fractions, line)
+        for layer in range(layer_count):
+            _look_up_areas(areas[layer], nodes_below, fractions, axis_count + inks + layer)
         _find_simplices(nodes_below, fractions, axis_count, strides, width, nodes, weights)
         for block in range(0, width, LANES):
             grid_block = grid[0, block:]
@@ -292,6 +333,14 @@ def _scale_row(
                     b *= _curve_gain(curves, curve, nodes_below, fractions, k + 1)
                     c *= _curve_gain(curves, curve, nodes_below, fractions, k + 2)
                     d *= _curve_gain(curves, curve, nodes_below, fractions, k + 3)
+                for layer in range(layer_count):
+                    k, at = (axis_count + inks + layer) * _BATCH + i, 4 * layer * width + block
+                    a = _under_layer(a, optics, at, item(fractions, k))
+                    b = _under_layer(b, optics, at, item(fractions, k + 1))
+                    c = _under_layer(c, optics, at, item(fractions, k + 2))
+                    d = _under_layer(d, optics, at, item(fractions, k + 3))
+                if layer_count:
+                    a, b, c, d = a * a, b * b, c * c, d * d
                 at = source + (first + i) * value_channels + block
                 out_at = target + (first + i) * width + block
                 for k in range(min(4, batch - i)):

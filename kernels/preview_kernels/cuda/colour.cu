@@ -5,6 +5,7 @@
 
 constexpr int COMPONENTS = 16;  // of a polynomial, at most
 constexpr int BLOCK = 256;      // threads, at most
+constexpr float MIN_ESCAPING_LIGHT = 0.05f;  // as in contract.py
 
 // base ** n, kept below 2 ** 120 so that it stays finite in a float.
 __device__ inline float power(float base, float n) {
@@ -50,8 +51,19 @@ extern "C" __global__ void correct_spectra(Items items, const float* means, int 
     }
 }
 
+// sqrt(R) from sqrt(B) at one wavelength, by the equation of SpotLayers in contract.py. The layer's
+// four spectra are `step` apart.
+__device__ inline float under_layer(float root, const float* optics, int step, float area) {
+    float surface = optics[0], own = optics[step];
+    float transmitted = optics[2 * step], inner = optics[3 * step];
+    float body = fmaxf(root * root - surface, 0.0f);
+    float through_layer = transmitted * body / fmaxf(1.0f - inner * body, MIN_ESCAPING_LIGHT);
+    return root + area * (sqrtf(fminf(surface, root * root) + own + through_layer) - root);
+}
+
 // Computes quad q of a pixel's spectrum: u ** n, or the `corrected` spectrum if there is one, times
-// the curves and the grid. `axes` holds the channel, the nodes and the stride of each of its axes.
+// the gain. `axes` holds the channel, the nodes and the stride of each axis of the grid. The last
+// five fields are those of SpotLayers.
 struct Shading {
     const float* means;
     int channels;
@@ -63,9 +75,13 @@ struct Shading {
     const int* axes;
     int axis_count;
     float surface;
+    const int* layer_inks;
+    const float* areas;
+    int layer_count, area_nodes;
+    const float* optics;
 
     // The grid at the pixel's coverages, by the simplices of reference/colour.py.
-    __device__ float4 gain(const float* mean, int q) const {
+    __device__ float4 from_grid(const float* mean, int q) const {
         int quads = padded_wavelengths / 4;
         long long corner = 0;
         float fraction, other_fraction;
@@ -87,20 +103,36 @@ struct Shading {
         return sum;
     }
 
+    // The reflectance under all layers, from the square root of their first background.
+    __device__ float4 under_layers(float4 root, const float* mean, int q) const {
+        for (int layer = 0; layer < layer_count; layer++) {
+            float fraction, coverage = mean[wavelengths + layer_inks[layer]];
+            const float* node = areas + layer * area_nodes + locate(coverage, area_nodes, fraction);
+            float area = node[0] + fraction * (node[1] - node[0]);
+            const float* first = optics + 4 * (layer * padded_wavelengths + q);
+            root = make_float4(under_layer(root.x, first, padded_wavelengths, area),
+                               under_layer(root.y, first + 1, padded_wavelengths, area),
+                               under_layer(root.z, first + 2, padded_wavelengths, area),
+                               under_layer(root.w, first + 3, padded_wavelengths, area));
+        }
+        return mul4(root, root);
+    }
+
     __device__ float4 operator()(long long pixel, int q) const {
         const float* mean = means + pixel * channels;
         int quads = padded_wavelengths / 4;
-        float4 value =
-            corrected ? load4(corrected, pixel * quads + q) : raised(load4(mean, q), load4(n, q));
-        value = add_scaled4(value, splat4(surface), 1.0f);
+        float4 gain = axis_count ? from_grid(mean, q) : splat4(1.0f);
         for (int ink = 0; ink < inks; ink++) {
             float fraction;
             int node = ink * curve_nodes + locate(mean[wavelengths + ink], curve_nodes, fraction);
             float4 low =
                 add_scaled4(splat4(0.0f), load4(curves, node * quads + q), 1.0f - fraction);
-            value = mul4(value, add_scaled4(low, load4(curves, (node + 1) * quads + q), fraction));
+            gain = mul4(gain, add_scaled4(low, load4(curves, (node + 1) * quads + q), fraction));
         }
-        return axis_count ? mul4(value, gain(mean, q)) : value;
+        if (layer_count) gain = under_layers(gain, mean, q);
+        float4 value =
+            corrected ? load4(corrected, pixel * quads + q) : raised(load4(mean, q), load4(n, q));
+        return mul4(add_scaled4(value, splat4(surface), 1.0f), gain);
     }
 };
 
@@ -110,9 +142,12 @@ extern "C" __global__ void predict_spectra(Items items, const float* means, int 
                                            int padded_wavelengths, int wavelengths,
                                            const float* curves, int inks, int curve_nodes,
                                            const float* grid, const int* axes, int axis_count,
-                                           float surface, float* out) {
-    Shading spectra{means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
-                    inks,  curve_nodes, grid,      axes, axis_count,         surface};
+                                           float surface, const int* layer_inks, const float* areas,
+                                           int layer_count, int area_nodes, const float* optics,
+                                           float* out) {
+    Shading spectra{means, channels, corrected, n, padded_wavelengths, wavelengths, curves, inks,
+                    curve_nodes, grid, axes, axis_count, surface, layer_inks, areas, layer_count,
+                    area_nodes, optics};
     int quads = padded_wavelengths / 4;
     EACH(at, items) ((float4*)out)[at] = spectra(at / quads, at % quads);
 }
@@ -148,8 +183,11 @@ extern "C" __global__ void shade_to_xyz(Items items, const float* means, int cha
                                         int padded_wavelengths, int wavelengths,
                                         const float* curves, int inks, int curve_nodes,
                                         const float* grid, const int* axes, int axis_count,
-                                        float surface, const float* weights, float* out) {
-    Shading spectra{means, channels,    corrected, n,    padded_wavelengths, wavelengths, curves,
-                    inks,  curve_nodes, grid,      axes, axis_count,         surface};
+                                        float surface, const int* layer_inks, const float* areas,
+                                        int layer_count, int area_nodes, const float* optics,
+                                        const float* weights, float* out) {
+    Shading spectra{means, channels, corrected, n, padded_wavelengths, wavelengths, curves, inks,
+                    curve_nodes, grid, axes, axis_count, surface, layer_inks, areas, layer_count,
+                    area_nodes, optics};
     integrate(items, spectra, padded_wavelengths / 4, weights, out);
 }

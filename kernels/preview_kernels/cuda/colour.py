@@ -22,11 +22,13 @@ class _Shading:
     @property
     def steps(self) -> int:
         """The steps of a thread for one quad of a spectrum."""
-        return 2 + len(self.tables.curves) + (1 + len(self.tables.grid_inks)) ** 2
+        tables = self.tables
+        layer_steps = 8 * len(tables.layers.inks)
+        return 2 + len(tables.curves) + (1 + len(tables.grid_inks)) ** 2 + layer_steps
 
     def arguments(self, means: Any, corrected: Any) -> tuple[Any, ...]:
         """Return the fields of the struct Shading, given `images` as arrays."""
-        tables = self.tables
+        tables, layers = self.tables, self.tables.layers
         strides = np.cumprod([1, *tables.grid_shape])
         axes = [
             (tables.wavelengths + ink, *axis)
@@ -48,6 +50,8 @@ class _Shading:
             np.array(axes),
             len(axes),
             tables.surface,
+            (np.array(layers.inks, int), device_table(layers.areas), layers.areas.shape),
+            device_table(layers.optics),
         )
 
 

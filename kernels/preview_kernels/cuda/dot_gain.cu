@@ -91,7 +91,8 @@ extern "C" __global__ void apply_dot_gain(Items items, const float* means, int c
                 ink < inks ? __saturatef(means[pixel * channels + wavelengths + ink]) : 0.0f;
             before[ink] = after[ink] = coverage;
             absent |= (coverage == 0.0f) << ink;
-            if (coverage <= COVERAGE_EPS || coverage >= 1.0f - COVERAGE_EPS) continue;
+            bool is_solid = coverage >= 1.0f - COVERAGE_EPS;
+            if (coverage <= COVERAGE_EPS || (is_solid && rate_channels)) continue;
             float gain, fraction;
             if (rate_channels) {
                 gain = rates[pixel * rate_channels + ink] * coverage * (1.0f - coverage);

@@ -1,16 +1,26 @@
 """From LUT means to spectra, XYZ and display values."""
 
+from typing import Protocol
+
 import numpy as np
 
 from preview_kernels.contract import (
     EPS,
     GAMUT_SLACK,
+    MIN_ESCAPING_LIGHT,
     Array,
     Floats,
     Polynomial,
     SpectralTables,
+    SpotLayers,
 )
 from preview_kernels.reference.dot_gain import apply_dot_gain
+
+
+class Grid(Protocol):
+    """Values at numbered nodes: an array (nodes, channels), or anything that is indexed alike."""
+
+    def __getitem__(self, nodes: Array, /) -> Array: ...
 
 
 def products(spectra: Array, polynomial: Polynomial) -> Array:
@@ -27,7 +37,7 @@ def corrected(spectra: Array, polynomial: Polynomial) -> Array:
     return np.maximum(spectra + change, polynomial.floor * spectra)
 
 
-def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
+def interpolated(grid: Grid, shape: tuple[int, ...], points: Array) -> Array:
     """Return a grid's values (..., channels) at points (..., axes) in 0-1, by simplices.
 
     `grid` is (nodes, channels) with the first axis varying fastest, and `shape` is the nodes along
@@ -53,6 +63,24 @@ def interpolated(grid: Array, shape: tuple[int, ...], points: Array) -> Array:
     return total
 
 
+def layer_tint(background: Array, optics: Array, area: Array) -> Array:
+    """Return R by the equation of `SpotLayers`, for one layer's `optics` and areas (..., 1)."""
+    surface, own, transmitted, inner = optics
+    body = np.maximum(background - surface, 0)
+    through_layer = transmitted * body / np.maximum(1 - inner * body, MIN_ESCAPING_LIGHT)
+    solid = np.minimum(surface, background) + own + through_layer
+    return ((1 - area) * np.sqrt(background) + area * np.sqrt(solid)) ** 2
+
+
+def under_layers(roots: Array, coverages: Array, layers: SpotLayers) -> Array:
+    """Return R under all layers, from the square roots of B and the coverages of all inks."""
+    spectra = roots**2
+    for ink, areas, optics in zip(layers.inks, layers.areas, layers.optics, strict=True):
+        area = interpolated(areas[:, None], (len(areas),), coverages[..., [ink]])
+        spectra = layer_tint(spectra, optics, area)
+    return spectra
+
+
 def predict_spectra(means: Floats, tables: SpectralTables) -> Floats:
     """Return spectra (rows, columns, padded wavelengths) by the equation of `SpectralTables`."""
     padded_wavelengths, wavelengths = len(tables.n), tables.wavelengths
@@ -64,12 +92,15 @@ def predict_spectra(means: Floats, tables: SpectralTables) -> Floats:
         spectra[..., :wavelengths] = corrected(spectra[..., :wavelengths], tables.polynomial)
     spectra += tables.surface
     coverages = means[..., wavelengths:].astype(np.float64).clip(0, 1)
+    gain = np.ones_like(spectra)
     for ink, curve in enumerate(tables.curves):
-        spectra *= interpolated(curve, (len(curve),), coverages[..., [ink]])
+        gain *= interpolated(curve, (len(curve),), coverages[..., [ink]])
     if tables.grid_inks:
         points = coverages[..., list(tables.grid_inks)]
-        spectra *= interpolated(tables.grid, tables.grid_shape, points)
-    return spectra.astype(np.float32)
+        gain *= interpolated(tables.grid, tables.grid_shape, points)
+    if tables.layers.inks:
+        gain = under_layers(gain, coverages, tables.layers)
+    return (spectra * gain).astype(np.float32)
 
 
 def integrate_xyz(spectra: Floats, weights: Floats) -> Floats:

@@ -117,11 +117,11 @@ def apply_dot_gain(means: Floats, rates: Floats | None, tables: DotGainTables) -
     """Return means * D(c + gain) / D(c), for the coverages c and the Demichel means D."""
     inks, curves = np.arange(len(tables.levels)), tables.curves
     before = means[..., tables.wavelengths + inks].astype(np.float64).clip(0, 1)
-    screened = (before > COVERAGE_EPS) & (before < 1 - COVERAGE_EPS)
     if rates is None:
         node, fraction = _locate(before, curves.shape[1])
         gain = curves[inks, node] + fraction[..., 0] * (curves[inks, node + 1] - curves[inks, node])
     else:
-        gain = rates[..., inks] * before * (1 - before)
-    new, old = (_demichel_means(c, tables) + EPS for c in (before + gain * screened, before))
+        gain = rates[..., inks] * before * (1 - before) * (before < 1 - COVERAGE_EPS)
+    after = before + gain * (before > COVERAGE_EPS)
+    new, old = (_demichel_means(c, tables) + EPS for c in (after, before))
     return (means * new / old).astype(np.float32)

@@ -7,16 +7,18 @@ for independent screens, YN(c). Most of it is dot gain. The kernels compute it a
 
 where e gives each ink an effective coverage, each curve depends on one ink, and the grid is
 interpolated over all k inks. Each factor takes up what those before it leave. Any may be absent.
+`layered_gain.py` has another form, for spot inks.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from preview.models.coverage import demichel, shares
 from preview.models.overlap import Overlap, in_batches
+from preview.rendering.planning.grids import LazyGrid, coverages_at, grid_shape
+from preview.rendering.planning.layered_gain import LayeredForm, layered_forms
 from preview.rendering.planning.wavelengths import approximate_delta_e_94, sample_tints
 from preview_kernels.contract import Array
 from preview_kernels.reference.colour import interpolated
@@ -83,12 +85,17 @@ class GainForm:
             residual = residual / interpolated(curve, (len(curve),), coverages[:, [ink]])
         return residual
 
-    def coverages_at(self, nodes: Array) -> Array:
-        """Return the coverages (nodes, inks) at grid nodes, numbered with the first ink fastest."""
-        steps = np.transpose(np.unravel_index(nodes, self.grid_shape, "F"))
-        return steps / (np.array(self.grid_shape) - 1)
+    def arrays(self, wavelength_indices: Array) -> dict[str, Array]:
+        """Work out the tables at the chosen wavelengths, by the names that `tables.py` reads."""
+        return {
+            "effective_coverages": self.effective_coverages,
+            "curves": self.curves[..., wavelength_indices].astype(np.float32),
+            "grid": self._tabulate_grid(wavelength_indices),
+            "grid_inks": np.arange(len(self.grid_shape)),
+            "grid_shape": np.array(self.grid_shape, int),
+        }
 
-    def tabulate_grid(self, wavelength_indices: Array) -> Array:
+    def _tabulate_grid(self, wavelength_indices: Array) -> Array:
         """Return the `residual` at every node of the grid: (nodes, chosen wavelengths)."""
         grid = np.ones((int(np.prod(self.grid_shape)), len(wavelength_indices)), np.float32)
         if not self.grid_shape:
@@ -101,7 +108,8 @@ class GainForm:
         order = np.arange(len(grid)).reshape(self.grid_shape, order="F").ravel()
         for nodes in np.array_split(order, -(-len(order) // _NODES_AT_ONCE)):
             grid[nodes] = in_batches(
-                lambda batch: spectra_at(batch)[:, wavelength_indices], self.coverages_at(nodes)
+                lambda batch: spectra_at(batch)[:, wavelength_indices],
+                coverages_at(self.grid_shape, nodes),
             )
         if is_separable:
             grid /= self._spectra_without_grid(wavelength_indices).reshape(grid.shape)
@@ -136,19 +144,9 @@ class GainForm:
 
     def ratio_to_model(self, coverages: Array) -> Array:
         """Return the form's spectra over the model's, without working out the whole grid."""
-        grid: Any = _LazyGrid(self)
+        grid = LazyGrid(self._residual_of_batch, self.grid_shape)
         from_grid = interpolated(grid, self.grid_shape, coverages) if self.grid_shape else 1
         return from_grid / self.residual(coverages)
-
-
-@dataclass(frozen=True)
-class _LazyGrid:
-    """A form's grid, of which only the nodes that are indexed are worked out."""
-
-    form: GainForm
-
-    def __getitem__(self, nodes: Array) -> Array:
-        return self.form.residual(self.form.coverages_at(nodes))
 
 
 def _ramps(ink_count: int, node_count: int) -> Array:
@@ -178,27 +176,23 @@ def _fit_effective_coverages(overlap: Overlap, importance: Array) -> Array:
     return np.array(curves)
 
 
-def _grid_shape(overlap: Overlap, node_count: int) -> tuple[int, ...]:
-    """Return about so many nodes for each ink, with one at each drop size, where the gain bends."""
-    steps, drop_counts = node_count - 1, (levels - 1 for levels in overlap.levels)
-    return tuple(
-        (steps if steps < drops else round(steps / drops) * drops) + 1 for drops in drop_counts
-    )
-
-
-def _candidate_forms(overlap: Overlap, xyz_weights: Array) -> Iterator[GainForm]:
+def _candidate_forms(overlap: Overlap, xyz_weights: Array) -> Iterator[GainForm | LayeredForm]:
     """Yield the forms to try, from the cheapest for the kernels to the finest."""
     ink_count, unity = len(overlap.levels), GainForm.unity(overlap)
-    grid_shapes = [_grid_shape(overlap, node_count) for node_count in _GRID_NODES[ink_count]]
+    grid_shapes = [grid_shape(overlap.levels, node_count) for node_count in _GRID_NODES[ink_count]]
     if overlap.drops:  # whose gain is only a small and smooth residual
-        yield replace(unity, grid_shape=_grid_shape(overlap, _GRID_NODES[ink_count][0] // 2 + 1))
+        yield replace(
+            unity, grid_shape=grid_shape(overlap.levels, _GRID_NODES[ink_count][0] // 2 + 1)
+        )
     if ink_count <= _FEW_INKS:
         yield replace(unity, grid_shape=grid_shapes[0])
-    # Inks act much like filters, so their gains nearly multiply.
-    with_curves = unity.with_curves()
     coefficient_count = np.prod(np.array(overlap.levels) - 1) << ink_count
     is_plain = not (overlap.polynomial or overlap.plain_tints)
     can_spread = coefficient_count <= _MAX_SPREADING_COEFFICIENTS and is_plain
+    if can_spread:
+        yield from layered_forms(overlap)
+    # Inks act much like filters, so their gains nearly multiply.
+    with_curves = unity.with_curves()
     if ink_count > _FEW_INKS and can_spread:
         # A grid over many inks is coarse, so the bulk of the gain is worked out exactly.
         effective = _fit_effective_coverages(overlap, xyz_weights.sum(axis=1))
@@ -207,7 +201,7 @@ def _candidate_forms(overlap: Overlap, xyz_weights: Array) -> Iterator[GainForm]
     yield from (replace(with_curves, grid_shape=shape) for shape in grid_shapes)
 
 
-def cheapest_form(overlap: Overlap, xyz_weights: Array) -> GainForm:
+def cheapest_form(overlap: Overlap, xyz_weights: Array) -> GainForm | LayeredForm:
     """Return the first form that is close enough on sample tints, or else the closest.
 
     `xyz_weights` (wavelengths, 3) are the light under which that is judged.

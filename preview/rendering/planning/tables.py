@@ -31,6 +31,7 @@ from preview.rendering.planning.wavelengths import (
     select_wavelengths,
 )
 from preview_kernels.contract import (
+    NO_LAYERS,
     Array,
     Backend,
     BitPlanes,
@@ -38,6 +39,7 @@ from preview_kernels.contract import (
     Floats,
     NeighbourFactors,
     SpectralTables,
+    SpotLayers,
     Taps,
     cell_coefficients,
     padded,
@@ -45,7 +47,7 @@ from preview_kernels.contract import (
 from preview_kernels.reference.colour import predict_spectra
 from preview_kernels.reference.scattering import find_transmittance
 
-_GainArrays = dict[str, Array]  # a `gains.GainForm` at the chosen wavelengths, as it is cached
+_GainArrays = dict[str, Array]  # a form of the gain at the chosen wavelengths, as it is cached
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def build_tables(model: Model, scheme: CountingScheme, xyz_weights: Array) -> Re
     choice = select_wavelengths(overlap, model.wavelengths, xyz_weights, key)
     gain = cache.load_or_compute(
         (*key, choice.indices),
-        lambda: _gain_arrays(gains.cheapest_form(overlap, daylight_weights), choice.indices),
+        lambda: gains.cheapest_form(overlap, daylight_weights).arrays(choice.indices),
     )
     return _assemble(overlap, scheme.entries(), gain, choice, xyz_weights)
 
@@ -137,7 +139,7 @@ def _draft_parts(
 
     def derive() -> dict[str, Array]:
         choice = rough_wavelengths(overlap, model.wavelengths)
-        return _gain_arrays(gains.rough_form(overlap), choice.indices) | choice._asdict()
+        return gains.rough_form(overlap).arrays(choice.indices) | choice._asdict()
 
     arrays = cache.load_or_compute(_cache_key(model, overlap), derive)
     return overlap, arrays, WavelengthChoice(arrays["indices"], arrays["expansion"])
@@ -148,16 +150,6 @@ def _cache_key(model: Model, overlap: Overlap) -> tuple[object, ...]:
     # A few tints' gains tell which inks the plates are, and notice a change to a model's code.
     sample_gains = overlap.gain(np.random.default_rng(0).random((4, len(overlap.levels))))
     return *flattened(model), overlap.primaries, overlap.levels, sample_gains.astype(np.float32)
-
-
-def _gain_arrays(form: gains.GainForm, wavelength_indices: Array) -> _GainArrays:
-    """Work out a form's tables at the chosen wavelengths."""
-    return {
-        "effective_coverages": form.effective_coverages,
-        "curves": form.curves[..., wavelength_indices].astype(np.float32),
-        "grid": form.tabulate_grid(wavelength_indices),
-        "grid_shape": np.array(form.grid_shape, int),
-    }
 
 
 def _assemble(
@@ -177,20 +169,28 @@ def _assemble(
         basis=expansion @ overlap.polynomial.basis,
         terms=overlap.polynomial.terms[:, indices],
     )
-    grid_shape = tuple(gain["grid_shape"].tolist())
     spectral = SpectralTables(
         wavelengths=len(indices),
         n=padded(n, 2),
         curves=padded(gain["curves"], 1),
         grid=padded(gain["grid"], 1),
-        grid_inks=tuple(range(len(grid_shape))),
-        grid_shape=grid_shape,
+        grid_inks=tuple(gain["grid_inks"].tolist()),
+        grid_shape=tuple(gain["grid_shape"].tolist()),
         polynomial=polynomial,
         spreading=_spreading_tables(gain["effective_coverages"], lut, len(indices), overlap.levels),
         surface=surface,
+        layers=_spot_layers(gain),
     )
     factors = neighbour_factors(overlap.drops, indices, lut.shape[1]) if overlap.drops else None
     return RenderTables(lut, spectral, padded((expansion @ xyz_weights).T), indices, factors)
+
+
+def _spot_layers(gain: _GainArrays) -> SpotLayers:
+    """Return the spot inks that the kernels print themselves, if the form has those."""
+    if "layer_inks" not in gain:
+        return NO_LAYERS
+    inks = tuple(gain["layer_inks"].tolist())
+    return SpotLayers(inks, gain["layer_areas"], padded(gain["layer_optics"]))
 
 
 def _spreading_tables(
