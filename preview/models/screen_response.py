@@ -18,8 +18,9 @@ import numpy as np
 
 from preview.colorimetry import cie
 from preview.models import screen
-from preview.models.model import Model, overlap_of, own_inks, tint_spectra
+from preview.models.model import Model, layers_of, overlap_of, own_inks, tint_spectra
 from preview.models.perimeter import COVERAGE_SUBDIVISIONS, usual_perimeters
+from preview.models.spot import Spot
 from preview_kernels.contract import Array, Floats
 from preview_kernels.reference.dot_gain import dot_gain_at, relative_perimeter
 
@@ -60,8 +61,10 @@ class ScreenResponse:
         areas = screen.half_tint_areas(
             *(tint_spectra(model, solids * tint) @ weights for tint in (0, 0.5, 1))
         )
-        usual_um = screen.usual_growth_um(float(areas[: own_inks(model)].mean()), edge)
-        growth_um = model.ink_growth_um or usual_um
+        mean_area = float(areas[: own_inks(model)].mean())
+        # No tint of a `Spot` was measured, so light spreads under it as under the chart's inks.
+        areas[[isinstance(layer, Spot) for layer in layers_of(model)]] = mean_area
+        growth_um = model.ink_growth_um or screen.usual_growth_um(mean_area, edge)
         return growth_um, screen.spreads_um(areas[self._inks], edge, growth_um)
 
     @cached_property

@@ -137,7 +137,10 @@ def test_eight_inks_with_spots_are_followed(coated, backend):
     proof = preview.Proof(patches(tints, stochastic, model.inks), model, backend=backend)
     followed = proof.changed(follow_screen=True)
     probed = np.array([followed.probe((256 * i + 32, 32, 192, 192)).lab for i in range(2)])
-    assert (patch_labs(proof)[:, 0] - patch_labs(followed)[:, 0] > 3).all()
+    # Twice the tolerance below, so that a picture which ignored the screen could not meet that.
+    assert (patch_labs(proof)[:, 0] - patch_labs(followed)[:, 0] > 2).all()
+    gained = ScreenResponse(model, range(8)).equivalent_coverages(np.full(8, 0.4), np.full(8, 0.6))
+    assert gained[4:] == pytest.approx(gained[:4].mean(), abs=0.02)
     assert cie.delta_e_2000(probed, patch_labs(followed)).max() < 1
 
 
