@@ -358,7 +358,7 @@ def interpreter_lock(rounds: int) -> list[Row]:
         ]
         command = [*record, "--", sys.executable, *render, "--backend=cpu", "--threads=1"]
         subprocess.run(list(map(str, command)), env=os.environ | environment, capture_output=True)
-        stacks = (line.rsplit(" ", 1) for line in (WORK / "spy.txt").read_text().splitlines())
+        stacks = re.findall(r"^(.*) (\d+)$", (WORK / "spy.txt").read_text(errors="replace"), re.M)
         # Imports and the loading of kernels are start-up, which no number of cores shortens.
         return sum(
             int(count)

@@ -58,9 +58,9 @@ class ScreenResponse:
         """How far the model's inks grow, and how far light spreads under each of these inks."""
         model, edge = self._model, float(self._chart_edges[len(self._chart_edges) // 2])
         weights, solids = cie.viewing(model.wavelengths).weights, np.eye(len(model.inks))
-        areas = screen.half_tint_areas(
-            *(tint_spectra(model, solids * tint) @ weights for tint in (0, 0.5, 1))
-        )
+        paper_halves_and_solids = np.concatenate([solids * tint for tint in (0, 0.5, 1)])
+        xyz = tint_spectra(model, paper_halves_and_solids) @ weights
+        areas = screen.half_tint_areas(*np.split(xyz, 3))
         mean_area = float(areas[: own_inks(model)].mean())
         # No tint of a `Spot` was measured, so light spreads under it as under the chart's inks.
         areas[[isinstance(layer, Spot) for layer in layers_of(model)]] = mean_area

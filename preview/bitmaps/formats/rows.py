@@ -28,6 +28,9 @@ from preview_kernels.contract import Bytes, Integers
 
 T = TypeVar("T")
 _MAX_REPEATED_STRIP_BYTES = 1024  # a longer strip is not searched for a repeated row
+# A chunk costs the same time in Python whatever its size, so short strips make chunks of twice the
+# usual rows, unless one would then take more memory than this.
+_MAX_DOUBLE_CHUNK_BYTES = 6_000_000
 _BOOKMARKS = 64  # copies of a stream that are kept for an image, however tall it is
 
 
@@ -114,20 +117,27 @@ class ShortStrips:
     segments: Segments
     height: int
     strip_rows: int
+    row_bytes: int
+
+    @cached_property
+    def _strips_per_chunk(self) -> int:
+        is_narrow = 2 * CHUNK_ROWS * self.row_bytes <= _MAX_DOUBLE_CHUNK_BYTES
+        return max(1, CHUNK_ROWS * (2 if is_narrow else 1) // self.strip_rows)
 
     @cached_property
     def cuts(self) -> Integers:
-        return even_cuts(self.height, self.strip_rows * max(1, CHUNK_ROWS // self.strip_rows))
+        return even_cuts(self.height, self.strip_rows * self._strips_per_chunk)
+
+    @cached_property
+    def _row_counts_and_endings(self) -> tuple[Integers, Integers]:
+        row_counts = np.diff(even_cuts(self.height, self.strip_rows))
+        return row_counts, np.append(np.full(len(row_counts) - 1, CLOSED), PADDED)
 
     def strips(self, chunk: int) -> tuple[slice, Integers, Integers]:
         """Return a chunk's strips as a slice, with the row count and the ending of each."""
-        top, bottom = self.cuts[chunk : chunk + 2].tolist()
-        row_counts = np.diff(even_cuts(bottom - top, self.strip_rows))
-        endings = np.where(row_counts == self.strip_rows, CLOSED, PADDED)
-        if bottom == self.height:
-            endings[-1] = PADDED
-        first = top // self.strip_rows
-        return slice(first, first + len(row_counts)), row_counts, endings
+        (row_counts, endings), count = self._row_counts_and_endings, self._strips_per_chunk
+        selection = slice(chunk * count, min((chunk + 1) * count, len(endings)))
+        return selection, row_counts[selection], endings[selection]
 
     def read(self, chunk: int) -> Bytes:
         (top, bottom), strips = self.cuts[chunk : chunk + 2].tolist(), self.strips(chunk)

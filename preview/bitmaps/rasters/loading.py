@@ -87,9 +87,8 @@ def _worth_decoding(device: DeviceBackend, rasters: Mapping[Key, Raster]) -> lis
     strip_bytes: dict[str, dict[Key, Integers]] = {}  # by codec and chunk, of stored values
     for key, raster in rasters.items():
         if source := _decodable_strips(raster):
-            codec, plate, strips = source
-            row_bytes = -(-plate.width * plate.channel.bits // 8)
-            strip_bytes.setdefault(codec, {})[key] = strips.strips(key[1])[1] * row_bytes
+            codec, _, strips = source
+            strip_bytes.setdefault(codec, {})[key] = strips.strips(key[1])[1] * strips.row_bytes
     keys: list[Key] = []
     for codec, by_chunk in strip_bytes.items():
         sizes = np.concatenate(list(by_chunk.values()))

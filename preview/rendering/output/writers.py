@@ -88,7 +88,10 @@ def write_pages(path: Path, pages: Iterator[tuple[Picture, Iterable[Array]]], co
             if count > 1:
                 number = (_PAGE_NUMBER_TAG, "H", 2, (index, count), False)
                 tags |= {"subfiletype": _PAGE_OF_SEVERAL, "extratags": [number]}
-            data = (np.ascontiguousarray(strip).tobytes() for strip in strips)
+            # To copy a strip to bytes would hold the GIL. tifffile hands every item straight to
+            # the file if the first is bytes, so the others can be views.
+            views = (np.ascontiguousarray(strip).data for strip in strips)
+            data: Iterator[Any] = itertools.chain([b""], views)
             tiff.write(data, rowsperstrip=max(1, _STRIP_BYTES // picture.row_bytes), **tags)
 
 

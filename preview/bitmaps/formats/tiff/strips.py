@@ -111,7 +111,7 @@ def planes_of(file: InputFile, page: Any, planes: int, samples: int) -> list[Row
             if segment_rows > _LONG_STRIP_ROWS:
                 rows = LongStrips(path, height, segment_rows, segments.stream)
             else:
-                rows = ShortStrips(segments, height, segment_rows)
+                rows = ShortStrips(segments, height, segment_rows, segment_bytes)
             rows = MappedRows(rows, predictor) if predictor else rows
         # T4Options is tag 292 and T6Options is 293. Their second bit allows uncompressed mode.
         if page.compression in (3, 4) and tags.number(page, 289 + page.compression, 0) & 2:
