@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from preview.rendering.planning.filters import CellGrid
+from preview.rendering.planning.filters import CellGrid, rebased
 from preview.rendering.planning.geometry import Axis
 from preview.rendering.planning.sharp_filter import taps_from_cells
-from preview_kernels import backends, reference
+from preview_kernels import backends, cpu, reference
 from preview_kernels.contract import (
     BINOMIAL_TAPS,
     BLUR_SUM,
@@ -120,6 +120,31 @@ def test_average_lut_and_count_primaries(fast, levels, bin_px):
         np.testing.assert_allclose(fast.average_lut(planes, table, x, y), expected, atol=2e-5)
     expected = reference.count_primaries(planes, primaries, x, y)
     np.testing.assert_allclose(fast.count_primaries(planes, primaries, x, y), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("inks", "pitch"), [(1, 8), (4, 8), (4, 4), (6, 8)])
+def test_means_that_are_only_halved_are_mixed_from_halved_counts(inks, pitch):
+    rng, kernels = np.random.default_rng([inks, pitch]), cpu.deferred()
+    for _ in range(4):
+        planes, primaries, (rows, columns) = random_planes(rng, (2,) * inks)
+        to_cells, halving = [], []
+        for extent in (columns, rows):
+            fine, coarse = CellGrid(extent, pitch), CellGrid(extent, 2 * pitch)
+            points = range(rng.integers(len(coarse)), len(coarse))
+            taps = fine.gaussian_taps(coarse.centres(points), pitch * rng.uniform(0.8, 1.5))
+            to_cells.append(fine.cell_taps(cells := fine.reached_by(taps)))
+            halving.append(rebased(taps, cells.start))
+        table = random_table(rng, primaries, rng.choice([16, 32]))
+        means = kernels.average_lut(planes, table, *to_cells)
+        expected = reference.average_lut(planes, table, *to_cells)
+        x, y = halving
+        for across in (x, replace(x, weights=x.weights / 2)):  # the second takes no means
+            np.testing.assert_allclose(
+                cpu.evaluate(kernels.resample_image(means, across, y)),
+                reference.resample_image(expected, across, y),
+                atol=2e-5,
+            )
+        assert means.step.resampled(x, y) or x.weights.shape[1] >= len(CellGrid(columns, pitch))
 
 
 @pytest.mark.parametrize(

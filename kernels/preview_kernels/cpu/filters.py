@@ -41,6 +41,9 @@ _ADDRESS, _ROWS, _COLUMNS, _TOP, _LEFT = range(5)  # the columns of `sum_tiles`'
 
 def resample_image(image: Any, x: Taps, y: Taps, offset: Floats = _NO_OFFSET) -> Pending:
     """Return the deferred filtered image. `offset` is a pixel that is added to every result."""
+    shortcut = type(image) is Pending and not len(offset) and image.step.resampled
+    if shortcut and (filtered := shortcut(x, y)):
+        return filtered
     rows, columns, channels = image.shape
     taps = y.weights.shape[1]
     scratch = aligned((2 * (columns * channels + LANES),)), *np.empty((2, max(4, taps)), np.int64)

@@ -11,16 +11,17 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from preview_kernels.contract import CACHE_LINE_BYTES, Array, Integers, aligned
+from preview_kernels.contract import CACHE_LINE_BYTES, Array, Integers, Taps, aligned
 from preview_kernels.cpu.stages import Stage
 from preview_kernels.jit import compiled
 from preview_kernels.numba_internals import ARGUMENT_BYTES
 from preview_kernels.numba_internals.stage_calls import call_stage
 
+Result = TypeVar("Result")
 Shape = tuple[int, ...]
 _NO_ROWS = np.zeros(0, np.int64)
 
@@ -36,6 +37,8 @@ class Step:
     outputs: int = 1
     dtype: Any = np.float32
     holds: object = None  # arrays that the arguments give only by address
+    # A quicker way to this step's image under the taps x and y, which returns None if it has none.
+    resampled: Callable[[Taps, Taps], "Pending | None"] | None = None
 
     def image(self, number: int = 0) -> "Pending":
         """Return the output with that number, as a deferred image."""
@@ -84,19 +87,19 @@ class _Thread(threading.local):
 thread = _Thread()
 
 
-def per_table(derive: Callable[..., Array]) -> Callable[..., Array]:
-    """Decorate a function of a table so that it remembers its last few results.
+def per_table(derive: Callable[..., Result]) -> Callable[..., Result]:
+    """Decorate a function of a table, or of taps, so that it remembers its last few results.
 
-    Every tile of a render passes the same table object, so tables are compared by identity.
+    Many tiles of a render pass the same object, so tables are compared by identity.
     """
-    recent: list[tuple[Array, tuple[Any, ...], Array]] = []
+    recent: list[tuple[object, tuple[Any, ...], Result]] = []
 
-    def derived(table: Array, *options: Any) -> Array:
+    def derived(table: object, *options: Any) -> Result:
         for known_table, known_options, derivation in recent[:]:
             if known_table is table and known_options == options:
                 return derivation
         derivation = derive(table, *options)
-        recent[:] = (table, options, derivation), *recent[:7]
+        recent[:] = (table, options, derivation), *recent[:15]
         return derivation
 
     return derived

@@ -11,6 +11,7 @@ by 1 3 3 1 along each axis, so it reaches half a cell into each neighbour.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ import numpy as np
 from preview_kernels.contract import (
     BINOMIAL_TAPS,
     LANES,
+    Array,
     BitPlanes,
     Bytes,
     Floats,
@@ -25,6 +27,7 @@ from preview_kernels.contract import (
     multilinear_coefficients,
     padded,
 )
+from preview_kernels.cpu.count_filter import can_halve, halve_counts
 from preview_kernels.cpu.filters import resample_image
 from preview_kernels.cpu.line_buffer import Pending, Read, Step, per_table
 from preview_kernels.cpu.stages import row_at, stage
@@ -46,6 +49,7 @@ from preview_kernels.numba_internals.simd import (
     store_partial,
     to_float,
     widen,
+    widen_to_uint16,
 )
 
 MAX_INKS = 6  # the sets of inks double with each ink; beyond this, summing rows is faster
@@ -77,8 +81,11 @@ def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) 
     else:
         counts, first_cell = _plain_counts(planes, x, y, overlaps), 0
     if x.bin_px != 8 or (x.is_plain and y.is_plain):
-        scales = x.weights[:, 0], y.weights[:, 0]
-        return [_means_from_counts(counts, first_cell, each, *scales) for each in coefficients]
+        scales = x.weights[:, 0].copy(), y.weights[:, 0].copy()
+        means = [_means_from_counts(counts, first_cell, each, *scales) for each in coefficients]
+        for image, each in zip(means, coefficients, strict=True):
+            image.step.resampled = partial(_halved_means, counts, first_cell, each, scales)
+        return means
 
     # Other taps filter the sums over bins. The paper is added afterwards, so that it also fills
     # whatever lies beyond the bits.
@@ -106,6 +113,7 @@ def _smooth_counts(planes: BitPlanes, x: Taps, y: Taps, overlaps: Bytes) -> tupl
         _count_half_byte_cells if cells_per_byte == 2 else _count_smooth_cells,
         (Read(bits, y.first - y.first[0], len(BINOMIAL_TAPS)), y.bin_px, overlaps, *carried),
         (len(y), sets, cells_per_byte * bits.shape[2]),
+        dtype=np.uint16,
     )
     return counts, first_cell % cells_per_byte
 
@@ -115,7 +123,9 @@ def _plain_counts(planes: BitPlanes, x: Taps, y: Taps, overlaps: Bytes) -> Step:
     byte_columns = _whole_vectors(range(x.span.start // 8, x.span.stop // 8))
     bits = bands(planes.bits, y.span, byte_columns, y.bin_px)
     shape = len(y.span) // y.bin_px, overlaps.shape[1], bits.shape[2]
-    return Step("count", _count_plain_cells, (Read(bits), y.bin_px, overlaps), shape)
+    return Step(
+        "count", _count_plain_cells, (Read(bits), y.bin_px, overlaps), shape, dtype=np.uint16
+    )
 
 
 @per_table
@@ -136,10 +146,27 @@ def _means_from_counts(
     The cells start at `first_cell`. A cell's weight is its column's scale times its row's.
     """
     shape = len(y_scales), len(x_scales), coefficients.shape[1]
-    operands = Read(counts.image()), first_cell, coefficients, x_scales.copy(), y_scales.copy()
-    return Step(
-        "count", _mix_row_four_channels if shape[2] == 4 else _mix_row, operands, shape
-    ).image()
+    if shape[2] > 4 and counts.dtype is np.uint16:
+        counts = Step("count", _to_float_row, (Read(counts.image()),), counts.shape)
+    operands = Read(counts.image()), first_cell, coefficients, x_scales, y_scales
+    kernel = _mix_row_four_channels if shape[2] == 4 else _mix_row
+    return Step("count", kernel, operands, shape).image()
+
+
+def _halved_means(
+    counts: Step,
+    first_cell: int,
+    coefficients: Floats,
+    scales: tuple[Floats, Floats],
+    x: Taps,
+    y: Taps,
+) -> Pending | None:
+    """Return `_means_from_counts` under a filter, if it is quicker to filter the counts."""
+    if coefficients.shape[1] < LANES or not can_halve(x, y, (len(scales[1]), len(scales[0]))):
+        return None
+    halved = halve_counts(counts.image(), first_cell, scales, x, y)
+    ones = np.ones(len(x), np.float32), np.ones(len(y), np.float32)
+    return _means_from_counts(halved.step, 0, coefficients, *ones)
 
 
 def _whole_vectors(byte_columns: range) -> range:
@@ -172,7 +199,7 @@ def _count_set(
 @stage
 def _mix_row_four_channels(
     j: int,
-    counts: Floats,
+    counts: Array,
     first_cell: int,
     coefficients: Floats,
     x_scales: Floats,
@@ -185,7 +212,9 @@ def _mix_row_four_channels(
     for i in range(0, width, LANES):
         a = b = c = d = fill16(np.float32(0))
         for ink_set in range(1, sets):
-            set_counts = load_partial(counts, source + ink_set * cells + i, width - i)
+            set_counts = to_float(
+                widen(load_partial(counts, source + ink_set * cells + i, width - i))
+            )
             a, b = (
                 fma(set_counts, item(coefficients, 4 * ink_set), a),
                 fma(set_counts, item(coefficients, 4 * ink_set + 1), b),
@@ -199,6 +228,14 @@ def _mix_row_four_channels(
         c, d = fma(c, scale, item(coefficients, 2)), fma(d, scale, item(coefficients, 3))
         pixels = interleave(interleave(a, c), interleave(b, d))
         store_partial(out, target + 4 * i, pixels, 4 * (width - i))
+
+
+@stage
+def _to_float_row(j: int, counts: Array, out: Floats) -> None:
+    """Convert row j of the counts, since `_mix_row` reads them one at a time."""
+    (_, sets, cells), source, target = counts.shape, row_at(counts, j), row_at(out, j)
+    for at in range(cells, sets * cells, LANES):
+        store(out, target + at, to_float(widen(load16(counts, source + at))))
 
 
 @stage
@@ -254,7 +291,7 @@ def _mix_row(
 
 
 @stage
-def _count_plain_cells(j: int, bits: Bytes, bin_px: int, overlaps: Bytes, counts: Floats) -> None:
+def _count_plain_cells(j: int, bits: Bytes, bin_px: int, overlaps: Bytes, counts: Array) -> None:
     """Compute row j of counts (rows, sets, cells), for cells of a byte by `bin_px` rows."""
     (_, rows, row_bytes), band, target = bits.shape, row_at(bits, j), row_at(counts, j)
     for at in range(0, row_bytes, VECTOR_BYTES):
@@ -262,7 +299,7 @@ def _count_plain_cells(j: int, bits: Bytes, bin_px: int, overlaps: Bytes, counts
             source, last_ink_bit = band + plane * bin_px * row_bytes + at, 1 << plane
             for ink_set in range(last_ink_bit, 2 * last_ink_bit):
                 left, right = _count_set(bits, source, bin_px, ink_set, last_ink_bit, overlaps, 0)
-                store(counts, target + ink_set * row_bytes + at, to_float(widen(left + right)))
+                store(counts, target + ink_set * row_bytes + at, widen_to_uint16(left + right))
 
 
 @stage
@@ -273,7 +310,7 @@ def _count_smooth_cells(
     overlaps: Bytes,
     cell_sums: Bytes,
     carried_sums: Bytes,
-    counts: Floats,
+    counts: Array,
 ) -> None:
     """Compute row j of counts (rows, sets, cells), for smooth cells a byte wide.
 
@@ -310,15 +347,18 @@ def _count_smooth_cells(
                     )
                     store(carried_sums, sums_at + line_bytes, right + _thrice(lower_right))
     for ink_set in range(1, counts.shape[1]):
-        for at in range(0, row_bytes, LANES):
-            sums_at = ink_set * 2 * line_bytes + at
-            inner = widen(load16(cell_sums, sums_at + 1)) + widen(
-                load16(cell_sums, sums_at + line_bytes + 1)
-            )
-            outer = widen(load16(cell_sums, sums_at + line_bytes)) + widen(
-                load16(cell_sums, sums_at + 2)
-            )
-            store(counts, target + ink_set * row_bytes + at, to_float(_thrice(inner) + outer))
+        for at in range(0, row_bytes, 32):
+            lefts = ink_set * 2 * line_bytes + at
+            rights = lefts + line_bytes
+            inner = _load_wide(cell_sums, lefts + 1) + _load_wide(cell_sums, rights + 1)
+            outer = _load_wide(cell_sums, rights) + _load_wide(cell_sums, lefts + 2)
+            store(counts, target + ink_set * row_bytes + at, _thrice(inner) + outer)
+
+
+@inlined
+def _load_wide(sums: Bytes, at: int) -> Any:
+    """Return 32 bytes as uint16."""
+    return widen_to_uint16(load32(sums, at))
 
 
 @inlined
@@ -352,7 +392,7 @@ def _count_half_byte_cells(
     overlaps: Bytes,
     cell_sums: Bytes,
     carried_sums: Bytes,
-    counts: Floats,
+    counts: Array,
 ) -> None:
     """Compute row j as `_count_smooth_cells` does, with two cells, or four sums, to a byte."""
     (_, rows, row_bytes), line_bytes, target = bits.shape, cell_sums.shape[2], row_at(counts, j)
@@ -385,5 +425,5 @@ def _count_half_byte_cells(
             ends = interleave(
                 load32(cell_sums, sums_at + 3 * line_bytes - 1), load32(cell_sums, sums_at + 1)
             )
-            cells = widen(interleave(left, right)) + widen(ends)
-            store(counts, target + 2 * (ink_set * row_bytes + at), to_float(cells))
+            cells = widen_to_uint16(interleave(left, right)) + widen_to_uint16(ends)
+            store(counts, target + 2 * (ink_set * row_bytes + at), cells)

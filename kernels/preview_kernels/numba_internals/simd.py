@@ -252,8 +252,10 @@ def _unary(dtype: Any, emit: Callable[[Any, Any, Any], Any]) -> Any:
 # The set bits of each lane of integers, and the root of each lane of floats.
 popcount = _unary(None, lambda builder, value, _: _call(builder, "llvm.ctpop", value))
 square_root = _unary(None, lambda builder, value, _: _call(builder, "llvm.sqrt", value))
-# Conversions of value: unsigned to int32, to its low byte, to float32, and towards zero to int32.
+# Conversions of value: from unsigned to int32 or uint16, to the low byte, to float32, and towards
+# zero to int32.
 widen = _unary(types.int32, lambda builder, value, kind: builder.zext(value, kind))
+widen_to_uint16 = _unary(types.uint16, lambda builder, value, kind: builder.zext(value, kind))
 narrow = _unary(types.uint8, lambda builder, value, kind: builder.trunc(value, kind))
 to_float = _unary(types.float32, lambda builder, value, kind: builder.sitofp(value, kind))
 truncate = _unary(types.int32, lambda builder, value, kind: builder.fptosi(value, kind))
@@ -271,6 +273,21 @@ def interleave(typer: Any, a: Any, b: Any) -> Any:
         return builder.shuffle_vector(*args, ir.VectorType(ir.IntType(32), len(order))(order))
 
     return Vector(a.dtype, 2 * a.lanes)(a, b), build
+
+
+@intrinsic
+def deinterleave(typer: Any, a: Any, b: Any) -> Any:
+    """Return two vectors: the even lanes of `a` and then of `b`, and their odd lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = ir.VectorType(ir.IntType(32), a.lanes)
+        halves = [
+            builder.shuffle_vector(*args, order(list(range(first, 2 * a.lanes, 2))))
+            for first in range(2)
+        ]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(a, 2)(a, b), build
 
 
 @intrinsic
