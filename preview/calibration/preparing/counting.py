@@ -9,7 +9,7 @@ import numpy as np
 from preview import inks as ink_names
 from preview import limits, plate_kinds
 from preview.bitmaps.job import Job
-from preview.bitmaps.loader import finding
+from preview.bitmaps.loader import finding, sorting
 from preview.bitmaps.loader.plate_files import PlateFiles
 from preview.bitmaps.loader.request import Request
 from preview.bitmaps.rasters.plate import Placed
@@ -26,6 +26,7 @@ from preview_kernels.contract import Array, Bytes
 _MAX_KINDS = 4096
 _MAX_PRIMARIES = 3**8  # so that five of their numbers fit in 64 bits
 _MAX_SIDE_PX = 1024  # of a larger patch, the middle is counted
+_MIN_SIDE_PX = 16  # a patch with a shorter side holds too few drops to stand for its tint
 _MAX_MISMATCH = 0.03  # in an ink's coverage, between the reference and the plates, before a note
 
 
@@ -52,6 +53,8 @@ def counted(
     inks = _inks_of(chart, sheets)
     patches = list(drops_of_patches(chart, sheets, inks))
     ink_levels = _levels_of(chart, sheets, inks, patches, levels)
+    patches = _in_common_levels(chart, sheets, inks, patches, ink_levels)
+    _note_small_patches(chart, patches)
     strides = np.cumprod([1, *ink_levels]).astype(np.uint16)
     npacs, counts, steps = np.zeros((len(patches), strides[-1])), [], []
     for npac, drops in zip(npacs, patches, strict=True):
@@ -94,11 +97,29 @@ def open_sheets(chart: Chart, dpi: float | tuple[float, float] | None) -> dict[i
     sheets = {}
     for number in np.unique(chart.places[:, 0]).tolist():
         try:
-            sheets[number] = PlateFiles(Request(bitmaps, page=number, dpi=dpi, cache_mb=0)).sheet()
+            plate_files = PlateFiles(Request(bitmaps, page=number, dpi=dpi, cache_mb=0))
+            sheets[number] = plate_files.sheet()
         except PreviewError as error:
             raise PreviewError(f"{reference}: cannot count its sheet {number}: {error}") from error
     if len({job.dpi for job in sheets.values()}) > 1:
-        raise PreviewError(f"{reference}: the sheets beside it differ in resolution")
+        resolutions = ", ".join(
+            f"sheet {number} is at {job.dpi[0]:g} x {job.dpi[1]:g} dpi"
+            for number, job in sheets.items()
+        )
+        raise PreviewError(f"{reference}: the sheets beside it differ in resolution: {resolutions}")
+    unused = {
+        path
+        for number, page in enumerate(plate_files.listed(), 1)
+        if number not in sheets
+        for _, path in page.plates
+    }
+    if unused:
+        notes.give(
+            reference,
+            f"no patch lies on {plate_files.count - len(sheets)} of the {plate_files.count} sheets "
+            f"beside it, in {sorting.listed(sorted(unused))}; PATCH_PAGE counts every sheet in the "
+            "folder, as `info` lists them",
+        )
     return sheets
 
 
@@ -175,6 +196,56 @@ def _levels_of(
             f"{chart.places_file}: its plates make {primary_count} primaries, which are too many"
         )
     return tuple(levels.tolist())
+
+
+def _in_common_levels(
+    chart: Chart,
+    sheets: dict[int, Job],
+    inks: Sequence[str],
+    patches: Sequence[Bytes],
+    levels: Sequence[int],
+) -> list[Bytes]:
+    """Return the patches' drop numbers among `levels`, where a plate has fewer levels than those.
+
+    A plate of only paper and solid numbers its drop 1, although that is the printer's largest.
+    With any other lack of levels, nothing tells which drops are meant.
+    """
+    assert chart.places is not None and chart.places_file
+    sheet_numbers = chart.places[:, 0].tolist()
+    factors = {number: np.ones((len(inks), 1, 1), np.uint8) for number in sheets}
+    for number, job in sheets.items():
+        on_sheet = [drops for drops, n in zip(patches, sheet_numbers, strict=True) if n == number]
+        widened = []
+        for plate in job.plate_set.plates:
+            ink = ink_names.find(plate.ink, inks)
+            if ink is None or plate.levels >= levels[ink]:
+                continue
+            if plate.levels > 2:
+                raise PreviewError(
+                    f"{chart.places_file}: {plate.label} has {plate.levels} levels, but another "
+                    f"sheet, the model or --levels has {levels[ink]}; all must be of one printer"
+                )
+            if any(drops[ink].any() for drops in on_sheet):
+                factors[number][ink] = levels[ink] - 1
+                widened.append(plate.ink)
+        if widened:
+            notes.give(
+                chart.places_file,
+                f"sheet {number} has only one size of drop in {', '.join(widened)}, which is taken "
+                "as the largest",
+            )
+    return [drops * factors[number] for drops, number in zip(patches, sheet_numbers, strict=True)]
+
+
+def _note_small_patches(chart: Chart, patches: Sequence[Bytes]) -> None:
+    """Say so if patches are as small as they would be with their places in millimetres."""
+    assert chart.places_file
+    if count := sum(min(drops.shape[1:]) < _MIN_SIDE_PX for drops in patches):
+        notes.give(
+            chart.places_file,
+            f"{count} of its {len(patches)} patches are under {_MIN_SIDE_PX} pixels wide or high, "
+            "so their counts are rough; the PATCH_ fields are in halftone pixels",
+        )
 
 
 def count_patch(primaries: Array, levels: Sequence[int]) -> CountedPatch:
