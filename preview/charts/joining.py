@@ -1,7 +1,9 @@
 """Joins measurements to the ink values in a separate reference file."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from preview_kernels.contract import Array
 Labels = Mapping[str, Sequence[str]]  # the patches' names, by the heading of their column
 Join = tuple[int, ...]  # for each measured patch, its index in the reference
 _CLEAR_LEAD = 0.2  # in `_misfit`, by which one join must beat another
+_MAX_MISTYPED_SHARE = 0.1  # with more unknown names, two files name their patches in different ways
 
 
 def _plain(name: str) -> str:
@@ -48,15 +51,52 @@ def _misfit(measured: Chart, coverages: Array) -> float:
     return 1 + float(np.corrcoef(lightness, absorbed)[0, 1])
 
 
-def _best_join(measured: Chart, reference: Chart, joins: dict[Join, str]) -> list[int]:
-    """Return the join that suits the colours, or the patches in order if there is none."""
-    if not joins:
-        if len(measured.ids) == len(reference.ids):
+def _join_in_order(
+    measured: Chart, measured_labels: Labels, reference: Chart, reference_labels: Labels
+) -> list[int]:
+    """Return the patches in order, for files that no column of names joins.
+
+    If the files share nearly all their names, one is mistyped or repeated. The order is then taken
+    only if the other names agree with it.
+    """
+    in_order, is_as_long = list(range(len(reference.ids))), len(measured.ids) == len(reference.ids)
+    names, column = max(
+        product(measured_labels.values(), reference_labels.values()),
+        key=lambda pair: len({*map(_plain, pair[0])} & {*map(_plain, pair[1])}),
+        default=((), ()),
+    )
+    keys, reference_keys = [*map(_plain, names)], [*map(_plain, column)]
+    uses = Counter(reference_keys)
+    unknown = sum(key not in uses for key in keys)
+    if unknown >= len(keys) / 2 or unknown > max(2, _MAX_MISTYPED_SHARE * len(keys)):
+        if is_as_long:
             notes.give(
                 measured.path,
-                f"its patches have no names that {reference.path} has, so they are joined in order",
+                f"its patches have {'no' if unknown == len(keys) else 'only some'} names that "
+                f"{reference.path} has, so they are joined in order",
             )
-        return list(range(len(reference.ids)))
+        return in_order
+    faults = [
+        *(f"has no patch {name!r}" for name in names if _plain(name) not in uses),
+        *(f"has more than one patch {name!r}" for name in column if uses[_plain(name)] > 1),
+    ]
+    shared = {key for key in keys if uses[key] == 1}
+    is_same_order = keys == reference_keys or (
+        len(shared) > 1
+        and [key for key in keys if key in shared] == [k for k in reference_keys if k in shared]
+    )
+    if not (is_as_long and is_same_order):
+        raise PreviewError(
+            f"{measured.path}: its {len(measured.ids)} patches are not the {len(reference.ids)} of "
+            f"{reference.path}, which {faults[0]}; mend that name, or give the reference file of "
+            "the chart that was measured"
+        )
+    notes.give(measured.path, f"{reference.path} {faults[0]}, so the patches are joined in order")
+    return in_order
+
+
+def _best_join(measured: Chart, reference: Chart, joins: dict[Join, str]) -> list[int]:
+    """Return the one of some joins by names that suits the colours."""
     coverages = reference.coverages  # without them, no join can be told from another
     misfits = {
         join: 0 if coverages is None else _misfit(measured, coverages[list(join)]) for join in joins
@@ -86,7 +126,10 @@ def joined(
             f"{reference.path}: a reference file needs ink values or PATCH_ fields, and this "
             "has none"
         )
-    join = _best_join(measured, reference, _possible_joins(measured_labels, reference_labels))
+    if joins := _possible_joins(measured_labels, reference_labels):
+        join = _best_join(measured, reference, joins)
+    else:
+        join = _join_in_order(measured, measured_labels, reference, reference_labels)
     if len(join) != len(measured.ids) or (
         stated is not None
         and coverages is not None

@@ -86,6 +86,35 @@ def test_joining_a_reference(save, measured):
     assert lightest_first.tolist() == [[0, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]]
 
 
+@pytest.mark.parametrize(
+    ("measured_ids", "reference_ids", "fault", "is_refused"),
+    [
+        ("4321", "1224", "no patch '3'", True),
+        ("4221", "1224", "more than one patch '2'", True),
+        ("4391", "1234", "no patch '9'", True),
+        ("12349", "1234", "no patch '9'", True),
+        ("1294", "1234", "no patch '9'", False),
+        ("0123", "1234", "no patch '0'", False),
+        ("1212", "1212", "more than one patch '1'", False),
+        ("5678", "1234", "no names", False),
+    ],
+)
+def test_a_wrong_name_is_named_and_never_joins_shuffled_patches_in_order(
+    save, caplog, measured_ids, reference_ids, fault, is_refused
+):
+    readings = [f"{name},{90 - 10 * i},0,0" for i, name in enumerate(measured_ids)]
+    tints = [f"{name},0,0,0,{20 * i}" for i, name in enumerate(reference_ids)]
+    measured = save("\n".join(["SAMPLE_ID,L*,a*,b*", *readings]))
+    reference = save("\n".join(["SAMPLE_ID,C,M,Y,K", *tints]), "reference.csv")
+    if is_refused:
+        with pytest.raises(PreviewError, match=fault):
+            preview.read_chart(measured, reference=reference)
+    else:
+        chart = preview.read_chart(measured, reference=reference)
+        assert chart.coverages[:, 3] == pytest.approx([0, 0.2, 0.4, 0.6])
+        assert (fault in caplog.text, "in order" in caplog.text) == (True, True)
+
+
 def test_columns_that_say_how_each_row_was_measured(save, caplog):
     lines = [f"1,{mode},0,0,0,0,95,1,{b}" for mode, b in (("M0", -4), ("M1", -7), ("UV cut", 1))]
     path = save("\n".join(["ID,Measurement Mode,C,M,Y,K,L*,a*,b*", *lines]))
