@@ -27,7 +27,7 @@ from preview.calibration.preparing.options import (
     Options,
 )
 from preview.calibration.preparing.patches import Patches, check_strip, check_sufficient, prepared
-from preview.calibration.scoring import outliers
+from preview.calibration.scoring import misfit, outliers
 from preview.calibration.scoring import report as reports
 from preview.calibration.scoring.cross_validation import FOLDS, cross_validated, held_out
 from preview.calibration.scoring.scores import scores
@@ -240,6 +240,9 @@ def calibrate(
         screen=screen,
         chart_range=_chart_range(patches, screen),
     )
+    if model.accuracy:
+        may_refuse = kind == "auto" and counts is not None and not keep_outliers
+        misfit.check_fit(chart, kind, model.accuracy["dE00"]["mean"], may_refuse)
     model = ramp.fitted(model) if ramp else model
     if report is not None:
         reports.write_report(Path(report), model, test_patches, predicted)

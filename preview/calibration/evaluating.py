@@ -11,7 +11,8 @@ import numpy as np
 from preview import files, inks
 from preview.calibration.fitting import pattern_table
 from preview.calibration.loading import load_model
-from preview.calibration.preparing.counting import counted
+from preview.calibration.preparing.counting import Counts, counted
+from preview.calibration.scoring import misfit
 from preview.calibration.scoring.scores import scores
 from preview.charts import notes
 from preview.charts.chart import Chart
@@ -20,12 +21,14 @@ from preview.charts.writing import write_chart
 from preview.colorimetry import cie
 from preview.errors import PreviewError
 from preview.files import PathLike
+from preview.models.chart_range import arrangement_of_npacs, described
 from preview.models.coverage import drop_numbers
-from preview.models.model import Model, check_resolution, overlap_of
+from preview.models.model import Model, check_resolution, overlap_of, own_inks
 from preview.models.overlap import in_batches
 from preview_kernels.contract import Array
 
 log = logging.getLogger("preview")
+_MIN_SHARE_BEYOND = 0.1  # of the patches must lie beyond the model's own chart for a note
 
 
 def _load_model_and_chart(model: Model | PathLike, chart: Chart | PathLike) -> tuple[Model, Chart]:
@@ -56,16 +59,54 @@ def _ink_indices(model: Model, chart: Chart) -> list[int]:
     return ink_indices
 
 
+def _note_absent_plates(model: Model, chart: Chart, ink_indices: list[int]) -> None:
+    """Name the model's inks that have no plate, where only the plates tell a chart's inks."""
+    absent = [ink for i, ink in enumerate(model.inks[: own_inks(model)]) if i not in ink_indices]
+    if absent and chart.places_file:
+        notes.give(
+            chart.places_file,
+            f"there is no plate of {', '.join(absent)} beside it, so that is taken as not printed",
+        )
+
+
+def _note_beyond_range(model: Model, chart: Chart, counts: Counts | None) -> None:
+    """Say so if the patches' drops are arranged as none on the model's own chart were."""
+    if model.chart_range is None or chart.npacs is None or chart.levels is None:
+        return
+    arrangement = arrangement_of_npacs(chart.npacs, counts.steps if counts else None, chart.levels)
+    faults = model.chart_range.faults(arrangement)
+    if (count := faults.any(axis=(1, 2)).sum()) >= _MIN_SHARE_BEYOND * len(faults):
+        notes.give(
+            chart.path,
+            f"{count} of its {len(faults)} patches have {described(faults)} than on the chart of "
+            f"the model {model.name}, so their colours are a guess",
+        )
+
+
+def _check_resolution(model: Model, chart: Chart, dpi: tuple[float, float]) -> None:
+    """Refuse a chart whose plates have another resolution than the model's."""
+    try:
+        check_resolution(chart.places_file, dpi, model)
+    except PreviewError as error:  # its advice is an option that only a proof has
+        fault = str(error).rpartition("; ")[0]
+        raise PreviewError(
+            f"{fault}; use a model of this resolution, or save the plates with their true one"
+        ) from error
+
+
 def _predict_spectra(model: Model, chart: Chart) -> tuple[Chart, Array]:
     """Return the chart, counted if it has plates, and the model's spectra, (patches, wavelengths).
 
     The model's other inks are left at 0. The patches may be coverages, 2x2 patterns or NPacs.
     """
     pairs = zip(model.inks, model.levels, strict=True)
+    names_its_inks = bool(chart.inks)
     chart, counts = counted(chart, {ink: levels for ink, levels in pairs if levels > 2})
     if chart.coverages is None:
         raise PreviewError(f"{chart.path}: the patches have no ink values (fields such as CMYK_C)")
     ink_indices = _ink_indices(model, chart)
+    if not names_its_inks:
+        _note_absent_plates(model, chart, ink_indices)
     if chart.npacs is None or chart.levels is None:
         coverages = np.zeros((len(chart.coverages), len(model.inks)))
         coverages[:, ink_indices] = chart.coverages
@@ -77,9 +118,10 @@ def _predict_spectra(model: Model, chart: Chart) -> tuple[Chart, Array]:
     levels = tuple(model.levels[ink] for ink in ink_indices)
     if (np.array(chart.levels) > levels).any():
         raise PreviewError(f"{chart.path}: it uses more drop sizes than the model {model.name} has")
+    _note_beyond_range(model, chart, counts)
     overlap = overlap_of(model, ink_indices, levels)
     if overlap.drops and counts and counts.patches and chart.dpi and chart.levels == levels:
-        check_resolution(chart.path, chart.dpi, model)
+        _check_resolution(model, chart, chart.dpi)
         return chart, overlap.of_counted(counts.patches, chart.coverages)
     if overlap.drops:
         notes.give(
@@ -170,4 +212,6 @@ def evaluate(model: Model | PathLike, chart: Chart | PathLike) -> dict[str, Any]
     else:
         raise PreviewError(f"{chart.path}: the patches have no spectra, Lab or XYZ to compare with")
     predicted_lab = cie.viewing(model.wavelengths, chart.illuminant, chart.observer).lab(spectra)
-    return {"patches": len(spectra)} | scores(measured_lab, predicted_lab, spectral_errors)
+    errors = scores(measured_lab, predicted_lab, spectral_errors)
+    misfit.note_score(chart, errors["dE00"]["mean"])
+    return {"patches": len(spectra)} | errors

@@ -22,6 +22,14 @@ from preview_kernels.contract import Array
 _MIN_VARIANCE = 0.04  # of a drop number: that of a tint of about 4%
 # Scattered drops, from error diffusion at its finest to white noise.
 _SCATTERED = (-1.0, 0.0)
+# By so much, drop mix, overlap and clustering may leave a range without a note. They are choices.
+_MARGINS = (0.3, 0.35, 0.25)
+# For each measure, what a halftone has if it is below the range, and if it is above.
+_FAULTS = (
+    ("drop sizes that are closer together", "drop sizes that are further apart"),
+    ("inks that overlap less", "inks that overlap more"),
+    ("drops that are more scattered", "drops that are more clustered"),
+)
 
 
 class Arrangement(NamedTuple):
@@ -53,6 +61,13 @@ def arrangement_of(
     )
 
 
+def arrangement_of_npacs(npacs: Array, steps: Array | None, levels: Sequence[int]) -> Arrangement:
+    """Return `arrangement_of` patches that are given as NPacs, (patches, primaries)."""
+    drops = drop_numbers(levels)
+    products = np.tensordot(npacs, drops[:, :, None] * drops[:, None, :], 1)
+    return arrangement_of(npacs @ drops, products, steps, levels)
+
+
 def mean_squared_steps(drops: Array) -> Array:
     """Return the mean squared difference of neighbours, for drop numbers (..., rows, columns)."""
     signed = drops.astype(np.int8)
@@ -79,16 +94,29 @@ class ChartRange:
 
         A measure that no patch tells is taken to be that of a chart of percentages.
         """
-        drops = drop_numbers(levels)
-        products = np.tensordot(npacs, drops[:, :, None] * drops[:, None, :], 1)
-        arrangement = arrangement_of(npacs @ drops, products, steps, levels)
-        ranges = []
+        arrangement, ranges = arrangement_of_npacs(npacs, steps, levels), []
         for values, usual in zip(arrangement, vars(OF_PERCENTAGES).values(), strict=True):
             known = values[np.isfinite(values)]
             ranges.append(
                 tuple(np.quantile(known, (0.005, 0.995)).tolist()) if len(known) else usual
             )
         return cls(*ranges)
+
+    def faults(self, arrangement: Arrangement) -> Array:
+        """Return which patches are well below and well above each range, (patches, 3, 2)."""
+        faults = np.zeros((len(arrangement.drop_mix), len(_FAULTS), 2), bool)
+        for measure, (values, (least, greatest), margin) in enumerate(
+            zip(arrangement, vars(self).values(), _MARGINS, strict=True)
+        ):
+            faults[:, measure, 0] = (values < least - margin).any(axis=1)
+            faults[:, measure, 1] = (values > greatest + margin).any(axis=1)
+        return faults
+
+
+def described(faults: Array) -> str:
+    """Return the commonest of `ChartRange.faults` in words, such as "inks that overlap more"."""
+    counts = faults.sum(axis=0)
+    return " and ".join(np.array(_FAULTS)[counts >= counts.max() / 3])
 
 
 # A chart of percentages is taken to be of the two nearest sizes, in independent, scattered screens.

@@ -17,6 +17,7 @@ from preview.models.chart_range import (
     OF_ONE_DROP_SIZE,
     ChartRange,
     arrangement_of,
+    described,
     mean_squared_steps,
 )
 from preview.models.model import Model, own_inks
@@ -27,14 +28,7 @@ from preview_kernels.contract import Array
 _SQUARES = 256  # on a page, at most
 _SIDE_PX, _BLOCKS = 48, 3  # a square is so many blocks wide, whose coverages show if it is even
 _MAX_BLOCK_DEVIATION = 0.08  # the standard deviation of an ink's coverage among those blocks
-_MARGINS = (0.3, 0.35, 0.25)  # by which drop mix, overlap and clustering may leave the range
-_MIN_SHARE_OF_TINTS = 0.1  # that must be beyond them
-# For each measure, what the job has if it is below the range, and if it is above.
-_FAULTS = (
-    ("drop sizes that are closer together", "drop sizes that are further apart"),
-    ("inks that overlap less", "inks that overlap more"),
-    ("drops that are more scattered", "drops that are more clustered"),
-)
+_MIN_SHARE_OF_TINTS = 0.1  # that must be beyond the range
 _TOPIC = "the chart of {}"
 
 
@@ -100,12 +94,11 @@ class ChartWatch:
         is_outside = faults.any(axis=(1, 2))
         if is_outside.sum() < max(1, _MIN_SHARE_OF_TINTS * is_tint.sum()):
             return
-        is_common = faults.sum(axis=0) >= faults.sum(axis=0).max() / 3
         seen_all = len(squares) == len(self._lefts) * len(self._tops)
         part = (
             f"{max(0.01, is_outside.mean()):.0%} of the page{'' if seen_all else ' that is shown'}"
         )
-        fault, name = " and ".join(np.array(_FAULTS)[is_common]), self._model.name
+        fault, name = described(faults), self._model.name
         self._plate_set.note(
             f"{self._plate_set.label}: about {part} has {fault} than on the chart of the model "
             f"{name}, so its colour there is a guess; calibrate on a chart that has such patches",
@@ -135,11 +128,5 @@ def _faults(drops: Array, levels: Sequence[int], chart_range: ChartRange) -> tup
     pixels = drops.reshape(ink_count, count, -1).swapaxes(0, 1).astype(np.float32)
     products = pixels @ pixels.swapaxes(1, 2) / pixels.shape[2]
     arrangement = arrangement_of(pixels.mean(axis=2), products, mean_squared_steps(drops).T, levels)
-    faults = np.zeros((count, len(_FAULTS), 2), bool)
-    for measure, (values, (least, greatest), margin) in enumerate(
-        zip(arrangement, vars(chart_range).values(), _MARGINS, strict=True)
-    ):
-        faults[:, measure, 0] = (values < least - margin).any(axis=1)
-        faults[:, measure, 1] = (values > greatest + margin).any(axis=1)
     is_tint = is_even & np.isfinite(np.hstack(arrangement)).any(axis=1)
-    return is_tint, faults & is_tint[:, None, None]
+    return is_tint, chart_range.faults(arrangement) & is_tint[:, None, None]
