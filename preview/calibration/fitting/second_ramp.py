@@ -47,6 +47,10 @@ class SecondRamp:
                 f"{chart.path}: a second ramp needs the chart's own screen; give --lpi"
             )
         if ramp.places is not None and (sheets := counting.open_sheets(ramp, None)):
+            if lpi:
+                notes.give(
+                    ramp.path, "its screen is measured on its plates, so --second-lpi is unused"
+                )
             ramp, dpi = counting.counted(ramp)[0], next(iter(sheets.values())).dpi
             on_plates = counting.drops_of_patches(ramp, sheets, ramp.inks)
             perimeters = np.array([[perimeter_of(ink, dpi) for ink in dots] for dots in on_plates])
@@ -82,9 +86,9 @@ class SecondRamp:
                 "print it with a ruling at least a fifth finer or coarser, or with an FM screen"
             )
 
-        def errors(growth_um: float) -> Array:
+        def errors(growth_um: float, perimeters: Array = relative) -> Array:
             response = ScreenResponse(replace(model, ink_growth_um=growth_um), self.inks)
-            spectra = response.predict_spectra(patches.coverages, relative)
+            spectra = response.predict_spectra(patches.coverages, perimeters)
             return cie.delta_e_2000(patches.lab, viewing.lab(spectra))
 
         growth_um = min(GROWTHS_UM[::3].tolist(), key=lambda um: float(errors(um).mean()))
@@ -94,6 +98,12 @@ class SecondRamp:
                 ramp.path,
                 f"its paper or a solid is {drift:.1f} dE00 from the chart's, which passes for dot "
                 "gain; print both in one run",
+            )
+        elif left.mean() > errors(growth_um, np.zeros_like(relative)).mean():
+            notes.give(
+                ramp.path,
+                "following its screen predicts it worse than ignoring the screen does, so the fit "
+                "to it means little; check both rulings, since a finer screen prints darker",
             )
         elif left.mean() > _MAX_DE00:
             notes.give(
