@@ -21,6 +21,7 @@ from preview_kernels.contract import Array, Bytes
 TILE_PX = 48  # 2 mm at 600 dpi, which is less than the aperture of an instrument
 _SINGLE_INK_SHARE = 0.2  # of the patches are tints of one ink
 _MIN_TINTS_OF_AN_INK = 4
+_MIN_MIXES_AN_INK = 4  # beyond the first, so that each ink has the overprints that a fit needs
 _BLUE_NOISE_SEEDS = 4  # each takes a while to make, so they are used again at other offsets
 
 
@@ -39,7 +40,7 @@ def npac_patches(
     """
     random = np.random.default_rng(0)
     solids = [solid for solid in _solids(inks, levels) if solid.sum() <= ink_limit * (levels - 1)]
-    min_count = 1 + inks * (levels - 1 + _MIN_TINTS_OF_AN_INK)
+    min_count = 1 + inks * (levels - 1 + _MIN_TINTS_OF_AN_INK) + (inks - 1) * _MIN_MIXES_AN_INK
     if count < min_count:
         raise PreviewError(
             f"a chart of {inks} inks and {levels} levels needs at least {min_count} patches"

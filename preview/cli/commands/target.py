@@ -1,6 +1,7 @@
 """Write the plates of a chart to print and measure, and its reference file."""
 
 import argparse
+import re
 from pathlib import Path
 
 import preview
@@ -50,10 +51,20 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _is_run_of_initials(name: str) -> bool:
+    """Return whether a name is a set of inks, such as CMYKOG or CcMmYK, and not one ink."""
+    return bool(re.fullmatch("[CMYKOGVRBWL]+", name.upper())) and {*"CMY"} <= {*name.upper()}
+
+
 def run(options: argparse.Namespace) -> None:
     dpi = options.dpi[0], options.dpi[-1]
     if options.kind == "npac" and options.lpi:
         raise PreviewError("a target of the kind npac has no screen ruling; leave out --lpi")
+    for name in filter(_is_run_of_initials, options.inks):
+        raise PreviewError(
+            f"--inks: {name} would be one ink of that name; put commas between the inks, as in "
+            "C,M,Y,K,Orange,Green"
+        )
     written = preview.write_target(
         options.folder,
         options.kind,
