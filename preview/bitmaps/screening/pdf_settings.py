@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from preview import limits
-from preview.bitmaps.screening.thresholds import DOT_SHAPES
+from preview.bitmaps.screening.thresholds import DOT_SHAPES, STOCHASTIC_SHAPES
 from preview.charts import icc
 from preview.errors import PreviewError
 from preview.pdf.document import OutputIntent
@@ -31,6 +31,11 @@ class ScreeningSettings:
         cls, dpi: float, lpi: float | None, dot_shape: str, levels: int = 2
     ) -> "ScreeningSettings":
         """Return the settings with the default ruling filled in, or refuse impossible ones."""
+        if lpi and dot_shape in STOCHASTIC_SHAPES:
+            log.warning(
+                "the screen %s has no ruling, so --lpi is unused; --screen round has one", dot_shape
+            )
+            lpi = None
         lpi = lpi or min(_USUAL_LPI, dpi / _USUAL_MIN_CELL_PX)
         if dot_shape not in DOT_SHAPES:
             raise PreviewError(
