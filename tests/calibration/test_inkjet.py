@@ -22,6 +22,7 @@ from inkjet_accuracy import (
     summary,
 )
 from preview import PreviewError
+from preview.bitmaps.screening.pdf_settings import ScreeningSettings
 from preview.calibration.fitting.drop_fit import mean_products
 from preview.calibration.preparing import counting
 from preview.calibration.targets.tint_patches import tint_patches
@@ -88,7 +89,7 @@ def test_a_target_spans_drop_mixes_overlaps_and_clustering(model):
     ("options", "message"),
     [
         ({"inks": INKS[:5], "levels": 4}, "four of 4"),
-        ({"levels": 3, "patches": 10}, "at least 25 patches"),
+        ({"levels": 3, "patches": 10}, "at least 37 patches"),
         ({"levels": 3, "ink_limit": 2.4}, "in percent"),
         ({"levels": 3, "kind": "tints"}, "of the kind npac"),
     ],
@@ -235,6 +236,103 @@ def test_a_reference_without_its_plates_or_with_other_plates_says_so(
     assert "other amounts of ink" in caplog.text
 
 
+def evaluated(model, folder):
+    chart = preview.read_chart(folder / "readings.txt", reference=folder / "places.csv")
+    return preview.evaluate(model, chart)["dE00"]["mean"]
+
+
+def test_plates_of_only_large_drops_are_not_counted_as_small_ones(model, tmp_path, caplog):
+    own_chart(tmp_path, tiles := halftoned("large drops", [[0.3, 0.2], [0.1, 0.4]], 3))
+    assert set(np.unique(tiles)) == {0, 2}
+    expected = errors(model, tiles, printed(tiles)).mean()
+    assert evaluated(model, tmp_path) == pytest.approx(expected, abs=0.1)
+    assert "Cyan, Magenta, which is taken as the largest" in caplog.text
+
+
+def test_a_sheet_of_only_large_drops_is_counted_in_the_levels_of_the_others(tmp_path):
+    for sheet, values in ((1, [0, 128, 255, 0]), (2, [0, 255, 0, 0])):
+        plate = np.tile(np.array(values, np.uint8), (32, 8))
+        options = {"photometric": "miniswhite", "resolution": (600, 600)}
+        tifffile.imwrite(tmp_path / f"mine_p{sheet}(Black).tif", plate, **options)
+    (path := tmp_path / "places.csv").write_text(
+        ",".join(PLACE_FIELDS) + "\n1,0,0,32,32\n2,0,0,32,32"
+    )
+    chart, _ = counting.counted(preview.read_chart(path))
+    assert chart.npacs.tolist() == [[0.5, 0.25, 0.25], [0.75, 0, 0.25]]
+    with pytest.raises(PreviewError, match=r"mine_p1.*has 3 levels.*has 4"):
+        counting.counted(preview.read_chart(path), 4)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "note"),
+    [
+        (lambda folder: (folder / "mine_Magenta.tif").unlink(), "no plate of Magenta"),
+        (
+            lambda folder: [
+                shutil.copy(folder / f"mine_{ink}.tif", folder / f"other_{ink}.tif")
+                for ink in INKS[:2]
+            ],
+            "no patch lies on 1 of the 2 sheets",
+        ),
+        (
+            lambda folder: (path := folder / "places.csv").write_text(
+                path.read_text().replace(",48,48", ",8,8")
+            ),
+            "under 16 pixels",
+        ),
+    ],
+)
+def test_a_missing_ink_a_spare_sheet_and_tiny_patches_get_a_note(
+    model, tmp_path, caplog, spoil, note
+):
+    own_chart(tmp_path, halftoned("blue noise", [[0.3, 0.2], [0.6, 0.7]], 3))
+    evaluated(model, tmp_path)
+    assert not caplog.messages
+    spoil(tmp_path)
+    evaluated(model, tmp_path)
+    assert note in caplog.text
+
+
+def test_readings_that_are_out_of_step_with_their_patches_make_no_model(chart, model, caplog):
+    spectra, tints = chart.spectra.copy(), np.flatnonzero(chart.npacs.max(axis=1) < 0.99)
+    spectra[tints] = spectra[np.roll(tints, -1)]
+    skipped = replace(chart, spectra=spectra)
+    with pytest.raises(PreviewError, match=r"readings\.txt: .*skipped.*reference\.txt"):
+        preview.calibrate(skipped)
+    preview.calibrate(skipped, "ron", keep_outliers=True)
+    assert "do not fit their patches" in caplog.text
+    preview.evaluate(model, skipped)
+    assert "more than another halftone explains" in caplog.text
+
+
+def test_the_smallest_target_makes_a_model(tmp_path):
+    measured_target(tmp_path, 4, 3, 37)
+    chart = preview.read_chart(tmp_path / "readings.txt", reference=tmp_path / "reference.txt")
+    assert preview.calibrate(chart).accuracy["dE00"]["mean"] < 3
+
+
+def test_a_chart_of_another_resolution_is_refused_with_advice_that_applies(model, tmp_path):
+    own_chart(tmp_path, halftoned("blue noise", TINTS[:3], 3))
+    finer = replace(model, equation=replace(model.equation, dpi=(1200.0, 1200.0)))
+    with pytest.raises(PreviewError, match=r"places\.csv: .*600 x 600 dpi.*their true one$"):
+        evaluated(finer, tmp_path)
+
+
+@pytest.mark.parametrize("inks", ["CMYKOG", "cmyk", "CcMmYK", "CMYK,Orange"])
+def test_a_run_of_initials_is_not_taken_for_one_ink(run, tmp_path, inks):
+    status, _, err = run("target", tmp_path, "--kind", "npac", "--inks", inks)
+    assert (status, "put commas" in err, list(tmp_path.iterdir())) == (1, True, [])
+
+
+def test_a_ruling_for_a_screen_that_has_none_gets_a_note(caplog):
+    assert ScreeningSettings.checked(600, 100, "round", 3).lpi == 100
+    assert not caplog.messages
+    assert ScreeningSettings.checked(600, 175, "fm", 3) == ScreeningSettings.checked(
+        600, None, "fm", 3
+    )
+    assert "--lpi is unused" in caplog.text
+
+
 def chart_notes(caplog, model, tiles, **settings):
     caplog.clear()
     proof = preview.Proof(page_of(tiles, 3), model, **settings)
@@ -278,6 +376,33 @@ def test_the_charts_own_halftoning_type_and_solids_get_no_note(of_percentages, c
         strokes,
     ):
         assert chart_notes(caplog, of_percentages, tiles.astype(np.uint8)) == []
+
+
+def test_patches_beyond_the_models_chart_get_a_note(of_percentages, tmp_path, caplog):
+    tints = np.full((3, 2), 0.22)
+    tiles = np.concatenate(
+        [halftoned("large drops", tints[:1], 3), halftoned("blue noise", tints, 3)]
+    )
+    own_chart(tmp_path, tiles)
+    evaluated(of_percentages, tmp_path)
+    assert "1 of its 4 patches have drop sizes that are further apart" in caplog.text
+
+
+@pytest.mark.parametrize(("lpi", "has_note"), [(200, False), (100, True)])
+def test_a_second_ramp_that_is_darker_at_a_coarser_ruling_gets_a_note(
+    coated, tmp_path, caplog, lpi, has_note
+):
+    tints = np.linspace(0, 1, 11)[:, None]
+    chart, ramp = (
+        preview.predict(
+            coated,
+            preview.Chart(tmp_path, tuple("ABCDEFGHIJK"), ("Black",), areas, None, None, None),
+        )
+        for areas in (tints, tints + 0.08 * tints * (1 - tints))
+    )
+    ramp = replace(ramp, coverages=tints)
+    preview.calibrate(chart, "yule-nielsen", lpi=150, second_ramp=ramp, second_lpi=lpi)
+    assert ("check both rulings" in caplog.text) == has_note
 
 
 def test_a_model_of_one_drop_size_notes_several(caplog):
