@@ -16,6 +16,16 @@ from preview.default_model import DEFAULT_MODEL, DefaultModel
 if TYPE_CHECKING:
     from preview.bitmaps.loader.request import Pages, Request
 
+INKJET_DPI = 600  # the resolution of plates with several drop sizes, unless the user gives one
+
+
+class DefaultNumber(int):
+    """An option's default, which another option may change, unlike a number that was typed."""
+
+
+class DefaultText(str):
+    """The same, for a word."""
+
 
 def numbers(*counts: int) -> Callable[[str], list[float]]:
     """A parser for so many numbers, with commas or an x between them."""

@@ -324,6 +324,15 @@ def test_a_run_of_initials_is_not_taken_for_one_ink(run, tmp_path, inks):
     assert (status, "put commas" in err, list(tmp_path.iterdir())) == (1, True, [])
 
 
+@pytest.mark.parametrize(
+    ("options", "dpi"), [(["--levels", 3], 600), (["--levels", 3, "--dpi", 2400], 2400), ([], 2400)]
+)
+def test_a_target_has_the_resolution_that_plates_would(run, tmp_path, options, dpi):
+    small = "--inks", "K", "--patches", 30, "--patch-size", 3, "--sheet", "60x60"
+    assert run("target", tmp_path, "--kind", "npac", *small, *options)[0] == 0
+    assert preview.open(tmp_path).dpi == (dpi, dpi)
+
+
 def test_a_ruling_for_a_screen_that_has_none_gets_a_note(caplog):
     assert ScreeningSettings.checked(600, 100, "round", 3).lpi == 100
     assert not caplog.messages

@@ -11,14 +11,6 @@ from preview.cli.terminal import progress_bar
 from preview.errors import printable
 
 
-class _Unset(int):
-    """An option's default, which --levels may change, unlike the same number when it is given."""
-
-
-class _UnsetText(str):
-    """The same, for a word."""
-
-
 def _pages(text: str) -> list[range]:
     parts = [re.fullmatch(r" *(\d{1,6})(?:-(\d{1,6}))? *", part) for part in text.split(",")]
     ranges = [range(int(part[1]), int(part[2] or part[1]) + 1) for part in parts if part]
@@ -35,7 +27,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dpi",
         type=arguments.positive,
-        default=_Unset(2400),
+        default=arguments.DefaultNumber(2400),
         metavar="N",
         help="(2400, or 600 with --levels)",
     )
@@ -43,7 +35,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--screen",
         choices=("round", "elliptical", "fm", "diffusion"),
-        default=_UnsetText("round"),
+        default=arguments.DefaultText("round"),
         help="(round, or fm with --levels)",
     )
     parser.add_argument(
@@ -61,8 +53,8 @@ def add(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     dpi, screen = options.dpi, options.screen
     if options.levels > 2:
-        dpi = 600 if isinstance(dpi, _Unset) else dpi
-        screen = "fm" if isinstance(screen, _UnsetText) else screen
+        dpi = arguments.INKJET_DPI if isinstance(dpi, arguments.DefaultNumber) else dpi
+        screen = "fm" if isinstance(screen, arguments.DefaultText) else screen
     with progress_bar("screening") as progress:
         written = preview.write_plates(
             options.pdf,

@@ -9,6 +9,11 @@ from preview.cli import arguments
 from preview.errors import PreviewError, printable
 
 
+def _resolution(text: str) -> list[float] | None:
+    """Return the numbers of --dpi, or None if the user gave none."""
+    return None if isinstance(text, arguments.DefaultText) else arguments.numbers(1, 2)(text)
+
+
 def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="where to write")
     parser.add_argument(
@@ -22,10 +27,10 @@ def add(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--dpi",
-        type=arguments.numbers(1, 2),
-        default="2400",
+        type=_resolution,
+        default=arguments.DefaultText("2400"),
         metavar="X[,Y]",
-        help="the printer's resolution (2400)",
+        help="the printer's resolution (2400, or 600 with --levels)",
     )
     parser.add_argument(
         "--lpi",
@@ -57,7 +62,8 @@ def _is_run_of_initials(name: str) -> bool:
 
 
 def run(options: argparse.Namespace) -> None:
-    dpi = options.dpi[0], options.dpi[-1]
+    given = options.dpi or [arguments.INKJET_DPI if options.levels > 2 else 2400]
+    dpi = given[0], given[-1]
     if options.kind == "npac" and options.lpi:
         raise PreviewError("a target of the kind npac has no screen ruling; leave out --lpi")
     for name in filter(_is_run_of_initials, options.inks):
