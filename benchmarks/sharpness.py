@@ -7,7 +7,7 @@ of halftone pixels in one output pixel, so the zoom is 1:pitch.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -24,13 +24,21 @@ def sweep(nearest: float, farthest: float) -> Array:
     return farthest / STEP ** np.arange(int(np.log(farthest / nearest) / np.log(STEP)) + 1)
 
 
+def job_of(solids: Mapping[str, Array], is_inkjet: bool) -> preview.Job:
+    """Return plates that are solid where the arrays are set: offset ones, or an inkjet's."""
+    if not is_inkjet:
+        return preview.Job.from_arrays(solids)
+    large_drops = {ink: 2 * solid.astype(np.uint8) for ink, solid in solids.items()}
+    return preview.Job.from_arrays(large_drops, 600, levels=3)
+
+
 def _luminance_of(job: preview.Job, pitch: float) -> Array:
     """Return Y along the middle row of a picture."""
     xyz = preview.Proof(job).xyz(1 / pitch)
     return xyz[len(xyz) // 2, :, 1]
 
 
-def line_contrast(pitch: float) -> float:
+def line_contrast(pitch: float, is_inkjet: bool = False) -> float:
     """Return the contrast of black lines that are two output pixels wide and four apart.
 
     It is the amplitude of the picture's wave of four pixels, over that of a square wave between
@@ -38,21 +46,21 @@ def line_contrast(pitch: float) -> float:
     """
     periods, margin = 50, 8
     places = (np.arange(int((4 * periods + 2 * margin) * pitch)) + 0.5) / pitch
-    lines = _luminance_of(preview.Job.from_arrays({"K": np.tile(places % 4 < 2, (8, 1))}), pitch)
+    lines = _luminance_of(job_of({"K": np.tile(places % 4 < 2, (8, 1))}, is_inkjet), pitch)
     wave = np.exp(0.5j * np.pi * np.arange(4 * periods))
     amplitude = 2 * abs((lines[margin:][: 4 * periods] * wave).mean())
     paper, solid = D50.xyz(preview.load_model("coated").reflectance([[0] * 4, [0, 0, 0, 1]]))[:, 1]
     return float(amplitude / (2 / np.pi * (paper - solid)))
 
 
-def overshoot(pitch: float, inks: Sequence[str] = ("Black",)) -> float:
+def overshoot(pitch: float, inks: Sequence[str] = ("Black",), is_inkjet: bool = False) -> float:
     """Return the most L* by which a pixel beside a solid is darker than it or lighter than paper.
 
     The solids are bars from 3 to 22 output pixels wide, whose edges fall at many phases.
     """
     edges = np.cumsum([12, 22.3, 12, 9.1, 12, 5.7, 12, 4.2, 12, 3.4, 12]) * pitch
     bars = np.tile(np.searchsorted(edges, np.arange(int(edges[-1]))) % 2, (8, 1))
-    proof = preview.Proof(preview.Job.from_arrays(dict.fromkeys(inks, bars)))
+    proof = preview.Proof(job_of(dict.fromkeys(inks, bars), is_inkjet))
     lightness = D50.lab_of_xyz(proof.xyz(1 / pitch)[0])[:, 0]
     paper, solid = lightness[0], lightness[23]
     return float(max(lightness.max() - paper, solid - lightness.min()))

@@ -98,6 +98,29 @@ def test_a_coarse_plate_keeps_the_models_tone(dpi):
         assert fidelity.mean_lab(proof, zoom, 20)[0] == pytest.approx(proof.probe().lab[0], abs=0.5)
 
 
+def test_an_inkjets_long_cells_keep_lines_sharp_and_solids_without_rings():
+    pitches = 3.9, 4, 5, 8, 13, 30
+    assert min(sharpness.line_contrast(pitch, is_inkjet=True) for pitch in pitches) >= 0.8
+    assert max(sharpness.overshoot(pitch, is_inkjet=True) for pitch in pitches) <= 3
+
+
+@pytest.mark.parametrize("is_reversed", [False, True])
+@pytest.mark.parametrize("points", [6, 8, 12])
+def test_an_inkjets_small_type_keeps_its_weight_on_long_cells(points, is_reversed):
+    letters = lettering(points * 600 / 2400, (512, 512)) ^ is_reversed
+    proof = preview.Proof(sharpness.job_of({"K": letters}, is_inkjet=True))
+    close_up, *far_out = (fidelity.mean_lab(proof, 1 / pitch, 0)[0] for pitch in (1, 4, 6, 8, 16))
+    assert far_out == pytest.approx([close_up] * 4, abs=1)
+
+
+@pytest.mark.parametrize("coverage", [0.03, 0.5, 0.9])
+def test_an_inkjets_tint_keeps_its_colour_on_long_cells(coverage):
+    drops = {"K": fidelity.diffused(coverage, 256), "M": fidelity.diffused(0.3, 256, 1)}
+    proof = preview.Proof(sharpness.job_of(drops, is_inkjet=True))
+    for pitch in (4, 5.5, 8, 16):
+        assert cie.delta_e_2000(fidelity.mean_lab(proof, 1 / pitch, 0), proof.probe().lab) < 0.2
+
+
 def test_small_levels_and_drafts_are_as_sharp_as_a_render():
     lines = np.tile(np.arange(8192) // 96 % 2, (256, 1))  # four pixels apart at 1:48
     proof = preview.Proof(preview.Job.from_arrays({"K": lines}))

@@ -55,6 +55,9 @@ _MIN_TILE_CELLS = 32  # along a side, so that a tile is not all margin
 # variance 1/4. That gives a factor of 0.9. The one in use leaves room for the places beside the
 # edge, and for lines as far as 170 um apart, where the ratio is a little higher.
 _EDGE_VARIANCE_FACTOR = 1.16
+# The ratio for an inkjet's long cells, which would take the strokes of small type for a screen. It
+# is empirical: type of 6 pt then has the weight that it has at 1:1, and 85 lpi is still a screen.
+_LONG_CELL_VARIANCE_RATIO = 0.7
 # `TileAxisPlan.max_edge_share` for scatter cells of so many micrometres. An edge is drawn into the
 # whole of the cell beside it, so a longer cell must go less far. The shares are empirical: on each
 # grid, they let a lone edge of black on coated paper grow by about 18 um, so that type has the same
@@ -330,6 +333,8 @@ class AxisGrids:
     @cached_property
     def _edge_variance_ratio(self) -> float:
         """`TileAxisPlan.edge_variance_ratio`, as derived at _EDGE_VARIANCE_FACTOR."""
+        if self.neighbourhood_sigma > self.neighbourhood_sigma_um * self.samples_per_um:
+            return _LONG_CELL_VARIANCE_RATIO
         scatter = self.scatter
         variance = scatter.cell_variance + scatter.added_variance(self.light_spread)
         sigma = math.sqrt(variance) * scatter.pitch
