@@ -7,10 +7,11 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cached_property
 
 from preview.bitmaps.formats.input_file import InputFile
 from preview.bitmaps.job import Job
-from preview.bitmaps.loader.request import Pages, Progress
+from preview.bitmaps.loader.request import ListedPage, Pages, Progress
 from preview.errors import PreviewError
 
 
@@ -48,6 +49,13 @@ class Versions:
 
     pages: Pages | OpenPage
     earlier: Pages | OpenPage | None
+
+    @cached_property
+    def folder_pages(self) -> Sequence[ListedPage]:
+        """The job's pages as its plate files name them. A PDF or an opened page has none."""
+        if isinstance(self.pages, OpenPage) or self.pages.needs_screening:
+            return []
+        return self.pages.listed()
 
     def pairs(
         self, numbers: Sequence[int], progress: Progress | None = None

@@ -34,14 +34,19 @@ def check_page(
     limits: Limits,
     region: Region | None = None,
     progress: Progress | None = None,
+    among_pages: Outcome | None = None,
 ) -> dict[str, Any]:
     """Return the verdict on one page, with the keys that `preview.check` documents.
 
     Every plate of the proof's job is checked, hidden or not. `region` is the job without its marks.
+    `among_pages` is what the page lacks beside the job's others, and joins the check `plates`.
     """
     kinds, job_region = proof.renderer.kinds, _job_region(proof.job, limits, region)
     page_survey = _survey_job(proof, earlier, limits, progress)
     outcomes = _run_checks(page_survey, job_region, kinds, proof.model, earlier, limits)
+    if among_pages and "plates" not in limits.skip:
+        outcomes["plates"].findings += among_pages.findings
+        outcomes["plates"].advice += among_pages.advice
     return _verdict(outcomes, _describe_plates(page_survey, kinds), job_region, limits)
 
 

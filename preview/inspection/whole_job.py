@@ -22,6 +22,7 @@ from preview.files import PathLike
 from preview.inspection import preflight
 from preview.inspection.checks.findings import CHECKS
 from preview.inspection.checks.limits import Limits
+from preview.inspection.checks.page_set import check_among_pages
 from preview.inspection.html_report import Report
 from preview.inspection.page_pairs import OpenPage, PagePair, Versions
 from preview.inspection.verdict_words import counted, pages_in_words
@@ -204,7 +205,8 @@ class JobCheck:
 
         earlier = pair.earlier if isinstance(pair.earlier, Job) else None
         region = self.region_of(proof.job)
-        verdict = preflight.check_page(proof, earlier, self.limits, region, progress)
+        lacks = check_among_pages(proof.job, pair.number, self.versions.folder_pages, self.limits)
+        verdict = preflight.check_page(proof, earlier, self.limits, region, progress, lacks)
         if earlier is None and earlier_count is not None:
             kind, message = "page added", f"This page is new: {lengths}."
             if pair.earlier is not None:

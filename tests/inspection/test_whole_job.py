@@ -95,6 +95,49 @@ def test_folders_are_compared_page_against_page(tmp_path, checked):
         preview.check(new, preview.open(old, page=2))
 
 
+def save_inks(folder, inks_by_page):
+    """Save pages, by their numbers, with a square of each ink in another place."""
+    for number, letters in inks_by_page.items():
+        for letter in letters:
+            dots = np.zeros((200, 600), bool)
+            left = 20 + 140 * "CMYK".index(letter)
+            dots[50:150, left : left + 100] = True
+            save_plate(folder / f"book_p{number}({letter}).tif", dots)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("last_page", "findings", "advice"),
+    [
+        ("CMYK", [], []),
+        ("CMY", [["Black"]], []),
+        ("CM", [["Yellow", "Black"]], []),
+        ("C", [["Magenta", "Yellow", "Black"]], []),
+        ("K", [], [["Cyan", "Magenta", "Yellow"]]),
+    ],
+)
+def test_a_page_that_lacks_the_plates_of_the_others_is_named(
+    tmp_path, checked, last_page, findings, advice
+):
+    book = save_inks(tmp_path, {1: "CMYK", 2: last_page})
+    for options in ([], ["--page", 2]):
+        status, verdict = checked(book, *options)
+        assert status == (3 if findings else 0)
+        assert [f["inks"] for f in verdict["findings"]] == findings
+        assert [f["inks"] for f in verdict["advice"]] == advice
+    assert checked(book, "--skip", "plates")[0] == 0
+    assert checked(book, "--expect", ",".join(last_page))[0] == 0
+
+
+def test_a_gap_in_the_numbers_of_the_files_is_advice(tmp_path, checked):
+    book = save_inks(tmp_path, dict.fromkeys((8, 9, 10, 12), "CM"))
+    status, verdict = checked(book, "-o", tmp_path / "r.html")
+    (gap,) = verdict["advice"]
+    assert (status, gap["page"], gap["kind"]) == (0, 4, "gap")
+    assert "from book_p10 to book_p12" in words_of(tmp_path / "r.html")
+    assert places(checked(book, "--strict")[1]) == [(4, "plates", "gap")]
+
+
 def test_a_page_that_only_one_version_has_is_a_finding(tmp_path, checked):
     long = save_pages(tmp_path / "long", square(0), square(200), square(400))
     short = save_pages(tmp_path / "short", square(0))

@@ -21,7 +21,7 @@ from preview.models.model import Model
 from preview_kernels.contract import Array
 
 # The kinds of fault, from the least grave up. A kind's place, counted from 1, is its severity.
-_KINDS = ("unexpected", "angle", "blank", "identical", "negative", "size", "missing")
+_KINDS = ("unexpected", "gap", "angle", "blank", "identical", "negative", "size", "missing")
 
 # The limits below are empirical.
 # A plate looks negative if its mean coverage is above the first of these, and if more than the
@@ -56,10 +56,15 @@ def check_plates(
     return outcome
 
 
+def severity_of(kind: str) -> int:
+    """Return the severity of a kind of fault, among those of this check."""
+    return _KINDS.index(kind) + 1
+
+
 def _of_page(survey: Survey, names: Sequence[str], kind: str, message: str) -> Finding:
     """Return a finding that concerns whole plates."""
     page = [0, 0, survey.job.width, survey.job.height]
-    return Finding(names, page, message, _KINDS.index(kind) + 1, {"kind": kind})
+    return Finding(names, page, message, severity_of(kind), {"kind": kind})
 
 
 def _is_screened_here(survey: Survey) -> bool:
@@ -247,7 +252,7 @@ def _check_angles(
                 survey.grid.region_of_tiles(box),
                 f"{first_ink} and {second_ink} overprint on one angle, "
                 f"{round(first.angle) % 90} degrees.",
-                _KINDS.index("angle") + 1,
+                severity_of("angle"),
                 {"kind": "angle", "angle": first.angle},
             )
             is_sensitive = all(
