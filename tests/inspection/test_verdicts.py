@@ -233,6 +233,18 @@ def test_coarse_screens_pass_at_the_usual_angles_and_on_one_angle(lpi):
     assert kinds(job_of(600, **one_angle)) == ([], ["angle"] * 3)
 
 
+@pytest.mark.parametrize("bottom", [1090, 1110, 1130])
+@pytest.mark.parametrize(("screen", "lpi"), [(screened, 22), (line_screened, 60)])
+def test_the_edge_of_a_coarse_tint_is_no_unmeasured_screen(screen, lpi, bottom):
+    shape = 1250, 1833
+    tint = np.zeros(shape, np.float32)
+    tint[660:bottom, 125:1700] = 0.3
+    job = job_of(600, C=screen(tint, shape, 600, lpi, 15), Y=screen(tint, shape, 600, lpi, 90))
+    verdict = preview.check(job)
+    assert verdict["checks"]["moire"]["reason"] == ""
+    assert {area["kind"] for plate in verdict["plates"] for area in plate["screens"]} == {"AM"}
+
+
 @pytest.mark.parametrize("pattern", ["hexagonal", "coarse hexagonal", "too coarse"])
 def test_a_screen_that_cannot_be_measured_is_said_to_be_so(pattern):
     y, x = np.mgrid[: SHAPE[0], : SHAPE[1]] * 2 * np.pi / (12 if pattern == "hexagonal" else 40)

@@ -30,6 +30,9 @@ _MIN_TILES, _CERTAIN_STRENGTH, _CERTAIN_LPI = 3, 0.75, 60
 # is this share of t (1 - t). In type, whose samples are nearer to 0 and 1, it is about half.
 _TINT_RANGE, _MIN_EVENNESS = (0.025, 0.975), 0.9
 _MAX_RULING_RATIO = 1.1  # among the peaks in 3 x 3 tiles of one regular pattern
+# A square that holds only a sliver of a tint shows its screen's peak, but too blurred to measure.
+# Such a square lies within so many millimetres of the measured tint, and its vector is this near.
+_FRINGE_MM, _FRINGE_SAME_SCREEN = 8, 0.06
 _BLOCK_OF_TILES = np.ones((2, 2))
 
 
@@ -139,6 +142,16 @@ def _group_tiles(plate: PlateSurvey, is_lines: bool) -> list[ScreenArea]:
     return groups
 
 
+def _fringe_tiles(plate: PlateSurvey, grid: Grid, screen: ScreenArea) -> Array:
+    """Return a boolean tile map of the tiles beside a screen whose peak is that screen's own."""
+    vectors, reach = plate.screens.vectors, math.ceil(_FRINGE_MM / grid.tile_mm)
+    tiles = ndimage.maximum_filter(screen.tiles, 2 * reach + 1) & (np.abs(vectors) > 0)
+    aligned = _turned_towards(vectors[tiles], screen.vector, screen.turns)
+    fringe = np.zeros_like(tiles)
+    fringe[tiles] = np.abs(aligned / screen.vector - 1) < _FRINGE_SAME_SCREEN
+    return fringe
+
+
 def _tint_tiles(plate: PlateSurvey, grid: Grid) -> Array:
     """Return a boolean tile map of the tints whose dots are too fine to show in the picture."""
     side = grid.tile_cells * grid.cell_samples
@@ -167,7 +180,7 @@ class PlateScreens:
         periodic, readings = periodic_screens(plate), plate.screens
         is_left = np.ones(grid.tile_shape, bool)
         for screen in periodic:
-            is_left &= ~screen.tiles
+            is_left &= ~(screen.tiles | _fringe_tiles(plate, grid, screen))
         is_tint = _tint_tiles(plate, grid)
         is_left &= is_tint | (readings.patterns != Pattern.STRIPES)
         stochastic = is_tint & (readings.patterns == Pattern.IRREGULAR)
