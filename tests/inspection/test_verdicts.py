@@ -294,6 +294,36 @@ def test_a_moved_page_is_one_finding_and_hides_no_digit(offset_mm):
     )
 
 
+def small_label(dose, left, top):
+    """Type above a tint, with its corner at those pixels of a page that is mostly bare."""
+    tones = np.zeros((4, *SHAPE), np.float32)
+    tones[:3, top + 200 : top + 600, left : left + 800] = 0.4
+    tones[3] = lettering(f"{dose} mg", 7, at_mm=np.divide((left, top), 1200 / 25.4))
+    return job_of(**tinted(tones))
+
+
+@pytest.mark.parametrize(("old", "new"), [((100, 80), (403, 391)), ((650, 90), (107, 90))])
+def test_a_long_move_over_bare_paper_is_one_finding_and_hides_no_digit(old, new):
+    earlier = small_label("60", *old)
+    (move,) = preview.check(small_label("60", *new), earlier)["findings"]
+    assert move["shift"] == pytest.approx(np.subtract(new, old), abs=2)
+    assert "0.00 mm" not in move["message"]
+    assert kinds(small_label("80", *new), earlier)[0] == ["shifted", "content"]
+
+
+def test_a_long_move_of_one_plate_hides_no_change_on_another():
+    def job(dose, left):
+        logo = np.zeros(SHAPE, bool)
+        logo[500:900, left : left + 400] = True
+        return job_of(Gold=logo, K=lettering(f"{dose} mg", 7))
+
+    findings = preview.check(job("80", 1000), job("60", 100))["findings"]
+    assert [(f["kind"], f["inks"]) for f in findings] == [
+        ("shifted", ["Gold"]),
+        ("content", ["Black"]),
+    ]
+
+
 @pytest.mark.parametrize("lpi", [40, 100])
 def test_plates_that_were_all_screened_again_are_one_finding(lpi):
     turned = {ink: angle + 7.5 for ink, angle in ANGLES.items()}

@@ -122,10 +122,9 @@ def _word_move(moves: Sequence[Move], survey: Survey) -> Finding:
     """Return the one finding for plates that have moved together, which may be the whole page."""
     names, (dx, dy) = sorted((move.ink for move in moves), key=inks.rank), moves[0].shift
     across_mm, down_mm = np.abs(np.divide((dx, dy), survey.grid.dpi)) * 25.4
-    distance = (
-        f"{across_mm:.2f} mm to the {'left' if dx < 0 else 'right'} and "
-        f"{down_mm:.2f} mm {'up' if dy < 0 else 'down'}"
-    )
+    across = f"{across_mm:.2f} mm to the {'left' if dx < 0 else 'right'}"
+    down = f"{down_mm:.2f} mm {'up' if dy < 0 else 'down'}"
+    distance = f"{across} and {down}" if dx and dy else down if dy else across
     inked = {plate.ink for plate in survey.plates if plate.coverage.any()}
     if inked <= set(names) and len(survey.plates) == len(survey.job.inks):
         message, was = f"The page has moved {distance}", "was"

@@ -24,7 +24,7 @@ from preview_kernels.contract import Array, Bytes
 NO_SHIFT = 0, 0
 
 # The constants below are chosen by trial.
-_MIN_OVERLAP_SHARE = 0.8  # of the page; a shift that takes more away explains nothing
+_MIN_OVERLAP_SHARE = 0.8  # of the page; a shift may take more away only if that is bare paper
 _MAX_ERROR_LEFT = 0.25  # a shift explains a change if it leaves less than this share of the error
 # A plate's own shift must fit this much better than the page's, to be told apart from it. Errors
 # below the second, that of one full stop, are as good as none.
@@ -62,7 +62,9 @@ def content_shifts(pairs: Sequence[PicturePair]) -> list[Shift]:
         return shifts
     return [
         page_shift
-        if shift == NO_SHIFT and pair.error(page_shift) <= pair.error(shift) + _NEGLIGIBLE_ERROR
+        if shift == NO_SHIFT
+        and _leaves_enough(pair, page_shift)
+        and pair.error(page_shift) <= pair.error(shift) + _NEGLIGIBLE_ERROR
         else shift
         for pair, shift in zip(pairs, shifts, strict=True)
     ]
@@ -70,12 +72,30 @@ def content_shifts(pairs: Sequence[PicturePair]) -> list[Shift]:
 
 def _explains(pair: PicturePair, shift: Shift) -> bool:
     """Return whether a shift takes away most of the difference between two pictures."""
-    overlap = (1 - abs(shift[0]) / pair.grid.width) * (1 - abs(shift[1]) / pair.grid.height)
     return (
-        overlap >= _MIN_OVERLAP_SHARE
+        _leaves_enough(pair, shift)
         and pair.error(NO_SHIFT) > _NEGLIGIBLE_ERROR
         and pair.error(shift) < _MAX_ERROR_LEFT * pair.error(NO_SHIFT)
     )
+
+
+def _leaves_enough(pair: PicturePair, shift: Shift) -> bool:
+    """Return whether the two pages overlap enough under a shift, or in all that has ink.
+
+    Only the overlap is compared, so a long shift would otherwise explain any change by hiding it.
+    """
+    grid = pair.grid
+    if (1 - abs(shift[0]) / grid.width) * (1 - abs(shift[1]) / grid.height) >= _MIN_OVERLAP_SHARE:
+        return True
+    across, down = (round(px / side) for px, side in zip(shift, grid.sample_px, strict=True))
+    for picture, sign in zip(pair.aligned(NO_SHIFT), (1, -1), strict=True):  # new, and then old
+        rows, columns = (
+            slice(steps, None) if steps >= 0 else slice(steps)
+            for steps in (sign * down, sign * across)
+        )
+        if np.count_nonzero(picture[rows, columns]) < np.count_nonzero(picture):
+            return False
+    return True
 
 
 def _cross_spectra(pair: PicturePair) -> list[Array]:
