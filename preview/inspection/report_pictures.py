@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -20,6 +21,9 @@ _MAX_CLOSE_UP_ZOOM = 8
 # A small page is drawn with fewer pixels, so that a screen of 120 lpi or more does not show. Scaled
 # by a browser or a printer, it would make a moire that the print does not have.
 _MAX_SHEET_DPI, _MIN_SHEET_PX = 180, 400
+# Where a close-up of screens is tried, as shares of a finding's width and height, from the middle.
+_PLACES_TRIED = 0.5, 0.25, 0.75
+_MIN_TINT = 0.02  # a coverage this near to 0 or 1 shows no screen
 
 
 class Entry(NamedTuple):
@@ -125,6 +129,8 @@ def close_ups(
     pictures = {}
     for caption, view in views.items():
         region = _close_up_region(job, finding)
+        if "period_mm" in finding or finding.get("kind") == "angle":
+            region = _region_on_tints(proof, finding) or region
         if view.job is not job:
             region = _earlier_place(region, shift, job, view.job)
         longer_side = max(region[2], region[3] * view.job.dpi[0] / view.job.dpi[1])
@@ -136,8 +142,33 @@ def close_ups(
     return pictures
 
 
-def _close_up_region(job: Job, finding: dict[str, Any]) -> list[float]:
-    """Return the region, around a finding's middle and on the page, that shows the finding best."""
+def _region_on_tints(proof: Proof, finding: dict[str, Any]) -> list[float] | None:
+    """Return a close-up's region in which all of a finding's inks are tints, if one is found.
+
+    One finding may span several tints, so that its middle is bare paper.
+    """
+    for place in itertools.product(_PLACES_TRIED, repeat=2):
+        x, y, width, height = region = _close_up_region(proof.job, finding, place)
+        ninths = (
+            proof.probe((x + column * width / 3, y + row * height / 3, width / 3, height / 3))
+            for row, column in np.ndindex(3, 3)
+        )
+        if all(
+            _MIN_TINT < ninth.coverages.get(ink, 0) < 1 - _MIN_TINT
+            for ninth in ninths
+            for ink in finding["inks"]
+        ):
+            return region
+    return None
+
+
+def _close_up_region(
+    job: Job, finding: dict[str, Any], place: Sequence[float] = (0.5, 0.5)
+) -> list[float]:
+    """Return the region on the page that shows a finding best.
+
+    It lies around `place`, which is in shares of the finding's width and height.
+    """
     x, y, width, height = finding["region"]
     px_per_mm = np.array(job.dpi) / 25.4
     if "period_mm" in finding:
@@ -149,7 +180,8 @@ def _close_up_region(job: Job, finding: dict[str, Any]) -> list[float]:
     page = np.array([job.width, job.height])
     size = np.minimum(side_mm * px_per_mm * (1, 0.75), page)  # 4:3
     size = np.maximum(size, np.minimum((width, height), side_mm * px_per_mm))  # or up to a square
-    return [*np.clip((x + width / 2, y + height / 2) - size / 2, 0, page - size), *size]
+    middle = x + place[0] * width, y + place[1] * height
+    return [*np.clip(middle - size / 2, 0, page - size), *size]
 
 
 def _earlier_place(

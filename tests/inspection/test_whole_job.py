@@ -287,6 +287,20 @@ def test_the_close_up_from_before_a_move_shows_the_same_content():
     assert np.corrcoef(np.ravel(before), np.ravel(after))[0, 1] > 0.5
 
 
+@pytest.mark.parametrize("magenta_angle", [15, 22])
+def test_the_close_up_of_clashing_screens_shows_them_and_not_the_gap_between(magenta_angle):
+    tints = np.zeros((900, 3000), np.float32)
+    tints[100:800, 100:1300] = tints[100:800, 1700:2900] = 0.5
+    plates = {
+        "Cyan": screened(tints, tints.shape, 1200, 120, 15),
+        "Magenta": screened(0.8 * tints, tints.shape, 1200, 120, magenta_angle),
+    }
+    proof = preview.Proof(preview.Job.from_arrays(plates, 1200))
+    (finding,) = preview.check(proof)["findings"]
+    (picture,) = close_ups(proof, None, finding, [finding]).values()
+    assert np.asarray(picture)[..., 0].mean(axis=0).max() < 240  # no column is bare paper
+
+
 def test_a_report_never_replaces_a_plate_of_another_page(tmp_path, run):
     folder = save_pages(tmp_path / "job", square(0), square(200))
     error = run("check", folder, "--page", 1, "-o", folder / "book_p2(Black).tif")[2]
