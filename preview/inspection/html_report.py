@@ -157,7 +157,8 @@ class Report:
         if verdict["plates"]:
             body.append(f'<div class="plates"><h2>Plates</h2>{_plates_table(verdict)}</div>')
         body += [
-            "<h2>Settings</h2>" + _table(("Setting", "Value"), settings),
+            '<div class="settings"><h2>Settings</h2>',
+            _table(("Setting", "Value"), settings) + "</div>",
             '<h2>Files</h2><div class="files">',
             _table(("Version", "File", "SHA-256"), checksums) + "</div>",
             _approval_box(name, verdict),
@@ -197,7 +198,7 @@ class Report:
         ]:
             caveats.append(f"Not checked in full: {', '.join(incomplete)}.")
         if note_count:
-            link = f'<a href="#notes">{counted(note_count, "note")}</a>'
+            link = f'<a href="#notes">{counted(note_count, "note").removeprefix("1 ")}</a>'
             caveats.append(f"Please also read the {link} below.")
         return (
             f'<div class="verdict {status}"><strong>{status.capitalize()}</strong>'
