@@ -520,9 +520,22 @@ def test_the_keys_and_arrows_pass_over_a_bad_page_and_say_so(book):
 
 
 @pytest.mark.slow
+def test_a_change_of_mind_shows_while_another_page_is_opening(book):
+    shown = book.driver.execute_script("""
+        for (const page of [6, 3]) document.querySelector(`[data-page='${page}']`).click();
+        const byId = (id) => document.getElementById(id);
+        return [byId("page-number").value, byId("page-notice").firstChild.textContent];
+    """)
+    assert shown == ["3", "Opening page 3…"]
+    book.wait_for_page(3)
+
+
+@pytest.mark.slow
 def test_thumbnails_and_a_typed_number_turn_the_page(book):
-    book.until(lambda: book["[data-page='6']"].get_attribute("data-state") == "drawn")
     buttons = book.driver.find_elements("css selector", "#thumbnails button")
+    # Those that the server has at hand come first, so the last may be drawn before the others.
+    book.until(lambda: {b.get_attribute("data-state") for b in buttons} == {"drawn", "unreadable"})
+    assert book["[data-page='6']"].get_attribute("data-state") == "drawn"
     assert ["Cannot be read" in b.text for b in buttons] == [True, False, False, True, False, False]
     red, green, blue = pixels(book["[data-page='3'] img"].screenshot_as_png)[40, 40, :3]
     assert min(red, green) > 200 > 80 > blue

@@ -28,6 +28,12 @@ function showPageNotice(sentences) {
   notice.hidden = !sentences.length;
 }
 
+// Shows which page is on its way, under the sentences on any that were passed over.
+function showOpening(number, refusals = []) {
+  byId("page-number").value = number;
+  showPageNotice([...refusals, `Opening page ${number}…`]);
+}
+
 export class Pages {
   constructor(job) {
     this.job = job;
@@ -87,7 +93,10 @@ export class Pages {
     if (!exists(number) || (number === job.page && !this.wanted)) return;
     const isTurning = this.wanted !== null;
     this.wanted = { number, step };
-    if (isTurning) return; // the loop below is at work already, and will see the new wish
+    if (isTurning) {
+      showOpening(number);
+      return; // the loop below is at work already, and will see the new wish
+    }
 
     // Once the server has turned, it calls this web page out of date, which the user need not see.
     document.body.classList.add("turning");
@@ -95,8 +104,7 @@ export class Pages {
     let serversPage = null; // that it has turned to
     while (this.wanted) {
       const tried = this.wanted;
-      byId("page-number").value = tried.number;
-      showPageNotice([...refusals, `Opening page ${tried.number}…`]);
+      showOpening(tried.number, refusals);
       const refusal = await post("page", { number: tried.number });
       if (refusal) {
         refusals.push(cannotBeShown(tried.number, refusal));
