@@ -23,7 +23,7 @@ _MAX_CLOSE_UP_ZOOM = 8
 _MAX_SHEET_DPI, _MIN_SHEET_PX = 180, 400
 # Where a close-up of screens is tried, as shares of a finding's width and height, from the middle.
 _PLACES_TRIED = 0.5, 0.25, 0.75
-_MIN_TINT = 0.02  # a coverage this near to 0 or 1 shows no screen
+_MIN_EVENNESS = 0.6  # an ink's least coverage over its greatest, among the ninths of a close-up
 
 
 class Entry(NamedTuple):
@@ -143,7 +143,7 @@ def close_ups(
 
 
 def _region_on_tints(proof: Proof, finding: dict[str, Any]) -> list[float] | None:
-    """Return a close-up's region in which all of a finding's inks are tints, if one is found.
+    """Return a close-up's region in which all of a finding's inks are even tints, if there is one.
 
     One finding may span several tints, so that its middle is bare paper.
     """
@@ -153,11 +153,9 @@ def _region_on_tints(proof: Proof, finding: dict[str, Any]) -> list[float] | Non
             proof.probe((x + column * width / 3, y + row * height / 3, width / 3, height / 3))
             for row, column in np.ndindex(3, 3)
         )
-        if all(
-            _MIN_TINT < ninth.coverages.get(ink, 0) < 1 - _MIN_TINT
-            for ninth in ninths
-            for ink in finding["inks"]
-        ):
+        coverages = np.array([[n.coverages.get(ink, 0) for ink in finding["inks"]] for n in ninths])
+        least, most = coverages.min(axis=0), coverages.max(axis=0)
+        if ((least > _MIN_EVENNESS * most) & (least < 1)).all():
             return region
     return None
 

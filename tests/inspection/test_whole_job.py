@@ -290,7 +290,7 @@ def test_the_close_up_from_before_a_move_shows_the_same_content():
 @pytest.mark.parametrize("magenta_angle", [15, 22])
 def test_the_close_up_of_clashing_screens_shows_them_and_not_the_gap_between(magenta_angle):
     tints = np.zeros((900, 3000), np.float32)
-    tints[100:800, 100:1300] = tints[100:800, 1700:2900] = 0.5
+    tints[100:800, 100:1440] = tints[100:800, 1560:2900] = 0.5
     plates = {
         "Cyan": screened(tints, tints.shape, 1200, 120, 15),
         "Magenta": screened(0.8 * tints, tints.shape, 1200, 120, magenta_angle),
