@@ -63,4 +63,5 @@ def tally_in_words(verdict: dict[str, Any]) -> str:
         tally += f" on {failed_pages}" if findings else f" on {page_count} pages"
     if advice:
         tally += f", and {counted(advice_count, 'piece of advice', 'pieces of advice')}"
-    return tally
+    statuses = {check["status"] for page in verdict["pages"] for check in page["checks"].values()}
+    return f"{tally}, but no check ran in full" if statuses == {"not run"} else tally

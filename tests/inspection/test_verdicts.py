@@ -54,6 +54,19 @@ def test_three_process_inks_of_four_fail_unless_they_are_expected(absent):
     assert kinds(job, expect=list(plates)) == ([], [])
 
 
+def test_blank_colour_plates_are_advice_only_on_a_page_in_black():
+    blank = dict.fromkeys(CMYK, np.zeros(SHAPE, bool))
+    assert kinds(job_of(**blank | {"Black": lettering("Preface", 18)})) == ([], ["blank"] * 3)
+    assert kinds(job_of(**blank | {"Cyan": lettering("Preface", 18)})) == (["blank"] * 3, [])
+
+
+def test_a_verdict_says_so_if_no_check_ran(tmp_path, run):
+    save_plate(tmp_path / "job(Black).tif", lettering("Preface", 18))
+    skips = [word for name in ("plates", "ink", "moire", "dots") for word in ("--skip", name)]
+    assert "no check ran" in run("check", tmp_path, *skips)[1].splitlines()[-1]
+    assert run("check", tmp_path, *skips[2:])[1].splitlines()[-1] == "PASSED: no findings"
+
+
 def test_a_hot_folder_that_fires_early_cannot_pass(tmp_path, run):
     for ink, plate in list(tinted([0.3] * 4, 2400, 150, (300, 300)).items())[:2]:
         save_plate(tmp_path / f"job({ink}).tif", plate)

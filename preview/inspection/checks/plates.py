@@ -113,11 +113,19 @@ def _check_sizes(survey: Survey, outcome: Outcome) -> None:
 
 def _check_for_blanks(survey: Survey, outcome: Outcome) -> None:
     """Add the plates that are blank, unless on purpose, and those with nothing but marks."""
+    inked = {plate.ink for plate in survey.plates if plate.coverage[survey.judged].any()}
+    # A RIP writes all four process plates, even for a page of black type.
+    is_black_page = inked & set(inks.PROCESS) == {"Black"} and set(inks.PROCESS) <= {
+        *survey.job.inks
+    }
     for plate in survey.plates:
         if not plate.coverage.any():
             if not survey.job.plate_set.plates[plate.number].unused:
                 message = f"The plate {plate.ink} is blank."
-                outcome.findings.append(_of_page(survey, [plate.ink], "blank", message))
+                is_explained = is_black_page and plate.ink in inks.PROCESS
+                (outcome.advice if is_explained else outcome.findings).append(
+                    _of_page(survey, [plate.ink], "blank", message)
+                )
         elif not plate.coverage[survey.judged].any():
             message = f"The plate {plate.ink} has ink only outside the job, among the marks."
             outcome.advice.append(_of_page(survey, [plate.ink], "blank", message))
