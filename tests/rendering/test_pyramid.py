@@ -73,7 +73,7 @@ def test_a_view_decodes_only_what_it_needs_and_only_once(plates, monkeypatch):
     monkeypatch.setattr(
         FileRaster, "decode", lambda self, chunk: decoded.append(chunk) or real(self, chunk)
     )
-    proof, region = preview.Proof(preview.open(plates)), (0, 8000, 500, 100)
+    proof, region = preview.Proof(preview.open(plates)), (0, 7900, 500, 100)
     proof.render(1, region)
     assert decoded == [15] * 4
     proof.changed(hide="Cyan", model="newsprint", illuminant="A", shift={"Black": (9, 9)}).render(

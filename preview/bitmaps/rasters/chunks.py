@@ -128,9 +128,12 @@ class Chunks:
         self._plates, self._width, self._height = plates, width, height
         self._cuts: list[list[int]] = [plate.raster.cuts.tolist() for plate in plates]
         row_bytes = sum(depth(plate.levels) for plate in plates) * -(-width // 8)
-        self.band_rows = min(max(_BAND_BYTES // row_bytes, _MIN_BAND_ROWS), _MAX_BAND_ROWS)
-        chunk_rows = max(int(np.diff(cuts).max()) for cuts in self._cuts)
-        self._min_bytes = (2 * self.band_rows + _MARGIN_ROWS + 2 * chunk_rows) * row_bytes
+        spare_rows = _MARGIN_ROWS + 2 * max(int(np.diff(cuts).max()) for cuts in self._cuts)
+        band_rows = min(_BAND_BYTES // row_bytes, _MAX_BAND_ROWS)
+        if cache_bytes:  # which lower bands may keep to
+            band_rows = min(band_rows, (cache_bytes // row_bytes - spare_rows) // 2)
+        self.band_rows = max(band_rows, _MIN_BAND_ROWS)
+        self._min_bytes = (2 * self.band_rows + spare_rows) * row_bytes
         self.cache: ChunkCache[Chunk] = ChunkCache(max(cache_bytes, self._min_bytes))
         self._loading = threading.Lock()
 
