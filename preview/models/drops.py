@@ -92,7 +92,10 @@ class Drops:
         return self.of_mean(np.transpose(means))
 
     def reflectance(self, coverages: Array, levels: Sequence[int]) -> Array:
-        """Return `of_npacs` for independent screens of the two nearest drop sizes."""
+        """Return `of_npacs` for independent screens of the two nearest drop sizes.
+
+        `coverages` are (patches, inks). `levels` is ignored, since these tables have their own.
+        """
         weights = []  # for each ink, (wavelengths, patches, levels)
         for ink, count in enumerate(self.levels):
             at_each_level = shares(coverages[:, ink], count)

@@ -52,6 +52,11 @@ class Overlap:
         """The Yule-Nielsen n at each wavelength, within what float32 can carry."""
         return self.model_n.clip(-_MAX_N, _MAX_N)
 
+    @property
+    def is_yule_nielsen(self) -> bool:
+        """Whether the plain prediction for a tint is Yule-Nielsen on Demichel's areas alone."""
+        return not (self.polynomial or self.plain_tints)
+
     def without_neighbours(self) -> "Overlap":
         """Return the model with plain Yule-Nielsen in place of any equation of drops."""
         return replace(self, drops=None, plain_tints=None) if self.drops else self

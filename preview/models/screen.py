@@ -48,11 +48,16 @@ class ChartScreen:
 def effective_area(
     coverage: _Numbers, edge: _Numbers, growth_um: _Numbers, spread_um: _Numbers
 ) -> Array:
-    """Return the share of the paper that a tint seems to cover, by Murray and Davies.
+    """Return the share of the paper that a tint seems to cover: its Murray-Davies area.
 
     `edge` is the length of edge in a unit of area, in 1/um. At first, growing ink adds that length
     times its growth, and then ever less, as it gets thinner. The light that crosses into the ink
     rises with the edge too, until dots are so small that it forgets where it came in.
+    The form is the project's own. With the coverage c:
+
+        room = THINNING (1 - c)                 reach = edge * spread_um / (2 c (1 - c))
+        inked = min(1, c + room ln(1 + growth_um * edge / room))
+        area = inked + SHADOW inked (1 - inked) reach / sqrt(1 + reach^2)
     """
     room = THINNING * (1 - coverage) + 1e-9
     inked = np.minimum(1, coverage + room * np.log1p(growth_um * edge / room))

@@ -108,8 +108,13 @@ class ScreenResponse:
     @cached_property
     def ink_transmittances(self) -> Array:
         """t, each solid ink over the paper, to the power 1/n: (inks, wavelengths)."""
+        return self._solids_over_paper ** (1 / self.overlap.n)
+
+    @cached_property
+    def _solids_over_paper(self) -> Array:
+        """Each solid ink's reflectance over the paper's: (inks, wavelengths)."""
         primaries = self.overlap.primaries
-        return (primaries[1 << np.arange(len(self._inks))] / primaries[0]) ** (1 / self.overlap.n)
+        return primaries[1 << np.arange(len(self._inks))] / primaries[0]
 
     @cached_property
     def gain_transmittances(self) -> Array:
@@ -120,21 +125,21 @@ class ScreenResponse:
         (2 + m) / (2 - m). The kernels then get the hue from their table, at no cost.
         """
         t = self.ink_transmittances
-        slope = 2 * (t - 1) / (t + 1) + self._hues / self.overlap.n
+        slope = 2 * (t - 1) / (t + 1) + self._hue_slopes / self.overlap.n
         slope = slope.clip(-_MAX_SLOPE, _MAX_SLOPE)
         return (2 + slope) / (2 - slope)
 
     @cached_property
-    def _hues(self) -> Array:
+    def _hue_slopes(self) -> Array:
         """The share by which reflectance rises with the coverage gained: (inks, wavelengths).
 
         Light that crosses an edge passes the ink once, and so loses less of the wavelengths that
         the ink half lets through. A fine screen is therefore purer than a coarse one as dark.
+        With T = sqrt(solid / paper), the transmittance of one pass, the share is
+
+            CROSSING_FOR_COVERAGE (SHADOW (1 - T^2) - (1 - T)^2) / (1 - _TYPICAL_TINT (1 - T^2))
         """
-        primaries = self.overlap.primaries
-        transmittance = np.sqrt(primaries[1 << np.arange(len(self._inks))] / primaries[0]).clip(
-            0, 1
-        )
+        transmittance = np.sqrt(self._solids_over_paper).clip(0, 1)
         absorbed = 1 - transmittance**2
         spared = screen.SHADOW * absorbed - (1 - transmittance) ** 2
         return CROSSING_FOR_COVERAGE * spared / (1 - _TYPICAL_TINT * absorbed)

@@ -333,6 +333,17 @@ def test_a_target_has_the_resolution_that_plates_would(run, tmp_path, options, d
     assert preview.open(tmp_path).dpi == (dpi, dpi)
 
 
+def test_a_chart_of_pale_inks_alone_is_fitted(chart):
+    pale = replace(chart, spectra=0.5 + chart.spectra / 2, lab=None)
+    assert preview.calibrate(pale).equation.surface <= 0.1
+
+
+def test_tints_beside_the_plates_of_another_target_get_a_note(tmp_path, caplog):
+    for inks in ("CK", "K"):
+        preview.write_target(tmp_path, "tints", list(inks), 300, 50, patches=12, sheet_mm=(80, 80))
+    assert "sheet1(Cyan).tif: this is a plate of another target" in caplog.text
+
+
 def test_a_ruling_for_a_screen_that_has_none_gets_a_note(caplog):
     assert ScreeningSettings.checked(600, 100, "round", 3).lpi == 100
     assert not caplog.messages

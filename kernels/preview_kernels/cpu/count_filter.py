@@ -64,7 +64,8 @@ def halve_counts(
     """Return deferred filtered counts, (len(y), sets of inks, len(x) made up to whole vectors).
 
     `counts` is (rows, sets, a multiple of 64 cells), and the image starts at `first_cell`. Each
-    count is first multiplied by the `scales` of its column and of its row.
+    count is first multiplied by the `scales` of its column and of its row. Set 0, of no inks, is
+    neither read nor written.
     """
     _, sets, cells = counts.shape
     x_scales = np.zeros(cells, np.float32)

@@ -70,7 +70,7 @@ def entry_numbers(planes: BitPlanes, factors: NeighbourFactors | None, x: Taps, 
         return Step("count", _number_row, operands, (len(rows), 1, length), dtype=np.uint16).image()
     assert planes.page is not None
     across, down = planes.page
-    page = np.array(
+    page_edges = np.array(
         [
             max(0, across.start),
             min(8 * planes.bits.shape[2], across.stop),
@@ -78,11 +78,11 @@ def entry_numbers(planes: BitPlanes, factors: NeighbourFactors | None, x: Taps, 
             min(words.shape[1], down.stop) - rows.start,
         ]
     )
-    unpacking = words, _BIT_WEIGHTS, factors.layout, page, rows.start, source[4]
+    unpacking = words, _BIT_WEIGHTS, factors.layout, page_edges, rows.start, source[4]
     shape = len(rows) + 2, len(factors.levels), MARGIN + width + LANES
     drops = Step("count", _unpack_row, unpacking, shape, dtype=np.uint16).image()
     shape = len(rows), 1 + len(factors.inks), length
-    numbering = Read(drops, 0, 3), factors.layout, page
+    numbering = Read(drops, 0, 3), factors.layout, page_edges
     return Step("count", _number_crosses_row, numbering, shape, dtype=np.uint16).image()
 
 
@@ -182,17 +182,17 @@ def _unpack_row(
     words: Array,
     bit_weights: Array,
     layout: Integers,
-    page: Integers,
+    page_edges: Integers,
     top: int,
     line: Array,
     out: Array,
 ) -> None:
     """Compute each ink's drop numbers in row `top` + j - 1 of the bits, after MARGIN.
 
-    `page` is its left, right, top and bottom, with rows counted from `top`. Just beyond each of its
-    edges lies a mirror image of the second pixel within. `line` is scratch for one row.
+    `page_edges` are the left, right, top and bottom, with rows counted from `top`. Just beyond each
+    lies a mirror image of the second pixel within. `line` is scratch for one row.
     """
-    left, right, first, last = page[0], page[1], page[2], page[3] - 1
+    left, right, first, last = page_edges[0], page_edges[1], page_edges[2], page_edges[3] - 1
     y = min(first + 1, last) if j == first else max(last - 1, first) if j == last + 2 else j - 1
     for ink in range(len(layout)):
         stop = layout[ink + 1, 1] if ink + 1 < len(layout) else len(words)
@@ -206,16 +206,18 @@ def _unpack_row(
 
 
 @stage
-def _number_crosses_row(j: int, drops: Array, layout: Integers, page: Integers, out: Array) -> None:
+def _number_crosses_row(
+    j: int, drops: Array, layout: Integers, page_edges: Integers, out: Array
+) -> None:
     """Compute row j of the primaries and the crosses, from the rows of `_unpack_row` around it."""
     (_, lines, length), target = out.shape, row_at(out, j)
     above, centre, below = row_at(drops, j), row_at(drops, j + 1), row_at(drops, j + 2)
-    is_on_page = page[2] <= j < page[3] and page[0] < page[1]
-    left, right = (MARGIN + page[0], MARGIN + page[1]) if is_on_page else (0, 0)
-    line, primary_stride = target, 1
+    is_on_page = page_edges[2] <= j < page_edges[3] and page_edges[0] < page_edges[1]
+    left, right = (MARGIN + page_edges[0], MARGIN + page_edges[1]) if is_on_page else (0, 0)
+    crosses_at, primary_stride = target, 1
     for ink in range(len(layout)):
         levels, start, at = layout[ink, 0], layout[ink, 2], ink * drops.shape[2]
-        line += length if start >= 0 else 0
+        crosses_at += length if start >= 0 else 0
         for x in range(left // LANES * LANES, right, LANES):
             drop = load16(drops, centre + at + x)
             earlier_inks = load16(out, target + x) if ink else fill16(np.uint16(0))
@@ -224,8 +226,8 @@ def _number_crosses_row(j: int, drops: Array, layout: Integers, page: Integers, 
                 cross = load16(drops, below + at + x) * levels + load16(drops, above + at + x)
                 cross = cross * levels + load16(drops, centre + at + x + 1)
                 cross = cross * levels + load16(drops, centre + at + x - 1)
-                store(out, line + x, cross * levels + drop + start)
+                store(out, crosses_at + x, cross * levels + drop + start)
         primary_stride *= levels
-    for line in range(target, target + lines * length, length):  # off the page, all is paper
-        _clear(out, line, line + left)
-        _clear(out, line + right, line + length)
+    for line_start in range(target, target + lines * length, length):  # off the page, all is paper
+        _clear(out, line_start, line_start + left)
+        _clear(out, line_start + right, line_start + length)

@@ -165,9 +165,10 @@ def _fit_base(patches: Patches) -> Values:
     bands = np.abs(patches.wavelengths - np.array(_BASE_WAVELENGTHS_NM)[:, None]).argmin(axis=1)
     pixels, measured = _Pixels(sample), _perceived(sample.spectra[:, bands])
     log_paper, absorbances = _rough_inks(patches)
-    darkest_percent = 100 * float(np.quantile(patches.spectra, 0.005))
+    # The surface reflects no more than the darkest patches do, and is taken to be at most 10%.
+    max_surface_percent = min(10.0, 100 * float(np.quantile(patches.spectra, 0.005)))
     blocks = {
-        "surface": Block(np.array(darkest_percent / 2), 0, min(darkest_percent, 10), 1),
+        "surface": Block(np.array(max_surface_percent / 2), 0, max_surface_percent, 1),
         "1/n": Block(np.array(0.75), 0.1, 1, 0.1),
         "volumes": Block(np.arange(1, drop_sizes) / drop_sizes, 0.02, 1.5, 0.2),
         "runs": Block(np.full(drop_sizes, 0.35), 0, 0.9, 0.2),
@@ -179,7 +180,7 @@ def _fit_base(patches: Patches) -> Values:
     def misfit(values: Values) -> Array:
         tables = _base_tables(values, sample, values["paper"], values["absorbances"])
         errors = _perceived(pixels.spectra(tables)) - measured
-        return np.arcsinh(errors / 3)  # which a bad reading cannot dominate
+        return np.arcsinh(errors / 3)  # logarithmic beyond 3 times the noise, to tame outliers
 
     return solver.solve(blocks, misfit, steps=15, difference_step=1e-3)
 
@@ -257,6 +258,8 @@ def _corrected(
     spectra, errors = errors_at(coefficients)
     for _ in range(_STEPS):
         squares = (errors**2).mean(axis=1, keepdims=True)
+        # A patch counts half at 8 times the median squared error, but not below twice the noise.
+        # Both numbers are choices.
         weights = 1 / (1 + squares / max(4, 8 * float(np.median(squares))))
         slopes = (spectra + _DARK).T ** (-2 / 3) / (3 * _NOISE)
         by_table = pixels.derivatives(tables_at(coefficients), features)

@@ -51,7 +51,7 @@ class SecondRamp:
                 notes.give(
                     ramp.path, "its screen is measured on its plates, so --second-lpi is unused"
                 )
-            ramp, dpi = counting.counted(ramp)[0], next(iter(sheets.values())).dpi
+            ramp, dpi = counting.counted_on(ramp, sheets)[0], next(iter(sheets.values())).dpi
             on_plates = counting.drops_of_patches(ramp, sheets, ramp.inks)
             perimeters = np.array([[perimeter_of(ink, dpi) for ink in dots] for dots in on_plates])
             patches = prepared(ramp, None)
@@ -86,34 +86,35 @@ class SecondRamp:
                 "print it with a ruling at least a fifth finer or coarser, or with an FM screen"
             )
 
-        def errors(growth_um: float, perimeters: Array = relative) -> Array:
+        def errors_de00(growth_um: float, relative_perimeters: Array = relative) -> Array:
             response = ScreenResponse(replace(model, ink_growth_um=growth_um), self.inks)
-            spectra = response.predict_spectra(patches.coverages, perimeters)
+            spectra = response.predict_spectra(patches.coverages, relative_perimeters)
             return cie.delta_e_2000(patches.lab, viewing.lab(spectra))
 
-        growth_um = min(GROWTHS_UM[::3].tolist(), key=lambda um: float(errors(um).mean()))
-        model, left = replace(model, ink_growth_um=growth_um), errors(growth_um)
-        if (drift := left[patches.solid].max(initial=0)) > _MAX_DE00:
+        growth_um = min(GROWTHS_UM[::3].tolist(), key=lambda um: float(errors_de00(um).mean()))
+        model, fitted_de00 = replace(model, ink_growth_um=growth_um), errors_de00(growth_um)
+        if (drift := fitted_de00[patches.solid].max(initial=0)) > _MAX_DE00:
             notes.give(
                 ramp.path,
                 f"its paper or a solid is {drift:.1f} dE00 from the chart's, which passes for dot "
                 "gain; print both in one run",
             )
-        elif left.mean() > errors(growth_um, np.zeros_like(relative)).mean():
+        elif fitted_de00.mean() > errors_de00(growth_um, np.zeros_like(relative)).mean():
             notes.give(
                 ramp.path,
                 "following its screen predicts it worse than ignoring the screen does, so the fit "
                 "to it means little; check both rulings, since a finer screen prints darker",
             )
-        elif left.mean() > _MAX_DE00:
+        elif fitted_de00.mean() > _MAX_DE00:
             notes.give(
                 ramp.path,
-                f"no ink growth predicts it to better than a mean of {left.mean():.1f} dE00; check "
-                "its ruling, and that it had the same plate curves as the chart",
+                f"no ink growth predicts it to better than a mean of {fitted_de00.mean():.1f} "
+                "dE00; check its ruling, and that it had the same plate curves as the chart",
             )
         _, spreads_um = ScreenResponse(model, self.inks).growth_and_spreads_um
         return replace(
             model,
             method=f"{model.method}; ink growth {growth_um:.1f} um and light spread "
-            f"{spreads_um.mean():.0f} um, which fit the second ramp to {left.mean():.2f} dE00",
+            f"{spreads_um.mean():.0f} um, which fit the second ramp to "
+            f"{fitted_de00.mean():.2f} dE00",
         )

@@ -50,6 +50,13 @@ def counted(
     """
     if chart.places is None or not (sheets := open_sheets(chart, dpi)):
         return chart, None
+    return counted_on(chart, sheets, levels)
+
+
+def counted_on(
+    chart: Chart, sheets: dict[int, Job], levels: int | Mapping[str, int] | None = None
+) -> tuple[Chart, Counts]:
+    """Return `counted` for the result of `open_sheets`."""
     inks = _inks_of(chart, sheets)
     patches = list(drops_of_patches(chart, sheets, inks))
     ink_levels = _levels_of(chart, sheets, inks, patches, levels)
@@ -282,7 +289,10 @@ def _note_mismatch(chart: Chart, coverages: Array, levels: Sequence[int]) -> Non
         return
     # A file's NPacs do not tell of a drop size that no patch has, so drop numbers are compared.
     largest, stated_largest = np.array(levels) - 1, np.array(chart.levels or levels) - 1
-    errors = np.abs(coverages - chart.coverages * stated_largest / largest).max(axis=1)
+    by_number = np.abs(coverages - chart.coverages * stated_largest / largest)
+    # A file's only drop size may be the printer's largest, as in `_in_common_levels`.
+    as_largest = np.where(stated_largest == 1, np.abs(coverages - chart.coverages), np.inf)
+    errors = np.minimum(by_number, as_largest).max(axis=1)
     if count := int((errors > _MAX_MISMATCH).sum()):
         notes.give(
             chart.places_file,

@@ -97,9 +97,11 @@ def _level_shares(mean_drops: Array, levels: int, random: np.random.Generator) -
     shares = np.zeros((len(mean_drops), levels))
     for ink_shares, mean, (blend, low, high) in zip(shares, mean_drops, draws, strict=True):
         below = min(int(mean), levels - 2)
+        # The far pair is paper and the largest drop. With four levels it may lie nearer, and the
+        # squares make that the rarer case. 36% of the draws use only the near pair, 18% the far.
         further_below = int(low**2 * (below + 1)) * (levels > 3)
         further_above = levels - 1 - int(high**2 * (levels - 1 - below)) * (levels > 3)
-        far_share = float(np.clip(2.2 * blend - 0.8, 0, 1))  # mostly all or nothing
+        far_share = float(np.clip(2.2 * blend - 0.8, 0, 1))
         for lower, upper, weight in (
             (below, below + 1, 1 - far_share),
             (further_below, further_above, far_share),

@@ -29,11 +29,16 @@ class Layout:
 
     def __post_init__(self) -> None:
         sheet_pixels = math.prod(self.sheet_mm) * math.prod(self.dpi) / 25.4**2
-        fits = self.patch_mm >= 1 and min(self._grid) >= 1 and sheet_pixels <= _MAX_SHEET_PIXELS
-        if not fits or not 0 < self.count <= 20_000 or min(self.patch_px) < 1:
+        fits = self.patch_mm >= 1 and 0 < sheet_pixels <= _MAX_SHEET_PIXELS and min(self._grid) >= 1
+        if not fits or not 0 < self.count <= 20_000:
             raise PreviewError(
                 "patches must be 1 mm or more, at most 20000, and fit a sheet of at most "
                 "4 gigapixels"
+            )
+        if min(self.patch_px) < 1:
+            raise PreviewError(
+                f"patches of {self.patch_mm:g} mm have too few pixels at this resolution; make "
+                "them larger"
             )
 
     @property

@@ -19,6 +19,7 @@ from preview.calibration.fitting.pattern_table import angle_of
 from preview.calibration.targets import npac_patches
 from preview.calibration.targets.sheets import Layout
 from preview.calibration.targets.tint_patches import pattern_patches, tint_patches
+from preview.charts import notes
 from preview.charts.chart import Chart
 from preview.charts.writing import write_chart
 from preview.errors import PreviewError
@@ -29,7 +30,7 @@ from preview_kernels import patterns
 from preview_kernels.contract import Array
 
 KINDS = ("tints", "two-by-two", "npac")
-_MAX_PRIMARIES = 3**6  # of an NPac target: the most that the paper's printers have
+_MAX_TARGET_PRIMARIES = 3**6  # of an NPac target: six inks with two drop sizes each
 _USUAL_INK_LIMIT = 300  # percent, as for `check`
 
 # From an ink's index and a patch's, to the drop numbers there: (rows, columns).
@@ -65,7 +66,8 @@ def write_target(
     lpi : float
         The ruling of the tints, in lines an inch. A screen cell must be 2 to 100 pixels wide.
     patches : int, optional
-        The number of patches, at most 20,000. The default suits the number of inks.
+        The number of patches, at most 20,000. The default suits the number of inks. There are
+        fewer if the different tints or patterns run out, and "two-by-two" adds three of each ink.
     patch_mm : float
         The side of a patch, 1 millimetre or more.
     sheet_mm : (float, float)
@@ -152,7 +154,7 @@ def _of_drops(
 ) -> tuple[Chart, _Halftoner]:
     """Return the chart with the patches of `npac_patches`, and the NPac that each really has."""
     ink_count, (width, height) = len(chart.inks), patch_px
-    if not 2 <= levels <= MAX_LEVELS or levels**ink_count > _MAX_PRIMARIES:
+    if not 2 <= levels <= MAX_LEVELS or levels**ink_count > _MAX_TARGET_PRIMARIES:
         raise PreviewError(
             f"a target cannot have {ink_count} inks of {levels} levels; it takes up to eight inks "
             "of 2 levels, six of 3, or four of 4"
@@ -187,6 +189,8 @@ def _write_sheets(chart: Chart, layout: Layout, levels: int, halftoner: _Halfton
     strays = set(folder.glob("sheet[0-9]*(*).tif")) - set(plates)
     if strays and chart.places is not None:
         raise PreviewError(f"{min(strays)}: this is a plate of another target; name a new folder")
+    if strays:
+        notes.give(min(strays), "this is a plate of another target, so do not print it with these")
     files.make_folder(folder)
     for path, (sheet, ink) in plates.items():
         title = f"{resolution} dpi, {screen}. Print as it is." if ink == lettered_ink else ""

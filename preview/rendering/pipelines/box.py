@@ -24,7 +24,7 @@ from preview.rendering.planning.geometry import (
     split_range,
 )
 from preview.rendering.planning.samplers import PlateSampler
-from preview.rendering.planning.tables import average_entries, neighbour_factors
+from preview.rendering.planning.tables import average_lut_with_factors, neighbour_factors
 from preview_kernels.contract import Array, BitPlanes, Floats, NeighbourFactors, Taps, padded
 
 # These sizes were chosen for speed and memory on a CPU. No pixel's value depends on a tile's size.
@@ -126,7 +126,7 @@ class _BoxProducts:
         return int(self._tables[0].shape[1])
 
     def average(self, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
-        return average_entries(self.sampler.kernels, planes, *self._tables, x, y)
+        return average_lut_with_factors(self.sampler.kernels, planes, *self._tables, x, y)
 
     def output_pixels(self, means: Floats, x: Axis, y: Axis) -> Array:
         return means

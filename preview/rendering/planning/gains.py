@@ -102,8 +102,7 @@ class GainForm:
             return grid
         overlap = self.overlap
         # Where the other factors can be worked out an ink at a time, that is far quicker.
-        is_separable = not (overlap.polynomial or overlap.plain_tints)
-        spectra_at = overlap.tints if is_separable else self._residual_of_batch
+        spectra_at = overlap.tints if overlap.is_yule_nielsen else self._residual_of_batch
         # With the last ink varying fastest, a model need not redo its own inks under each spot ink.
         order = np.arange(len(grid)).reshape(self.grid_shape, order="F").ravel()
         for nodes in np.array_split(order, -(-len(order) // _NODES_AT_ONCE)):
@@ -111,7 +110,7 @@ class GainForm:
                 lambda batch: spectra_at(batch)[:, wavelength_indices],
                 coverages_at(self.grid_shape, nodes),
             )
-        if is_separable:
+        if overlap.is_yule_nielsen:
             grid /= self._spectra_without_grid(wavelength_indices).reshape(grid.shape)
         return grid
 
@@ -187,8 +186,7 @@ def _candidate_forms(overlap: Overlap, xyz_weights: Array) -> Iterator[GainForm 
     if ink_count <= _FEW_INKS:
         yield replace(unity, grid_shape=grid_shapes[0])
     coefficient_count = np.prod(np.array(overlap.levels) - 1) << ink_count
-    is_plain = not (overlap.polynomial or overlap.plain_tints)
-    can_spread = coefficient_count <= _MAX_SPREADING_COEFFICIENTS and is_plain
+    can_spread = coefficient_count <= _MAX_SPREADING_COEFFICIENTS and overlap.is_yule_nielsen
     if can_spread:
         yield from layered_forms(overlap)
     # Inks act much like filters, so their gains nearly multiply.

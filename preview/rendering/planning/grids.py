@@ -10,7 +10,10 @@ from preview_kernels.contract import Array
 
 
 def grid_shape(levels: Iterable[int], node_count: int) -> tuple[int, ...]:
-    """Return about so many nodes for each ink, with one at each drop size, where colours bend."""
+    """Return about `node_count` nodes for each ink.
+
+    Colours bend at each drop size, so each gets a node, unless `node_count` is below the levels.
+    """
     steps, drop_counts = node_count - 1, (count - 1 for count in levels)
     return tuple(
         (steps if steps < drops else round(steps / drops) * drops) + 1 for drops in drop_counts

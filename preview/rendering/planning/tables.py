@@ -78,7 +78,7 @@ class RenderTables:
 
     def average(self, kernels: Backend, planes: BitPlanes, x: Taps, y: Taps) -> Floats:
         """Return the means of `lut` under a filter: (len(y), len(x), channels)."""
-        return average_entries(kernels, planes, self.lut, self.neighbour_factors, x, y)
+        return average_lut_with_factors(kernels, planes, self.lut, self.neighbour_factors, x, y)
 
     def predict_xyz(self, kernels: Backend, means: Floats) -> Floats:
         """Return XYZ (rows, columns, 4) for means of `lut`, each taken as one even tint."""
@@ -86,7 +86,7 @@ class RenderTables:
         return kernels.integrate_xyz(spectra, self.xyz_weights)
 
 
-def average_entries(
+def average_lut_with_factors(
     kernels: Backend,
     planes: BitPlanes,
     lut: Floats,
