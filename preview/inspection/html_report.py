@@ -63,7 +63,9 @@ class Report:
         self._screening_notes: list[str] = []
         self._grey_inks: list[str] = []
 
-    def add_page(self, pair: PagePair, proof: Proof | None, verdict: dict[str, Any]) -> None:
+    def add_page(
+        self, pair: PagePair, proof: Proof | None, verdict: dict[str, Any], is_only_page: bool
+    ) -> None:
         """Draw a page's part of the report. `proof` is None if the page has no picture."""
         self._take_files(pair)
         entries = []
@@ -91,7 +93,7 @@ class Report:
             if listed := [entry for entry in entries if entry.style == style]:
                 section.append(f'<h3 class="{style}">{heading}</h3>')
                 section += [_article(alike, proof, earlier, verdict) for alike in _grouped(listed)]
-        has_section = bool(entries) or self._versions.pages.count == 1
+        has_section = bool(entries) or is_only_page
         if has_section:
             html = f'<section id="p{pair.number}">{"".join(section)}</section>'
             self._sections[verdict["pages"][0]["status"]].append(html)
@@ -257,7 +259,8 @@ def _thumbnail(verdict: dict[str, Any], picture: str, has_section: bool) -> str:
     """Return a page's small `picture` as HTML, with the page's verdict under it."""
     (page,) = verdict["pages"]
     link = f' href="#p{page["page"]}"' * has_section
-    counts = [counted(len(verdict["findings"]), "finding")] * bool(verdict["findings"])
+    total = len(verdict["findings"]) + sum(check["left_out"] for check in page["checks"].values())
+    counts = [counted(total, "finding")] if total else []
     counts += ["with advice"] * bool(verdict["advice"])
     return (
         f'<a class="{page["status"]}"{link}><span class="picture">{picture}</span>'
@@ -322,8 +325,13 @@ def _plates_table(verdict: dict[str, Any]) -> str:
         coverages = sorted(plate["coverage"] for plate in plates)
         screens: dict[object, dict[str, Any]] = {}  # those of other pages differ in the decimals
         for screen in (screen for plate in plates for screen in plate["screens"]):
-            rounded = (round(screen.get(key) or 0) for key in ("lpi", "angle"))
-            screens.setdefault((screen["kind"], *rounded), screen)
+            is_lines = "line_angle" in screen
+            angle = (
+                round(screen["line_angle"]) % 180
+                if is_lines
+                else round(screen.get("angle") or 0) % 90
+            )
+            screens.setdefault((screen["kind"], round(screen["lpi"] or 0), is_lines, angle), screen)
         rows.append(
             (
                 name if kind == plate_kinds.INK else f"{name} (no ink: {kind})",

@@ -45,8 +45,11 @@ def status_in_words(verdict: dict[str, Any], check_name: str) -> str:
     if status == "not run" and passed_pages:
         status = f"passed on {pages_in_words(passed_pages)} only"
     left_out = (
-        f"{count} more {what} are left out"
-        for key, what in (("left_out", "findings"), ("advice_left_out", "pieces of advice"))
+        f"{counted(count, singular, plural)} left out"
+        for key, singular, plural in (
+            ("left_out", "more finding is", "more findings are"),
+            ("advice_left_out", "more piece of advice is", "more pieces of advice are"),
+        )
         if (count := check[key])
     )
     return "; ".join(filter(None, [status, check["reason"], *left_out]))

@@ -154,7 +154,8 @@ class JobCheck:
         numbers = self._numbers(page)
         meter = _ProgressMeter(progress, len(numbers), self.versions)
         verdicts, errors = [], []
-        with closing(self.versions.pairs(numbers, meter.screened)) as pairs:
+        versions = self.versions if self._earlier_count else Versions(self.versions.pages, None)
+        with closing(versions.pairs(numbers, meter.screened)) as pairs:
             for pair in pairs:
                 if len(numbers) == 1 and isinstance(pair.earlier, PreviewError):
                     raise pair.earlier
@@ -168,7 +169,7 @@ class JobCheck:
                     raise errors[0]
                 verdicts.append(verdict)
                 if report:
-                    report.add_page(pair, proof, verdict)
+                    report.add_page(pair, proof, verdict, is_only_page=len(numbers) == 1)
                 meter.finish_page()
         return _joined(verdicts)
 

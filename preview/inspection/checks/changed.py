@@ -20,13 +20,13 @@ from preview.inspection.checks.plate_changes import (
     PlateComparison,
     Rescreening,
 )
+from preview.inspection.checks.tone_changes import DPI_TOLERANCE
 from preview.inspection.survey.grid import JobPlate
 from preview.inspection.survey.surveying import Survey
 from preview_kernels.contract import Array
 
 # A change of content has its number of pixels as its severity. This is more than any plate has.
 _WHOLE_PLATE_SEVERITY = 1e12
-_DPI_TOLERANCE = 1e-3  # relative; a file may round its resolution, or give it in centimetres
 # Changes on two plates are one if their boxes share more than this much of the box around both. It
 # is empirical.
 _MIN_SHARED_AREA = 0.5
@@ -181,7 +181,7 @@ def _format_in_words(job: Job) -> str:
 def _have_same_format(job: Job, earlier: Job) -> bool:
     """Return whether two jobs have the same size in pixels and the same resolution."""
     same_dpi = all(
-        math.isclose(new_dpi, old_dpi, rel_tol=_DPI_TOLERANCE)
+        math.isclose(new_dpi, old_dpi, rel_tol=DPI_TOLERANCE)
         for new_dpi, old_dpi in zip(job.dpi, earlier.dpi, strict=True)
     )
     return same_dpi and (job.width, job.height) == (earlier.width, earlier.height)
@@ -222,7 +222,7 @@ def _merge_across_plates(content_changes: list[Finding], dpi: tuple[float, float
             groups.append((box, [finding]))
     for box, members in groups:
         names = sorted((member.inks[0] for member in members), key=inks.rank)
-        pixel_count = sum(member.details["pixels"] for member in members)
+        pixel_count = int(sum(member.severity for member in members))
         corner, size = box[:2], box[2:] - box[:2]
         width_mm, height_mm = size / dpi * 25.4
         message = (

@@ -17,7 +17,7 @@ from preview.inspection.survey.grid import Box, parts_by_area, reduce_squares
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview_kernels.contract import Array
 
-# These are chosen by trial.
+# These are empirical.
 _MIN_WIDTH_MM = (
     0.58  # of a wide shape: the stem of regular type of about 22 pt, but no rule of 1.4 pt
 )
@@ -38,11 +38,8 @@ def check_ink_limit(survey: Survey, ink_plates: Sequence[PlateSurvey], limits: L
     grid, limit, outcome = survey.grid, limits.ink_limit / 100, Outcome()
     if len(ink_plates) <= limit:
         return outcome
-    total, threshold = (
-        ink_sum.total_ink(grid, ink_plates, limit),
-        (limit + ink_sum.RIPPLE) * ink_sum.PER_SOLID,
-    )
-    if not (is_over := total > int(threshold)).any():
+    total = ink_sum.total_ink(grid, ink_plates, limit)
+    if not (is_over := total > ink_sum.highest_allowed(limit)).any():
         return outcome
     # A line at the page's edge must not gain width from the copies of it there.
     is_measured = plate_pictures.without_edges(grid, is_over)

@@ -24,7 +24,7 @@ _FATES = (
 
 # All of these are empirical.
 _MIN_AREA_MM2 = 25  # of a finding, unless the shop names its smallest dot
-_STRICT_GAP_CELLS = 2  # if it does, specks this near each other are one finding
+_SPECK_GAP_CELLS = 2  # with `Limits.smallest` given, specks this near each other are one finding
 _VISIBLE_LOSS = 0.03  # of coverage; losing so much shows, wherever it is
 # A tint would be lost whole if, throughout a square of this side, specks carry more than this share
 # of its tone, and its darkest tone is less than this multiple of its lightest.
@@ -37,7 +37,7 @@ def check_minimum_dot(survey: Survey, ink_plates: Sequence[PlateSurvey], limits:
     """Return what would be lost with the small dots and holes. Severities are areas."""
     grid, outcome = survey.grid, Outcome()
     under = f"under {limits.smallest or DEFAULT_SMALLEST_UM:g} µm"
-    min_mm2, max_gap = (0, _STRICT_GAP_CELLS) if limits.smallest else (_MIN_AREA_MM2, 0)
+    min_mm2, max_gap = (0, _SPECK_GAP_CELLS) if limits.smallest else (_MIN_AREA_MM2, 0)
 
     def add_areas(cells: Array, ink: str, kind: str, words: str, findings: list[Finding]) -> int:
         """Add a finding for each large part of a cell map, and return how many were left out."""

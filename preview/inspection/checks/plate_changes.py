@@ -48,8 +48,10 @@ _ROUNDING_PX = 1.5  # of the coarser plate; two resolutions may place one page t
 # lost, and its coverage changed by less than this.
 _MIN_PIXELS_PER_DROP, _MAX_COVERAGE_CHANGE = 3, 0.06
 # A connected change is a new screen if more than this share of its cells have only moved dots, or
-# if it holds more than this area of them in even tints. The plate must have a third of that area.
+# if it holds more than this area of them in even tints.
 _MIN_MOVED_SHARE, _MIN_RESCREENED_MM2 = 0.4, 16
+# No new screen is sought on a plate with less than this area of changes, or of moved even tints.
+_MIN_PLATE_RESCREENED_MM2 = _MIN_RESCREENED_MM2 / 3
 _MIN_EVEN_CELL_LPI = 125  # a cell holds too few dots of a coarser screen to tell its tone
 
 
@@ -182,8 +184,7 @@ class PlateComparison:
         for box, mask in connected_parts(changed, self._max_gap_cells, MAX_FINDINGS):
             region = difference.changed_region(box, mask)
             pixel_count = int(difference.changed_pixels[box][mask].sum())
-            details = {"kind": "content", "pixels": pixel_count}
-            findings.append(Finding([self._plate.ink], region, "", pixel_count, details))
+            findings.append(Finding([self._plate.ink], region, "", severity=pixel_count))
         _, change_count = label_parts(changed, self._max_gap_cells)
         return Outcome(findings, left_out=change_count - len(findings))
 
@@ -215,13 +216,13 @@ class PlateComparison:
         """
         if not (unshifted := self._plate.difference):
             return
-        grid, (dx, dy) = self._grid, shift
+        (job, _), (dx, dy) = self._new, shift
         for box, mask in connected_parts(self._plate.coverage > 0):
             x, y, width, height = unshifted.changed_region(box, mask)
             is_in_gap = (
-                x + width <= dx or y + height <= dy or x >= grid.width + dx or y >= grid.height + dy
+                x + width <= dx or y + height <= dy or x >= job.width + dx or y >= job.height + dy
             )
-            distance_to_edge = min(x, y, grid.width - x - width, grid.height - y - height)
+            distance_to_edge = min(x, y, job.width - x - width, job.height - y - height)
             if is_in_gap and distance_to_edge > 0:
                 difference.copy_from(unshifted, box, mask)
 
@@ -229,7 +230,7 @@ class PlateComparison:
         """Return a boolean cell map of the connected changes that have new dots at the old tone."""
         grid, changed, tone = self._grid, difference.changed_pixels > 0, self._plate.coverage
         solid_drops = grid.pixels_per_cell * (self._levels - 1)
-        if changed.sum() * grid.cell_mm2 < _MIN_RESCREENED_MM2 / 3:
+        if changed.sum() * grid.cell_mm2 < _MIN_PLATE_RESCREENED_MM2:
             return np.zeros_like(changed)
 
         def only_dots_moved(tone_change: Array) -> Array:
@@ -245,7 +246,7 @@ class PlateComparison:
         # Type that has moved has such cells too, but no even stretch of them.
         in_even_tint = ndimage.binary_erosion(tint_moved, np.ones((3, 3)), border_value=1)
         in_even_tint &= _local_range(tone) < _MAX_TINT_RANGE
-        if in_even_tint.sum() * grid.cell_mm2 < _MIN_RESCREENED_MM2 / 3:
+        if in_even_tint.sum() * grid.cell_mm2 < _MIN_PLATE_RESCREENED_MM2:
             return np.zeros_like(changed)
         labels, _ = label_parts(changed, self._max_gap_cells)
         changed_counts, moved_counts, tint_counts = (  # of cells, in each connected change
@@ -285,5 +286,10 @@ def _local_range(tones: Array) -> Array:
 
 def _name_screens(screens: list[ScreenArea]) -> str:
     """Return a plate's periodic screens in words, such as "150 lpi at 45 degrees"."""
-    names = (f"{screen.lpi:.0f} lpi at {round(screen.angle) % 90} degrees" for screen in screens)
+    names = (
+        f"{screen.lpi:.0f} lpi lines at {round(screen.line_angle) % 180} degrees"
+        if screen.is_lines
+        else f"{screen.lpi:.0f} lpi at {round(screen.angle) % 90} degrees"
+        for screen in screens
+    )
     return " and ".join(names) or "a stochastic screen"

@@ -24,9 +24,10 @@ from preview_kernels.contract import Array
 _KINDS = ("unexpected", "gap", "angle", "blank", "identical", "negative", "size", "missing")
 
 # The limits below are empirical.
-# A plate looks negative if its mean coverage is above the first of these, and if more than the
-# second, as a share of the cells along its edges, have a coverage above the third.
-_NEGATIVE_COVERAGE, _NEGATIVE_BORDER_SHARE, _SOLID = 0.5, 0.9, 0.98
+_NEGATIVE_COVERAGE = 0.5  # a negative plate's mean coverage is above this
+_NEGATIVE_BORDER_SHARE = 0.9  # and more than this share of the cells along its edges are solid
+_SOLID_COVERAGE, _BARE_COVERAGE = 0.98, 0.02  # a cell between the two holds a tint
+_MIN_PICTURE_SPREAD = 0.02  # standard deviation of coverage; with less, an area is a flat tint
 # Two plates show the same picture if their tones correlate by more than this, over so many cells.
 _MIN_CORRELATION, _MIN_PICTURE_CELLS = 0.4, 200
 _MIN_SHARE_IN_MARKS = 0.95  # of a plate's ink, that is on every plate if it holds only marks
@@ -142,7 +143,7 @@ def _check_for_negatives(
         for plate in ink_plates
         if not plate_kinds.is_opaque_white(plate.ink)  # which is often meant to flood the page
         and plate.coverage.mean() > _NEGATIVE_COVERAGE
-        and (_border(plate.coverage) > _SOLID).mean() > _NEGATIVE_BORDER_SHARE
+        and (_border(plate.coverage) > _SOLID_COVERAGE).mean() > _NEGATIVE_BORDER_SHARE
     ]
     others = [plate.coverage for plate in ink_plates if plate not in suspects]
     for plate in suspects:
@@ -165,13 +166,14 @@ def _is_a_background(coverage: Array, other_inks: Array) -> bool:
     """Return whether the sum of the other inks shows that a mostly solid plate is a positive.
 
     In a picture, positives grow darker together. Without one, a background is known by other inks
-    that run off the page with it, or that fill what is knocked out of it.
+    that run off the page with it, or that fill what is knocked out of it. A flood with nothing
+    knocked out is a background too.
     """
-    is_open = coverage < _SOLID
-    is_tint = is_open & (coverage > 1 - _SOLID) & (other_inks > 1 - _SOLID)
+    is_open = coverage < _SOLID_COVERAGE
+    is_tint = is_open & (coverage > _BARE_COVERAGE) & (other_inks > _BARE_COVERAGE)
     in_picture = ndimage.binary_erosion(is_tint, np.ones((5, 5)))  # which leaves out type and edges
     tones = np.array([coverage[in_picture], other_inks[in_picture]])
-    if in_picture.sum() >= _MIN_PICTURE_CELLS and tones.std(axis=1).min() > 1 - _SOLID:
+    if in_picture.sum() >= _MIN_PICTURE_CELLS and tones.std(axis=1).min() > _MIN_PICTURE_SPREAD:
         correlation = np.corrcoef(tones)[0, 1]
         if abs(correlation) > _MIN_CORRELATION:
             return bool(correlation > 0)
@@ -210,13 +212,11 @@ def _why_alike(
     inked = [plate for plate in ink_plates if plate.coverage.any()]
     shared = functools.reduce(np.minimum, (plate.coverage for plate in inked), coverage)
     if len(inked) > 2 and shared.sum() > _MIN_SHARE_IN_MARKS * coverage.sum():
-        return "they hold only what is on every plate, such as register marks"
+        return "they hold only what is on every plate, such as register marks or type in all inks"
+    if _is_screened_here(survey):
+        return "the PDF has the same artwork in each"
     # Red is solid magenta on solid yellow, and a varnish may follow one ink. Black is not mixed so.
-    if (
-        _is_screened_here(survey)
-        or sum(plate in ink_plates for plate in group) < 2
-        or all(plate.ink != "Black" for plate in group)
-    ):
+    if sum(plate in ink_plates for plate in group) < 2 or all(p.ink != "Black" for p in group):
         return "they hold only solids that print on each other"
     return ""
 

@@ -17,7 +17,7 @@ from preview.inspection.survey.grid import parts_by_area, reduce_squares
 from preview.inspection.survey.surveying import PlateSurvey, Survey
 from preview_kernels.contract import Array
 
-# These are chosen by trial. Tones are in the picture's units.
+# These are empirical. Tones are in the picture's units.
 # A stroke differs by this much from the samples two steps to either side. A solid hairline of
 # 0.07 mm does, or 8 pt type in a tint of 40%.
 _MIN_CONTRAST = 60
@@ -25,7 +25,7 @@ _MIN_CONTRAST = 60
 # reaches into them.
 _MAX_UNEVENNESS = 14
 _MAX_PAPER = 28  # or else those two are this near to paper, or to a solid, as between letters
-_MIN_SAMPLES_IN_CELL = 2  # of 16, for the cell to count
+_MIN_STROKE_CELL_SIDES = 0.5  # a cell counts if its strokes add up to this share of its side
 _MIN_AREA_MM2, _MAX_GAP_MM = 4, 12  # of the cells in one piece of advice, and between them
 _MIN_NAMED_SHARE = 0.25  # of an area's strokes, which an ink must have to be named
 
@@ -50,7 +50,7 @@ def check_register(survey: Survey, ink_plates: Sequence[PlateSurvey]) -> Outcome
     shared_strokes = plate_pictures.in_bands(plates_with_strokes, grid.sample_shape, 3)
     for plate_bits, how in zip(shared_strokes, ("printed in", "reversed out of"), strict=True):
         counts = reduce_squares(np.add, plate_bits > 0, side, np.uint16)
-        has_strokes = survey.judged & (counts >= _MIN_SAMPLES_IN_CELL * side // 4)
+        has_strokes = survey.judged & (counts >= _MIN_STROKE_CELL_SIDES * side)
         cell_bits = reduce_squares(np.bitwise_or, plate_bits, side)
         parts = parts_by_area(
             _in_a_row(has_strokes) * grid.mm2_per_cell, round(_MAX_GAP_MM / grid.cell_mm2**0.5)

@@ -23,7 +23,7 @@ from preview_kernels.contract import Array, Bytes
 
 NO_SHIFT = 0, 0
 
-# The constants below are chosen by trial.
+# The constants below are empirical.
 _MIN_OVERLAP_SHARE = 0.8  # of the page; a shift may take more away only if that is bare paper
 _MAX_ERROR_LEFT = 0.25  # a shift explains a change if it leaves less than this share of the error
 # A plate's own shift must fit this much better than the page's, to be told apart from it. Errors

@@ -22,12 +22,14 @@ from preview_kernels.contract import Array
 
 Shift = tuple[int, int]  # to the right and down, in the new plate's pixels
 
+DPI_TOLERANCE = 1e-3  # relative; a file may round its resolution, or give it in centimetres
 _LANCZOS_LOBES = 3
-# The constants below are chosen by trial. Tones run from 0 to 1.
+# The constants below are empirical. Tones run from 0 to 1.
 _MIN_SHARP_CHANGE = 0.17  # of a sample's tone; a tint's ragged edge stays below it
 # An outline that is drawn again may land this many of the coarser plate's pixels away.
 _OUTLINE_SLACK_PX = 1.0
-_MIN_SPECK = 0.022  # the tone of a mark that counts where the other plate is quite bare: 0.04 mm
+# Where the other plate is quite bare, a mark of this tone counts: that of a dot 0.04 mm across.
+_MIN_TONE_ON_BARE = 0.022
 _TONE_SIGMA_CELLS = 1.5
 _MIN_TONE_CHANGE = 0.03  # after the blur by `_TONE_SIGMA_CELLS`
 _HALO_CELLS = 7  # the side of the square around a sharp change into which that blur spreads it
@@ -113,9 +115,12 @@ class PicturePair:
         grid, side = self.grid, self.grid.cell_samples
         slack = _OUTLINE_SLACK_PX * self.coarser_px_mm / min(grid.sample_mm) * is_redrawn
         unblurred, descreened = self._aligned(shift)
-        (new, old), (sharp, allowances) = descreened, _sharp_changes(*descreened, slack, _MIN_SPECK)
+        (new, old), (sharp, allowances) = (
+            descreened,
+            _sharp_changes(*descreened, slack, _MIN_TONE_ON_BARE),
+        )
         screens = periodic_screens(self._new)
-        if any(screen.lpi < _BLURS_TYPE_LPI for screen in screens):
+        if any(screen.lpi < _BLURS_TYPE_LPI for screen in screens + periodic_screens(self._old)):
             sharp |= self._changes_in_line_work(*unblurred, slack) & ~self._near(screens)
         new_tone, old_tone, allowance = (
             grid.smoothed(plate_pictures.cell_tones(grid, samples), _TONE_SIGMA_CELLS)
@@ -137,7 +142,10 @@ class PicturePair:
         The pictures still show that screen, so nearly all of a tint differs. In type, only a small
         share of the ink nearby does.
         """
-        side, (sharp, allowances) = self.grid.cell_samples, _sharp_changes(new, old, slack, 1)
+        side, (sharp, allowances) = (
+            self.grid.cell_samples,
+            _sharp_changes(new, old, slack, min_tone_on_bare=1),
+        )
         differs = (
             plate_pictures.distance(new, old) > allowances + _SCREEN_NOISE * plate_pictures.SOLID
         )
@@ -154,7 +162,9 @@ class PicturePair:
 
     def _near(self, screens: Sequence[ScreenArea]) -> Array:
         """Return a boolean sample map of the tiles that have some screens, or lie beside them."""
-        tiles = np.any([screen.tiles for screen in screens], axis=0)
+        tiles = np.zeros(self.grid.tile_shape, bool)
+        for screen in screens:
+            tiles |= screen.tiles
         return self.grid.samples_of_tiles(ndimage.maximum_filter(tiles, 3))
 
     def _tone_step(self) -> float:
@@ -162,7 +172,7 @@ class PicturePair:
 
         That is two of the coarser's pixels in a dot's cell, or one across a line's period.
         """
-        if np.allclose(self.grid.dpi, self._old_grid.dpi, rtol=1e-3):
+        if np.allclose(self.grid.dpi, self._old_grid.dpi, rtol=DPI_TOLERANCE):
             return 0
         steps = [0.0]
         for screen in [*periodic_screens(self._new)[:1], *periodic_screens(self._old)[:1]]:
@@ -171,12 +181,12 @@ class PicturePair:
         return max(steps)
 
 
-def _sharp_changes(new: Array, old: Array, slack: float, min_speck: float) -> Array:
+def _sharp_changes(new: Array, old: Array, slack: float, min_tone_on_bare: float) -> Array:
     """Return which samples of two pictures differ, and what is allowed for their outlines.
 
     The result is uint8, (2, rows, columns). An outline may be off by `slack` samples, so the more
     steeply the tone changes in both pictures, the more it may differ. Where one picture is quite
-    bare, a tone of `min_speck` in the other is enough.
+    bare, a tone of `min_tone_on_bare` in the other is enough.
     """
 
     def compare_band(rows: slice) -> Array:
@@ -190,7 +200,7 @@ def _sharp_changes(new: Array, old: Array, slack: float, min_speck: float) -> Ar
         allowance = (steepness * np.float32(min(slack, 1))).astype(np.uint8)
         differs = difference > allowance + np.float32(_MIN_SHARP_CHANGE * plate_pictures.SOLID)
         is_bare = np.minimum(*(plate_pictures.extreme(np.maximum, high, 3) for high in highs)) == 0
-        differs |= is_bare & (difference > math.floor(min_speck * plate_pictures.SOLID))
+        differs |= is_bare & (difference > math.floor(min_tone_on_bare * plate_pictures.SOLID))
         # A blurred mark's outline is at half of its height.
         differs &= difference > plate_pictures.extreme(np.maximum, difference, 1) // 2
         return np.array([differs, allowance], np.uint8)

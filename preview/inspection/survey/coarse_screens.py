@@ -12,7 +12,7 @@ from preview_kernels.contract import Array
 # The side of a square in samples: 8 mm, or six periods of 20 lpi. A smaller grid gets smaller ones.
 _SIDE, _MIN_SIDE = 48, 16
 _SPACING_MM = 5.4  # between squares, unless the tiles are larger
-# The limits below are chosen by trial.
+# The limits below are empirical.
 _MAX_FREQUENCY = 0.42  # in cycles a sample: 63 lpi. Nearer to 0.5, a peak meets its own alias.
 # A coarse screen makes neighbouring samples differ by more than this share of the tone, on average.
 # Most squares of most jobs do not, and are spared their transform.

@@ -15,7 +15,7 @@ from preview_kernels.contract import Array
 # leaves 0.1%. A picture whose own blur is the second, which leaves 1%, gets no more.
 _SIGMA_PERIODS, _ENOUGH_PERIODS = 0.6, 0.48
 # A tint that is too small to be measured is taken to have the screen of those within this distance.
-# Further away it has the plate's commonest screen of dots. The distance is chosen by trial.
+# Further away it has the plate's commonest screen of dots. The distance is empirical.
 _REACH_MM = 10
 
 

@@ -18,15 +18,20 @@ from preview_kernels.contract import Array
 PER_SOLID = 1000  # the unit of a total; 32 solid plates then fit in an int16
 # A total must pass the limit by the first of these all over a square of so many cells, or else by
 # the second. A tint of just the limit would otherwise be marked for its screens' ripple and
-# rounding. They are chosen by trial.
+# rounding. They are empirical.
 RIPPLE, _LOCAL_RIPPLE, _STEADY_CELLS = 0.0125, 0.05, 3
 
 # Samples within this reach are averaged if their totals differ by less than this, which evens out a
-# tint and leaves an edge as it is. Both are chosen by trial.
+# tint and leaves an edge as it is. Both are empirical.
 _EVENING_REACH, _MAX_EVENED_STEP = 4, 0.1
 # With smaller blocks, a dark tint has solid squares of 3 x 3 blocks between its holes.
 _MIN_SOLID_BLOCK_PX = 4
-_RUN_PERIODS, _NEARLY_SOLID = 3, 0.85  # for `_stacked_solids`; chosen by trial
+_RUN_PERIODS, _NEARLY_SOLID = 3, 0.85  # for `_stacked_solids`; empirical
+
+
+def highest_allowed(limit: float) -> int:
+    """Return the highest total, in `PER_SOLID` units, that is not over `limit` solids."""
+    return int((limit + RIPPLE) * PER_SOLID)
 
 
 def total_ink(grid: Grid, ink_plates: Sequence[PlateSurvey], limit: float) -> Array:
@@ -62,7 +67,7 @@ def total_ink(grid: Grid, ink_plates: Sequence[PlateSurvey], limit: float) -> Ar
         plate_pictures.in_bands(sum_band, grid.sample_shape, _EVENING_REACH + run),
         grid.cell_samples,
     )
-    threshold = int((limit + RIPPLE) * PER_SOLID)
+    threshold = highest_allowed(limit)
     if (is_slight := (total > threshold) & (total <= (limit + _LOCAL_RIPPLE) * PER_SOLID)).any():
         cell_is_over = reduce_squares(np.add, total, side, np.int32) > threshold * side**2
         middles = ndimage.minimum_filter(cell_is_over, _STEADY_CELLS)
