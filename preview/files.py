@@ -16,7 +16,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 def reading(path: Path) -> Iterator[BinaryIO]:
     """Open a file to read, and turn any failure into an error that names it."""
     try:
-        if path.exists() and not path.is_file():
+        if not path.is_file() and path.exists():
             raise PreviewError(f"{path}: this is a folder or a device; name a file")
         with path.open("rb") as file:
             yield file

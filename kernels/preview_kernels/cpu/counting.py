@@ -24,9 +24,15 @@ from preview_kernels.contract import (
     padded,
 )
 from preview_kernels.cpu import entry_sums, popcounts
-from preview_kernels.cpu.entry_numbers import SLAB_ROWS, entry_numbers, index_source, read_indices
+from preview_kernels.cpu.entry_numbers import (
+    SLAB_ROWS,
+    cross_numbers,
+    entry_numbers,
+    index_source,
+    read_indices,
+)
 from preview_kernels.cpu.filters import filter_row, resample_image
-from preview_kernels.cpu.line_buffer import Pending, Step, evaluate
+from preview_kernels.cpu.line_buffer import Pending, Step, evaluate, per_table
 from preview_kernels.cpu.stages import row_at, stage
 from preview_kernels.jit import compiled, inlined
 from preview_kernels.numba_internals.simd import (
@@ -42,6 +48,7 @@ from preview_kernels.numba_internals.simd import (
 )
 
 _MAX_BINNED_PRIMARIES = 1024  # with more, a row of bins takes too much memory
+_MAX_PAIRED_PRIMARIES = 256  # with more, a pair of pixels has no number in 16 bits
 _MAX_BIN_ROWS = 16  # of a bin whose rows of numbers are held at once
 
 
@@ -80,9 +87,22 @@ def average_luts(planes: BitPlanes, tables: Sequence[Floats], x: Taps, y: Taps) 
     if popcounts.supports(planes, x, y):
         return popcounts.average_luts(planes, tables, x, y)
     if entry_sums.is_smooth(x, y) or (x.bin_px > 2 and 2 < y.bin_px <= _MAX_BIN_ROWS):
-        numbers = entry_numbers(planes, None, x, y)
+        primaries = len(tables[0])
+        is_paired = y.bin_px % 2 == 0 and primaries <= _MAX_PAIRED_PRIMARIES and not planes.patterns
+        numbers = entry_numbers(planes, x, y, primaries if is_paired else 0)
+        if is_paired:
+            tables, y = [*map(_of_pairs, tables)], Taps(y.first, y.weights, y.bin_px // 2)
         return [entry_sums.average_entries(numbers, table, None, x, y) for table in tables]
     return [_average_pixels(planes, table, x, y) for table in tables]
+
+
+@per_table
+def _of_pairs(table: Floats) -> Floats:
+    """Return the LUT for pairs of pixels, which halves the look-ups: (entries ** 2, channels).
+
+    A pair's entry differs from the paper's by as much as both pixels' together.
+    """
+    return (table[:, None] + (table - table[0])).reshape(-1, table.shape[1])
 
 
 def average_with_neighbours(
@@ -90,7 +110,7 @@ def average_with_neighbours(
 ) -> Pending:
     """Return the deferred means of the LUT's entries times their factors."""
     x, y = _split_bins(x), _split_bins(y)
-    numbers = entry_numbers(planes, factors, x, y)
+    numbers = cross_numbers(planes, factors, x, y)
     return entry_sums.average_entries(numbers, table, factors.table, x, y)
 
 

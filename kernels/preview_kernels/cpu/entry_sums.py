@@ -85,12 +85,10 @@ def _sum_bin(
             at = item(row_starts, top + r) + left + k
             entry = load_like(lut, item(numbers, at) * lanes, paper)
             for line in range(1, lines):
-                entry *= load_like(
-                    factors, item(numbers, at + line * numbers.shape[2]) * lanes, paper
-                )
-            entry = entry - paper if lines > 1 else entry
+                cross = item(numbers, at + line * numbers.shape[2])
+                entry *= load_like(factors, cross * lanes, paper)
             total = total + entry if r or k else entry
-    return total
+    return total - paper * (width * height) if lines > 1 else total
 
 
 @stage
@@ -181,12 +179,16 @@ def _smooth_row(
                 row_starts,
             )
             cells = x_scales, y_scales[j], carried, channel, out, row_at(out, j)
-            if size == (2, 2, 1):
+            if size == (2, 1, 1):
+                _add_pair_of_rows(tables, (2, 1, 1), *cells)
+            elif size == (2, 2, 1):
                 _add_pair_of_rows(tables, (2, 2, 1), *cells)
             elif size == (1, 1, 1):
                 _add_pair_of_rows(tables, (1, 1, 1), *cells)
             elif size == (2, 2, 5):
                 _add_pair_of_rows(tables, (2, 2, 5), *cells)
+            elif size == (2, 2, 7):
+                _add_pair_of_rows(tables, (2, 2, 7), *cells)
             else:
                 _add_pair_of_rows(tables, size, *cells)
 

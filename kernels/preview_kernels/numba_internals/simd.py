@@ -217,10 +217,6 @@ maximum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered("
 minimum = _binary(lambda builder, a, b, _: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 # 1 where a is greater than b, and 0 elsewhere.
 greater = _binary(lambda builder, a, b, _: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
-# Of integers: b where a is not zero, and zero elsewhere.
-where_set = _binary(
-    lambda builder, a, b, _: builder.select(builder.icmp_unsigned("!=", a, a.type(None)), b, a)
-)
 
 
 @intrinsic
@@ -262,6 +258,34 @@ truncate = _unary(types.int32, lambda builder, value, kind: builder.fptosi(value
 # The same bits, read as the other type.
 float_bits = _unary(types.int32, lambda builder, value, kind: builder.bitcast(value, kind))
 bits_float = _unary(types.float32, lambda builder, value, kind: builder.bitcast(value, kind))
+
+
+@intrinsic
+def where_bits(typer: Any, array: Any, at: Any, value: Any) -> Any:
+    """Return 32 lanes of uint16 for the four bytes at `at`: `value` where a bit is set, or else 0.
+
+    A byte's lowest bit comes first. With AVX-512, the bytes go straight into a mask register.
+    """
+    vector = Vector(types.uint16, 32)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = _pointer(context, builder, signature, args, vector)
+        word = builder.load(builder.bitcast(pointer, ir.IntType(32).as_pointer()), align=1)
+        is_set = builder.bitcast(word, ir.VectorType(ir.IntType(1), 32))
+        values = _as_vector(context, builder, args[2], value, vector)
+        return builder.select(is_set, values, values.type(None))
+
+    return vector(array, at, value), build
+
+
+@intrinsic
+def reverse_eights(typer: Any, vector: Any) -> Any:
+    """Reverse each group of eight lanes."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], [i ^ 7 for i in range(vector.lanes)])
+
+    return vector(vector), build
 
 
 @intrinsic

@@ -140,7 +140,7 @@ class Chunks:
     def decode(self, plate: int, chunk_index: int) -> Chunk:
         """Decode one chunk of a plate on the host, without the cache."""
         bits = self._plates[plate].raster.decode(chunk_index)
-        highest = highest_drop(bits) if len(bits) > 1 else 1
+        highest = highest_drop(bits, self._plates[plate].levels) if len(bits) > 1 else 1
         return Chunk(bits, highest, tuple(map(_block_states, bits)), address(bits))
 
     def _fetch_on_host(self, key: Key) -> DeviceChunk:

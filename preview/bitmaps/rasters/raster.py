@@ -16,6 +16,7 @@ from preview_kernels.contract import LANES, Array, Bytes, Integers
 from preview_kernels.device import DeviceBackend
 from preview_kernels.jit import compiled, inlined
 from preview_kernels.numba_internals.simd import (
+    all_equal,
     bit_and,
     bit_xor,
     item,
@@ -54,16 +55,19 @@ def unpacked(bits: Bytes, levels: Sequence[int]) -> Bytes:
     return np.array([sum(next(planes) << bit for bit in range(depth(count))) for count in levels])
 
 
-def highest_drop(planes: Bytes) -> int:
-    """Return the highest drop number in `planes`, (planes, rows, bytes).
+def highest_drop(planes: Bytes, levels: int) -> int:
+    """Return the highest drop number in `planes`, (planes, rows, bytes), of so many levels.
 
     Its bits are found from the highest down, among the pixels that have all those found so far.
     """
+    if planes.shape[1] > 1 and highest_drop(planes[:, :1], levels) == levels - 1:
+        return levels - 1  # as it mostly is, and the other rows need no search
     drop, candidates = 0, None
     for bit in reversed(range(len(planes))):
-        with_bit = planes[bit] if candidates is None else planes[bit] & candidates
-        if with_bit.any():
-            drop, candidates = drop | 1 << bit, with_bit
+        if drop | 1 << bit < levels:
+            with_bit = planes[bit] if candidates is None else planes[bit] & candidates
+            if with_bit.max(initial=0):
+                drop, candidates = drop | 1 << bit, with_bit
     return drop
 
 
@@ -151,8 +155,9 @@ class FileRaster:
     def _to_planes(self, rows: Bytes, chunk: int) -> Bytes:
         """Convert a chunk's stored `rows`, (rows, bytes), to planes, (planes, rows, bytes).
 
-        A bilevel plate at most needs inverting. Any other is split into one plane more than it
-        needs, which marks the values that stand for no drop.
+        A bilevel plate at most needs inverting. Two bits a pixel have a quick way, as long as all
+        values stand for drops. Any other plate is split into one plane more than it needs, which
+        marks the values that do not.
         """
         channel = self.channel
         step = channel.step_bits or channel.bits
@@ -160,15 +165,16 @@ class FileRaster:
             if isinstance(channel.rows, SharedRows) or not rows.flags.writeable:
                 rows = rows.copy()
             return trimmed((np.invert(rows, out=rows) if self.drops[0] else rows)[None], self.width)
-        planes = np.empty((depth(self.levels) + 1, len(rows), -(-self.width // 8)), np.uint8)
+        shape = depth(self.levels), len(rows), -(-self.width // 8)
         if step == channel.bits == 2 and channel.first_bit % 8 == 0:
             # A row may lack the second byte of its last pair, which `trimmed` would clear anyway.
-            size = 2 * planes.shape[2]
+            planes, size = np.empty(shape, np.uint8), 2 * shape[2]
             pairs = rows[:, :size] if rows.shape[1] >= size else np.pad(rows, ((0, 0), (0, 1)))
             flat_pairs = np.require(pairs, requirements=("C", "W")).reshape(-1).view("<u2")
-            _split_two_bits(flat_pairs, self._masks, planes.reshape(len(planes), -1))
-        else:
-            _split_planes(np.ascontiguousarray(rows), *self._tables, step, planes)
+            if _split_two_bits(flat_pairs, self._masks, planes.reshape(len(planes), -1)):
+                return trimmed(planes, self.width)
+        planes = np.empty((shape[0] + 1, *shape[1:]), np.uint8)
+        _split_planes(np.ascontiguousarray(rows), *self._tables, step, planes)
         trimmed(planes, self.width)
         if planes[-1].max(initial=0):
             row = planes[-1].any(axis=1).argmax()
@@ -176,7 +182,7 @@ class FileRaster:
                 f"{self.path}: row {self.cuts[chunk] + row} holds a value that stands for no drop "
                 "size; list all the stored values with --drops, from no ink to the largest drop"
             )
-        return planes[:-1]
+        return planes[:-1].copy()  # which frees the last
 
     @cached_property
     def _masks(self) -> Bytes:
@@ -233,21 +239,31 @@ def _every_other_bit(pairs: Any) -> Any:
     return narrow((bits << 4) + (bits >> 8))
 
 
+@inlined
+def _plane_bits(low: Any, high: Any, masks: Bytes, plane: int) -> Any:
+    """Return a plane's bits for pixels whose stored values have these low and high bits."""
+    zero, one = item(masks, 4 * plane), item(masks, 4 * plane + 1)
+    two, three = item(masks, 4 * plane + 2), item(masks, 4 * plane + 3)
+    # a ^ (bit & (a ^ b)) is b where the bit is set, and a elsewhere.
+    below_two = bit_xor(bit_and(low, zero ^ one), zero)
+    from_two = bit_xor(bit_and(low, two ^ three), two)
+    return bit_xor(bit_and(high, bit_xor(below_two, from_two)), below_two)
+
+
 @compiled
-def _split_two_bits(pairs: Array, masks: Bytes, planes: Bytes) -> None:
+def _split_two_bits(pairs: Array, masks: Bytes, planes: Bytes) -> bool:
     """Fill `planes`, (planes, bytes), from `pairs` of bytes that hold eight 2-bit pixels each.
 
     Inkjet plates mostly have two bits a pixel. They need no table, and go 128 pixels at a time.
+    It gives up and returns False at a value that stands for no drop, even if that is padding.
     """
     for at in range(0, len(pairs), LANES):
         remaining = len(pairs) - at
         stored = load_partial(pairs, at, remaining)
         low, high = _every_other_bit(stored), _every_other_bit(stored >> 1)
+        if not all_equal(_plane_bits(low, high, masks, len(planes)), 0):
+            return False
         for plane in range(len(planes)):
-            # a ^ (bit & (a ^ b)) is b where the bit is set, and a elsewhere.
-            zero, one = item(masks, 4 * plane), item(masks, 4 * plane + 1)
-            two, three = item(masks, 4 * plane + 2), item(masks, 4 * plane + 3)
-            below_two = bit_xor(bit_and(low, zero ^ one), zero)
-            from_two = bit_xor(bit_and(low, two ^ three), two)
-            bits = bit_xor(bit_and(high, bit_xor(below_two, from_two)), below_two)
+            bits = _plane_bits(low, high, masks, plane)
             store_partial(planes, plane * len(pairs) + at, bits, remaining)
+    return True
