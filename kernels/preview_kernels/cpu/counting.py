@@ -29,6 +29,7 @@ from preview_kernels.cpu.entry_numbers import (
     cross_numbers,
     entry_numbers,
     index_source,
+    joint_factors,
     read_indices,
 )
 from preview_kernels.cpu.filters import filter_row, resample_image
@@ -110,8 +111,8 @@ def average_with_neighbours(
 ) -> Pending:
     """Return the deferred means of the LUT's entries times their factors."""
     x, y = _split_bins(x), _split_bins(y)
-    numbers = cross_numbers(planes, factors, x, y)
-    return entry_sums.average_entries(numbers, table, factors.table, x, y)
+    joint = joint_factors(factors)
+    return entry_sums.average_entries(cross_numbers(planes, joint, x, y), table, joint.tables, x, y)
 
 
 def _average_pixels(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:

@@ -3,7 +3,7 @@
 For `average_with_neighbours`, each ink's cross is numbered too. All of it is done in vectors.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from preview_kernels.contract import (
     Array,
     BitPlanes,
     Bytes,
+    Floats,
     Integers,
     NeighbourFactors,
     Taps,
+    aligned,
 )
-from preview_kernels.cpu.line_buffer import Pending, Read, Step
+from preview_kernels.cpu.line_buffer import Pending, Read, Step, per_table
 from preview_kernels.cpu.stages import row_at, stage
 from preview_kernels.cpu.windows import as_array, bands
 from preview_kernels.jit import inlined
@@ -39,24 +41,19 @@ MARGIN = _WIDE  # zeros before the first pixel of a row of `entry_numbers`
 _BIT_WEIGHTS = 1 << np.arange(4, dtype=np.uint16)  # of a drop number's planes
 
 
-def _as_words(planes: BitPlanes) -> Array:
-    """Return the bits as uint16, (planes, rows, a multiple of 4 words)."""
-    bits = as_array(planes.bits)
-    if bits.shape[2] % 8:
-        bits = np.pad(bits, ((0, 0), (0, 0), (0, -bits.shape[2] % 8)))
-    return np.ascontiguousarray(bits).view(np.uint16)
-
-
 def index_source(planes: BitPlanes, bin_px: int) -> tuple[Array, Array, Array, Integers, Array]:
     """Return the arguments from which `read_indices` finds each pixel's LUT index.
 
-    - words: from `_as_words`.
+    - words: the bits as uint16, (planes, rows, a multiple of 4 words).
     - plane_weights: as in `BitPlanes`.
     - classes: the class of each 2x2 pattern, or empty if pixels count as primaries.
     - page: for patterns, the number of primaries and the page's left, right, top and bottom.
     - indices: scratch for a slab of rows and two more, each followed by blanks for four bins.
     """
-    words, page = _as_words(planes), planes.patterns
+    bits, page = as_array(planes.bits), planes.patterns
+    if bits.shape[2] % 8:
+        bits = np.pad(bits, ((0, 0), (0, 0), (0, -bits.shape[2] % 8)))
+    words = np.ascontiguousarray(bits).view(np.uint16)
     classes, bounds = np.zeros(0, np.uint16), np.zeros(5, np.int64)
     if page:
         classes = patterns.classes(page.primaries)[0]
@@ -69,6 +66,11 @@ def index_source(planes: BitPlanes, bin_px: int) -> tuple[Array, Array, Array, I
         )
     indices = np.zeros((SLAB_ROWS + 2, words.shape[2] * 16 + 32 + 4 * bin_px), np.uint16)
     return words, np.array(planes.plane_weights, np.uint16), classes, bounds, indices
+
+
+def _whole_words(row_bytes: int) -> range:
+    """Return the bytes of a row, made up to whole words of 64 pixels."""
+    return range(row_bytes + -row_bytes % 8)
 
 
 def _line_length(width: int, x: Taps) -> int:
@@ -85,40 +87,70 @@ def entry_numbers(planes: BitPlanes, x: Taps, y: Taps, pair_stride: int = 0) -> 
     With a `pair_stride`, there are half as many rows. A number then stands for a pixel's primary,
     plus that stride times the primary of the pixel below.
     """
-    row_bytes = planes.bits.shape[2] + -planes.bits.shape[2] % 8
-    length = _line_length(8 * row_bytes, x)
+    byte_columns = _whole_words(planes.bits.shape[2])
+    length = _line_length(8 * len(byte_columns), x)
     if planes.patterns:
         operands: tuple[Any, ...] = *index_source(planes, 0), y.span.start
         shape = len(y.span), 1, length
         return Step("count", _number_patterns_row, operands, shape, dtype=np.uint16).image()
     row_weights = (1, pair_stride) if pair_stride else (1,)
-    bits = bands(planes.bits, y.span, range(row_bytes), len(row_weights))
+    bits = bands(planes.bits, y.span, byte_columns, len(row_weights))
     operands = Read(bits), np.outer(planes.plane_weights, row_weights).astype(np.uint16).ravel()
     return Step("count", _number_row, operands, (bits.shape[0], 1, length), dtype=np.uint16).image()
 
 
-def cross_numbers(planes: BitPlanes, factors: NeighbourFactors, x: Taps, y: Taps) -> Pending:
+class JointFactors(NamedTuple):
+    """`NeighbourFactors` with those of two inks multiplied out, so that one look-up serves both."""
+
+    # For every ink: its levels, its first plane, its line of `cross_numbers` or else 0, and what
+    # its cross is multiplied by in that line.
+    layout: Integers
+    tables: Floats  # (blocks of channels, lines after the first, numbers, LANES)
+
+
+@per_table
+def joint_factors(factors: NeighbourFactors) -> JointFactors:
+    """Join the factors of each ink with the next one's, if their numbers then fit in 16 bits."""
+    layout = np.column_stack([factors.layout[:, :2], np.zeros((len(factors.levels), 2), np.int64)])
+    tables: list[Floats] = []
+    for ink in factors.inks:
+        levels, _, start = factors.layout[ink]
+        table, stride = factors.table[start : start + levels**5], 1
+        if tables and len(tables[-1]) * len(table) <= 1 << 16:
+            stride = len(tables[-1])
+            table = (table[:, None] * tables.pop()).reshape(-1, table.shape[1])
+        tables.append(table)
+        layout[ink, 2:] = len(tables), stride
+    blocks = factors.table.shape[1] // LANES
+    by_blocks = aligned((blocks, len(tables), max(map(len, tables)), LANES))
+    for line, table in enumerate(tables):
+        by_blocks[:, line, : len(table)] = table.reshape(-1, blocks, LANES).swapaxes(0, 1)
+    return JointFactors(layout, by_blocks)
+
+
+def cross_numbers(planes: BitPlanes, factors: JointFactors, x: Taps, y: Taps) -> Pending:
     """Return `entry_numbers` with more lines: (rows, lines, line), uint16.
 
-    The first line is each pixel's primary. One follows for each ink that has factors, with the row
-    of its cross among them.
+    The first line is each pixel's primary. One follows for each table of `factors`, with the
+    number of the pixel's crosses in it.
     """
-    words, rows = _as_words(planes), y.span
-    width = 16 * words.shape[2]
+    rows, (_, window_rows, row_bytes) = y.span, planes.bits.shape
+    bits = bands(planes.bits, range(rows.start - 1, rows.stop + 1), _whole_words(row_bytes), 1)
+    width = 8 * bits.shape[2]
     assert planes.page is not None
     across, down = planes.page
     page_edges = np.array(
         [
             max(0, across.start),
-            min(8 * planes.bits.shape[2], across.stop),
+            min(8 * row_bytes, across.stop),
             max(0, down.start) - rows.start,
-            min(words.shape[1], down.stop) - rows.start,
+            min(window_rows, down.stop) - rows.start,
         ]
     )
-    unpacking = words, _BIT_WEIGHTS, factors.layout, page_edges, rows.start
-    shape = len(rows) + 2, len(factors.levels), MARGIN + width + _WIDE
+    unpacking = Read(bits), _BIT_WEIGHTS, factors.layout, page_edges
+    shape = len(rows) + 2, len(factors.layout), MARGIN + width + _WIDE
     drops = Step("count", _unpack_row, unpacking, shape, dtype=np.uint16).image()
-    shape = len(rows), 1 + len(factors.inks), _line_length(width, x)
+    shape = len(rows), 1 + factors.tables.shape[1], _line_length(width, x)
     numbering = Read(drops, 0, 3), factors.layout, page_edges
     return Step("count", _number_crosses_row, numbering, shape, dtype=np.uint16).image()
 
@@ -233,27 +265,19 @@ def _number_patterns_row(
 
 @stage
 def _unpack_row(
-    j: int,
-    words: Array,
-    bit_weights: Array,
-    layout: Integers,
-    page_edges: Integers,
-    top: int,
-    out: Array,
+    j: int, bits: Bytes, bit_weights: Array, layout: Integers, page_edges: Integers, out: Array
 ) -> None:
-    """Compute each ink's drop numbers in row `top` + j - 1 of the bits, after MARGIN.
+    """Compute each ink's drop numbers in row j of the bits, after MARGIN.
 
-    `page_edges` are the left, right, top and bottom, with rows counted from `top`. Just beyond each
-    lies a mirror image of the second pixel within.
+    `page_edges` begin with the left and the right one. Just beyond each lies a mirror image of the
+    second pixel within.
     """
-    left, right, first, last = page_edges[0], page_edges[1], page_edges[2], page_edges[3] - 1
-    y = min(first + 1, last) if j == first else max(last - 1, first) if j == last + 2 else j - 1
+    (_, planes, row_bytes), left, right = bits.shape, page_edges[0], page_edges[1]
     for ink in range(len(layout)):
-        stop = layout[ink + 1, 1] if ink + 1 < len(layout) else len(words)
         first_plane, row = layout[ink, 1], out[j % len(out), ink]
-        count = stop - first_plane if 0 <= top + y < words.shape[1] else 0
-        source, step = row_at(words, first_plane) + (top + y) * words.shape[2], words[0].size
-        _add_up_planes(words, source, step, count, bit_weights, row, MARGIN)
+        count = (layout[ink + 1, 1] if ink + 1 < len(layout) else planes) - first_plane
+        source = row_at(bits, j) + first_plane * row_bytes
+        _add_up_planes(bits, source, row_bytes, count, bit_weights, row, MARGIN)
         if left < right:
             row[MARGIN + left - 1] = row[MARGIN + min(left + 1, right - 1)]
             row[MARGIN + right] = row[MARGIN + max(right - 2, left)]
@@ -263,24 +287,34 @@ def _unpack_row(
 def _number_crosses_row(
     j: int, drops: Array, layout: Integers, page_edges: Integers, out: Array
 ) -> None:
-    """Compute row j of the primaries and the crosses, from the rows of `_unpack_row` around it."""
+    """Compute row j of the primaries and the crosses, from the rows of `_unpack_row` around it.
+
+    `page_edges` are the left, right, top and bottom. The page's first and last rows have a mirror
+    image of the row within for their missing neighbour.
+    """
     (_, lines, length), target = out.shape, row_at(out, j)
-    above, centre, below = row_at(drops, j), row_at(drops, j + 1), row_at(drops, j + 2)
+    has_above, has_below = j > page_edges[2], j + 1 < page_edges[3]
+    centre = row_at(drops, j + 1)
+    above = row_at(drops, j if has_above else j + 1 + has_below)
+    below = row_at(drops, j + 2 if has_below else j + 1 - has_above)
     is_on_page = page_edges[2] <= j < page_edges[3] and page_edges[0] < page_edges[1]
     left, right = (MARGIN + page_edges[0], MARGIN + page_edges[1]) if is_on_page else (0, 0)
-    crosses_at, primary_stride = target, 1
+    primary_stride = 1
     for ink in range(len(layout)):
-        levels, start, at = layout[ink, 0], layout[ink, 2], ink * drops.shape[2]
-        crosses_at += length if start >= 0 else 0
+        levels, line, stride = layout[ink, 0], layout[ink, 2], layout[ink, 3]
+        at, crosses_at = ink * drops.shape[2], target + line * length
         for x in range(left // _WIDE * _WIDE, right, _WIDE):
             drop = load32(drops, centre + at + x)
             earlier_inks = load32(out, target + x) if ink else fill32(np.uint16(0))
             store(out, target + x, earlier_inks + drop * primary_stride)
-            if start >= 0:
+            if line:
                 cross = load32(drops, below + at + x) * levels + load32(drops, above + at + x)
                 cross = cross * levels + load32(drops, centre + at + x + 1)
                 cross = cross * levels + load32(drops, centre + at + x - 1)
-                store(out, crosses_at + x, cross * levels + drop + start)
+                cross = cross * levels + drop
+                if stride > 1:
+                    cross = cross * stride + load32(out, crosses_at + x)
+                store(out, crosses_at + x, cross)
         primary_stride *= levels
     for line_start in range(target, target + lines * length, length):  # off the page, all is paper
         _clear(out, line_start, line_start + left)

@@ -33,10 +33,17 @@ def is_smooth(x: Taps, y: Taps) -> bool:
 def average_entries(
     numbers: Pending, table: Floats, factors: Floats | None, x: Taps, y: Taps
 ) -> Pending:
-    """Return deferred means of the entries that `numbers` name, each times any of `factors`."""
+    """Return deferred means of the entries that `numbers` name, each times any of `factors`.
+
+    Those are `JointFactors.tables`.
+    """
     channels, is_narrow = table.shape[1], table.shape[1] == 4
     lut = by_blocks(table, factors is None)
-    entries = lut, lut if factors is None else by_blocks(factors, False), table[0]
+    entries = (
+        lut,
+        lut.reshape(len(lut), 1, -1, lut.shape[2]) if factors is None else factors,
+        table[0],
+    )
     bins = x.bin_px, y.bin_px, np.empty(2 * y.bin_px, np.int64)
     if is_smooth(x, y):
         rows = Read(numbers, (y.first - y.first[0]) * y.bin_px, 4 * y.bin_px)
@@ -86,7 +93,7 @@ def _sum_bin(
             entry = load_like(lut, item(numbers, at) * lanes, paper)
             for line in range(1, lines):
                 cross = item(numbers, at + line * numbers.shape[2])
-                entry *= load_like(factors, cross * lanes, paper)
+                entry *= load_like(factors, ((line - 1) * factors.shape[1] + cross) * lanes, paper)
             total = total + entry if r or k else entry
     return total - paper * (width * height) if lines > 1 else total
 
@@ -185,10 +192,10 @@ def _smooth_row(
                 _add_pair_of_rows(tables, (2, 2, 1), *cells)
             elif size == (1, 1, 1):
                 _add_pair_of_rows(tables, (1, 1, 1), *cells)
-            elif size == (2, 2, 5):
-                _add_pair_of_rows(tables, (2, 2, 5), *cells)
-            elif size == (2, 2, 7):
-                _add_pair_of_rows(tables, (2, 2, 7), *cells)
+            elif size == (2, 2, 3):
+                _add_pair_of_rows(tables, (2, 2, 3), *cells)
+            elif size == (2, 2, 4):
+                _add_pair_of_rows(tables, (2, 2, 4), *cells)
             else:
                 _add_pair_of_rows(tables, size, *cells)
 
