@@ -110,18 +110,21 @@ class JointFactors(NamedTuple):
 
 @per_table
 def joint_factors(factors: NeighbourFactors) -> JointFactors:
-    """Join the factors of each ink with the next one's, if their numbers then fit in 16 bits."""
+    """Join the factors of each ink with the next one's, if their numbers then fit in 16 bits.
+
+    With more than one vector of channels, joint tables would be too large for the caches to gain.
+    """
+    blocks = factors.table.shape[1] // LANES
     layout = np.column_stack([factors.layout[:, :2], np.zeros((len(factors.levels), 2), np.int64)])
     tables: list[Floats] = []
     for ink in factors.inks:
         levels, _, start = factors.layout[ink]
         table, stride = factors.table[start : start + levels**5], 1
-        if tables and len(tables[-1]) * len(table) <= 1 << 16:
+        if blocks == 1 and tables and len(tables[-1]) * len(table) <= 1 << 16:
             stride = len(tables[-1])
             table = (table[:, None] * tables.pop()).reshape(-1, table.shape[1])
         tables.append(table)
         layout[ink, 2:] = len(tables), stride
-    blocks = factors.table.shape[1] // LANES
     by_blocks = aligned((blocks, len(tables), max(map(len, tables)), LANES))
     for line, table in enumerate(tables):
         by_blocks[:, line, : len(table)] = table.reshape(-1, blocks, LANES).swapaxes(0, 1)

@@ -194,8 +194,8 @@ def _smooth_row(
                 _add_pair_of_rows(tables, (1, 1, 1), *cells)
             elif size == (2, 2, 3):
                 _add_pair_of_rows(tables, (2, 2, 3), *cells)
-            elif size == (2, 2, 4):
-                _add_pair_of_rows(tables, (2, 2, 4), *cells)
+            elif size == (2, 2, 7):
+                _add_pair_of_rows(tables, (2, 2, 7), *cells)
             else:
                 _add_pair_of_rows(tables, size, *cells)
 

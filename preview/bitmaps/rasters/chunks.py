@@ -22,7 +22,7 @@ from preview_kernels.numba_internals.simd import all_equal, item, load32
 
 # A render works on a band of rows at a time, and has about two under way. A tall band costs less
 # time, and these bound its memory: its rows at least and at most, and its decoded bytes.
-_MIN_BAND_ROWS, _MAX_BAND_ROWS, _BAND_BYTES = 1048, 4192, 60_000_000
+_MIN_BAND_ROWS, _MAX_BAND_ROWS, _BAND_BYTES = 1048, 4192, 40_000_000
 _MARGIN_ROWS = 464  # that the filters of two bands reach beyond them
 _BLOCK_BYTES = 32  # the width of a block of columns, which one vector load covers
 _BLANK, _SOLID, _MIXED = 0, 255, 1  # a block's state: the value of all its bytes, or neither
