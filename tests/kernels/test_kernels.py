@@ -168,6 +168,7 @@ def test_average_with_neighbours(fast, levels, inks, bin_px):
         by_ink = [rng.uniform(0.5, 1.2, (levels[ink] ** 5, channels)) for ink in inks]
         for ink_factors in by_ink:
             ink_factors[0] = 1
+            ink_factors[:, 16 if trial > 2 else channels :] = 1  # as for coverages
         factors = NeighbourFactors(levels, inks, padded(np.concatenate(by_ink)))
         arguments = replace(planes, page=page), table, factors, x, y
         expected = reference.average_with_neighbours(*arguments)
@@ -436,7 +437,14 @@ def test_measure_perimeter_and_look_up_dot_gain(fast, inks):
 @pytest.mark.parametrize("given", [True, False])
 @pytest.mark.parametrize(
     ("levels", "wavelengths"),
-    [((2,), 15), ((2, 2, 2), 13), ((2,) * 4, 12), ((3, 2, 4, 2, 3), 27), ((2,) * 8, 24)],
+    [
+        ((2,), 15),
+        ((2, 2, 2), 13),
+        ((2,) * 4, 12),
+        ((3, 2, 4, 2, 3), 27),
+        ((2,) * 8, 24),
+        ((3,) * 5, 16),
+    ],
 )
 def test_apply_dot_gain(fast, levels, wavelengths, given):
     rng, inks = np.random.default_rng(levels), len(levels)
@@ -444,7 +452,9 @@ def test_apply_dot_gain(fast, levels, wavelengths, given):
     means = padded(np.concatenate([rng.random((7, 9, wavelengths)), coverages], axis=-1))
     rates = padded(rng.choice([0, 0, -1, 1, *rng.uniform(-1, 1, 4)], (7, 9, inks)), lanes=4)
     rates = rates if given else None
-    sets = cell_coefficients(rng.uniform(0.3, 1, (np.prod(levels), means.shape[2])), levels)
+    lut = rng.uniform(0.3, 1, (np.prod(levels), means.shape[2]))
+    lut[:, 16 if wavelengths == 16 else means.shape[2] :] = 1  # as for ink spreading
+    sets = cell_coefficients(lut, levels)
     curves = rng.uniform(-0.1, 0.1, (inks, 7)).astype(np.float32)
     curves[:, -1] = rng.choice([0, -0.3], inks)  # a solid can only lose
     tables = DotGainTables(wavelengths, levels, sets, curves)

@@ -117,7 +117,7 @@ def average_with_neighbours(
 
 def _average_pixels(planes: BitPlanes, table: Floats, x: Taps, y: Taps) -> Pending:
     """Return deferred LUT means under any taps, pixel by pixel."""
-    channels, lut = table.shape[1], entry_sums.by_blocks(table, True)
+    channels, lut = table.shape[1], entry_sums.by_blocks(table)
     source, x, y = index_source(planes, 1), x.by_pixel(), y.by_pixel()
     column_sums = aligned((len(lut), source[0].shape[2] * 16, lut.shape[2]))
     # The row in each slot starts as one that no tap can ask for.

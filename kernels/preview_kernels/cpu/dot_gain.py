@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from preview_kernels.contract import COVERAGE_EPS, EPS, LANES, DotGainTables, Floats, Integers
-from preview_kernels.cpu.line_buffer import Pending, Read, Step
+from preview_kernels.cpu.line_buffer import Pending, Read, Step, per_table
 from preview_kernels.cpu.stages import row_at, stage
 from preview_kernels.jit import inlined
 from preview_kernels.numba_internals.simd import (
@@ -48,7 +48,8 @@ def apply_dot_gain(means: Any, rates: Any, tables: DotGainTables) -> Pending:
         np.zeros((width, inks + -inks % 4), np.float32),
         np.zeros(2 * width, np.int64),
     )
-    model = tables.wavelengths, np.array(tables.levels) - 1, tables.coefficients, tables.curves
+    intervals, changing = np.array(tables.levels) - 1, _changing_channels(tables.coefficients)
+    model = tables.wavelengths, intervals, tables.coefficients, changing, tables.curves
     operands = (
         Read(means),
         Read(means if rates is None else rates),
@@ -57,6 +58,12 @@ def apply_dot_gain(means: Any, rates: Any, tables: DotGainTables) -> Pending:
         *scratch,
     )
     return Step("spectra", _gain_row, operands, means.shape).image()
+
+
+@per_table
+def _changing_channels(coefficients: Floats) -> int:
+    """Return the number of channels after which D is constant, so that no gain changes a mean."""
+    return int(np.flatnonzero(coefficients[:, 1:].any(axis=(0, 1))).max(initial=-1)) + 1
 
 
 @inlined
@@ -179,6 +186,7 @@ def _gain_row(
     wavelengths: int,
     intervals: Integers,
     coefficients: Floats,
+    changing_channels: int,
     curves: Floats,
     fractions: Floats,
     gains: Floats,
@@ -225,7 +233,7 @@ def _gain_row(
     for block in range(0, channels, LANES):
         for i in range(pixels):
             mean = load16(means, source + i * channels + block)
-            if item(cells, 2 * i) >= 0:
+            if block < changing_channels and item(cells, 2 * i) >= 0:
                 old = _demichel_mean(coefficients, item(cells, 2 * i), block, fractions, 2 * i)
                 mean *= (
                     _demichel_mean(

@@ -105,7 +105,9 @@ class JointFactors(NamedTuple):
     # For every ink: its levels, its first plane, its line of `cross_numbers` or else 0, and what
     # its cross is multiplied by in that line.
     layout: Integers
-    tables: Floats  # (blocks of channels, lines after the first, numbers, LANES)
+    # (blocks of channels, lines after the first, numbers, LANES), without any last blocks in which
+    # every factor is 1, such as one of coverages.
+    tables: Floats
 
 
 @per_table
@@ -114,12 +116,12 @@ def joint_factors(factors: NeighbourFactors) -> JointFactors:
 
     With more than one vector of channels, joint tables would be too large for the caches to gain.
     """
-    blocks = factors.table.shape[1] // LANES
+    blocks = np.flatnonzero((factors.table != 1).any(axis=0)).max(initial=0) // LANES + 1
     layout = np.column_stack([factors.layout[:, :2], np.zeros((len(factors.levels), 2), np.int64)])
     tables: list[Floats] = []
     for ink in factors.inks:
         levels, _, start = factors.layout[ink]
-        table, stride = factors.table[start : start + levels**5], 1
+        table, stride = factors.table[start : start + levels**5, : blocks * LANES], 1
         if blocks == 1 and tables and len(tables[-1]) * len(table) <= 1 << 16:
             stride = len(tables[-1])
             table = (table[:, None] * tables.pop()).reshape(-1, table.shape[1])

@@ -24,6 +24,8 @@ from preview_kernels.numba_internals.simd import (
     store,
 )
 
+_NO_FACTORS = np.empty((0, 1, 1, LANES), np.float32)
+
 
 def is_smooth(x: Taps, y: Taps) -> bool:
     """Return whether the taps are those of smooth cells, and begin within a row's MARGIN."""
@@ -38,12 +40,8 @@ def average_entries(
     Those are `JointFactors.tables`.
     """
     channels, is_narrow = table.shape[1], table.shape[1] == 4
-    lut = by_blocks(table, factors is None)
-    entries = (
-        lut,
-        lut.reshape(len(lut), 1, -1, lut.shape[2]) if factors is None else factors,
-        table[0],
-    )
+    factors = _NO_FACTORS if factors is None else factors
+    entries = by_blocks(table, len(factors)), factors, table[0]
     bins = x.bin_px, y.bin_px, np.empty(2 * y.bin_px, np.int64)
     if is_smooth(x, y):
         rows = Read(numbers, (y.first - y.first[0]) * y.bin_px, 4 * y.bin_px)
@@ -60,12 +58,23 @@ def average_entries(
 
 
 @per_table
-def by_blocks(table: Floats, less_paper: bool) -> Floats:
-    """Return a table as (blocks of channels, entries, lanes), perhaps less the paper's entry."""
+def by_blocks(table: Floats, factor_blocks: int = 0) -> Floats:
+    """Return a table as (blocks of channels, entries, lanes).
+
+    Its entries are less the paper's, except in the first blocks, which are to take factors.
+    """
     lanes = min(LANES, table.shape[1])
     blocks = aligned((table.shape[1] // lanes, len(table), lanes))
-    blocks[:] = (table - less_paper * table[0]).reshape(len(table), -1, lanes).transpose(1, 0, 2)
+    blocks[:] = table.reshape(len(table), -1, lanes).transpose(1, 0, 2)
+    blocks[factor_blocks:] -= blocks[factor_blocks:, :1].copy()
     return blocks
+
+
+@inlined
+def _factors_of(factors: Floats, block: int, numbers: Array) -> tuple[Floats, int]:
+    """Return a block's factors, and how many lines of `numbers` it reads: 1 if it has none."""
+    has_factors = block < len(factors)
+    return factors[block if has_factors else 0], numbers.shape[1] if has_factors else 1
 
 
 @inlined
@@ -82,8 +91,8 @@ def _sum_bin(
     """Return the sum of one bin's entries, less the paper's, in the lanes of the vector `paper`.
 
     Its rows start at `row_starts[top:]` in `numbers`, and its first pixel is `left` further on.
-    `size` is its width, its height, and the lines of `numbers`. With only one line there are no
-    factors, and `lut` lacks the paper already.
+    `size` is its width, its height, and the lines of `numbers` to read. With only one line there
+    are no factors, and `lut` lacks the paper already.
     """
     (width, height, lines), lanes = size, lane_count(paper)
     total = paper
@@ -124,13 +133,17 @@ def _bins_row(
     row_starts: Integers,
 ) -> None:
     """Compute row j of the sums over bins. `zero` sets the vectors' width; the last is scratch."""
-    (_, width, channels), size = out.shape, (bin_width, bin_height, numbers.shape[1])
+    _, width, channels = out.shape
     for r in range(bin_height):
         row_starts[r] = row_at(numbers, j * bin_height + r) + MARGIN
     for block in range(len(lut)):
         channel = block * lane_count(zero)
         paper, target = load_like(paper_entry, channel, zero), row_at(out, j) + channel
-        tables = paper, lut[block], factors[block], numbers, row_starts
+        block_factors, lines = _factors_of(factors, block, numbers)
+        tables, size = (
+            (paper, lut[block], block_factors, numbers, row_starts),
+            (bin_width, bin_height, lines),
+        )
         for i in range(width):
             store(out, target + i * channels, _sum_bin(*tables, 0, i * bin_width, size))
 
@@ -172,16 +185,17 @@ def _smooth_row(
     with 1 3. `carried`, (cells, channels), keeps that beginning. The usual sizes of bin are
     spelled out, so that the compiler unrolls their loops.
     """
-    size = bin_width, bin_height, numbers.shape[1]
     for pair in range(j + 1 if j else 0, j + 2):
         for r in range(2 * bin_height):
             row_starts[r] = row_at(numbers, 2 * pair * bin_height + r) + left
         for block in range(len(lut)):
             channel = block * lane_count(zero)
+            block_factors, lines = _factors_of(factors, block, numbers)
+            size = bin_width, bin_height, lines
             tables = (
                 load_like(paper_entry, channel, zero),
                 lut[block],
-                factors[block],
+                block_factors,
                 numbers,
                 row_starts,
             )
@@ -194,8 +208,8 @@ def _smooth_row(
                 _add_pair_of_rows(tables, (1, 1, 1), *cells)
             elif size == (2, 2, 3):
                 _add_pair_of_rows(tables, (2, 2, 3), *cells)
-            elif size == (2, 2, 7):
-                _add_pair_of_rows(tables, (2, 2, 7), *cells)
+            elif size == (2, 2, 4):
+                _add_pair_of_rows(tables, (2, 2, 4), *cells)
             else:
                 _add_pair_of_rows(tables, size, *cells)
 

@@ -90,14 +90,17 @@ def _errors(spectra: Array, estimates: Array, xyz_weights: Array) -> Array:
 
 
 def _search(overlap: Overlap, wavelengths: Array, xyz_weights: Array) -> WavelengthChoice:
-    """Choose wavelengths greedily, a vector's worth at a time, until the samples' colours hold."""
+    """Choose wavelengths greedily, more on each try, until the samples' colours hold."""
     spectra, daylight_weights = _sample_spectra(overlap), cie.viewing(wavelengths).weights
     # Lab follows the cube root of XYZ, whose slope goes as the power -2/3: dark samples weigh more.
     emphasis = np.maximum((spectra @ daylight_weights).min(axis=1), 1e-3) ** (-2 / 3)
     emphasis[0] *= _PAPER_EMPHASIS
     opponent_weights = daylight_weights / daylight_weights.sum(axis=0) @ _TO_OPPONENT
     total = len(wavelengths)
-    for count in range(LANES - len(overlap.levels), total, LANES):
+    # The kernels hold the coverages after the wavelengths: in their last vector, or in the next.
+    full_vectors = range(LANES, total + LANES, LANES)
+    counts = (full - spare for full in full_vectors for spare in (len(overlap.levels), 0))
+    for count in sorted({count for count in counts if count < total}):
         chosen: list[int] = []
         for _ in range(_ROUNDS):
             weighted = spectra * emphasis[:, None]
