@@ -73,10 +73,9 @@ class PlateSet:
         """What an error message calls the job."""
         return self.plates[0].label
 
-    @property
-    def band_rows(self) -> int:
-        """The most rows that a tile should span, so that no chunk has to be decoded twice."""
-        return self.chunks.band_rows
+    def reserve_tall_bands(self) -> int:
+        """Return the most rows that a tile may span, so that no chunk has to be decoded twice."""
+        return self.chunks.reserve_tall_bands()
 
     @property
     def name(self) -> str:

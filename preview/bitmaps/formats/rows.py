@@ -28,9 +28,6 @@ from preview_kernels.contract import Bytes, Integers
 
 T = TypeVar("T")
 _MAX_REPEATED_STRIP_BYTES = 1024  # a longer strip is not searched for a repeated row
-# A chunk costs the same time in Python whatever its size. So from this height on, short strips make
-# chunks of twice the usual rows, unless one would then take more memory than this.
-_MIN_DOUBLE_CHUNK_HEIGHT, _MAX_DOUBLE_CHUNK_BYTES = 16384, 6_000_000
 _BOOKMARKS = 64  # copies of a stream that are kept for an image, however tall it is
 
 
@@ -118,12 +115,11 @@ class ShortStrips:
     height: int
     strip_rows: int
     row_bytes: int
+    chunk_rows: int  # at most, unless a strip has more
 
-    @cached_property
+    @property
     def _strips_per_chunk(self) -> int:
-        is_narrow = 2 * CHUNK_ROWS * self.row_bytes <= _MAX_DOUBLE_CHUNK_BYTES
-        is_doubled = is_narrow and self.height >= _MIN_DOUBLE_CHUNK_HEIGHT
-        return max(1, CHUNK_ROWS * (2 if is_doubled else 1) // self.strip_rows)
+        return max(1, self.chunk_rows // self.strip_rows)
 
     @cached_property
     def cuts(self) -> Integers:

@@ -22,7 +22,8 @@ from preview_kernels.numba_internals.simd import all_equal, item, load32
 
 # A render works on a band of rows at a time, and has about two under way. A tall band costs less
 # time, and these bound its memory: its rows at least and at most, and its decoded bytes.
-_MIN_BAND_ROWS, _MAX_BAND_ROWS, _BAND_BYTES = 1048, 4192, 40_000_000
+# Plates with several drop sizes get a part of those, since their models have larger tables.
+_MIN_BAND_ROWS, _MAX_BAND_ROWS, _BAND_BYTES = 1048, 4192, 60_000_000
 _MARGIN_ROWS = 464  # that the filters of two bands reach beyond them
 _BLOCK_BYTES = 32  # the width of a block of columns, which one vector load covers
 _BLANK, _SOLID, _MIXED = 0, 255, 1  # a block's state: the value of all its bytes, or neither
@@ -121,7 +122,7 @@ class Chunks:
     """The decoded chunks of a job's plates, on the host or on a device.
 
     A chunk is decoded when a window first needs it. The cache on the host holds `cache_bytes`, or
-    what a render needs if that is more. `band_rows` is how tall a render's tiles may be.
+    what a render needs if that is more.
     """
 
     def __init__(self, plates: Sequence[Plate], width: int, height: int, cache_bytes: int) -> None:
@@ -129,13 +130,20 @@ class Chunks:
         self._cuts: list[list[int]] = [plate.raster.cuts.tolist() for plate in plates]
         row_bytes = sum(depth(plate.levels) for plate in plates) * -(-width // 8)
         spare_rows = _MARGIN_ROWS + 2 * max(int(np.diff(cuts).max()) for cuts in self._cuts)
-        band_rows = min(_BAND_BYTES // row_bytes, _MAX_BAND_ROWS)
-        if cache_bytes:  # which lower bands may keep to
-            band_rows = min(band_rows, (cache_bytes // row_bytes - spare_rows) // 2)
-        self.band_rows = max(band_rows, _MIN_BAND_ROWS)
-        self._min_bytes = (2 * self.band_rows + spare_rows) * row_bytes
-        self.cache: ChunkCache[Chunk] = ChunkCache(max(cache_bytes, self._min_bytes))
+        band_rows = _BAND_BYTES // max(depth(plate.levels) for plate in plates) // row_bytes
+        if cache_bytes:  # the bands are then as tall as it can hold
+            band_rows = (cache_bytes // row_bytes - spare_rows) // 2
+        self._band_rows = min(max(band_rows, _MIN_BAND_ROWS), _MAX_BAND_ROWS)
+        min_bytes, self._tall_band_bytes = (
+            (2 * rows + spare_rows) * row_bytes for rows in (_MIN_BAND_ROWS, self._band_rows)
+        )
+        self.cache: ChunkCache[Chunk] = ChunkCache(max(cache_bytes, min_bytes))
         self._loading = threading.Lock()
+
+    def reserve_tall_bands(self) -> int:
+        """Make room in the cache for the tallest tiles that are worth it, and return their rows."""
+        self.cache.limit_bytes = max(self.cache.limit_bytes, self._tall_band_bytes)
+        return self._band_rows
 
     def decode(self, plate: int, chunk_index: int) -> Chunk:
         """Decode one chunk of a plate on the host, without the cache."""

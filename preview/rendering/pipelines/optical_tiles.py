@@ -132,7 +132,7 @@ class OpticalTiles:
         """Return tiles that suit a processor."""
         across, down, sampler = self._across, self._down, self._sampler
         width_cells = _TILE_WIDTH_CELLS - min(_MAX_MARGIN_CELLS, across.margin_cells)
-        band_samples = sampler.job.plate_set.band_rows * sampler.supersampling
+        band_samples = sampler.job.plate_set.reserve_tall_bands() * sampler.supersampling
         max_columns = across.cells_in_a_tile(width_cells, _MAX_TILE_WIDTH)
         max_rows = down.cells_in_a_tile(_TILE_HEIGHT_CELLS, band_samples)
         if not self._independent:  # a pixel's sum must not depend on the region or the threads

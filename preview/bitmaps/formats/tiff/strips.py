@@ -30,6 +30,7 @@ from preview_kernels.contract import Bytes, Integers
 
 # A strip of more rows is streamed, and not decoded at once.
 _LONG_STRIP_ROWS = 2 * stored.CHUNK_ROWS
+_MIN_DOUBLE_CHUNK_HEIGHT, _MAX_DOUBLE_CHUNK_BYTES = 16384, 6_000_000
 # By the value of the tag Compression. Each takes the bytes in a row.
 _BYTE_CODECS: dict[int, Callable[[int], Codec]] = {
     1: library.Uncompressed,
@@ -111,13 +112,25 @@ def planes_of(file: InputFile, page: Any, planes: int, samples: int) -> list[Row
             if segment_rows > _LONG_STRIP_ROWS:
                 rows = LongStrips(path, height, segment_rows, segments.stream)
             else:
-                rows = ShortStrips(segments, height, segment_rows, segment_bytes)
+                chunk_rows = _chunk_rows(height, segment_bytes, pixel_bits)
+                rows = ShortStrips(segments, height, segment_rows, segment_bytes, chunk_rows)
             rows = MappedRows(rows, predictor) if predictor else rows
         # T4Options is tag 292 and T6Options is 293. Their second bit allows uncompressed mode.
         if page.compression in (3, 4) and tags.number(page, 289 + page.compression, 0) & 2:
             rows = _MayBeUncompressed(rows)
         plane_rows.append(SharedRows(rows) if samples > 1 else rows)
     return plane_rows
+
+
+def _chunk_rows(height: int, row_bytes: int, pixel_bits: int) -> int:
+    """Return the rows in a chunk of short strips.
+
+    A chunk costs the same time in Python whatever its size. That counts where one bit a pixel
+    decodes quickly, so a tall plate of that kind has chunks of twice the rows, if memory allows.
+    """
+    is_narrow = 2 * stored.CHUNK_ROWS * row_bytes <= _MAX_DOUBLE_CHUNK_BYTES
+    is_doubled = pixel_bits == 1 and height >= _MIN_DOUBLE_CHUNK_HEIGHT and is_narrow
+    return stored.CHUNK_ROWS * (2 if is_doubled else 1)
 
 
 @dataclass(frozen=True)
