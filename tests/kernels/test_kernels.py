@@ -164,6 +164,7 @@ def test_average_with_neighbours(fast, levels, inks, bin_px):
             for axis, size in enumerate((columns, rows))
         ]
         page = tuple(range(start, start + size) for start, size in zip(starts, sizes, strict=True))
+        page = range(page[0].start, min(page[0].stop, columns)), page[1]  # the bits must hold it
         table = random_table(rng, primaries, channels := rng.choice([16, 32]))
         by_ink = [rng.uniform(0.5, 1.2, (levels[ink] ** 5, channels)) for ink in inks]
         for ink_factors in by_ink:
